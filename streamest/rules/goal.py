@@ -1,0 +1,27 @@
+"""What a rule is designed for."""
+
+from dataclasses import dataclass
+
+from streamest.rules.population import Population
+
+
+class DesignFailed(Exception):
+    """The solver found no usable rule."""
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Only `noise` and `depth` bear on validity. The rest steers cost."""
+
+    population: Population
+    noise: float
+    depth: int
+    budget: float
+    # Set where the pool will run out first: each item may then cost this much on average.
+    votes_per_item: float | None = None
+    # Whether an item on which the crowd is evenly split must count one half.
+    centred: bool = True
+
+    def items(self, votes: float) -> float:
+        """How many items the study will count under a rule that costs `votes` each."""
+        return self.budget / max(votes, self.votes_per_item or 0.0)

@@ -1,0 +1,25 @@
+"""Rules with the same number of votes for every item: the majority, and better values than it."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from streamest.rules.goal import Goal
+from streamest.rules.table import Rule
+from streamest.rules.values import best_values
+
+
+@lru_cache(maxsize=64)
+def majority_rule(overlap: int, stop_when_decided: bool = False) -> Rule:
+    """Pays 1 for a majority of yes, 0 for a majority of no, and ½ for a tie."""
+    votes, yes = np.indices((overlap + 1, overlap + 1))
+    stop = votes == overlap
+    if stop_when_decided:
+        stop |= 2 * np.maximum(yes, votes - yes) > overlap
+    return Rule(stop.astype(float), np.heaviside(2 * yes - votes, 0.5), overlap)
+
+
+@lru_cache(maxsize=256)
+def fixed_overlap_rule(goal: Goal) -> Rule:
+    """The values that give the narrowest interval from exactly `goal.depth` votes per item."""
+    return best_values(majority_rule(goal.depth), goal, (-3.0, 4.0))

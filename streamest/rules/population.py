@@ -1,0 +1,39 @@
+"""A distribution of vote rates over items."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamest.rules.bernstein import Floats, binomial
+
+
+@dataclass(frozen=True)
+class Population:
+    """A share `weights[i]` of the items draws "yes" with probability `rates[i]`."""
+
+    rates: tuple[float, ...]
+    weights: tuple[float, ...]
+
+    @classmethod
+    def two_point(cls, prevalence: float, noise: float) -> "Population":
+        return cls((noise, 1 - noise), (1 - prevalence, prevalence))
+
+    @classmethod
+    def mix(cls, no: "Population", yes: "Population", prevalence: float) -> "Population":
+        weights = [w * (1 - prevalence) for w in no.weights] + [w * prevalence for w in yes.weights]
+        return cls(no.rates + yes.rates, tuple(weights))
+
+    @property
+    def prevalence(self) -> float:
+        """The share on which the crowd would settle on yes, a tie counting half."""
+        return float(np.dot(self.weights, np.heaviside(np.array(self.rates) - 0.5, 0.5)))
+
+    def mirrored(self) -> "Population":
+        return Population(tuple(1 - rate for rate in self.rates), self.weights)
+
+    def chances(self, depth: int) -> Floats:
+        """h[n, k]: the chance that a random item shows k yes votes among n."""
+        table = np.zeros((depth + 1, depth + 1))
+        for n in range(depth + 1):
+            table[n, : n + 1] = np.array(self.weights) @ binomial(n, self.rates)
+        return table
