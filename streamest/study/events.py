@@ -1,0 +1,160 @@
+"""Stream entries as events. Whatever is not a valid event becomes a `Refusal` with its reason."""
+
+from enum import StrEnum
+from typing import Literal, NamedTuple
+
+from streamest.errors import InvalidInput
+from streamest.study import limits
+
+# Field names and values in turn, as the server sends them.
+Fields = list[bytes]
+# One letter per request in a walk's record.
+YES, NO, SKIP, EXPIRED = "y", "n", "s", "x"
+
+ANSWERS = {
+    **dict.fromkeys((b"yes", b"y", b"true", b"1"), YES),
+    **dict.fromkeys((b"no", b"n", b"false", b"0"), NO),
+    b"skip": SKIP,
+}
+
+
+class Reason(StrEnum):
+    MALFORMED = "malformed"
+    OVERSIZED = "oversized"
+    DUPLICATE = "duplicate"
+    LATE = "late"
+    UNREQUESTED = "unrequested"
+    REPEAT_VOTER = "repeat_voter"
+    LOST = "lost"
+
+
+class Refusal(NamedTuple):
+    reason: Reason
+    detail: str
+
+
+class Item(NamedTuple):
+    item: str
+    payload: str = ""
+    segment: str = ""
+
+
+# (item, answer, request, voter), the last two empty when not given. A plain tuple: this is the hot path.
+Vote = tuple[str, str, str, str]
+
+
+class Command(NamedTuple):
+    action: Literal["start", "pause", "resume", "budget"]
+    # For start, the id of the last item that belongs to the pool. For budget, the new budget.
+    argument: str = ""
+
+
+_LOST = Refusal(Reason.LOST, "the entry was trimmed or deleted before it was applied")
+_NOT_TEXT = Refusal(Reason.MALFORMED, "a field is not UTF-8 text")
+_NO_ITEM = Refusal(Reason.MALFORMED, "the field 'item' is missing or empty")
+
+
+def _too_long(name: str, most: int) -> Refusal:
+    return Refusal(Reason.OVERSIZED, f"'{name}' is longer than {most:,} bytes")
+
+
+def _named(fields: Fields | None) -> dict[bytes, bytes] | Refusal:
+    if not fields:
+        return _LOST
+    if len(fields) > 2 * limits.FIELDS:
+        return Refusal(Reason.OVERSIZED, f"the entry has more than {limits.FIELDS} fields")
+    if sum(map(len, fields)) > limits.ENTRY_BYTES:
+        return Refusal(Reason.OVERSIZED, f"the entry is larger than {limits.ENTRY_BYTES:,} bytes")
+    pairs = iter(fields)
+    named = dict(zip(pairs, pairs))  # noqa: B905 - a keyword argument doubles the cost of this line
+    if 2 * len(named) != len(fields):
+        return Refusal(Reason.MALFORMED, "a field is given twice")
+    return named
+
+
+def parse_item(fields: Fields | None) -> Item | Refusal:
+    named = _named(fields)
+    if isinstance(named, Refusal):
+        return named
+    item, payload, segment = named.get(b"item"), named.get(b"payload", b""), named.get(b"segment", b"")
+    if not item:
+        return _NO_ITEM
+    if len(item) > limits.ID_BYTES:
+        return _too_long("item", limits.ID_BYTES)
+    if len(payload) > limits.PAYLOAD_BYTES:
+        return _too_long("payload", limits.PAYLOAD_BYTES)
+    if len(segment) > limits.SEGMENT_BYTES:
+        return _too_long("segment", limits.SEGMENT_BYTES)
+    try:
+        return Item(item.decode(), payload.decode(), segment.decode())
+    except UnicodeDecodeError:
+        return _NOT_TEXT
+
+
+def parse_vote(fields: Fields | None) -> Vote | Refusal:
+    named = _named(fields)
+    if isinstance(named, Refusal):
+        return named
+    item, request, voter = named.get(b"item"), named.get(b"request", b""), named.get(b"voter", b"")
+    if not item:
+        return _NO_ITEM
+    word = named.get(b"vote", b"")
+    answer = ANSWERS.get(word) or ANSWERS.get(word.strip().lower())
+    if answer is None:
+        shown = word[:40].decode(errors="replace")
+        return Refusal(Reason.MALFORMED, f"'vote' is {shown!r}; use yes/no, y/n, true/false, 1/0 or skip")
+    if len(item) > limits.ID_BYTES:
+        return _too_long("item", limits.ID_BYTES)
+    if len(request) > limits.ID_BYTES or len(voter) > limits.ID_BYTES:
+        return _too_long("voter" if len(voter) > len(request) else "request", limits.ID_BYTES)
+    try:
+        return item.decode(), answer, request.decode(), voter.decode()
+    except UnicodeDecodeError:
+        return _NOT_TEXT
+
+
+def parse_command(fields: Fields | None) -> Command | Refusal:
+    named = _named(fields)
+    if isinstance(named, Refusal):
+        return named
+    argument = named.get(b"argument", b"")[:41]
+    match named.get(b"action"):
+        case b"start" if [part.isdigit() for part in argument.split(b"-")] == [True, True]:
+            return Command("start", argument.decode())
+        case b"pause":
+            return Command("pause")
+        case b"resume":
+            return Command("resume")
+        case b"budget" if argument.isdigit():
+            return Command("budget", argument.decode())
+    return Refusal(Reason.MALFORMED, "this is no command; use the command line or the client")
+
+
+def position(entry_id: str) -> tuple[int, int]:
+    """A stream id as milliseconds and a sequence number, for ordering."""
+    milliseconds, _, sequence = entry_id.partition("-")
+    return int(milliseconds), int(sequence)
+
+
+def _encoded(entry: dict[str, object]) -> Fields:
+    for name, value in entry.items():
+        if not isinstance(value, str):
+            raise InvalidInput(f"'{name}' is of type {type(value).__name__}; give it as text.")
+    return [part.encode(errors="surrogatepass") for pair in entry.items() for part in map(str, pair)]
+
+
+def item_fields(item: Item) -> list[str]:
+    """The entry for an item. Writers check with this, so that a bad item fails where it can be mended."""
+    entry: dict[str, object] = {name: value for name, value in item._asdict().items() if value != ""}
+    if isinstance(parsed := parse_item(_encoded({"item": ""} | entry)), Refusal):
+        raise InvalidInput(f"item {item.item[:40]!r} cannot be enrolled: {parsed.detail}.")
+    return [part for pair in entry.items() for part in map(str, pair)]
+
+
+def checked_vote(item: str, answer: object, request: str, voter: str) -> Vote:
+    """A vote as it is written to the stream. True and False, also NumPy's, and 1 and 0 spell themselves."""
+    word = "skip" if answer is None else str(answer)
+    parsed = parse_vote(_encoded({"item": item, "vote": word, "request": request, "voter": voter}))
+    if isinstance(parsed, Refusal):
+        raise InvalidInput(f"the vote on {item[:40]!r} cannot be sent: {parsed.detail}.")
+    return item, {YES: "yes", NO: "no", SKIP: "skip"}[parsed[1]], request, voter

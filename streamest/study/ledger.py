@@ -1,0 +1,84 @@
+"""The counters of a study and of its current sample, and the changes that a batch of events makes."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from msgspec import Struct
+
+from streamest.inference.tally import Cell
+from streamest.rules.population import Population
+from streamest.study.pool import Pool
+from streamest.study.walks import Walk
+
+
+class Ending(StrEnum):
+    BUDGET = "budget"
+    HALF_WIDTH = "half_width"
+    ITEMS = "items"
+    METHOD = "method"
+    # A window's labeling time ran out, or too many windows were waiting for it to get any.
+    BEHIND = "behind"
+    SKIPPED = "skipped"
+
+
+class SampleLedger(Struct):
+    """A sample is the labeling of one pool under one budget."""
+
+    pool: Pool
+    # The index of its first walk. Indices run on across windows, which keeps request ids unique.
+    first: int
+    started_at: float
+    prior: Population | None = None
+    admitted: int = 0
+    counted: int = 0
+    spent: int = 0
+    votes: int = 0
+    skips: int = 0
+    expired: int = 0
+    unresolved: int = 0
+    refined: int = 0
+    # How many items had been admitted when the current phase opened.
+    phase_start: int = 0
+    replan: bool = False
+    segments: list[str] = []
+    # How many items had been counted at the last look at the half-width, and what that showed.
+    looked: int = 0
+    precise: bool = False
+    cut: Ending | None = None
+    ending: Ending | None = None
+    archived: bool = False
+
+
+class Ledger(Struct):
+    budget: int
+    # Pools that have no sample yet, oldest first. Only the last can be open.
+    pools: list[Pool] = []
+    sample: SampleLedger | None = None
+    paused: bool = False
+    close_at: str | None = None
+    # Windows before this one are closed.
+    next_window: int = 0
+    earlier_requests: int = 0
+    earlier_votes: int = 0
+    windows_skipped: int = 0
+    rejected: dict[str, int] = {}
+    last_vote_at: float | None = None
+
+
+# (request, item, stage, voters so far)
+Request = tuple[str, str, str, tuple[str, ...]]
+
+
+@dataclass
+class Changes:
+    """What the store must write. All of it belongs to the current sample, except where it names a pool."""
+
+    requests: list[Request] = field(default_factory=list)
+    walks: dict[int, Walk] = field(default_factory=dict)
+    counted: list[Walk] = field(default_factory=list)
+    cells: set[Cell] = field(default_factory=set)
+    phases: list[int] = field(default_factory=list)
+    # The previous window, when a new one has just taken its place.
+    retired: SampleLedger | None = None
+    archived: bool = False
+    skipped: list[Pool] = field(default_factory=list)

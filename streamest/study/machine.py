@@ -1,0 +1,199 @@
+"""A study: its pools, its commands, and the sample that is being labeled.
+
+The rules:
+
+1. Without windows there is one pool. `start` closes it, with every item written before the command. In
+   hash order the sample begins then; in arrival order it begins at once. An observer also begins with its
+   first vote, and then puts later items, and those that it first meets in a vote, at the end of the line.
+2. With windows, an item belongs to the window of the time in its stream id. A window closes when a later
+   item arrives or its time is over. Closed windows are labeled one at a time, oldest first.
+3. While another window waits, a sample admits items for one window length (half of one if several wait),
+   and gives up on its open walks after two. Past `WAITING_WINDOWS`, the oldest waiting one is skipped.
+4. Time passes only in `tick`, and only as far as the votes have been read. So a vote that waited in its
+   stream while no worker ran is never late.
+
+A driver passes events in, meets `sample.need` after each, and stores `take_changes()`.
+"""
+
+from math import inf
+
+from streamest.study import limits
+from streamest.study.events import Command, Reason, Refusal, position
+from streamest.study.ledger import Changes, Ending, Ledger, SampleLedger
+from streamest.study.pool import Pool
+from streamest.study.sample import Sample
+from streamest.study.settings import Settings
+
+POOL_CLOSED = Refusal(Reason.LATE, "the pool was closed before this item was written")
+ENROLLED = Refusal(Reason.DUPLICATE, "the item is enrolled already")
+
+
+def new_ledger(settings: Settings) -> Ledger:
+    return Ledger(settings.budget, pools=[] if settings.window else [Pool(0, settings.pool_size)])
+
+
+class Study:
+    def __init__(self, settings: Settings, ledger: Ledger, sample: Sample | None = None) -> None:
+        self.settings, self.ledger, self.sample = settings, ledger, sample
+        self._changes = sample.changes if sample else Changes()
+
+    def take_changes(self) -> Changes:
+        taken, self._changes = self._changes, Changes()
+        if self.sample:
+            self.sample.changes = self._changes
+        return taken
+
+    @property
+    def has_changes(self) -> bool:
+        return self._changes != Changes()
+
+    def landmarks(self) -> object:
+        """Differs after any change of state that users should see at once."""
+        sample = self.ledger.sample
+        labeling = sample and (sample.pool.number, sample.pool.closed, sample.cut, sample.ending)
+        return labeling, self.ledger.next_window
+
+    def take_over(self, now: float) -> None:
+        """A worker has loaded the study. Time without one is not the labelers' fault, so a window's restarts."""
+        if self.ledger.sample:
+            self.ledger.sample.started_at = now
+
+    def note_rejection(self, refusal: Refusal) -> None:
+        self.ledger.rejected[refusal.reason] = self.ledger.rejected.get(refusal.reason, 0) + 1
+
+    def command(self, command: Command, now: float) -> Refusal | None:
+        ledger, sample = self.ledger, self.sample
+        if command.action == "start":
+            if ledger.close_at is None and not self.settings.window:
+                ledger.close_at = command.argument
+        elif command.action == "pause":
+            ledger.paused = True
+        elif command.action == "resume":
+            was_paused, ledger.paused = ledger.paused, False
+            if sample and was_paused:
+                sample.resume(now)
+        else:
+            return self._set_budget(int(command.argument))
+        return None
+
+    def _set_budget(self, budget: int) -> Refusal | None:
+        labeling = self.ledger.sample if self.ledger.sample and not self.ledger.sample.archived else None
+        if not 0 < budget <= limits.BUDGET:
+            return Refusal(Reason.MALFORMED, f"a budget must be from 1 to {limits.BUDGET:,}")
+        if labeling and budget < labeling.spent:
+            return Refusal(Reason.LATE, f"{labeling.spent:,} votes have been requested already")
+        if labeling:
+            labeling.replan = labeling.replan or budget != self.ledger.budget
+            labeling.ending = None
+            labeling.pool.grow(budget)
+        for pool in self.ledger.pools:
+            pool.grow(budget)
+        self.ledger.budget = budget
+        return None
+
+    def _only_pool(self) -> Pool:
+        return self.ledger.sample.pool if self.ledger.sample else self.ledger.pools[0]
+
+    def pool_for(self, entry_id: str) -> Pool | None:
+        """The pool that an item with this stream id belongs to, or None if that is closed."""
+        ledger, window = self.ledger, self.settings.window
+        if not window:
+            if ledger.close_at is not None and position(entry_id) > position(ledger.close_at):
+                self._only_pool().closed = True
+            return None if self._only_pool().closed else self._only_pool()
+        number = position(entry_id)[0] // round(window * 1000)
+        if number < ledger.next_window:
+            return None
+        if not ledger.pools or ledger.pools[-1].number != number:
+            self._close_windows(number)
+            ledger.pools.append(Pool(number, max(self.settings.pool_size, ledger.budget)))
+        return ledger.pools[-1]
+
+    def items_read(self, until: float) -> None:
+        """Every item written before `until`, and before the commands seen so far, has been passed in."""
+        if self.settings.window:
+            self._close_windows(int(until * 1000) // round(self.settings.window * 1000))
+        elif self.ledger.close_at is not None:
+            self._only_pool().closed = True
+
+    def _close_windows(self, before: int) -> None:
+        for pool in self.ledger.pools:
+            if pool.number < before:
+                pool.closed = True
+                self.ledger.next_window = max(self.ledger.next_window, pool.number + 1)
+        while self.windows_waiting > limits.WAITING_WINDOWS:
+            self._changes.skipped.append(self.ledger.pools.pop(0))
+            self.ledger.windows_skipped += 1
+
+    @property
+    def windows_waiting(self) -> int:
+        return sum(pool.closed for pool in self.ledger.pools) if self.settings.window else 0
+
+    @property
+    def can_begin(self) -> bool:
+        pools, sample = self.ledger.pools, self.ledger.sample
+        if not pools or (sample is not None and not sample.archived):
+            return False
+        return pools[0].closed or self.settings.order == "arrival"
+
+    def tick(self, until: float, now: float) -> None:
+        """Every vote written before `until` has been passed in. Call again after meeting a need."""
+        # A commit writes to one sample, so the next begins only after the last one's end is stored.
+        if self.can_begin and not self._changes.archived:
+            self._begin(now)
+        sample = self.sample
+        if sample is None or sample.ledger.archived:
+            return
+        sample.admit(now)
+        sample.expire(until, now)
+        if self.settings.window:
+            self._keep_up(sample, until, now)
+            if sample.ledger.ending is not None:
+                sample.ledger.archived = self._changes.archived = True
+
+    def begin_observing(self, now: float) -> Sample:
+        return self.sample or self._begin(now)
+
+    def _begin(self, now: float) -> Sample:
+        ledger, last = self.ledger, self.sample
+        ledger.sample = SampleLedger(ledger.pools.pop(0), first=0, started_at=now)
+        if last is not None:
+            ledger.sample.first = last.ledger.first + last.ledger.admitted
+            ledger.sample.prior = last.phases[-1].expected if last.phases else None
+            ledger.earlier_requests += last.ledger.spent
+            ledger.earlier_votes += last.ledger.votes
+            self._changes.retired = last.ledger
+        ledger.sample.pool.begun = True
+        self.sample = Sample(self.settings, ledger, ledger.sample)
+        self.sample.changes = self._changes
+        return self.sample
+
+    def _deadlines(self, sample: Sample) -> tuple[float, float]:
+        """When the sample must stop admitting, and when it must give up."""
+        if not self.settings.window or not self.windows_waiting or self.ledger.paused:
+            return inf, inf
+        start, length = sample.ledger.started_at, self.settings.window
+        return start + length / min(self.windows_waiting, 2), start + 2 * length
+
+    def _keep_up(self, sample: Sample, until: float, now: float) -> None:
+        stop_admitting, give_up = self._deadlines(sample)
+        if until >= stop_admitting and sample.ledger.ending is None:
+            sample.ledger.cut = Ending.BEHIND
+            if until >= give_up:
+                sample.abandon(now)
+            sample.admit(now)
+
+    def window_ends_at(self) -> float:
+        pools, window = self.ledger.pools, self.settings.window
+        return (pools[-1].number + 1) * window if window and pools and not pools[-1].closed else inf
+
+    def next_deadline(self) -> float:
+        """When `tick` next has something to do if no event comes."""
+        if self.can_begin:
+            return 0.0
+        times, sample = [inf], self.sample
+        if sample and not sample.ledger.archived and not self.ledger.paused:
+            times.append(self._deadlines(sample)[sample.ledger.cut is not None])
+            if self.settings.request_timeout is not None and sample.oldest_request_at is not None:
+                times.append(sample.oldest_request_at + self.settings.request_timeout)
+        return min(times)

@@ -1,0 +1,155 @@
+"""Turns a study's state into its status."""
+
+from msgspec.structs import replace
+
+from streamest.inference import mixture
+from streamest.inference import tally as tallies
+from streamest.inference.tally import SEGMENT
+from streamest.study.figures import Figures, figures
+from streamest.study.ledger import Ending
+from streamest.study.machine import Study
+from streamest.study.pool import Pool
+from streamest.study.sample import NO_SEGMENT, OTHER_SEGMENTS, Sample
+from streamest.study.status import Notice, Segment, State, Status, Window
+
+# Before this many items the fit says little about ambiguity.
+_ITEMS_FOR_FIT = 30
+
+
+def segment_names(named: list[str]) -> list[str]:
+    return [NO_SEGMENT, OTHER_SEGMENTS, *named]
+
+
+def _segments(sample: Sample) -> list[Segment]:
+    parts, names = tallies.split(sample.tally, SEGMENT), segment_names(sample.ledger.segments)
+    if set(parts) <= {0}:
+        return []
+    found = [
+        Segment(
+            names[index], *figures(sample.settings, sample.phases, cells, whole=False)[:3], int(sum(cells.values()))
+        )
+        for index, cells in parts.items()
+    ]
+    return sorted(found, key=lambda segment: segment.segment)
+
+
+def _projected(sample: Sample, budget: int) -> float | None:
+    """The half-width if the rest of the budget goes like what has been counted."""
+    ledger = sample.ledger
+    counted_votes = sum(cell[3] * count for cell, count in sample.tally.items())
+    if sample.settings.half_width is None or ledger.counted < _ITEMS_FOR_FIT or not counted_votes:
+        return None
+    scale = budget * ledger.votes / (ledger.votes + ledger.skips + ledger.expired) / counted_votes
+    if ledger.pool.closed:
+        scale = min(scale, ledger.pool.size / ledger.counted)
+    grown = {cell: count * max(scale, 1) for cell, count in sample.tally.items()}
+    return figures(sample.settings, sample.phases, grown).half_width
+
+
+def _state(study: Study) -> State:
+    sample = study.ledger.sample
+    if sample and sample.ending and not study.settings.window:
+        return "done"
+    if study.ledger.paused:
+        return "paused"
+    return "running" if sample or study.ledger.close_at else "enrolling"
+
+
+def _warnings(status: Status, sample: Sample, found: Figures) -> list[Notice]:
+    notices = {}
+    if status.ambiguous_share and status.ambiguous_share > found.half_width:
+        notices["ambiguous"] = (
+            f"The crowd is split on about {status.ambiguous_share:.1%} of the items, which is more than the "
+            "interval's half-width. The interval does not say which way those go. Sharpen the question, or "
+            "use a higher --noise next time."
+        )
+    if status.items_unresolved:
+        notices["unresolved"] = (
+            f"{status.items_unresolved:,} items never got the votes that they needed. They widen the interval."
+        )
+    wanted, projected = status.wanted_half_width, status.projected_half_width
+    if wanted and projected and projected > wanted and not sample.ledger.precise:
+        notices["precision"] = (
+            f"The budget and the pool allow about ±{projected:.2%}, short of the wanted ±{wanted:.2%}."
+        )
+    if sample.phases and sample.phases[-1].failure:
+        notices["solver"] = (
+            f"No new rule could be designed ({sample.phases[-1].failure}). The study goes on with the last "
+            "one, or a plain one, which costs more votes. The interval still holds."
+        )
+    if sample.ledger.ending is Ending.ITEMS and sample.ledger.pool.cutoff is not None:
+        notices["pool"] = "The items that were kept ran out. Next time leave room with --pool-size."
+    if status.windows_waiting and not sample.ledger.archived:
+        notices["behind"] = f"Labelers are behind. Closed windows waiting: {status.windows_waiting}."
+    return [Notice(code, message) for code, message in notices.items()]
+
+
+def report(name: str, study: Study, last_window: Window | None = None) -> Status:
+    settings, ledger, sample = study.settings, study.ledger, study.sample
+    status = Status(
+        study=name,
+        state=_state(study),
+        method=settings.method,
+        confidence=settings.confidence,
+        budget=ledger.budget,
+        rejected=sum(ledger.rejected.values()),
+        rejected_by_reason=dict(ledger.rejected),
+        items_enrolled=sum(pool.enrolled for pool in ledger.pools),
+        items_waiting=sum(pool.size for pool in ledger.pools),
+        pool_closed=ledger.close_at is not None,
+        wanted_half_width=settings.half_width,
+        observe=settings.observe,
+        window_seconds=settings.window,
+        windows_waiting=study.windows_waiting,
+        windows_skipped=ledger.windows_skipped,
+        last_window=last_window,
+        last_vote_at=ledger.last_vote_at,
+    )
+    if sample is None:
+        return status
+    counts, found = sample.ledger, figures(settings, sample.phases, sample.tally)
+    requests = 0 if settings.observe else counts.spent
+    status = replace(
+        status,
+        stop_reason=counts.ending,
+        estimate=found.estimate,
+        low=found.low,
+        high=found.high,
+        raw_estimate=found.raw,
+        requests=requests,
+        votes=counts.votes,
+        skips=counts.skips,
+        expired=counts.expired,
+        items_enrolled=counts.pool.enrolled,
+        items_waiting=counts.pool.size - counts.admitted,
+        items_admitted=counts.admitted,
+        items_in_flight=sample.in_flight,
+        items_in_refine=sample.refining,
+        items_refined=counts.refined,
+        items_counted=counts.counted,
+        items_unresolved=counts.unresolved,
+        projected_half_width=_projected(sample, ledger.budget),
+        segments=_segments(sample),
+        window_start=counts.pool.number * settings.window if settings.window else None,
+        total_requests=ledger.earlier_requests + requests,
+        total_votes=ledger.earlier_votes + counts.votes,
+        oldest_request_at=sample.oldest_request_at,
+    )
+    if counts.counted >= _ITEMS_FOR_FIT:
+        fitted = mixture.fit(tallies.states(sample.tally), settings.noise)
+        status.ambiguous_share = mixture.ambiguous_share(fitted, settings.noise)
+    status.warnings = _warnings(status, sample, found)
+    return status
+
+
+def skipped_window(pool: Pool, length: float) -> Window:
+    start = pool.number * length
+    return Window(start=start, end=start + length, stop_reason=Ending.SKIPPED, items_enrolled=pool.enrolled)
+
+
+def finished_window(status: Status) -> Window:
+    start = status.window_start or 0.0
+    shared = set(Window.__struct_fields__) - {"start", "end"}
+    return Window(
+        start=start, end=start + (status.window_seconds or 0.0), **{name: getattr(status, name) for name in shared}
+    )

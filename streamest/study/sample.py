@@ -1,0 +1,342 @@
+"""The labeling of one pool under one budget. Every transition of a walk is here.
+
+The rules:
+
+1. Items are admitted in the pool's order, and keep the rule that they were admitted under.
+2. An item is admitted only if the budget can finish it and every walk in flight, in the worst case.
+3. A walk has at most one open request. Every request costs one, and none is made past the budget.
+4. A skipped or expired request is replaced. After `max_skips` in a row, or with no budget left, the walk
+   ends unresolved. It is still counted.
+5. Walks are counted in admission order, and only the unbroken run of ended ones, because negatives
+   finish first.
+6. When the sample needs items or a phase it says so in `need`, and admits nothing until it gets them.
+"""
+
+from collections import Counter, OrderedDict, deque
+from collections.abc import Iterable
+from enum import Enum, auto
+
+from streamest.inference import tally as tallies
+from streamest.inference.tally import Cell
+from streamest.study import limits
+from streamest.study.events import EXPIRED, NO, SKIP, YES, Reason, Refusal, Vote
+from streamest.study.figures import figures, phase_means
+from streamest.study.ledger import Changes, Ending, Ledger, SampleLedger
+from streamest.study.phases import Phase, Progress
+from streamest.study.settings import Settings
+from streamest.study.walks import Step, Walk, parse_request, stop_draw
+
+NO_SEGMENT, OTHER_SEGMENTS = "(none)", "(other)"
+# The half-width is checked each time the count has grown by this factor.
+_LOOK_GROWTH = 1.02
+
+UNKNOWN_ITEM = Refusal(Reason.UNREQUESTED, "no vote was requested for this item")
+ENDED = Refusal(Reason.LATE, "the item needs no more votes")
+_UNKNOWN_REQUEST = Refusal(Reason.UNREQUESTED, "no such request was made for this item")
+_NOT_OPEN = Refusal(Reason.UNREQUESTED, "the item had no open request")
+_ANSWERED = Refusal(Reason.DUPLICATE, "the request has been answered")
+_CLOSED = Refusal(Reason.LATE, "the request had expired or been answered")
+_REPEAT = Refusal(Reason.REPEAT_VOTER, "this voter has voted on the item; see --repeat-voters")
+_OPEN, _HELD, _FINISHED, _UNRESOLVED = Step
+
+
+class Need(Enum):
+    ITEMS = auto()
+    PHASE = auto()
+
+
+def cell_of(walk: Walk, groups: int) -> Cell:
+    return walk.phase, walk.segment, walk.index % groups, walk.votes, walk.yes, walk.step is _UNRESOLVED
+
+
+class _Table:
+    """A rule as plain lists, which are several times faster than arrays to index."""
+
+    def __init__(self, phase: Phase) -> None:
+        self.stop: list[list[float]] = phase.rule.stop.tolist()
+        self.longest: list[list[int]] = phase.rule.longest.tolist()
+        self.filter_votes = phase.rule.filter_votes
+
+
+class Sample:
+    def __init__(
+        self,
+        settings: Settings,
+        study: Ledger,
+        ledger: SampleLedger,
+        phases: Iterable[Phase] = (),
+        walks: Iterable[Walk] = (),
+        tally: dict[Cell, int] | None = None,
+    ) -> None:
+        self.settings, self.ledger, self._study = settings, ledger, study
+        self.phases = list(phases)
+        self.tally = tally or {}
+        self.changes = Changes()
+        self.need: Need | None = None
+        self._tables = [_Table(phase) for phase in self.phases]
+        self._queue: deque[tuple[str, str]] = deque()
+        self._line = deque(sorted(walks, key=lambda walk: walk.index))
+        self.walks = {walk.item: walk for walk in self._line}
+        by_age = sorted(self._line, key=lambda walk: walk.asked_at)
+        self._open = OrderedDict((walk.item, walk) for walk in by_age if walk.step is _OPEN)
+        self._held = [walk for walk in self._line if walk.step is _HELD]
+        flying = [*self._open.values(), *self._held]
+        self.in_flight = len(flying)
+        self.refining = sum(walk.votes >= self._tables[walk.phase].filter_votes for walk in flying)
+        # The votes that walks in flight may still need, their open requests included.
+        self._reserved = sum(self._tables[walk.phase].longest[walk.votes][walk.yes] for walk in flying)
+
+    @property
+    def oldest_request_at(self) -> float | None:
+        return next(iter(self._open.values())).asked_at if self._open else None
+
+    @property
+    def _resting(self) -> bool:
+        """A paused observer reads no votes, but still takes those that it has read."""
+        return self._study.paused and not self.settings.observe
+
+    @property
+    def committed(self) -> int:
+        """What the sample will have spent if every walk in flight goes as deep as it can."""
+        return self.ledger.spent + self._reserved - len(self._open)
+
+    def progress(self) -> Progress:
+        ledger = self.ledger
+        # Walks under way belong in the fit too; leaving them out would hide the positives.
+        states = tallies.states(self.tally) + Counter((walk.votes, walk.yes) for walk in self._line)
+        return Progress(
+            budget=self._study.budget,
+            spent=ledger.spent,
+            items_left=ledger.pool.size - ledger.admitted if ledger.pool.closed else None,
+            states=states,
+            phases=tuple(self.phases),
+            means=phase_means(self.settings, self.phases, self.tally),
+            prior=ledger.prior,
+        )
+
+    def supply(self, items: Iterable[tuple[str, str]], now: float) -> None:
+        """Take the (item, segment) pairs that follow the `ledger.admitted` first ones in the pool."""
+        self._queue.extend(items)
+        self.admit(now)
+
+    def open_phase(self, phase: Phase | None, now: float) -> None:
+        if phase is None:
+            self.ledger.cut = Ending.METHOD
+        else:
+            self.changes.phases.append(len(self.phases))
+            self.phases.append(phase)
+            self._tables.append(_Table(phase))
+            self.ledger.phase_start, self.ledger.replan = self.ledger.admitted, False
+        self.admit(now)
+
+    def vote(self, vote: Vote, now: float) -> Refusal | None:
+        item, answer, request, voter = vote
+        walk = self._open.get(item)
+        if self.settings.observe:
+            if walk is None:
+                return ENDED if item in self.walks else UNKNOWN_ITEM
+        elif walk is None or (request and request != walk.request):
+            return self._why_not(item, request)
+        elif not (request or voter) and walk.index in self.changes.walks:
+            # Nobody has seen this request yet, so this is the previous vote sent twice.
+            return _NOT_OPEN
+        if voter:
+            if voter in walk.voters and not self.settings.repeat_voters and walk.has_voted(voter):
+                return _REPEAT
+            if answer != SKIP or not self.settings.observe:
+                walk.voters += ("",) * (len(walk.answers) - len(walk.voters)) + (voter,)
+        if answer == SKIP:
+            self.ledger.skips += 1
+            if not self.settings.observe:
+                self._miss(walk, SKIP, now)
+        else:
+            self._step(walk, answer, now)
+        return None
+
+    def expire(self, until: float, now: float) -> None:
+        """Close the requests that were due by `until`. Stops early when a need arises."""
+        timeout = self.settings.request_timeout
+        while timeout is not None and self._open and not self._study.paused and self.need is None:
+            walk = next(iter(self._open.values()))
+            if walk.asked_at + timeout > until:
+                break
+            self.ledger.expired += 1
+            self._miss(walk, EXPIRED, now)
+
+    def resume(self, now: float) -> None:
+        # Labelers were told to rest, so the pause counts against neither the window nor open requests.
+        self.ledger.started_at = now
+        for walk in self._open.values():
+            walk.asked_at = now
+            self.changes.walks[walk.index] = walk
+        held, self._held = self._held, []
+        for walk in held:
+            self._ask(walk, now)
+        self.admit(now)
+
+    def abandon(self, now: float) -> None:
+        """End every walk in flight as unresolved."""
+        self.ledger.expired += len(self._open)
+        flying, self._held = [*self._open.values(), *self._held], []
+        self._open.clear()
+        for walk in flying:
+            walk.answers += EXPIRED if walk.step is _OPEN else ""
+            self._end(walk, _UNRESOLVED)
+        self.admit(now)
+
+    def admit(self, now: float) -> None:
+        """Admit what may be admitted, and note a need or the sample's end."""
+        ledger, most = self.ledger, self.settings.max_in_flight
+        self.need = ledger.ending = None
+        while self.in_flight < most:
+            depth = self._tables[-1].longest[0][0] if self._tables else self.settings.longest_walk
+            worst_case = self.committed + depth
+            if ledger.precise and not self.in_flight:
+                # The walks that were in flight may have widened the interval again.
+                self._look()
+            ending = self._ending(worst_case)
+            if ending is not None:
+                ledger.ending = None if self.in_flight else ending
+                return
+            if self._resting or ledger.admitted == ledger.pool.size:
+                return
+            if not self._phase_is_open(worst_case):
+                must_drain = self.in_flight and self.phases[-1].spend_limit is not None
+                self.need = None if must_drain else Need.PHASE
+                return
+            if not self._queue:
+                self.need = Need.ITEMS
+                return
+            self._begin(*self._queue.popleft(), now)
+
+    def _ending(self, worst_case: int) -> Ending | None:
+        ledger = self.ledger
+        if ledger.precise:
+            return Ending.HALF_WIDTH
+        if worst_case > self._study.budget:
+            return Ending.BUDGET
+        if ledger.admitted == ledger.pool.size and (ledger.pool.closed or ledger.pool.cutoff is not None):
+            return Ending.ITEMS
+        return ledger.cut
+
+    def _phase_is_open(self, worst_case: int) -> bool:
+        if not self.phases:
+            return False
+        phase, ledger = self.phases[-1], self.ledger
+        if phase.spend_limit is not None:
+            return worst_case <= phase.spend_limit and ledger.admitted - ledger.phase_start != phase.items
+        return not ledger.replan and (phase.checkpoint is None or ledger.spent < phase.checkpoint)
+
+    def _segment(self, name: str) -> int:
+        """0 for none, 1 for the pooled rest, and from 2 the named ones."""
+        names = self.ledger.segments
+        if name in (NO_SEGMENT, OTHER_SEGMENTS):
+            return int(name == OTHER_SEGMENTS)
+        if name not in names:
+            if len(names) == limits.SEGMENTS:
+                return 1
+            names.append(name)
+        return 2 + names.index(name)
+
+    def _begin(self, item: str, segment: str, now: float) -> None:
+        ledger, table = self.ledger, self._tables[-1]
+        number = self._segment(segment) if segment else 0
+        walk = Walk(ledger.first + ledger.admitted, _HELD, "", item, len(self._tables) - 1, number)
+        ledger.admitted += 1
+        self.in_flight += 1
+        self._reserved += table.longest[0][0]
+        if not table.filter_votes:
+            self.refining += 1
+            ledger.refined += 1
+        self.walks[item] = walk
+        self._line.append(walk)
+        self._ask(walk, now)
+
+    def _ask(self, walk: Walk, now: float) -> None:
+        changes = self.changes
+        changes.walks[walk.index] = walk
+        if self._resting:
+            walk.step = _HELD
+            self._held.append(walk)
+        elif self.ledger.spent >= self._study.budget:
+            self._end(walk, _UNRESOLVED)
+        else:
+            walk.step, walk.asked_at = _OPEN, now
+            self._open[walk.item] = walk
+            self.ledger.spent += 1
+            if not self.settings.observe:
+                stage = "filter" if walk.votes < self._tables[walk.phase].filter_votes else "refine"
+                changes.requests.append((walk.request, walk.item, stage, walk.voters))
+
+    def _step(self, walk: Walk, answer: str, now: float) -> None:
+        table = self._tables[walk.phase]
+        del self._open[walk.item]
+        self._reserved -= table.longest[walk.votes][walk.yes]
+        walk.answers += answer
+        votes = walk.votes = walk.votes + 1
+        yes = walk.yes = walk.yes + (answer == YES)
+        self._reserved += table.longest[votes][yes]
+        self.ledger.votes += 1
+        stop = table.stop[votes][yes]
+        stops = stop >= 1 or (
+            stop > 0 and stop_draw(self.settings.seed, self.ledger.pool.number, walk.item, votes, yes) < stop
+        )
+        if votes == table.filter_votes:
+            self.refining += 1
+            self.ledger.refined += not stops
+        if stops:
+            self._end(walk, _FINISHED)
+        else:
+            self._ask(walk, now)
+        self.admit(now)
+
+    def _miss(self, walk: Walk, how: str, now: float) -> None:
+        del self._open[walk.item]
+        walk.answers += how
+        in_a_row = len(walk.answers) - len(walk.answers.rstrip(SKIP + EXPIRED))
+        if in_a_row >= self.settings.max_skips or self.settings.observe:
+            self._end(walk, _UNRESOLVED)
+        else:
+            self._ask(walk, now)
+        self.admit(now)
+
+    def _end(self, walk: Walk, step: Step) -> None:
+        ledger, changes, table, line = self.ledger, self.changes, self._tables[walk.phase], self._line
+        walk.step = step
+        changes.walks[walk.index] = walk
+        self.in_flight -= 1
+        self.refining -= walk.votes >= table.filter_votes
+        self._reserved -= table.longest[walk.votes][walk.yes]
+        ledger.unresolved += step is _UNRESOLVED
+        while line and line[0].step >= _FINISHED:
+            done = line.popleft()
+            del self.walks[done.item]
+            changes.walks.pop(done.index, None)
+            cell = cell_of(done, self.settings.groups)
+            self.tally[cell] = self.tally.get(cell, 0) + 1
+            changes.cells.add(cell)
+            changes.counted.append(done)
+            ledger.counted += 1
+        if self.settings.half_width is not None and ledger.counted > ledger.looked * _LOOK_GROWTH:
+            self._look()
+
+    def _look(self) -> None:
+        self.ledger.looked = self.ledger.counted
+        found = figures(self.settings, self.phases, self.tally)
+        self.ledger.precise = found.half_width <= (self.settings.half_width or 0.0)
+
+    def _why_not(self, item: str, request: str) -> Refusal:
+        walk = self.walks.get(item)
+        if not request:
+            if walk is None:
+                return UNKNOWN_ITEM
+            return _NOT_OPEN if walk.step is _HELD else ENDED
+        index, number = parse_request(request) or (-1, 0)
+        if walk is not None and walk.index == index and 0 < number <= len(walk.answers):
+            return _ANSWERED if walk.answers[number - 1] in (YES, NO, SKIP) else _CLOSED
+        if 0 <= index < self.ledger.first:
+            return _CLOSED
+        if walk is None and 0 <= index < self.ledger.first + self.ledger.counted:
+            # A counted walk is no longer in memory, so an expiry can be ruled out only if there was none.
+            return _CLOSED if self.ledger.expired else _ANSWERED
+        return _UNKNOWN_REQUEST

@@ -1,0 +1,47 @@
+"""A study's settings as they are stored: checked, and with every default filled in."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+Method = Literal["tuned", "walk", "filter-refine", "optimal", "known", "majority"]
+Order = Literal["hash", "arrival"]
+Coefficients = Literal["published", "plain", "optimised"]
+# (vote rate, weight) pairs.
+Rates = tuple[tuple[float, float], ...]
+
+
+class Settings(Struct, frozen=True, kw_only=True):
+    """See `Options` for the meaning of each field."""
+
+    budget: int
+    method: Method
+    noise: float
+    confidence: float
+    max_votes: int
+    half_width: float | None
+    max_in_flight: int
+    request_timeout: float | None
+    max_skips: int
+    order: Order
+    repeat_voters: bool
+    seed: int
+    pool_size: int
+    window: float | None
+    observe: bool
+    # Votes per virtual flip; 1 where the method needs none.
+    flip: int
+    depth: int
+    coefficients: Coefficients
+    groups: int
+    repeats: int
+    overlap: int
+    stop_when_decided: bool
+    no_rates: Rates
+    yes_rates: Rates
+
+    @property
+    def longest_walk(self) -> int:
+        if self.observe or self.method == "majority":
+            return self.overlap
+        return self.depth * self.flip if self.method == "walk" else self.max_votes

@@ -1,0 +1,56 @@
+"""Sorted items, and positives that take ten times as long to answer."""
+
+import heapq
+import random
+
+from streamest.study.figures import figures
+from streamest.study.sample import cell_of
+from streamest.study.walks import Step
+from tests.support.memory import Bench, noisy, queue
+
+RUNS, SHARE = 100, 0.1
+
+
+def looks(seed):
+    """The sample after every vote."""
+    bench = Bench(budget=2500, max_in_flight=100, seed=seed).enroll(queue(5000, SHARE)).start()
+    crowd, delays, due = noisy(0.2, seed), random.Random(seed), []
+    while bench.open or due:
+        while bench.open:
+            request, item, _, _ = bench.open.popleft()
+            heapq.heappush(due, (bench.now + delays.expovariate(1) * (10 if item[0] == "y" else 1), item, request))
+        bench.now, item, request = heapq.heappop(due)
+        bench.vote(item, crowd(item), request)
+        yield bench.sample
+
+
+def holds(sample, tally):
+    found = figures(sample.settings, sample.phases, tally)
+    return found.low <= SHARE <= found.high
+
+
+def test_the_interval_holds_the_truth_at_every_look():
+    def always(seed):
+        seen = 0
+        for sample in looks(seed):
+            # The interval changes only with the count.
+            if sample.ledger.counted != seen and not holds(sample, sample.tally):
+                return False
+            seen = sample.ledger.counted
+        return seen > 500
+
+    assert sum(map(always, range(RUNS))) >= 0.95 * RUNS
+
+
+def test_averaging_the_finished_walks_fails_in_the_same_runs():
+    def always(seed):
+        for sample in looks(seed):
+            if sample.ledger.votes % 100 == 0:
+                finished = dict(sample.tally)
+                for cell in (cell_of(walk, 1) for walk in sample.walks.values() if walk.step is Step.FINISHED):
+                    finished[cell] = finished.get(cell, 0) + 1
+                if not holds(sample, finished):
+                    return False
+        return True
+
+    assert sum(map(always, range(RUNS))) < 0.5 * RUNS

@@ -1,0 +1,113 @@
+"""Drives the state machine in memory, as the worker does through Redis."""
+
+import random
+from collections import deque
+
+from streamest.study.events import NO, YES, Command
+from streamest.study.machine import Study, new_ledger
+from streamest.study.options import Options, settings_from
+from streamest.study.policies import next_phase
+from streamest.study.report import finished_window, report
+from streamest.study.sample import Need
+
+
+class Bench:
+    def __init__(self, **options):
+        self.settings = settings_from(Options(**options))
+        self.study = Study(self.settings, new_ledger(self.settings))
+        self.now = 1.0
+        self.pools, self.segments = {}, {}
+        self.requests, self.open, self.counted, self.windows, self.skipped = [], deque(), [], [], []
+
+    @property
+    def sample(self):
+        return self.study.sample
+
+    @property
+    def status(self):
+        return report("test", self.study)
+
+    def enroll(self, items, segment=lambda item: ""):
+        items = list(items)
+        pool = self.study.pool_for(f"{round(self.now * 1000)}-0")
+        kept = self.pools.setdefault(pool.number, {})
+        scored = zip(items, pool.scores(self.settings, items), strict=True)
+        add, remove = pool.merge({item: score for item, score in scored if pool.could_keep(score)}, kept)
+        pool.offered += len(items)
+        pool.enrolled += len(items)
+        kept |= add
+        for item in remove:
+            del kept[item]
+        self.segments |= {item: segment(item) for item in add}
+        self._order = None
+        return self
+
+    def command(self, action, argument=""):
+        refusal = self.study.command(Command(action, str(argument)), self.now)
+        self.tick()
+        return refusal
+
+    def start(self):
+        self.command("start", "9999999999999-0")
+        return self
+
+    def tick(self, seconds=0.0):
+        self.now += seconds
+        self.study.items_read(self.now)
+        while True:
+            self.study.tick(self.now, self.now)
+            if not self._settle() and not self.study.can_begin:
+                return
+
+    def _upcoming(self):
+        ledger = self.sample.ledger
+        if self._order is None or self._order[0] != ledger.pool.number:
+            kept = self.pools[ledger.pool.number]
+            self._order = ledger.pool.number, sorted(kept, key=kept.get)
+        return [(item, self.segments[item]) for item in self._order[1][ledger.admitted :][:500]]
+
+    def _settle(self):
+        needed = bool(self.sample and self.sample.need)
+        while self.sample and self.sample.need:
+            if self.sample.need is Need.ITEMS:
+                self.sample.supply(self._upcoming(), self.now)
+            else:
+                self.sample.open_phase(next_phase(self.settings, self.sample.progress()), self.now)
+        changes = self.study.take_changes()
+        self.requests += changes.requests
+        self.open += changes.requests
+        self.counted += changes.counted
+        self.skipped += changes.skipped
+        if changes.archived:
+            self.windows.append(finished_window(self.status))
+        return needed
+
+    def vote(self, item, answer, request="", voter=""):
+        refusal = self.sample.vote((item, answer, request, voter), self.now)
+        self._settle()
+        return refusal
+
+    def answer_all(self, crowd):
+        """Answers requests, oldest first, until there are none."""
+        while self.open:
+            request, item, _, _ = self.open.popleft()
+            assert self.vote(item, crowd(item), request) is None
+        self.tick()
+        return self.status
+
+
+def queue(size, share):
+    """Sorted, positives first. An id tells its label."""
+    return [f"{'yes' if number < round(size * share) else 'no'}-{number}" for number in range(size)]
+
+
+def noisy(noise, seed):
+    draw = random.Random(seed).random
+    return lambda item: YES if item.startswith("yes") != (draw() < noise) else NO
+
+
+def allowed_misses(runs, rate=0.05):
+    """An interval that misses at exactly this rate stays within this count 99 times in 100."""
+    from scipy.stats import binom
+
+    return int(binom.ppf(0.99, runs, rate))
