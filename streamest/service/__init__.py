@@ -1,0 +1,1 @@
+"""The worker: leases, the loop that drives each study, metrics and HTTP."""

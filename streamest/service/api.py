@@ -1,0 +1,182 @@
+"""The JSON routes, for pipelines that do not speak Redis. One table defines them and their description."""
+
+from collections.abc import Awaitable, Callable, Iterable
+from typing import Annotated, Any, Literal, NamedTuple, TypeVar
+
+import anyio
+from msgspec import Meta, Struct
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+
+from streamest.errors import InvalidInput
+from streamest.service.guard import EntryError, read_batch, read_one
+from streamest.service.owner import settle
+from streamest.store import claims
+from streamest.store.server import Server
+from streamest.store.studies import Point, StoredStudy, all_statuses
+from streamest.study import limits
+from streamest.study.events import Item, checked_vote, item_fields
+from streamest.study.options import Options, settings_of
+from streamest.study.status import Status, Window
+
+_In = TypeVar("_In")
+_Out = TypeVar("_Out")
+
+
+class NewItem(Struct, forbid_unknown_fields=True):
+    item: str
+    payload: str | None = None
+    segment: str | None = None
+
+
+class NewVote(Struct, forbid_unknown_fields=True):
+    item: str
+    vote: Annotated[str, Meta(description="yes/no, y/n, true/false, 1/0 or skip")] | bool | Literal[0, 1]
+    request: str | None = None
+    voter: str | None = None
+
+
+class Claim(Struct, forbid_unknown_fields=True):
+    voter: Annotated[str, Meta(max_length=limits.ID_BYTES, description="Gets no item twice.")] = ""
+    count: Annotated[int, Meta(ge=1, le=limits.HTTP_BATCH)] = 1
+    wait: Annotated[float, Meta(ge=0, le=limits.HTTP_WAIT_SECONDS, description="Seconds to wait for one.")] = 0
+    hold: Annotated[float, Meta(ge=0.01, le=30 * 86_400, description="Seconds until others may have them.")] = 300
+
+
+class NewBudget(Struct, forbid_unknown_fields=True):
+    budget: int
+
+
+class Claimed(Struct):
+    requests: list[claims.Request]
+    done: bool
+
+
+class Written(Struct):
+    written: int
+
+
+class Studies(Struct):
+    studies: list[Status]
+    # The reason for each study whose status cannot be read.
+    unreadable: dict[str, str]
+
+
+class History(Struct):
+    trace: Annotated[list[Point], Meta(description="Each point is [votes, estimate, low, high].")]
+    windows: list[Window]
+
+
+def _checked(entries: Iterable[_In], check: Callable[[_In], _Out]) -> list[_Out]:
+    passed = []
+    for index, entry in enumerate(entries):
+        try:
+            passed.append(check(entry))
+        except InvalidInput as error:
+            raise EntryError(index, str(error)) from None
+    return passed
+
+
+class Api:
+    def __init__(self, server: Server) -> None:
+        self._server = server
+        self._polls = 0
+        self.closing = False
+
+    def _stored(self, request: Request) -> StoredStudy:
+        return StoredStudy(self._server, request.path_params["study"])
+
+    async def _claims(self, stored: StoredStudy) -> claims.Claims:
+        return claims.Claims(stored, (await stored.settings()).repeat_voters)
+
+    async def _applied(self, stored: StoredStudy, command_id: str) -> Status:
+        await settle(stored, "control", command_id)
+        return await stored.status()
+
+    async def list_studies(self, _: Request) -> Studies:
+        return Studies(*await all_statuses(self._server))
+
+    async def status(self, request: Request) -> Status:
+        return await self._stored(request).status()
+
+    async def history(self, request: Request) -> History:
+        stored = self._stored(request)
+        await stored.settings()
+        return History(await stored.trace(), await stored.windows())
+
+    async def create(self, request: Request) -> Status:
+        stored = self._stored(request)
+        await stored.create(settings_of(await read_one(request, dict[str, Any])))
+        return await stored.status()
+
+    async def add_items(self, request: Request) -> Written:
+        items = await read_batch(request, NewItem)
+        entries = _checked(items, lambda new: item_fields(Item(new.item, new.payload or "", new.segment or "")))
+        await self._stored(request).append("items", entries)
+        return Written(len(entries))
+
+    async def add_votes(self, request: Request) -> Written:
+        given = await read_batch(request, NewVote)
+        votes = _checked(given, lambda new: checked_vote(new.item, new.vote, new.request or "", new.voter or ""))
+        await (await self._claims(self._stored(request))).answer(votes)
+        return Written(len(votes))
+
+    async def claim(self, request: Request) -> Claimed:
+        asked, stored = await read_one(request, Claim), self._stored(request)
+        if asked.wait and self._polls >= limits.HTTP_LONG_POLLS:
+            detail = f"{limits.HTTP_LONG_POLLS} claims are waiting already; retry, or claim more at a time."
+            raise HTTPException(429, detail, {"Retry-After": "1"})
+        deadline, wait = anyio.current_time() + asked.wait, 0.0
+        self._polls += 1
+        try:
+            source = await self._claims(stored)
+            while not (requests := await source.claim(asked.voter, asked.count, asked.hold, wait)):
+                done = (await stored.status()).state == "done"
+                wait = min(deadline - anyio.current_time(), 0.5)
+                if done or wait <= 0 or self.closing or await request.is_disconnected():
+                    return Claimed([], done)
+        finally:
+            self._polls -= 1
+        if await request.is_disconnected():
+            await source.hold([taken.request for taken in requests], 0)
+        return Claimed(requests, False)
+
+    async def start(self, request: Request) -> Status:
+        return await self._applied(stored := self._stored(request), await stored.start())
+
+    async def pause(self, request: Request) -> Status:
+        return await self._applied(stored := self._stored(request), await stored.pause())
+
+    async def resume(self, request: Request) -> Status:
+        return await self._applied(stored := self._stored(request), await stored.resume())
+
+    async def set_budget(self, request: Request) -> Status:
+        stored, new = self._stored(request), await read_one(request, NewBudget)
+        return await self._applied(stored, await stored.set_budget(new.budget))
+
+
+class Operation(NamedTuple):
+    """Every method but GET is guarded."""
+
+    method: str
+    path: str
+    handler: Callable[[Api, Request], Awaitable[object]]
+    summary: str
+    reply: Any
+    body: Any = None
+
+
+_STUDY = "/v1/studies/{study}"
+OPERATIONS = (
+    Operation("GET", "/v1/studies", Api.list_studies, "The status of every study.", Studies),
+    Operation("GET", _STUDY, Api.status, "The study's status.", Status),
+    Operation("PUT", _STUDY, Api.create, "Create a study. The same options again are harmless.", Status, Options),
+    Operation("GET", f"{_STUDY}/history", Api.history, "The estimate by votes spent, and finished windows.", History),
+    Operation("POST", f"{_STUDY}/items", Api.add_items, "Enroll an item or a batch.", Written, NewItem | list[NewItem]),
+    Operation("POST", f"{_STUDY}/start", Api.start, "Close the pool and begin.", Status),
+    Operation("POST", f"{_STUDY}/claims", Api.claim, "Claim open requests, waiting for one if asked.", Claimed, Claim),
+    Operation("POST", f"{_STUDY}/votes", Api.add_votes, "Send a vote or a batch.", Written, NewVote | list[NewVote]),
+    Operation("POST", f"{_STUDY}/pause", Api.pause, "Make no more requests for now.", Status),
+    Operation("POST", f"{_STUDY}/resume", Api.resume, "Make requests again.", Status),
+    Operation("POST", f"{_STUDY}/budget", Api.set_budget, "Change the budget.", Status, NewBudget),
+)

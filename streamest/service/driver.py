@@ -1,0 +1,206 @@
+"""Drives one study's state machine from its streams: read a batch, apply it, commit it.
+
+A driver lives until its first error. What it holds in memory may then be ahead of the store, so the next
+one loads afresh and starts with the entries that were left pending.
+"""
+
+import time
+from collections.abc import Callable, Sequence
+
+import anyio
+import anyio.to_thread
+
+from streamest.service import logs
+from streamest.service.intake import add_items, take_in
+from streamest.service.publisher import Publisher
+from streamest.store.address import LONGEST_BLOCK
+from streamest.store.commit import Commit
+from streamest.store.inbox import BATCH, Entry, Inbox
+from streamest.store.keys import INPUTS
+from streamest.store.lease import Lease
+from streamest.store.studies import Loaded
+from streamest.study.events import Item, Refusal, Vote, parse_command, parse_vote, position
+from streamest.study.policies import next_phase
+from streamest.study.sample import ENDED, UNKNOWN_ITEM, Need
+
+Batch = dict[str, list[Entry]]
+# A window closes by the clock only once items have paused this long, so that a backfill is not cut short.
+_QUIET_SECONDS = 1.0
+
+
+class Driver:
+    def __init__(
+        self, lease: Lease, loaded: Loaded, designers: anyio.CapacityLimiter, neighbours: Callable[[], int]
+    ) -> None:
+        self._lease, self._designers = lease, designers
+        self._study, self._batch = loaded.study, loaded.batch
+        self._inbox = Inbox(lease.stored)
+        self._publisher = Publisher(loaded.status, neighbours)
+        self._commit = Commit(lease)
+        self._last_item_at = 0.0
+        self._study.take_over(lease.now())
+
+    async def run(self, *, until_idle: bool = False) -> None:
+        if await self._inbox.restore_groups():
+            logs.warning("restored a deleted consumer group", study=self._lease.stored.name)
+        await self._catch_up()
+        wait = 0.0
+        while True:
+            started, streams = self._lease.now(), self._streams()
+            batch = await self._inbox.read(streams, pending=False, wait=wait)
+            if not batch and wait >= self._longest_wait:
+                # A former owner's last read may have taken entries, and no commit would notice.
+                await self._catch_up()
+            drained = {name for name in streams if len(batch.get(name, ())) < BATCH}
+            await self._apply(batch, started, drained)
+            self._lease.problem = ""
+            if until_idle and drained >= {"control", "items"} and not self._study.can_begin:
+                await self._send(publish=True)
+                return
+            wait = 0.0 if until_idle or len(drained) < len(streams) else self._wait()
+
+    async def _catch_up(self) -> None:
+        while batch := await self._inbox.read(self._streams(), pending=True, wait=0):
+            await self._apply(batch, 0.0, drained=set())
+
+    def _streams(self) -> Sequence[str]:
+        return INPUTS[:2] if self._study.settings.observe and self._study.ledger.paused else INPUTS
+
+    @property
+    def _longest_wait(self) -> float:
+        return min(LONGEST_BLOCK, self._lease.seconds)
+
+    def _wait(self) -> float:
+        now = self._lease.now()
+        closing = max(self._study.window_ends_at(), self._last_item_at + _QUIET_SECONDS)
+        due = min(self._study.next_deadline(), closing) - now
+        return max(0.0, min(due, self._publisher.seconds_until_due(), self._longest_wait))
+
+    async def _apply(self, batch: Batch, started: float, drained: set[str]) -> None:
+        """`started` is from before the read: every earlier entry of the `drained` streams is in hand."""
+        study, now = self._study, self._lease.now()
+        entries = batch.get("votes", [])
+        votes = [parse_vote(fields) for _, fields in entries]
+        before = study.landmarks()
+        await self._take_commands_and_items(batch, now)
+        if "items" in drained and (not study.settings.window or started > self._last_item_at + _QUIET_SECONDS):
+            study.items_read(started)
+        if study.settings.observe and entries:
+            await self._meet_observed_items(votes, now)
+
+        if "votes" in drained:
+            until = started
+        else:
+            until = min(started, position(entries[-1][0].decode())[0] / 1000) if entries else 0.0
+        await self._take_votes(entries, votes, now)
+        study.tick(until, now)
+        while await self._meet_needs():
+            study.tick(until, self._lease.now())
+        changed = bool(entries) or study.has_changes or study.landmarks() != before
+        self._publisher.note(changed=changed or bool(batch))
+        urgent = "control" in batch or study.landmarks() != before
+        if changed or urgent or self._publisher.seconds_until_due() <= 0:
+            await self._send(publish=urgent)
+
+    async def _take_commands_and_items(self, batch: Batch, now: float) -> None:
+        # Commands go first: `start` says which of the items in this batch came too late.
+        for entry in batch.get("control", ()):
+            command = parse_command(entry[1])
+            refusal = command if isinstance(command, Refusal) else self._study.command(command, now)
+            if refusal is not None:
+                self._reject("control", entry, refusal)
+            else:
+                logs.info("command", study=self._lease.stored.name, command=" ".join(command).strip())
+        if items := batch.get("items"):
+            self._last_item_at = now
+            for entry, refusal in await take_in(self._study, items, self._inbox, self._commit):
+                self._reject("items", entry, refusal)
+        taken = [name for name in ("control", "items") if name in batch]
+        for name in taken:
+            self._commit.acknowledge(name, batch[name])
+        if taken:
+            # Admission reads the pool from the store, so the pool is stored first.
+            await self._send(publish="control" in batch)
+
+    async def _meet_observed_items(self, votes: list[Vote | Refusal], now: float) -> None:
+        """An observed vote may be the first sign of its item, unless that still waits in `items`."""
+        study = self._study
+        for pending in (True, False):
+            while batch := await self._inbox.read(INPUTS[:2], pending=pending, wait=0):
+                await self._take_commands_and_items(batch, now)
+                if not pending and all(len(entries) < BATCH for entries in batch.values()):
+                    break
+        study.items_read(now)
+        sample = study.begin_observing(now)
+        named = dict.fromkeys(vote[0] for vote in votes if not isinstance(vote, Refusal))
+        new = [Item(item) for item in named if item not in sample.walks]
+        if new and not sample.ledger.pool.closed:
+            await add_items(study, sample.ledger.pool, new, self._inbox, self._commit)
+            await self._send()
+
+    async def _take_votes(self, entries: list[Entry], votes: list[Vote | Refusal], now: float) -> None:
+        if not entries:
+            return
+        sample, strangers = self._study.sample, []
+        if sample is not None:
+            sample.admit(now)
+        for entry, vote in zip(entries, votes, strict=True):
+            if sample is not None and sample.need is not None:
+                await self._meet_needs()
+                now = self._lease.now()
+            if isinstance(vote, Refusal):
+                self._reject("votes", entry, vote)
+            elif (refusal := sample.vote(vote, now) if sample else UNKNOWN_ITEM) is UNKNOWN_ITEM:
+                strangers.append((entry, vote[0]))
+            elif refusal is not None:
+                self._reject("votes", entry, refusal)
+        await self._meet_needs()
+        counted = await self._counted([item for _, item in strangers]) if strangers else set()
+        for entry, item in strangers:
+            self._reject("votes", entry, ENDED if item in counted else UNKNOWN_ITEM)
+        self._study.ledger.last_vote_at = now
+        self._commit.acknowledge("votes", entries)
+
+    async def _counted(self, items: list[str]) -> set[str]:
+        """Which of these were counted. The machine forgets them, but the pool's order tells."""
+        counts = self._study.ledger.sample
+        if counts is None or not counts.counted:
+            return set()
+        last = await self._inbox.ranked(counts.pool.number, counts.counted - 1, counts.counted - 1)
+        scores = await self._inbox.scores(counts.pool.number, items)
+        highest = max(last.values(), default=-1.0)
+        return {item for item, score in zip(items, scores, strict=True) if score is not None and score <= highest}
+
+    async def _meet_needs(self) -> bool:
+        """Events wait meanwhile, so the result does not depend on how long a design takes."""
+        sample = self._study.sample
+        if sample is None or sample.need is None:
+            return False
+        while sample.need is not None:
+            if sample.need is Need.ITEMS:
+                items = await self._inbox.upcoming(sample.ledger.pool.number, sample.ledger.admitted)
+                sample.supply(items, self._lease.now())
+                continue
+            phase = await anyio.to_thread.run_sync(
+                next_phase, sample.settings, sample.progress(), abandon_on_cancel=True, limiter=self._designers
+            )
+            if phase is not None:
+                say = logs.warning if phase.failure else logs.info
+                facts = {"role": phase.role, "prevalence": round(phase.expected.prevalence, 5)}
+                say("new phase", study=self._lease.stored.name, failure=phase.failure, **facts)
+            sample.open_phase(phase, self._lease.now())
+        return True
+
+    def _reject(self, stream: str, entry: Entry, refusal: Refusal) -> None:
+        self._study.note_rejection(refusal)
+        self._commit.reject(stream, entry, refusal)
+
+    async def _send(self, *, publish: bool = False) -> None:
+        commit, self._commit = self._commit, Commit(self._lease)
+        changes = self._study.take_changes()
+        commit.record(self._study, changes)
+        self._publisher.add_to(commit, self._study, changes, force=publish)
+        started = time.perf_counter()
+        await commit.send(self._batch + 1)
+        self._batch += 1
+        self._publisher.committed(time.perf_counter() - started)

@@ -1,0 +1,110 @@
+"""Who may write or see payloads over HTTP, and how much they may send."""
+
+import hmac
+import ipaddress
+from typing import TypeVar
+from urllib.parse import urlsplit
+
+import msgspec
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+
+from streamest.study import limits
+
+_T = TypeVar("_T")
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return host == "localhost" or ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+class Guard:
+    def __init__(self, listen_host: str, token: str | None) -> None:
+        self._token, self._local = token, is_loopback(listen_host)
+
+    @property
+    def writes_are_off(self) -> bool:
+        return not (self._token or self._local)
+
+    def check(self, request: Request) -> None:
+        # Browsers send Origin with every POST and PUT, and the status page makes neither.
+        if "origin" in request.headers:
+            raise HTTPException(
+                403, "web pages may not use this route; call it from a server, without an Origin header."
+            )
+        if self._token:
+            scheme, _, given = request.headers.get("authorization", "").partition(" ")
+            if scheme.lower() != "bearer" or not hmac.compare_digest(
+                given.strip().encode("latin-1"), self._token.encode()
+            ):
+                detail = "the token is missing or wrong; send 'Authorization: Bearer TOKEN'."
+                raise HTTPException(401, detail, {"WWW-Authenticate": "Bearer"})
+        elif not self._local or not is_loopback(_host_name(request)):
+            # The name matters too: another site can point its own at 127.0.0.1.
+            raise HTTPException(
+                403, "this route is off beyond localhost until the worker has a token; set STREAMEST_TOKEN."
+            )
+
+
+def _host_name(request: Request) -> str:
+    try:
+        return urlsplit("//" + request.headers.get("host", "")).hostname or ""
+    except ValueError:
+        return ""
+
+
+class EntryError(HTTPException):
+    """A batch is refused whole because of the entry at `index`."""
+
+    def __init__(self, index: int, problem: str) -> None:
+        super().__init__(400, f"entry {index}: {problem.rstrip('.')}. Nothing was written.")
+        self.index = index
+
+
+async def _body(request: Request) -> bytes:
+    too_large = HTTPException(413, f"the body is over {limits.HTTP_BODY_BYTES:,} bytes; send smaller batches.")
+    if int(request.headers.get("content-length", 0)) > limits.HTTP_BODY_BYTES:
+        raise too_large
+    body = bytearray()
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > limits.HTTP_BODY_BYTES:
+            raise too_large
+    if body and request.headers.get("content-type", "").partition(";")[0].strip().lower() != "application/json":
+        raise HTTPException(415, "the body must be JSON; send 'Content-Type: application/json'.")
+    return bytes(body.strip() or b"{}")
+
+
+def _decode(body: bytes, kind: type[_T]) -> _T:
+    try:
+        return msgspec.json.decode(body, type=kind)
+    except (msgspec.DecodeError, UnicodeError) as error:
+        raise HTTPException(400, f"the JSON cannot be used: {error}; see /openapi.json.") from None
+    except RecursionError:
+        raise HTTPException(400, "the JSON is nested too deeply; entries are flat objects.") from None
+
+
+async def read_one(request: Request, kind: type[_T]) -> _T:
+    return _decode(await _body(request), kind)
+
+
+async def read_batch(request: Request, kind: type[_T]) -> list[_T]:
+    """One object, or a list of them."""
+    body = await _body(request)
+    parts = (
+        [bytes(part) for part in _decode(body, list[msgspec.Raw])[: limits.HTTP_BATCH + 1]]
+        if body[:1] == b"["
+        else [body]
+    )
+    if len(parts) > limits.HTTP_BATCH:
+        raise HTTPException(413, f"the batch has over {limits.HTTP_BATCH:,} entries; send smaller batches.")
+    entries = []
+    for index, part in enumerate(parts):
+        try:
+            entries.append(_decode(part, kind))
+        except HTTPException as error:
+            raise EntryError(index, error.detail) from None
+    return entries

@@ -1,0 +1,102 @@
+"""Holds one study's lease and keeps a driver running under it. No failure here reaches another study."""
+
+import os
+import secrets
+import socket
+from collections.abc import Callable
+from contextlib import suppress
+
+import anyio
+
+from streamest.errors import StoredDataError, StreamestError, UnknownStudy, Unreachable
+from streamest.service import logs
+from streamest.service.driver import Driver
+from streamest.store.commit import Reload
+from streamest.store.lease import Lease, LeaseLost
+from streamest.store.studies import StoredStudy
+from streamest.study.events import position
+
+LEASE_SECONDS = 10.0
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 5.0
+
+
+def unique_name() -> str:
+    return f"{socket.gethostname()}-{os.getpid()}-{secrets.token_hex(3)}"
+
+
+async def _renew(lease: Lease, scope: anyio.CancelScope) -> None:
+    while True:
+        await anyio.sleep(lease.seconds / 3)
+        # While the server is away the lease may lapse. The next answer tells, and commits are fenced.
+        with suppress(StreamestError):
+            if not await lease.renew():
+                logs.warning("lost the lease", study=lease.stored.name)
+                scope.cancel()
+
+
+async def _drive(lease: Lease, designers: anyio.CapacityLimiter, neighbours: Callable[[], int], once: bool) -> None:
+    pause, name = _FIRST_PAUSE, lease.stored.name
+    while True:
+        try:
+            # Reading without the lease would take entries from under the new owner.
+            if not await lease.renew():
+                return
+            await Driver(lease, await lease.stored.load(), designers, neighbours).run(until_idle=once)
+            return
+        except (LeaseLost, UnknownStudy):
+            logs.warning("lost the lease", study=name)
+            return
+        except Reload as error:
+            logs.warning("batch refused; reloading", study=name, cause=str(error))
+            problem = " "
+        except StreamestError as error:
+            if once:
+                raise
+            logs.warning("study halted; will retry", study=name, cause=str(error))
+            problem = str(error)
+        except Exception as error:
+            if once:
+                raise
+            logs.unexpected("study halted; will retry", study=name)
+            problem = f"{type(error).__name__}: {error}"
+        # A driver clears the problem when it gets somewhere.
+        pause = min(2 * pause, _LONGEST_PAUSE, lease.seconds) if lease.problem else _FIRST_PAUSE
+        lease.problem = problem.strip() or lease.problem
+        await anyio.sleep(pause)
+
+
+async def own(
+    lease: Lease, designers: anyio.CapacityLimiter, neighbours: Callable[[], int], *, once: bool = False
+) -> None:
+    """Run the study until the lease is lost, or with `once` until its streams are drained."""
+    failure = None
+    try:
+        async with anyio.create_task_group() as tasks:
+            tasks.start_soon(_renew, lease, tasks.cancel_scope)
+            try:
+                await _drive(lease, designers, neighbours, once)
+            except (StoredDataError, Unreachable) as error:
+                failure = error
+            tasks.cancel_scope.cancel()
+    finally:
+        # A standby can then take over at once.
+        with anyio.move_on_after(1, shield=True), suppress(StreamestError):
+            await lease.release()
+    if failure is not None:
+        raise failure
+
+
+async def settle(stored: StoredStudy, stream: str, entry_id: str) -> bool:
+    """Wait until an entry has been applied, and do the work here if no worker does. False if it stays queued."""
+    cursor, deadline = "", 0.0
+    while position(latest := await stored.cursor(stream)) < position(entry_id):
+        if latest != cursor:
+            cursor, deadline = latest, anyio.current_time() + LEASE_SECONDS + 2
+        if anyio.current_time() > deadline:
+            return False
+        lease = Lease(stored, LEASE_SECONDS)
+        if await lease.take(unique_name()):
+            await own(lease, anyio.CapacityLimiter(1), lambda: 1, once=True)
+        else:
+            await anyio.sleep(0.02)
+    return True

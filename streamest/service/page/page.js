@@ -1,0 +1,205 @@
+// Users' text only ever enters the page as text nodes.
+
+const SHOWN_STUDIES = 12;
+const SHOWN_WINDOWS = 7;
+const ENDINGS = {
+  budget: "the budget is spent",
+  half_width: "the interval is narrow enough",
+  items: "the items ran out",
+  method: "the method has its answer",
+  behind: "labelers ran out of time",
+  skipped: "skipped, as too many were waiting",
+};
+
+const count = (number) => number.toLocaleString("en-US");
+const percent = (share, digits = 2) => (share === null ? "–" : `${(100 * share).toFixed(digits)}%`);
+const range = (figures) => `${percent(figures.low)} to ${percent(figures.high)}`;
+const moment = (seconds, length) =>
+  new Date(seconds * 1000).toISOString().replace("T", " ").slice(0, length % 86400 ? (length % 60 ? 19 : 16) : 10);
+
+function html(tag, className, ...children) {
+  const element = document.createElement(tag);
+  if (className) element.className = className;
+  element.append(...children.filter((child) => child));
+  return element;
+}
+
+function svg(tag, attributes, ...children) {
+  const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  element.append(...children);
+  return element;
+}
+
+function ticks(low, high) {
+  const rough = (high - low) / 5;
+  const unit = 10 ** Math.floor(Math.log10(rough));
+  const step = unit * [1, 2, 5, 10].find((multiple) => multiple * unit >= rough);
+  const found = [];
+  for (let n = Math.ceil(low / step); n * step <= high * (1 + 1e-9); n++) found.push(n * step);
+  return found;
+}
+
+// Axes for x in [left, right] and a share in [low, high]. `draw` gets the two scales.
+function chart(label, [left, right], [low, high], xTicks, draw) {
+  const [width, height, margin] = [620, 250, { left: 56, right: 36, top: 10, bottom: 24 }];
+  const x = (value) => margin.left + ((value - left) / (right - left)) * (width - margin.left - margin.right);
+  const within = (share) => (Math.min(Math.max(share, low), high) - low) / (high - low);
+  const y = (share) => height - margin.bottom - within(share) * (height - margin.top - margin.bottom);
+  const picture = svg("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": label });
+  for (const tick of ticks(low, high)) {
+    picture.append(
+      svg("line", { class: "grid", x1: x(left), x2: x(right), y1: y(tick), y2: y(tick) }),
+      svg("text", { x: margin.left - 6, y: y(tick) + 4, "text-anchor": "end" }, `${+(100 * tick).toPrecision(4)}%`),
+    );
+  }
+  for (const [value, text] of xTicks) picture.append(svg("text", { x: x(value), y: height - 6, "text-anchor": "middle" }, text));
+  picture.append(...draw(x, y));
+  return picture;
+}
+
+function traceChart(status, trace) {
+  if (status.estimate === null) return html("p", "quiet", "The chart starts with the first counted item.");
+  const points = [...trace.filter(([votes]) => votes < status.votes), [status.votes, status.estimate, status.low, status.high]];
+  // Early intervals span nearly everything, so the scale follows the latest one.
+  const reach = 2 * (status.high - status.low);
+  const shares = [Math.max(0, status.low - reach), Math.min(1, status.high + reach)];
+  const whole = status.state === "done" || status.observe ? status.votes : status.budget;
+  const votes = [0, Math.max(whole, 5)];
+  return chart("Estimate and interval against votes", votes, shares, ticks(...votes).map((tick) => [tick, count(tick)]), (x, y) => {
+    const path = (column, rows) => rows.map((row) => `${x(row[0])},${y(row[column])}`).join(" ");
+    return [
+      svg("polygon", { class: "band", points: `${path(3, points)} ${path(2, points.toReversed())}` }),
+      svg("polyline", { class: "line", points: path(1, points) }),
+      svg("circle", { class: "dot", cx: x(status.votes), cy: y(status.estimate), r: 3.5 }),
+    ];
+  });
+}
+
+function windowChart(windows, length) {
+  const known = windows.filter((window) => window.estimate !== null);
+  if (!known.length) return null;
+  const times = [windows[0].start, windows.at(-1).end];
+  const typical = known.map((window) => window.high).sort((a, b) => a - b)[Math.floor(0.9 * (known.length - 1))];
+  const top = Math.min(1, 1.15 * Math.max(typical, ...known.map((window) => window.estimate)));
+  const middle = (window) => (window.start + window.end) / 2;
+  const labels = [windows[0], windows.at(-1)].map((window) => [middle(window), moment(window.start, length).slice(length < 3600 ? 11 : 5)]);
+  return chart("Estimate and interval of each window", times, [0, top], labels, (x, y) =>
+    known.flatMap((window) => {
+      const width = Math.min(0.7 * (x(window.end) - x(window.start)), 28);
+      return [
+        svg("rect", { class: "band", x: x(middle(window)) - width / 2, width, y: y(window.high), height: y(window.low) - y(window.high) }),
+        svg("circle", { class: "dot", cx: x(middle(window)), cy: y(window.estimate), r: Math.min(3.5, Math.max(width / 2, 1)) }),
+      ];
+    }),
+  );
+}
+
+function bar(label, value, whole, text = count(value)) {
+  const fill = html("div");
+  fill.style.width = `${whole ? Math.min(100, (100 * value) / whole) : 0}%`;
+  return html("div", "", html("div", "row", html("span", "", label), html("span", "", text)), html("div", "bar", fill));
+}
+
+function table(header, rows) {
+  const line = (tag, cells) => html("tr", "", ...cells.map((cell) => html(tag, "", cell)));
+  return html("table", "", line("th", header), ...rows.map((row) => line("td", row)));
+}
+
+function spending(status) {
+  const spent = status.observe ? status.votes : status.requests;
+  const admitted = status.items_admitted;
+  return html(
+    "div",
+    "",
+    html("h3", "", "Budget"),
+    bar(status.observe ? "Votes read" : "Votes requested", spent, status.budget, `${count(spent)} of ${count(status.budget)}`),
+    html("h3", "", "Items"),
+    bar("Entered the filter", admitted, admitted),
+    bar("Went on to refinement", status.items_refined, admitted),
+    bar("Counted", status.items_counted, admitted),
+    html("p", "quiet", `${count(status.items_in_flight)} in flight, ${count(status.items_unresolved)} unresolved, ${count(status.rejected)} entries rejected`),
+  );
+}
+
+function windowHistory(status, windows) {
+  const rows = windows.slice(-SHOWN_WINDOWS).toReversed().map((window) => [
+    moment(window.start, status.window_seconds) + (["behind", "skipped"].includes(window.stop_reason) ? ` (${ENDINGS[window.stop_reason]})` : ""),
+    percent(window.estimate),
+    range(window),
+  ]);
+  return html(
+    "div",
+    "columns",
+    html("div", "", html("h3", "", `Finished windows (${windows.length})`), windowChart(windows, status.window_seconds)),
+    html("div", "", html("h3", "", "The latest"), table(["Start (UTC)", "Estimate", "Interval"], rows)),
+  );
+}
+
+function card(status, history) {
+  const ending = status.stop_reason ? ENDINGS[status.stop_reason] : "";
+  const state = status.window_start === null
+    ? status.state + (ending && `: ${ending}`)
+    : `${status.state}, window of ${moment(status.window_start, status.window_seconds)} UTC${ending && ` finished: ${ending}`}`;
+  const segments = status.segments.map((part) => [part.segment, percent(part.estimate), range(part), count(part.items_counted)]);
+  return html(
+    "section",
+    "",
+    html("div", "title", html("h2", "", status.study), html("span", "quiet", state)),
+    status.estimate === null
+      ? html("p", "quiet", "No estimate yet.")
+      : html("p", "", html("span", "estimate", percent(status.estimate)), `positive; ${range(status)} with ${+(100 * status.confidence).toPrecision(6)}% confidence`),
+    ...status.warnings.map((warning) => html("p", "warning", warning.message)),
+    html("div", "columns", html("div", "", html("h3", "", "Estimate and interval by votes spent"), traceChart(status, history.trace)), spending(status)),
+    segments.length && html("div", "", html("h3", "", "Segments (each interval holds by itself, not jointly)"), table(["Segment", "Estimate", "Interval", "Items"], segments)),
+    history.windows.length && windowHistory(status, history.windows),
+  );
+}
+
+async function get(path) {
+  const response = await fetch(path);
+  const body = await response.json();
+  if (!response.ok) throw new Error(body.error);
+  return body;
+}
+
+let drawn = "";
+
+async function refresh() {
+  const { studies, unreadable } = await get("v1/studies");
+  const filter = document.getElementById("filter");
+  filter.hidden = studies.length <= 3 && !filter.value;
+  const matching = studies.filter((status) => status.study.toLowerCase().includes(filter.value.toLowerCase()));
+  const shown = matching.slice(0, SHOWN_STUDIES);
+  const histories = await Promise.all(
+    shown.map((status) => get(`v1/studies/${status.study}/history`).catch(() => ({ trace: [], windows: [] }))),
+  );
+  const next = html(
+    "main",
+    "",
+    ...Object.values(unreadable).map((reason) => html("p", "warning", reason)),
+    ...shown.map((status, place) => card(status, histories[place])),
+  );
+  // Redrawing an unchanged page would clear the reader's selection.
+  if (next.innerHTML !== drawn) {
+    drawn = next.innerHTML;
+    document.getElementById("studies").replaceChildren(...next.childNodes);
+  }
+  document.getElementById("note").textContent = !studies.length
+    ? "No studies yet. Make one with: streamest create NAME --budget N"
+    : shown.length < studies.length ? `Showing ${shown.length} of ${studies.length} studies.` : "";
+}
+
+async function keepRefreshing() {
+  const problem = document.getElementById("problem");
+  try {
+    await refresh();
+    problem.hidden = true;
+  } catch (error) {
+    problem.textContent = `These figures may be out of date: ${error instanceof TypeError ? "the worker does not answer." : error.message}`;
+    problem.hidden = false;
+  }
+  setTimeout(keepRefreshing, 1000);
+}
+
+keepRefreshing();

@@ -1,0 +1,74 @@
+"""Decides when a study's status is worked out anew. That takes milliseconds, and a vote microseconds."""
+
+import time
+from collections.abc import Callable
+from math import inf
+
+from streamest.service import logs
+from streamest.store.commit import Commit
+from streamest.store.studies import Point
+from streamest.study.ledger import Changes
+from streamest.study.machine import Study
+from streamest.study.report import finished_window, report
+from streamest.study.status import Status
+
+_SOONEST, _WHILE_BUSY, _LATEST = 0.1, 1.0, 5.0
+# A study that has seen nothing for this long is at rest, and should show its last change.
+_AT_REST = 0.03
+# Each study may use this share of its part of the worker's time on its status.
+_TIME_SHARE = 0.1
+# The trace gets a point when the votes have grown by this factor, or by this share of the budget.
+_POINT_GROWTH, _POINT_SHARE = 1.15, 0.005
+
+
+class Publisher:
+    def __init__(self, last: Status, neighbours: Callable[[], int]) -> None:
+        self._last, self._neighbours = last, neighbours
+        self._commits, self._commit_seconds = last.commits, last.commit_seconds
+        self._point_votes = last.votes
+        self._published_at = self._changed_at = -inf
+        self._cost = 0.0
+        # The last owner may have died between a commit and its status.
+        self._stale = True
+
+    def note(self, *, changed: bool) -> None:
+        if changed:
+            self._stale, self._changed_at = True, time.monotonic()
+
+    def committed(self, seconds: float) -> None:
+        self._commits += 1
+        self._commit_seconds += seconds
+
+    def seconds_until_due(self) -> float:
+        if not self._stale:
+            return inf
+        gap = min(max(_SOONEST, self._cost * self._neighbours() / _TIME_SHARE), _LATEST)
+        at_rest = max(self._published_at + gap, self._changed_at + _AT_REST)
+        return min(at_rest, self._published_at + max(gap, _WHILE_BUSY)) - time.monotonic()
+
+    def add_to(self, commit: Commit, study: Study, changes: Changes, *, force: bool) -> None:
+        if changes.retired is not None:
+            self._point_votes = 0
+        votes = study.ledger.sample.votes if study.ledger.sample else 0
+        # A fast crowd would otherwise finish between two points of the trace.
+        leap = votes - self._point_votes >= max(study.ledger.budget / 25, 500)
+        if not (force or leap or changes.archived or self.seconds_until_due() <= 0):
+            return
+        started = time.thread_time()
+        status = report(self._last.study, study, self._last.last_window)
+        status.commits, status.commit_seconds = self._commits, self._commit_seconds
+        if changes.archived:
+            status.last_window = finished_window(status)
+            commit.add_window(status.last_window)
+        ended = status.stop_reason is not None and (changes.archived or self._last.stop_reason is None)
+        if ended:
+            figures = {"estimate": status.estimate, "low": status.low, "high": status.high}
+            logs.info("finished", study=status.study, reason=status.stop_reason, **figures)
+        step = min(self._point_votes * (_POINT_GROWTH - 1), status.budget * _POINT_SHARE)
+        if ended or leap or votes > self._point_votes + step:
+            self._point_votes = votes
+            if status.estimate is not None:
+                commit.add_point(Point(votes, status.estimate, status.low, status.high))
+        commit.set_state("status", status)
+        self._last, self._stale = status, False
+        self._published_at, self._cost = time.monotonic(), time.thread_time() - started

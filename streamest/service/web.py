@@ -1,0 +1,143 @@
+"""The worker's port: the status page, metrics, probes and the JSON routes."""
+
+import socket
+from collections.abc import Awaitable, Callable, Generator
+from contextlib import contextmanager
+from importlib.resources import files
+
+import anyio
+import anyio.to_thread
+import msgspec
+import uvicorn
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
+from starlette.applications import Starlette
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import PlainTextResponse, Response
+from starlette.routing import Route
+
+from streamest.errors import InvalidInput, StoredDataError, StreamestError, UnknownStudy, Unreachable
+from streamest.service import logs, metrics
+from streamest.service.api import OPERATIONS, Api, Operation
+from streamest.service.guard import EntryError, Guard
+from streamest.service.openapi import Problem, description
+from streamest.service.worker import Worker
+from streamest.store.studies import all_statuses
+
+Endpoint = Callable[[Request], Awaitable[Response]]
+_STATUS_CODES = {InvalidInput: 400, UnknownStudy: 404, StoredDataError: 500, Unreachable: 503}
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
+_PAGE = {"/": "index.html", "/page.js": "page.js", "/page.css": "page.css"}
+_MEDIA = {"html": "text/html", "js": "text/javascript", "css": "text/css"}
+
+
+def _json(value: object, status: int = 200, headers: dict[str, str] | None = None) -> Response:
+    return Response(msgspec.json.encode(value) + b"\n", status, _HEADERS | (headers or {}), "application/json")
+
+
+async def _refuse(_: Request, error: Exception) -> Response:
+    if isinstance(error, HTTPException):
+        entry = error.index if isinstance(error, EntryError) else None
+        return _json(Problem(error.detail, entry), error.status_code, dict(error.headers or {}))
+    status = next((code for kind, code in _STATUS_CODES.items() if isinstance(error, kind)), 400)
+    return _json(Problem(str(error)), status)
+
+
+def _fixed(response: Response) -> Endpoint:
+    async def endpoint(_: Request) -> Response:
+        return response
+
+    return endpoint
+
+
+def _app(worker: Worker, api: Api, guard: Guard) -> Starlette:
+    def serve(operation: Operation) -> Endpoint:
+        async def endpoint(request: Request) -> Response:
+            if operation.method != "GET":
+                guard.check(request)
+            return _json(await operation.handler(api, request))
+
+        return endpoint
+
+    async def scrape(_: Request) -> Response:
+        try:
+            (statuses, broken), up = await all_statuses(worker.server), True
+        except StreamestError:
+            statuses, broken, up = [], {}, False
+        text = await anyio.to_thread.run_sync(metrics.render, statuses, broken, up, worker.studies_owned)
+        return Response(text, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
+
+    async def ready(_: Request) -> Response:
+        return PlainTextResponse(f"{worker.problem or 'ready'}\n", 503 if worker.problem else 200)
+
+    page = files(__package__) / "page"
+    routes = [Route(o.path, serve(o), methods=[o.method]) for o in OPERATIONS]
+    routes += [
+        Route(path, _fixed(Response((page / name).read_bytes(), 200, _HEADERS, _MEDIA[name.partition(".")[2]])))
+        for path, name in _PAGE.items()
+    ]
+    routes += [
+        Route("/metrics", scrape),
+        # Alive means that the event loop answers. A restart would not bring Redis back.
+        Route("/healthz", _fixed(PlainTextResponse("ok\n"))),
+        Route("/readyz", ready),
+        Route("/openapi.json", _fixed(_json(description()))),
+    ]
+    return Starlette(
+        routes=routes, exception_handlers=dict.fromkeys((HTTPException, StreamestError, ClientDisconnect), _refuse)
+    )
+
+
+class _Server(uvicorn.Server):
+    @contextmanager
+    def capture_signals(self) -> Generator[None, None, None]:
+        # The command owns the signals, so that it can also release its leases.
+        yield
+
+
+class Port:
+    def __init__(self, listen: str, token: str | None = None) -> None:
+        """Binds at once, so that a port in use is reported before any work begins."""
+        host, _, port = listen.rpartition(":")
+        host = host.strip("[]") or "127.0.0.1"
+        if not (port.isascii() and port.isdigit() and int(port) < 65536):
+            raise InvalidInput(f"--listen is {listen!r}; give HOST:PORT, such as 127.0.0.1:9464.")
+        try:
+            self._socket = socket.create_server(
+                (host, int(port)), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+            )
+        except (OSError, UnicodeError) as error:
+            raise InvalidInput(f"cannot listen on {listen} ({error}); choose another address with --listen.") from None
+        # Accepted sockets inherit this. Without it, a reply's body waits 40 ms behind its header.
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._guard = Guard(host, token)
+        self.url = f"http://{f'[{host}]' if ':' in host else host}:{self._socket.getsockname()[1]}"
+
+    async def serve(self, worker: Worker) -> None:
+        """Until cancelled. Calls under way then get a moment to finish."""
+        api = Api(worker.server)
+        config = uvicorn.Config(
+            _app(worker, api, self._guard),
+            log_config=None,
+            access_log=False,
+            lifespan="off",
+            ws="none",
+            timeout_graceful_shutdown=2,
+        )
+        server = _Server(config)
+        logs.info("listening", url=self.url, write_routes="off without a token" if self._guard.writes_are_off else "on")
+
+        async def run() -> None:
+            with anyio.CancelScope(shield=True):
+                await server.serve([self._socket])
+
+        async with anyio.create_task_group() as tasks:
+            tasks.start_soon(run)
+            try:
+                await anyio.sleep_forever()
+            finally:
+                server.should_exit = api.closing = True

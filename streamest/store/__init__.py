@@ -1,0 +1,1 @@
+"""Everything that touches Redis: keys, stored formats, scripts, and the embedded server."""

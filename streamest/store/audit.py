@@ -1,0 +1,148 @@
+"""Reads a study's stored outcomes back: to check the ledger against them, and to export them."""
+
+from collections import Counter
+from collections.abc import AsyncIterator
+from math import isclose
+
+from msgspec import Struct
+
+from streamest.errors import InvalidInput
+from streamest.inference.tally import Cell
+from streamest.store import codec
+from streamest.store.studies import StoredStudy
+from streamest.study.events import EXPIRED, NO, SKIP, YES
+from streamest.study.figures import figures
+from streamest.study.report import segment_names
+from streamest.study.sample import Sample, cell_of
+from streamest.study.walks import Step, Walk, stop_draw
+
+
+class Verdict(Struct):
+    study: str
+    ok: bool
+    differences: list[str]
+    estimate: float | None = None
+    low: float = 0.0
+    high: float = 1.0
+    requests: int = 0
+    votes: int = 0
+    items_counted: int = 0
+
+
+class Outcome(Struct):
+    order: int
+    item: str
+    segment: str
+    state: str
+    counted: bool
+    votes: int
+    yes: int
+    value: float | None
+    phase: int
+    answers: str
+    voters: list[str]
+
+
+def _follows_its_rule(walk: Walk, sample: Sample) -> bool:
+    rule, votes, yes, stopped = sample.phases[walk.phase].rule, 0, 0, False
+    for answer in walk.answers:
+        if stopped:
+            return False
+        if answer in (YES, NO):
+            votes, yes = votes + 1, yes + (answer == YES)
+            draw = stop_draw(sample.settings.seed, sample.ledger.pool.number, walk.item, votes, yes)
+            stopped = bool(draw < rule.stop[votes, yes])
+    return (votes, yes, stopped) == (walk.votes, walk.yes, walk.step is Step.FINISHED)
+
+
+async def verify(stored: StoredStudy) -> Verdict:
+    """Safe while the study runs: outcomes are only ever appended, and the rest is read at one instant."""
+    loaded = await stored.load(check=False)
+    ledger, sample = loaded.study.ledger, loaded.study.sample
+    if sample is None:
+        return Verdict(stored.name, True, [])
+    counts, settings = sample.ledger, sample.settings
+    tally: Counter[Cell] = Counter()
+    letters: Counter[str] = Counter()
+    strays, seen, unresolved = [], 0, 0
+
+    def check(walk: Walk) -> None:
+        nonlocal seen, unresolved
+        letters.update(walk.answers + "?" * (walk.step is Step.OPEN))
+        with codec.reading(stored.name):
+            if walk.index != counts.first + seen or not _follows_its_rule(walk, sample):
+                strays.append(walk.item)
+        seen, unresolved = seen + 1, unresolved + (walk.step is Step.UNRESOLVED)
+
+    async for walk in stored.outcomes(loaded.outcome_chunks):
+        check(walk)
+        tally[cell_of(walk, settings.groups)] += 1
+    for walk in sample.walks.values():
+        check(walk)
+
+    requests, votes = letters.total(), letters[YES] + letters[NO]
+    compared = {
+        "items admitted": (counts.admitted, seen),
+        "items counted": (counts.counted, tally.total()),
+        "items unresolved": (counts.unresolved, unresolved),
+        "requests": (counts.spent, requests),
+        "votes": (counts.votes, votes),
+        "expired requests": (counts.expired, letters[EXPIRED]),
+    }
+    if not settings.observe:
+        compared["skips"] = (counts.skips, letters[SKIP])
+        compared["entries ever written to requests"] = (loaded.requests_written, ledger.earlier_requests + requests)
+    differences = [
+        f"{name}: stored {kept}, recounted {found}" for name, (kept, found) in compared.items() if kept != found
+    ]
+    if strays:
+        differences.append(f"{len(strays)} walks are out of order or break their rule, such as {strays[0]!r}")
+    if dict(tally) != sample.tally:
+        differences.append("the tally differs from the outcomes")
+    if requests > ledger.budget and not counts.archived:
+        differences.append(f"{requests} requests exceed the budget of {ledger.budget}")
+    with codec.reading(stored.name):
+        found, shown = figures(settings, sample.phases, tally), loaded.status
+    # The status may be a moment older than the outcomes.
+    if shown.items_counted == counts.counted:
+        for name in ("estimate", "low", "high"):
+            published, recomputed = getattr(shown, name), getattr(found, name)
+            if not isclose(published or 0.0, recomputed or 0.0, abs_tol=1e-7):
+                differences.append(f"{name}: published {published}, recomputed {recomputed}")
+    spent = 0 if settings.observe else requests
+    return Verdict(stored.name, not differences, differences, *found[:3], spent, votes, tally.total())
+
+
+async def outcomes(stored: StoredStudy, *, previous: bool = False) -> AsyncIterator[Outcome]:
+    """Every sampled item in admission order; with `previous`, those of the window before the current one."""
+    loaded = await stored.load()
+    sample = loaded.study.sample
+    counts = loaded.previous if previous else loaded.study.ledger.sample
+    if previous and counts is None:
+        raise InvalidInput(f"study {stored.name} has no previous window; drop --previous.")
+    phases = await stored.previous_phases() if previous else sample.phases if sample else []
+    names, first = (["", *segment_names(counts.segments)[1:]], counts.first) if counts else ([], 0)
+
+    def outcome(walk: Walk, counted: bool) -> Outcome:
+        finished = walk.step is Step.FINISHED
+        return Outcome(
+            order=walk.index - first + 1,
+            item=walk.item,
+            segment=names[walk.segment],
+            state="in_flight" if walk.step < Step.FINISHED else walk.step.name.lower(),
+            counted=counted,
+            votes=walk.votes,
+            yes=walk.yes,
+            value=float(phases[walk.phase].rule.value[walk.votes, walk.yes]) if finished else None,
+            phase=walk.phase,
+            answers=walk.answers,
+            voters=[*walk.voters, *[""] * (len(walk.answers) - len(walk.voters))] if walk.voters else [],
+        )
+
+    async def each() -> AsyncIterator[Outcome]:
+        async for walk in stored.outcomes(None if previous else loaded.outcome_chunks, previous=previous):
+            yield outcome(walk, True)
+        for walk in sample.walks.values() if sample and not previous else ():
+            yield outcome(walk, False)
+
+    return each()

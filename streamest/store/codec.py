@@ -1,0 +1,94 @@
+"""The stored format. Everything is JSON text, so it can be read with redis-cli."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import msgspec
+import numpy as np
+from msgspec import Struct
+
+from streamest.errors import StoredDataError
+from streamest.inference.tally import Cell
+from streamest.rules.population import Population
+from streamest.rules.table import Rule
+from streamest.study.phases import Phase, Role
+from streamest.study.walks import Walk
+
+FORMAT = 1
+
+_encoder = msgspec.json.Encoder()
+decode_walk = msgspec.json.Decoder(Walk).decode
+decode_walks = msgspec.json.Decoder(list[Walk]).decode
+
+
+class _StoredPhase(Struct):
+    # Row n has the n + 1 states with n votes.
+    stop: list[list[float]]
+    value: list[list[float]]
+    filter_votes: int
+    bet: float
+    expected: Population
+    role: Role
+    checkpoint: int | None
+    items: int | None
+    spend_limit: int | None
+    failure: str | None
+
+
+_PLAIN_FIELDS = [name for name in Phase.__dataclass_fields__ if name != "rule"]
+
+
+def encode(value: object) -> str:
+    return _encoder.encode(value).decode()
+
+
+def encode_each(values: list[Walk]) -> list[str]:
+    # One call for all is several times faster, and JSON never holds a raw line feed.
+    return _encoder.encode_lines(values).decode().split("\n")[:-1]
+
+
+def encode_phase(phase: Phase) -> str:
+    stop, value = ([row[: n + 1] for n, row in enumerate(t.tolist())] for t in (phase.rule.stop, phase.rule.value))
+    rest = {name: getattr(phase, name) for name in _PLAIN_FIELDS}
+    return encode(_StoredPhase(stop, value, phase.rule.filter_votes, **rest))
+
+
+def decode_phase(text: bytes) -> Phase:
+    stored = msgspec.json.decode(text, type=_StoredPhase)
+    size = len(stored.stop)
+    stop, value = np.ones((size, size)), np.zeros((size, size))
+    stop[np.tril_indices(size)] = np.concatenate(stored.stop)
+    value[np.tril_indices(size)] = np.concatenate(stored.value)
+    if not ((stop >= 0) & (stop <= 1)).all() or stop[0, 0] != 0 or stop[-1].min() < 1:
+        raise ValueError("a rule's stopping probabilities are impossible")
+    return Phase(Rule(stop, value, stored.filter_votes), **{name: getattr(stored, name) for name in _PLAIN_FIELDS})
+
+
+def encode_cell(cell: Cell) -> str:
+    return "{},{},{},{},{},{:d}".format(*cell)
+
+
+def decode_cell(text: bytes) -> Cell:
+    phase, segment, group, votes, yes, unresolved = map(int, text.split(b","))
+    return phase, segment, group, votes, yes, bool(unresolved)
+
+
+def check_format(study: str, stored: bytes | None) -> None:
+    with reading(study):
+        version = int(stored or b"")
+    if version > FORMAT:
+        raise StoredDataError(
+            f"study {study} is stored in format {version}, and this release reads up to {FORMAT}; upgrade streamest."
+        )
+
+
+@contextmanager
+def reading(study: str) -> Iterator[None]:
+    """Turns any failure to make sense of stored data into one clear error."""
+    try:
+        yield
+    except (msgspec.DecodeError, ValueError, LookupError, TypeError) as error:
+        raise StoredDataError(
+            f"the stored data of study {study} is damaged ({type(error).__name__}: {error}); "
+            f"restore it from a backup, or run: streamest delete {study}"
+        ) from error

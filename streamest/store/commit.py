@@ -1,0 +1,169 @@
+"""Collects the writes of one batch for commit.lua."""
+
+from collections.abc import Iterable, Sequence
+from itertools import chain
+
+import msgspec
+
+from streamest.store import codec
+from streamest.store.inbox import Entry
+from streamest.store.keys import GROUP, PER_POOL, TYPES
+from streamest.store.lease import Lease, LeaseLost
+from streamest.store.studies import Point
+from streamest.study import limits
+from streamest.study.events import Fields, Item, Reason, Refusal
+from streamest.study.ledger import Changes, SampleLedger
+from streamest.study.machine import Study
+from streamest.study.report import skipped_window
+from streamest.study.status import Window
+
+# Lua can pass about 8,000 arguments to one command. Even, so that no pair is split.
+_ARGUMENTS = 4000
+# Applied entries that stay in an input stream, for a look with redis-cli.
+_KEPT_ENTRIES = 1000
+_OVERSIZED_BYTES = 256
+_OWN_FIELDS = ("reason", "detail", "source", "source_id")
+
+
+class Reload(Exception):
+    """The batch was refused, and what is in memory can no longer be trusted."""
+
+
+def _copy(fields: Fields, oversized: bool) -> list[str]:
+    if oversized:
+        fields = [part[:_OVERSIZED_BYTES] for part in fields[: 2 * limits.FIELDS]]
+    copy = [part.decode(errors="backslashreplace") for part in fields]
+    copy[::2] = [f"entry.{name}" if name in _OWN_FIELDS else name for name in copy[::2]]
+    return copy
+
+
+def _voted(voters: tuple[str, ...]) -> str:
+    return codec.encode([name for name in dict.fromkeys(voters) if name])
+
+
+class Commit:
+    def __init__(self, lease: Lease) -> None:
+        self._lease, self._keys = lease, lease.stored.keys
+        self._places = {self._keys("lease"): 1, self._keys("state"): 2}
+        self._types = ["string", "hash"]
+        self._writes: list[list[str | int]] = []
+        self._pending: list[tuple[int, str, int]] = []
+        self._trims: dict[int, int] = {}
+        self._requests: list[tuple[str, str, str, str]] = []
+        self._request_keys = (0, 0)
+        self._state: dict[str, str] = {}
+
+    def _key(self, kind: str, pool: int | None = None) -> int:
+        place = self._places.setdefault(self._keys(kind, pool), len(self._places) + 1)
+        if place > len(self._types):
+            self._types.append(TYPES[kind])
+        return place
+
+    def _write(self, command: str, key: int, *arguments: str | int) -> None:
+        self._writes.append([command, key, *arguments])
+
+    def _write_many(self, command: str, key: int, arguments: Iterable[str], *first: str) -> None:
+        flat = list(arguments)
+        for start in range(0, len(flat), _ARGUMENTS):
+            self._writes.append([command, key, *first, *flat[start : start + _ARGUMENTS]])
+
+    def _set(self, kind: str, values: Iterable[tuple[str, str]], pool: int | None = None) -> None:
+        if flat := list(chain.from_iterable(values)):
+            self._write_many("HSET", self._key(kind, pool), flat)
+
+    def acknowledge(self, stream: str, entries: Sequence[Entry]) -> None:
+        key, ids = self._key(stream), [entry[0].decode() for entry in entries]
+        self._pending.append((key, ids[-1], len(ids)))
+        self._write_many("XACK", key, ids, GROUP)
+        self._trims[key] = _KEPT_ENTRIES
+        self._state[f"cursor:{stream}"] = ids[-1]
+        self._write("HINCRBY", self._key("state"), f"read:{stream}", len(ids))
+
+    def reject(self, stream: str, entry: Entry, refusal: Refusal) -> None:
+        key = self._key("rejected")
+        own = zip(_OWN_FIELDS, (*refusal, stream, entry[0].decode()), strict=True)
+        copy = _copy(entry[1] or [], refusal.reason is Reason.OVERSIZED)
+        self._write("XADD", key, "*", *chain.from_iterable(own), *copy)
+        self._trims[key] = limits.REJECTED_ENTRIES
+
+    def change_pool(self, pool: int, add: dict[str, float], items: dict[str, Item], remove: list[str]) -> None:
+        self._write("SADD", self._key("pools"), str(pool))
+        scored = chain.from_iterable((repr(score), item) for item, score in add.items())
+        self._write_many("ZADD", self._key("pool", pool), scored)
+        self._set("payloads", ((item, items[item].payload) for item in add if items[item].payload), pool)
+        self._set("segments", ((item, items[item].segment) for item in add if items[item].segment), pool)
+        for kind in PER_POOL:
+            self._write_many("ZREM" if kind == "pool" else "HDEL", self._key(kind, pool), remove)
+
+    def _drop_pool(self, pool: int) -> None:
+        for kind in PER_POOL:
+            self._write("UNLINK", self._key(kind, pool))
+        self._write("SREM", self._key("pools"), str(pool))
+
+    def add_window(self, window: Window) -> None:
+        self._write("RPUSH", self._key("windows"), codec.encode(window))
+        self._write("LTRIM", self._key("windows"), -limits.WINDOW_HISTORY, -1)
+
+    def add_point(self, point: Point) -> None:
+        self._write("RPUSH", self._key("trace"), codec.encode(point))
+        self._write("LTRIM", self._key("trace"), -limits.TRACE_POINTS, -1)
+
+    def set_state(self, field: str, value: object) -> None:
+        self._state[field] = codec.encode(value)
+
+    def _retire(self, previous: SampleLedger) -> None:
+        """Keep the last window's outcomes for `export`, and clear the way for the next."""
+        self.set_state("previous", previous)
+        for kind in ("phases", "outcomes"):
+            self._write("UNLINK", self._key(f"previous-{kind}"))
+            self._write("COPY", self._key(kind), self._keys(f"previous-{kind}"))
+        for kind in ("phases", "outcomes", "tally", "trace"):
+            self._write("UNLINK", self._key(kind))
+        self._trims[self._key("requests")] = 0
+
+    def record(self, study: Study, changes: Changes) -> None:
+        self.set_state("ledger", study.ledger)
+        for pool in changes.skipped:
+            self._drop_pool(pool.number)
+            self.add_window(skipped_window(pool, study.settings.window or 0.0))
+        if changes.retired is not None:
+            self._retire(changes.retired)
+        if (sample := study.sample) is None:
+            return
+        for index in changes.phases:
+            self._write("RPUSH", self._key("phases"), codec.encode_phase(sample.phases[index]))
+        if changes.walks:
+            self._set("walks", zip(map(str, changes.walks), codec.encode_each([*changes.walks.values()]), strict=True))
+        if changes.counted:
+            self._write_many("HDEL", self._key("walks"), [str(walk.index) for walk in changes.counted])
+            self._set("tally", ((codec.encode_cell(cell), str(sample.tally[cell])) for cell in changes.cells))
+            chunks = (changes.counted[i : i + 500] for i in range(0, len(changes.counted), 500))
+            self._write_many("RPUSH", self._key("outcomes"), map(codec.encode, chunks))
+        if changes.requests:
+            self._request_keys = self._key("requests"), self._key("payloads", sample.ledger.pool.number)
+            self._requests = [
+                (request, item, stage, _voted(voters) if voters else "")
+                for request, item, stage, voters in changes.requests
+            ]
+        if changes.archived:
+            self._drop_pool(sample.ledger.pool.number)
+
+    async def send(self, batch: int) -> None:
+        self._set("state", (self._state | {"batch": str(batch)}).items())
+        plan = {
+            "token": self._lease.token,
+            "batch": batch,
+            "group": GROUP,
+            "types": self._types,
+            "pending": self._pending,
+            "writes": self._writes,
+            "trims": list(self._trims.items()),
+            "requests": self._requests,
+            "requests_key": self._request_keys[0],
+            "payloads_key": self._request_keys[1],
+        }
+        reply = await self._lease.stored.server.script("commit", list(self._places), msgspec.msgpack.encode(plan))
+        if reply == b"fenced":
+            raise LeaseLost
+        if reply != b"ok":
+            raise Reload(reply.decode())

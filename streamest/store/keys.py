@@ -1,0 +1,50 @@
+"""The keys of a study. They share one hash tag, so a script may touch them all, on a cluster too."""
+
+from streamest.study.options import check_name
+
+# No study can be named "_".
+STUDIES = "streamest:{_}:studies"
+WORKERS = "streamest:{_}:workers"
+
+# The workers' group on the streams that they read, and the labelers' on `requests`.
+GROUP, LABELERS = "streamest", "labelers"
+INPUTS = ("control", "items", "votes")
+
+TYPES = {
+    "control": "stream",
+    "items": "stream",
+    "votes": "stream",
+    "requests": "stream",
+    "rejected": "stream",
+    "lease": "string",
+    "state": "hash",
+    "walks": "hash",
+    "tally": "hash",
+    "phases": "list",
+    "outcomes": "list",
+    "trace": "list",
+    "windows": "list",
+    "previous-phases": "list",
+    "previous-outcomes": "list",
+    "pools": "set",
+    "pool": "zset",
+    "payloads": "hash",
+    "segments": "hash",
+    "claims": "hash",
+    "holds": "zset",
+    "label-studio": "hash",
+}
+# These exist once per pool, with the pool's number after a colon.
+PER_POOL = ("pool", "payloads", "segments")
+
+
+class Keys:
+    def __init__(self, study: str) -> None:
+        self.study = check_name(study)
+        self._prefix = f"streamest:{{{study}}}:"
+
+    def __call__(self, kind: str, pool: int | None = None) -> str:
+        return self._prefix + kind if pool is None else f"{self._prefix}{kind}:{pool}"
+
+    def many(self, *kinds: str) -> list[str]:
+        return [self(kind) for kind in kinds]

@@ -1,0 +1,39 @@
+"""The right to advance one study. Its token fences every commit, so a lease that is lost does no harm."""
+
+import time
+
+from streamest.store.studies import StoredStudy
+
+
+class LeaseLost(Exception):
+    """Another worker may own the study now."""
+
+
+class Lease:
+    def __init__(self, stored: StoredStudy, seconds: float) -> None:
+        self.stored, self.seconds = stored, seconds
+        self.token = ""
+        # What keeps the study from running; each renewal publishes it.
+        self.problem = ""
+        self._offset = 0.0
+
+    def now(self) -> float:
+        """The server's time, which is the clock of stream ids and the one that all workers share."""
+        return time.time() + self._offset
+
+    async def _run(self, action: str, who: str) -> bool:
+        keys = self.stored.keys.many("lease", "state")
+        reply = await self.stored.server.script("lease", keys, action, who, round(self.seconds * 1000), self.problem)
+        if reply:
+            self.token = reply[0].decode()
+            self._offset = int(reply[1]) + int(reply[2]) / 1e6 - time.time()
+        return bool(reply)
+
+    async def take(self, worker: str) -> bool:
+        return await self._run("take", worker)
+
+    async def renew(self) -> bool:
+        return await self._run("renew", self.token)
+
+    async def release(self) -> None:
+        await self._run("release", self.token)

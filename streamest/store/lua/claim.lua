@@ -1,0 +1,76 @@
+#!lua
+-- Hands open requests to a labeler. An entry cannot be put back in the stream, as each one costs a vote.
+-- So a delivered request stays in `holds` until it is answered, and is free again when its hold ends.
+-- KEYS: state, requests, walks, claims (request to entry id), holds (request by the end of its hold).
+-- ARGV: group, voter ('' to take any), most requests, hold in milliseconds, free requests to pass over.
+-- Returns {entries' fields, where to go on among the free requests or -1 at their end, newest entry id},
+-- or nothing if there is no such study.
+
+local state, requests, walks, claims, holds = unpack(KEYS)
+local group, voter, most, offset = ARGV[1], ARGV[2], tonumber(ARGV[3]), tonumber(ARGV[5])
+local SCAN, OPEN = 200, 0
+if redis.call('EXISTS', state) == 0 then
+  return false
+end
+redis.pcall('XGROUP', 'CREATE', requests, group, '0', 'MKSTREAM')
+local time = redis.call('TIME')
+local now = time[1] * 1000 + math.floor(time[2] / 1000)
+local taken = {}
+
+local function is_open(request)
+  local index, number = string.match(request, '^r(%d+)%.(%d+)$')
+  local stored = index and redis.call('HGET', walks, index)
+  local walk = stored and cjson.decode(stored)
+  return walk and walk[2] == OPEN and #walk[3] + 1 == tonumber(number)
+end
+
+local function has_voted(fields)
+  if voter ~= '' and fields[#fields - 1] == 'voted' then
+    for _, name in ipairs(cjson.decode(fields[#fields])) do
+      if name == voter then
+        return true
+      end
+    end
+  end
+  return false
+end
+
+-- Returns whether the request was left for somebody else.
+local function offer(request, id, fields)
+  if not (fields and is_open(request)) then
+    redis.call('XACK', requests, group, id)
+    redis.call('HDEL', claims, request)
+    redis.call('ZREM', holds, request)
+    return false
+  end
+  local leave = has_voted(fields)
+  redis.call('HSET', claims, request, id)
+  redis.call('ZADD', holds, leave and 0 or now + ARGV[4], request)
+  if not leave then
+    taken[#taken + 1] = fields
+  end
+  return leave
+end
+
+local free = redis.call('ZRANGEBYSCORE', holds, '-inf', now, 'LIMIT', offset, SCAN)
+for _, request in ipairs(free) do
+  if #taken == most then
+    break
+  end
+  local id = redis.call('HGET', claims, request) or '0-0'
+  local entry = redis.call('XRANGE', requests, id, id)[1]
+  if offer(request, id, entry and entry[2]) then
+    offset = offset + 1
+  end
+end
+local more = #free == SCAN
+
+if #taken < most then
+  local reply = redis.call('XREADGROUP', 'GROUP', group, 'streamest', 'COUNT', most - #taken, 'STREAMS', requests, '>')
+  for _, entry in ipairs(reply and reply[1][2] or {}) do
+    offer(entry[2][2], entry[1], entry[2])
+    more = true
+  end
+end
+local newest = #taken == 0 and redis.call('XREVRANGE', requests, '+', '-', 'COUNT', 1)[1]
+return {taken, more and offset or -1, newest and newest[1] or '0-0'}

@@ -1,0 +1,29 @@
+#!lua flags=allow-oom
+-- Takes, renews or gives up a study's lease. It must work while memory is full, hence the flag.
+-- KEYS: lease, state.
+-- ARGV: action (take, renew or release), the worker's name for take and else its token,
+--       the lease's length in milliseconds, and for renew what keeps the study from running, or ''.
+-- Returns {token, server seconds, server microseconds} while the caller holds the lease, else nothing.
+
+local lease, state = KEYS[1], KEYS[2]
+local action, token, length, problem = ARGV[1], ARGV[2], ARGV[3], ARGV[4]
+local holder = redis.call('GET', lease)
+
+if redis.call('EXISTS', state) == 0 then
+  return false
+elseif action == 'take' then
+  if holder then
+    return false
+  end
+  token = token .. '#' .. redis.call('HINCRBY', state, 'fence', 1)
+elseif holder ~= token then
+  return false
+elseif action == 'release' then
+  redis.call('DEL', lease)
+  return false
+elseif (redis.call('HGET', state, 'problem') or '') ~= problem then
+  redis.call('HSET', state, 'problem', problem)
+end
+redis.call('SET', lease, token, 'PX', length)
+local now = redis.call('TIME')
+return {token, now[1], now[2]}

@@ -1,0 +1,244 @@
+"""Creating, reading, commanding and deleting stored studies. None of this needs the lease."""
+
+from collections.abc import AsyncIterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import anyio
+import msgspec
+
+from streamest.errors import InvalidInput, StoredDataError, UnknownStudy, sole_error
+from streamest.store import codec
+from streamest.store.keys import GROUP, INPUTS, PER_POOL, STUDIES, TYPES, Keys
+from streamest.store.server import Server
+from streamest.study.events import Command
+from streamest.study.ledger import Ledger, SampleLedger
+from streamest.study.machine import Study, new_ledger
+from streamest.study.options import check_budget
+from streamest.study.phases import Phase
+from streamest.study.report import report
+from streamest.study.sample import Sample
+from streamest.study.settings import Settings
+from streamest.study.status import Notice, Status, Window
+from streamest.study.walks import Walk
+
+# A request that has waited this long is probably lost, and holds up the count.
+_STUCK_SECONDS = 3600
+
+
+class Point(NamedTuple):
+    votes: int
+    estimate: float
+    low: float
+    high: float
+
+
+@dataclass
+class Loaded:
+    study: Study
+    batch: int
+    status: Status
+    requests_written: int
+    outcome_chunks: int
+    # The window before the current one.
+    previous: SampleLedger | None
+
+
+def pairs(flat: Sequence[bytes]) -> dict[bytes, bytes]:
+    return dict(zip(flat[::2], flat[1::2], strict=True))
+
+
+async def study_names(server: Server) -> list[str]:
+    return sorted(name.decode(errors="replace") for name in await server.call("SMEMBERS", STUDIES))
+
+
+async def all_statuses(server: Server) -> tuple[list[Status], dict[str, str]]:
+    """Every study's status, and why it cannot be read for those where it cannot."""
+    names = await study_names(server)
+    waiting, found, broken = iter(names), {}, {}
+
+    async def read() -> None:
+        for name in waiting:
+            try:
+                found[name] = await StoredStudy(server, name).status()
+            except UnknownStudy:
+                continue
+            except (StoredDataError, InvalidInput) as error:
+                broken[name] = str(error)
+
+    # Several at once: beside a busy study, each wait for the server can take a whole batch's time.
+    with sole_error():
+        async with anyio.create_task_group() as tasks:
+            for _ in range(min(len(names), 25)):
+                tasks.start_soon(read)
+    return [found[name] for name in names if name in found], broken
+
+
+class StoredStudy:
+    def __init__(self, server: Server, name: str) -> None:
+        self.server, self.name, self.keys = server, name, Keys(name)
+
+    def found(self, reply: Any) -> Any:
+        """Scripts answer with nothing when the study does not exist."""
+        if reply is None:
+            raise UnknownStudy(
+                f"there is no study named {self.name}; see 'streamest list', or make it with "
+                f"'streamest create {self.name} --budget N'."
+            )
+        return reply
+
+    def _settings(self, version: bytes | None, stored: bytes | None) -> Settings:
+        self.found(version or stored)
+        codec.check_format(self.name, version)
+        with codec.reading(self.name):
+            return msgspec.json.decode(stored or b"", type=Settings)
+
+    async def settings(self) -> Settings:
+        return self._settings(*await self.server.call("HMGET", self.keys("state"), "format", "settings"))
+
+    async def create(self, settings: Settings) -> bool:
+        """Returns whether the study is new. The same settings again are harmless; others are refused."""
+        ledger = new_ledger(settings)
+        status = report(self.name, Study(settings, ledger))
+        fields = {"format": codec.FORMAT, "batch": 0, "settings": settings, "ledger": ledger, "status": status}
+        flat = [part for name, value in fields.items() for part in (name, codec.encode(value))]
+        existing = await self.server.script("create", self.keys.many("state", "requests", *INPUTS), GROUP, *flat)
+        # Also for a study that exists: an earlier attempt may have ended before this line.
+        await self.server.call("SADD", STUDIES, self.name)
+        if existing and (stored := self._settings(*existing)) != settings:
+            name = next(n for n in Settings.__struct_fields__ if getattr(stored, n) != getattr(settings, n))
+            raise InvalidInput(
+                f"study {self.name} exists with {name.replace('_', '-')} {getattr(stored, name)}, not "
+                f"{getattr(settings, name)}; choose another name, or first run: streamest delete {self.name}"
+            )
+        return not existing
+
+    async def delete(self) -> None:
+        deleted = -1
+        while deleted < 0:
+            try:
+                pools = await self.server.call("SMEMBERS", self.keys("pools"))
+            except StoredDataError:
+                pools = []
+            keys = self.keys.many("pools", *(kind for kind in TYPES if kind not in PER_POOL))
+            keys += [f"{self.keys(kind)}:{number.decode()}" for kind in PER_POOL for number in pools]
+            deleted = await self.server.script("delete", keys, *pools)
+        listed = await self.server.call("SREM", STUDIES, self.name)
+        self.found(deleted or listed or None)
+
+    async def append(self, stream: str, entries: Sequence[Sequence[str]]) -> str:
+        keys = self.keys.many("state", stream)
+        return str(self.found(await self.server.script("append", keys, msgspec.msgpack.encode(entries))).decode())
+
+    async def _send(self, command: Command) -> str:
+        """Commands are events like any other, so the owner applies them in order. Returns the entry's id."""
+        return await self.append("control", [("action", command.action, "argument", command.argument)])
+
+    async def start(self) -> str:
+        settings, last = await self.settings(), await self.last_id("items")
+        if last is None and (settings.observe or settings.window):
+            # These need no start, and closing an observer's empty pool would end it.
+            return "0-0"
+        if last is None:
+            raise InvalidInput(
+                f"study {self.name} has no items, and start would close its pool for good; add some first "
+                f"with: streamest enroll {self.name} FILE"
+            )
+        return await self._send(Command("start", last))
+
+    async def pause(self) -> str:
+        return await self._send(Command("pause"))
+
+    async def resume(self) -> str:
+        return await self._send(Command("resume"))
+
+    async def set_budget(self, budget: int) -> str:
+        settings, status = await self.settings(), await self.status()
+        check_budget(settings, budget)
+        if budget < status.requests and not (settings.window and status.stop_reason):
+            raise InvalidInput(f"{status.requests:,} votes have been requested already; give at least that many.")
+        return await self._send(Command("budget", str(budget)))
+
+    async def last_id(self, stream: str) -> str | None:
+        """The id of the last entry ever written, if there was one."""
+        if not await self.server.call("EXISTS", self.keys(stream)):
+            return None
+        last = pairs(await self.server.call("XINFO STREAM", self.keys(stream)))[b"last-generated-id"].decode()
+        return None if last == "0-0" else last
+
+    async def cursor(self, stream: str) -> str:
+        """The id of the last entry that a worker applied."""
+        return str((await self.server.call("HGET", self.keys("state"), f"cursor:{stream}") or b"0-0").decode())
+
+    async def status(self) -> Status:
+        reply = await self.server.script("status", self.keys.many("state", "lease", "items", "votes"))
+        version, stored, problem, lease, backlog, seconds, microseconds = self.found(reply)
+        codec.check_format(self.name, version)
+        with codec.reading(self.name):
+            status = msgspec.json.decode(stored, type=Status)
+        status.backlog = backlog
+        status.owner = lease.decode(errors="replace").rpartition("#")[0] if lease else None
+        if status.oldest_request_at is not None:
+            status.oldest_request_age = max(0.0, int(seconds) + int(microseconds) / 1e6 - status.oldest_request_at)
+        notices = {}
+        if problem:
+            notices["halted"] = f"The study cannot go on: {problem.decode(errors='replace')}"
+        if status.owner is None and (status.state == "running" or backlog):
+            notices["no_owner"] = "No worker is running this study. Start one with: streamest worker"
+        if status.oldest_request_age > _STUCK_SECONDS and status.state == "running":
+            notices["stuck"] = (
+                f"A request has been open for {status.oldest_request_age / 3600:.1f} hours, and later items "
+                "are not counted until it is answered or skipped. Are there enough different voters?"
+            )
+        status.warnings += [Notice(code, message) for code, message in notices.items()]
+        return status
+
+    async def trace(self) -> list[Point]:
+        rows = await self.server.call("LRANGE", self.keys("trace"), 0, -1)
+        with codec.reading(self.name):
+            return [msgspec.json.decode(row, type=Point) for row in rows]
+
+    async def windows(self) -> list[Window]:
+        rows = await self.server.call("LRANGE", self.keys("windows"), 0, -1)
+        with codec.reading(self.name):
+            return sorted((msgspec.json.decode(row, type=Window) for row in rows), key=lambda window: window.start)
+
+    async def load(self, *, check: bool = True) -> Loaded:
+        keys = self.keys.many("state", "phases", "walks", "tally", "outcomes", "requests")
+        flat, phases, walks, cells, chunks, requests = await self.server.script("load", keys)
+        state = pairs(flat)
+        settings = self._settings(state.get(b"format"), state.get(b"settings"))
+        with codec.reading(self.name):
+            ledger, sample = msgspec.json.decode(state[b"ledger"], type=Ledger), None
+            if (counts := ledger.sample) is not None:
+                tally = {codec.decode_cell(cell): int(count) for cell, count in pairs(cells).items()}
+                found = (len(walks), sum(tally.values()))
+                if check and found != (counts.admitted - counts.counted, counts.counted):
+                    raise ValueError("the walks or the tally do not match the ledger")
+                sample = Sample(
+                    settings, ledger, counts, map(codec.decode_phase, phases), map(codec.decode_walk, walks), tally
+                )
+            return Loaded(
+                Study(settings, ledger, sample),
+                int(state[b"batch"]),
+                msgspec.json.decode(state[b"status"], type=Status),
+                int(pairs(requests).get(b"entries-added", 0)),
+                chunks,
+                msgspec.json.decode(state[b"previous"], type=SampleLedger) if b"previous" in state else None,
+            )
+
+    async def previous_phases(self) -> list[Phase]:
+        rows = await self.server.call("LRANGE", self.keys("previous-phases"), 0, -1)
+        with codec.reading(self.name):
+            return [codec.decode_phase(row) for row in rows]
+
+    async def outcomes(self, chunks: int | None, *, previous: bool = False) -> AsyncIterator[Walk]:
+        """The counted walks in admission order, from the first `chunks` stored chunks or from all."""
+        key, page = self.keys("previous-outcomes" if previous else "outcomes"), 200
+        chunks = await self.server.call("LLEN", key) if chunks is None else chunks
+        for start in range(0, chunks, page):
+            for chunk in await self.server.call("LRANGE", key, start, min(start + page, chunks) - 1):
+                with codec.reading(self.name):
+                    walks = codec.decode_walks(chunk)
+                for walk in walks:
+                    yield walk

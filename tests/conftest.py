@@ -1,0 +1,54 @@
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from streamest.store.server import open_server
+from tests.support.processes import Processes, RedisProcess
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--long", action="store_true", help="run the fault tests at full length")
+
+
+@pytest.fixture
+def anyio_backend():
+    return "asyncio"
+
+
+@pytest.fixture(autouse=True)
+def own_environment(tmp_path, monkeypatch):
+    """No test may meet the server or the data of whoever runs it."""
+    for name in [name for name in os.environ if name.startswith("STREAMEST_")]:
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("STREAMEST_DATA", str(tmp_path / "data"))
+
+
+@pytest.fixture
+def processes(tmp_path):
+    with Processes(tmp_path) as started:
+        yield started
+
+
+@pytest.fixture
+def redis(processes):
+    """The embedded server's binary, on a port of its own."""
+    return RedisProcess(processes, "valkey")
+
+
+@pytest.fixture(params=["valkey", "redis"])
+def either_redis(request, processes):
+    return RedisProcess(processes, request.param)
+
+
+@pytest.fixture
+async def server(redis):
+    async with open_server(redis.url) as opened:
+        yield opened
