@@ -1,0 +1,3 @@
+from streamest.cli import main
+
+main()

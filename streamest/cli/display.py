@@ -1,0 +1,113 @@
+"""Figures as people read them."""
+
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
+
+from rich import box
+from rich.console import Group, RenderableType
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+
+from streamest.cli.common import printable
+from streamest.files.votes import Votes
+from streamest.study.status import Status, Window
+
+ENDINGS = {
+    "budget": "the budget is spent",
+    "half_width": "the interval is narrow enough",
+    "items": "the items ran out",
+    "method": "the method has its answer",
+    "behind": "labelers ran out of time",
+    "skipped": "skipped, as too many were waiting",
+}
+_SHOWN_WINDOWS = 14
+
+
+def percent(share: float | None) -> str:
+    if share is None:
+        return "none yet"
+    return f"{share:.3%}" if 0 < abs(share) < 0.001 else f"{share:.2%}"
+
+
+def span(low: float, high: float) -> str:
+    return f"{percent(low)} to {percent(high)}"
+
+
+def interval_text(low: float, high: float, confidence: float) -> str:
+    return f"{span(low, high)}, with {100 * confidence:g}% confidence"
+
+
+def facts(rows: Iterable[tuple[str, RenderableType]]) -> Table:
+    grid = Table.grid(padding=(0, 2))
+    grid.add_column(style="dim", no_wrap=True)
+    grid.add_column(overflow="fold")
+    for row in rows:
+        grid.add_row(*row)
+    return grid
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
+    made = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for place, name in enumerate(header):
+        made.add_column(name, justify="right" if place else "left", overflow="fold")
+    for row in rows:
+        made.add_row(*map(printable, row))
+    return made
+
+
+def _time(seconds: float) -> str:
+    return datetime.fromtimestamp(seconds, UTC).strftime("%Y-%m-%d %H:%M:%S")
+
+
+def status_view(status: Status, windows: Sequence[Window] = (), *, bar: bool = False) -> RenderableType:
+    ending = ENDINGS.get(status.stop_reason or "", "")
+    rows: list[tuple[str, RenderableType]] = [("study", f"{status.study} ({status.method})")]
+    if status.window_start is None:
+        rows.append(("state", f"{status.state}: {ending}" if ending else status.state))
+    else:
+        rows += [
+            ("state", status.state),
+            ("window", f"from {_time(status.window_start)} UTC; {ending or 'being labeled'}"),
+        ]
+    spent = (
+        f"{status.votes:,} votes read"
+        if status.observe
+        else f"{status.requests:,} requested, {status.votes:,} answered"
+    )
+    rows += [
+        ("estimate", percent(status.estimate)),
+        ("interval", interval_text(status.low, status.high, status.confidence)),
+        ("budget", f"{status.budget:,} votes: {spent}"),
+    ]
+    if bar:
+        rows.append(("", ProgressBar(status.budget, status.requests, width=48)))
+    counted = f"{status.items_counted:,} counted, {status.items_unresolved:,} unresolved"
+    filtering = status.items_in_flight - status.items_in_refine
+    rows += [
+        (
+            "items",
+            f"{status.items_enrolled:,} enrolled, {counted}",
+        ),
+        ("in flight", f"{filtering:,} in the filter, {status.items_in_refine:,} in refinement"),
+    ]
+    if status.ambiguous_share:
+        rows.append(("ambiguous", f"about {status.ambiguous_share:.1%} of the items"))
+    if status.rejected:
+        rows.append(("rejected", ", ".join(f"{n:,} {reason}" for reason, n in status.rejected_by_reason.items())))
+    rows += [("warning", printable(notice.message)) for notice in status.warnings]
+    parts: list[RenderableType] = [facts(rows)]
+    if status.segments:
+        cells = ((s.segment, percent(s.estimate), span(s.low, s.high), f"{s.items_counted:,}") for s in status.segments)
+        parts += ["", table(("segment", "estimate", "interval", "items"), cells)]
+    if windows:
+        lines = (
+            (_time(w.start), percent(w.estimate), span(w.low, w.high), f"{w.requests:,}", w.stop_reason)
+            for w in windows[-_SHOWN_WINDOWS:]
+        )
+        parts += ["", table(("window (UTC)", "estimate", "interval", "requests", "ended by"), lines)]
+    return Group(*parts)
+
+
+def reading_notes(recorded: Votes) -> list[str]:
+    dropped = ", ".join(f"{number:,} {reason}" for reason, number in recorded.left_out.items())
+    return recorded.notes + ([f"Left out as no vote: {dropped}."] if dropped else [])

@@ -1,0 +1,144 @@
+"""Commands that change a study."""
+
+from collections.abc import Awaitable, Callable
+from itertools import islice
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from streamest.cli.common import EMBEDDED, FLAT, File, Json, Name, Place, Where, note, progress_bar, show
+from streamest.cli.display import status_view
+from streamest.errors import InvalidInput
+from streamest.files.items import ItemFileOptions, open_items
+from streamest.files.layouts import VoteFileOptions
+from streamest.files.votes import read_votes
+from streamest.lab.rates import with_fitted_rates
+from streamest.service.owner import settle
+from streamest.store.studies import StoredStudy
+from streamest.study.options import Options, settings_from
+
+StudyOptions = Annotated[Options, Parameter(name="*", group="Study")]
+RatesFrom = Annotated[Path | None, Parameter(help="For known: fit the vote rates to this vote file.")]
+DEFAULTS = Options()
+_ITEM_DEFAULTS = ItemFileOptions()
+_BATCH = 1000
+# After this many batches, wait for the backlog to be applied, so that Redis never holds the whole file.
+_BATCHES_AHEAD = 50
+_QUEUED = "The worker that holds the study has not applied this yet. It is queued."
+
+
+async def create(
+    study: Name,
+    /,
+    *,
+    options: StudyOptions = DEFAULTS,
+    rates_from: RatesFrom = None,
+    json: Json = False,
+    place: Where = EMBEDDED,
+) -> None:
+    """Create a study with a budget of votes."""
+    if rates_from is not None:
+        options = with_fitted_rates(options, read_votes(rates_from, VoteFileOptions()))
+    settings = settings_from(options)
+    if settings.observe:
+        step = "A worker now reads its votes stream."
+    elif settings.window or settings.order == "arrival":
+        step = "It takes items as they come and needs no start."
+    else:
+        step = f"Next: streamest enroll {study} FILE, then streamest start {study}"
+    async with place.study(study) as stored:
+        new = await stored.create(settings)
+        show(json, await stored.status(), f"Created {study}. {step}" if new else f"{study} exists with these settings.")
+
+
+async def enroll(
+    study: Name,
+    file: File,
+    /,
+    *,
+    reading: Annotated[ItemFileOptions, FLAT] = _ITEM_DEFAULTS,
+    json: Json = False,
+    place: Where = EMBEDDED,
+) -> None:
+    """Add the items of a file: a list of ids, or a table with an item column."""
+    async with place.study(study) as stored:
+        await settle(stored, "control", await stored.last_id("control") or "0-0")
+        before = await stored.status()
+        if before.pool_closed and not before.window_seconds:
+            raise InvalidInput(f"study {study} has started, so its pool is closed; create another for these items.")
+        with open_items(file, reading) as items, progress_bar("Enrolling") as progress:
+            # A first pass, so that a bad line enrolls nothing.
+            total = sum(1 for _ in items.entries())
+            if not total:
+                raise InvalidInput(f"{file} holds no items; give a file with one id per line.")
+            entries = items.entries()
+            for number in range(1, -(-total // _BATCH) + 1):
+                last = await stored.append("items", list(islice(entries, _BATCH)))
+                if number % _BATCHES_AHEAD == 0:
+                    await settle(stored, "items", last)
+                progress(number * _BATCH / total)
+            entries.close()
+            notes = items.notes()
+        if not await settle(stored, "items", last):
+            notes.append(_QUEUED)
+        refused = (await stored.status()).rejected - before.rejected
+    if refused:
+        notes.append(f"{refused:,} entries were rejected, such as repeated ids; see: streamest status {study}")
+    show(
+        json,
+        {"study": study, "items": total, "rejected": refused, "notes": notes},
+        *notes,
+        f"Sent {total:,} items to {study}.",
+    )
+
+
+async def _command(place: Place, study: str, json: bool, send: Callable[[StoredStudy], Awaitable[str]]) -> None:
+    async with place.study(study) as stored:
+        if not await settle(stored, "control", await send(stored)):
+            note(_QUEUED)
+        status = await stored.status()
+    show(json, status, status_view(status))
+
+
+async def start(study: Name, /, *, json: Json = False, place: Where = EMBEDDED) -> None:
+    """Close the pool, with every item written so far, and begin."""
+    await _command(place, study, json, StoredStudy.start)
+
+
+async def pause(study: Name, /, *, json: Json = False, place: Where = EMBEDDED) -> None:
+    """Make no more requests for now. Open ones can still be answered."""
+    await _command(place, study, json, StoredStudy.pause)
+
+
+async def resume(study: Name, /, *, json: Json = False, place: Where = EMBEDDED) -> None:
+    """Make requests again."""
+    await _command(place, study, json, StoredStudy.resume)
+
+
+async def budget(
+    study: Name,
+    votes: Annotated[int, Parameter(help="The new budget.")],
+    /,
+    *,
+    json: Json = False,
+    place: Where = EMBEDDED,
+) -> None:
+    """Change the budget. A study that had spent it goes on."""
+
+    async def send(stored: StoredStudy) -> str:
+        command_id = await stored.set_budget(votes)
+        if (status := await stored.status()).budget != votes:
+            await settle(stored, "control", command_id)
+            if (status := await stored.status()).requests > votes and not status.window_seconds:
+                raise InvalidInput(f"{status.requests:,} votes were requested meanwhile; pause the study first.")
+        return command_id
+
+    await _command(place, study, json, send)
+
+
+async def delete(study: Name, /, *, json: Json = False, place: Where = EMBEDDED) -> None:
+    """Delete a study with all its votes. This cannot be undone; export first."""
+    async with place.study(study) as stored:
+        await stored.delete()
+    show(json, {"study": study, "deleted": True}, f"Deleted {study}.")

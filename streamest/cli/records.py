@@ -1,0 +1,93 @@
+"""Commands that read a study."""
+
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated, Literal
+
+import msgspec
+from cyclopts import Parameter
+
+from streamest.cli.common import EMBEDDED, Json, Name, Where, note, show
+from streamest.cli.display import percent, span, status_view, table
+from streamest.errors import InvalidInput
+from streamest.files.export import write_csv, write_json_lines
+from streamest.store import audit
+from streamest.store.studies import all_statuses
+
+
+async def status(study: Name, /, *, json: Json = False, place: Where = EMBEDDED) -> None:
+    """Show the estimate, the interval and the spending."""
+    async with place.study(study) as stored:
+        found, windows = await stored.status(), await stored.windows()
+    show(json, msgspec.structs.asdict(found) | {"windows": windows}, status_view(found, windows))
+
+
+async def list_studies(*, json: Json = False, place: Where = EMBEDDED) -> None:
+    """Show every study in a line."""
+    async with place.server() as server:
+        studies, broken = await all_statuses(server)
+    rows = [
+        (s.study, s.state, percent(s.estimate), span(s.low, s.high), f"{s.requests:,} of {s.budget:,}") for s in studies
+    ]
+    listing = table(("study", "state", "estimate", "interval", "requests"), rows)
+    nothing = "No studies. Make one with: streamest create NAME --budget N"
+    show(json, {"studies": studies, "unreadable": broken}, listing if rows or broken else nothing, *broken.values())
+
+
+async def export(
+    study: Name,
+    file: Path | None = None,
+    /,
+    *,
+    output: Annotated[Path | None, Parameter(alias="-o")] = None,
+    format: Literal["csv", "jsonl"] | None = None,
+    previous: bool = False,
+    json: Json = False,
+    place: Where = EMBEDDED,
+) -> None:
+    """Write each sampled item with its votes and value.
+
+    Parameters
+    ----------
+    file
+        Where to write. Default: standard output.
+    output
+        The same as FILE.
+    format
+        Default: jsonl for a file that ends in .jsonl, else csv.
+    previous
+        The window before the current one.
+    """
+    target = output or file
+    lines = format == "jsonl" or (format is None and target is not None and target.suffix in (".jsonl", ".ndjson"))
+    async with place.study(study) as stored:
+        # Fails before a file is overwritten.
+        outcomes = await audit.outcomes(stored, previous=previous)
+        if json and target is None:
+            show(json, {"study": study, "items": [outcome async for outcome in outcomes]})
+            return
+        with ExitStack() as stack:
+            try:
+                # Excel takes a CSV file for UTF-8 only with the mark.
+                encoding = "utf-8" if lines else "utf-8-sig"
+                stream = stack.enter_context(open(target, "w", encoding=encoding, newline="")) if target else sys.stdout
+            except OSError as error:
+                raise InvalidInput(f"cannot write {target} ({error.strerror}); choose another path.") from None
+            rows = await (write_json_lines if lines else write_csv)(outcomes, stream)
+    if json:
+        show(json, {"study": study, "file": str(target), "rows": rows})
+    elif target:
+        note(f"Wrote {rows:,} items to {target}.")
+
+
+async def verify(study: Name, /, *, json: Json = False, place: Where = EMBEDDED) -> int:
+    """Recompute the estimate and the ledger from the stored outcomes. Exits 1 if they differ."""
+    async with place.study(study) as stored:
+        verdict = await audit.verify(stored)
+    agreed = (
+        f"{study} agrees with its outcomes: {verdict.items_counted:,} items counted, {verdict.requests:,} requests, "
+        f"estimate {percent(verdict.estimate)} ({span(verdict.low, verdict.high)})."
+    )
+    show(json, verdict, *([agreed] if verdict.ok else [f"{study} differs from its outcomes:", *verdict.differences]))
+    return 0 if verdict.ok else 1

@@ -1,0 +1,102 @@
+"""Commands that keep running."""
+
+from pathlib import Path
+
+import anyio
+
+from streamest.cli.common import EMBEDDED, Json, Name, Where, show, stop_on_signal
+from streamest.cli.display import status_view
+from streamest.service import logs
+from streamest.service.declared import apply_declared, read_declared
+from streamest.service.owner import LEASE_SECONDS
+from streamest.service.worker import Worker
+from streamest.study import limits
+from streamest.study.options import within
+
+
+async def worker(
+    *,
+    listen: str = "127.0.0.1:9464",
+    token: str | None = None,
+    studies: Path | None = None,
+    lease: float = LEASE_SECONDS,
+    max_studies: int = limits.STUDIES_PER_WORKER,
+    wait_for_redis: bool = False,
+    place: Where = EMBEDDED,
+) -> None:
+    """Run all studies, and serve the status page, metrics and HTTP routes.
+
+    Parameters
+    ----------
+    listen
+        HOST:PORT. Port 0 picks a free one.
+    token
+        The bearer token for routes that write or show payloads. Better given as STREAMEST_TOKEN.
+    studies
+        A TOML file of studies to create at the start.
+    lease
+        Seconds after which a silent worker's studies go to another.
+    max_studies
+        The most studies that this worker runs.
+    wait_for_redis
+        Start even if the server cannot be reached yet. A later outage is always waited out.
+    """
+    from streamest.service.web import Port
+
+    within("lease", lease, 0.2, 3600)
+    within("max_studies", max_studies, 1, limits.STUDIES_PER_WORKER)
+    declared = read_declared(studies) if studies else {}
+    async with place.server() as server:
+        if not wait_for_redis:
+            await server.check()
+        port, running = Port(listen, token), Worker(server, lease_seconds=lease, max_studies=max_studies)
+        logs.log_as_json()
+        async with anyio.create_task_group() as tasks:
+            tasks.start_soon(stop_on_signal, tasks.cancel_scope)
+            tasks.start_soon(port.serve, running)
+            await apply_declared(server, declared)
+            await running.run()
+    logs.info("stopped", worker=running.name)
+
+
+async def label_studio(
+    study: Name,
+    /,
+    *,
+    url: str,
+    project: int,
+    api_key: str | None = None,
+    positive: tuple[str, ...] = (),
+    field: str | None = None,
+    poll: float = 2.0,
+    json: Json = False,
+    place: Where = EMBEDDED,
+) -> None:
+    """Turn requests into Label Studio tasks, and annotations into votes.
+
+    Parameters
+    ----------
+    url
+        Label Studio's address.
+    project
+        The project's number.
+    api_key
+        A personal or legacy access token. Better given as STREAMEST_API_KEY.
+    positive
+        A choice that means yes; all others then mean no. Can be repeated.
+    field
+        The name of the Choices tag that holds the vote, if there are several.
+    poll
+        Seconds between looks for new annotations.
+    """
+    from streamest.connectors.label_studio import bridge
+
+    within("poll", poll, 0.05, 3600)
+    async with place.study(study) as stored:
+        logs.log_as_json()
+        async with anyio.create_task_group() as tasks:
+            tasks.start_soon(stop_on_signal, tasks.cancel_scope)
+            await bridge(stored, url, project, api_key, positive, field, poll)
+            tasks.cancel_scope.cancel()
+        status = await stored.status()
+    show(json, status, status_view(status))

@@ -1,0 +1,196 @@
+"""Turns requests into Label Studio tasks, and annotations into votes.
+
+Each round compares what the study wants with what Label Studio has, so a crash needs no recovery:
+
+- A request's `voted` list says whose annotations have been used. The next vote is the oldest annotation by
+  anybody else, and it names its request, so it cannot count twice.
+- Redis maps each walk to its task. The intent to create a task is stored first, and an intent without a
+  task is looked up by the mark in the task's data before another is made.
+"""
+
+import json
+import secrets
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import anyio
+import httpx
+
+from streamest.connectors.label_studio_api import LabelStudio, Task, Unavailable
+from streamest.errors import InvalidInput, Unreachable
+from streamest.files.labels import Labels, Meaning, spelling
+from streamest.service import logs
+from streamest.store import codec
+from streamest.store.claims import Claims, Request
+from streamest.store.studies import StoredStudy, pairs
+from streamest.study.walks import Step, parse_request
+
+MARK = "streamest_task"
+_INTENT = 0
+_HOLD_SECONDS = 9.0
+_WORDS = {Meaning.YES: "yes", Meaning.NO: "no"}
+
+
+class Question:
+    """What a project asks: the tag that holds the vote, and the data that a task must have."""
+
+    def __init__(self, project: dict[str, Any], field: str | None, positive: Sequence[str]) -> None:
+        tags = {name: tag for name, tag in project["parsed_label_config"].items() if tag["type"] == "Choices"}
+        if field is None and len(tags) == 1:
+            [field] = tags
+        if field not in tags:
+            raise InvalidInput(f"the project's Choices tags are {sorted(tags)}; it needs one, named with --field.")
+        self._field, self._labels = field, Labels(positive)
+        attributes = tags[field].get("labels_attrs") or {}
+        choices = [attributes.get(label, {}).get("alias") or label for label in tags[field]["labels"]]
+        meanings = {self._labels.meaning(choice) for choice in choices}
+        unknown = self._labels.positive - set(map(spelling, choices))
+        if unknown or Meaning.UNKNOWN in meanings or not meanings >= set(_WORDS):
+            raise InvalidInput(f"the choices are {choices}; give --positive CHOICE for each one that means yes.")
+        self._inputs = list(project.get("data_types") or ["text"])
+
+    def data(self, request: Request) -> dict[str, Any]:
+        with suppress(ValueError, RecursionError):
+            if isinstance(given := json.loads(request.payload or ""), dict) and given.keys() >= set(self._inputs):
+                return given
+        return dict.fromkeys(self._inputs, request.payload or request.item)
+
+    def answer(self, annotation: dict[str, Any]) -> str:
+        results = [] if annotation["was_cancelled"] else annotation["result"]
+        chosen = [c for r in results if r.get("from_name") == self._field for c in r["value"].get("choices", ())]
+        meanings = {self._labels.meaning(str(choice)) for choice in chosen}
+        if self._labels.positive and Meaning.YES in meanings:
+            return "yes"
+        return _WORDS.get(meanings.pop(), "skip") if len(meanings) == 1 else "skip"
+
+
+def _voter(annotation: dict[str, Any]) -> str:
+    user = annotation["completed_by"]
+    return f"label-studio-{user['id'] if isinstance(user, dict) else user}"
+
+
+class Bridge:
+    def __init__(self, stored: StoredStudy, studio: LabelStudio, question: Question, mark: str) -> None:
+        self._stored, self._studio, self._question, self._mark = stored, studio, question, mark
+        self._claims, self._map = Claims(stored, repeat_voters=False), stored.keys("label-studio")
+        self._call = stored.server.call
+        self._held: dict[int, Request] = {}
+
+    async def keep_holding(self) -> None:
+        try:
+            while True:
+                await anyio.sleep(_HOLD_SECONDS / 3)
+                with suppress(Unreachable):
+                    await self._claims.hold([request.request for request in self._held.values()], _HOLD_SECONDS)
+        finally:
+            with anyio.move_on_after(1, shield=True), suppress(Unreachable):
+                await self._claims.hold([request.request for request in self._held.values()], 0)
+
+    async def round(self) -> bool:
+        """Returns whether a vote was sent."""
+        while requests := await self._claims.claim("", 1000, _HOLD_SECONDS, wait=0):
+            for request in requests:
+                self._held[(parse_request(request.request) or (-1, 0))[0]] = request
+        stored = pairs(await self._call("HGETALL", self._map))
+        task_ids = {int(index): int(task) for index, task in stored.items() if index.isdigit()}
+        ended = await self._ended([*task_ids.keys() | self._held.keys()])
+        self._held = {index: request for index, request in self._held.items() if index not in ended}
+        for index in [*self._held, *ended]:
+            if task_ids.get(index) == _INTENT:
+                task_ids[index] = await self._studio.find(MARK, f"{self._mark}-{index}") or _INTENT
+                await self._call("HSET", self._map, index, task_ids[index])
+        tasks = await self._studio.tasks([task for task in task_ids.values() if task != _INTENT])
+
+        for index in ended:
+            # Nobody should be paid for a task that the study has given up on.
+            if (task := tasks.get(task_ids.get(index, _INTENT))) and not task["is_labeled"]:
+                await self._studio.update(task["id"], is_labeled=True)
+            await self._call("HDEL", self._map, index)
+        voted = False
+        for index, request in list(self._held.items()):
+            if (task := tasks.get(task_ids.get(index, _INTENT))) is None:
+                await self._create(index, request)
+            else:
+                voted |= await self._collect(index, request, task)
+        return voted
+
+    async def _ended(self, indices: list[int]) -> set[int]:
+        walks = await self._call("HMGET", self._stored.keys("walks"), *indices) if indices else []
+        with codec.reading(self._stored.name):
+            pairs = zip(indices, walks, strict=True)
+            return {index for index, walk in pairs if not walk or codec.decode_walk(walk).step >= Step.FINISHED}
+
+    async def _create(self, index: int, request: Request) -> None:
+        await self._call("HSET", self._map, index, _INTENT)
+        marks = {MARK: f"{self._mark}-{index}", "streamest_item": request.item}
+        await self._call("HSET", self._map, index, await self._studio.create(self._question.data(request) | marks))
+
+    async def _collect(self, index: int, request: Request, task: Task) -> bool:
+        annotations = sorted(task["annotations"], key=lambda annotation: annotation["id"])
+        for annotation in annotations:
+            if (voter := _voter(annotation)) not in request.voted:
+                await self._claims.answer([(request.item, self._question.answer(annotation), request.request, voter)])
+                del self._held[index]
+                return True
+        # Checked every round, as a change of the project's settings overwrites both fields.
+        overlap = 1 + sum(not annotation["was_cancelled"] for annotation in annotations)
+        if task["is_labeled"] or task["overlap"] != overlap:
+            await self._studio.update(task["id"], overlap=overlap, is_labeled=False)
+        return False
+
+
+async def _mark_for(stored: StoredStudy, project: int) -> str:
+    """Binds the study to one project. The mark tells its tasks from those of an earlier study of its name."""
+    key = stored.keys("label-studio")
+    await stored.server.call("HSETNX", key, "project", f"{project}:{stored.name}-{secrets.token_hex(4)}")
+    bound, _, mark = (await stored.server.call("HGET", key, "project")).decode().partition(":")
+    if bound != str(project):
+        raise InvalidInput(f"study {stored.name} has its tasks in project {bound}; give --project {bound}.")
+    return str(mark)
+
+
+async def bridge(
+    stored: StoredStudy,
+    url: str,
+    project: int,
+    key: str | None,
+    positive: Sequence[str],
+    field: str | None,
+    poll: float,
+) -> None:
+    """Runs until the study is done."""
+    if not key or not key.isascii():
+        raise InvalidInput("Label Studio needs an access token; set STREAMEST_API_KEY or give --api-key.")
+    settings = await stored.settings()
+    if settings.observe:
+        raise InvalidInput(f"study {stored.name} only observes, so it has no requests to turn into tasks.")
+    try:
+        http = httpx.AsyncClient(base_url=url, timeout=60)
+    except httpx.InvalidURL:
+        raise InvalidInput("--url is no URL; write it as http://HOST:PORT.") from None
+    async with http, anyio.create_task_group() as tasks:
+        studio = LabelStudio(http, project, key.strip())
+        described = await studio.project()
+        running = Bridge(stored, studio, Question(described, field, positive), await _mark_for(stored, project))
+        if (members := await studio.members(described["organization"])) < settings.longest_walk:
+            logs.warning(
+                "too few annotators for the vote cap",
+                annotators=members,
+                vote_cap=settings.longest_walk,
+                cure=f"add annotators, or create the study with --max-votes {members}; else deep walks wait for ever",
+            )
+        tasks.start_soon(running.keep_holding)
+        logs.info("bridging", study=stored.name, url=studio.address, project=project)
+        while True:
+            try:
+                # Read first, so that one more round closes the last tasks.
+                done = (await stored.status()).state == "done"
+                voted = await running.round()
+            except (Unavailable, Unreachable) as error:
+                logs.warning("will retry", cause=str(error))
+                done = voted = False
+            if done:
+                break
+            await anyio.sleep(min(poll, 0.1) if voted else poll)
+        tasks.cancel_scope.cancel()

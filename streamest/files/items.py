@@ -1,0 +1,80 @@
+"""Reads a file of items to enroll: any table with an item column, or a bare list of ids."""
+
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from streamest.errors import InvalidInput
+from streamest.files.layouts import FileOptions, choose, find_item, matching, no_column, open_table
+from streamest.files.table import DelimitedTable, Table
+from streamest.files.votes import encoding_notes
+from streamest.study.events import Item, item_fields
+
+
+@dataclass(frozen=True, kw_only=True)
+class ItemFileOptions(FileOptions):
+    """How to read a file of items.
+
+    Parameters
+    ----------
+    payload_column
+        The column to pass on to labelers with each request. Default: payload, if there is one.
+    segment_column
+        The column to break the estimate down by. Default: segment, if there is one.
+    """
+
+    payload_column: str | None = None
+    segment_column: str | None = None
+
+
+class ItemFile:
+    def __init__(self, table: Table, options: ItemFileOptions) -> None:
+        self._table = table
+        self._item = find_item(table, options)
+        self._payload = choose(table, "payload", options.payload_column, "payload")
+        self._segment = choose(table, "segment", options.segment_column, "segment")
+        if self._item is None and not (isinstance(table, DelimitedTable) and len(table.header) == 1):
+            raise no_column(table, "item")
+        # A vote file names each item many times. Other files can be too long to remember.
+        self._repeats = bool(matching(table, ".*(vote|voter|worker_?id|annotator(_id)?|user_name)"))
+
+    def notes(self) -> list[str]:
+        if self._item is None:
+            first = f"Read as a list of ids, from {self._table.header[0]!r}. If that is a header, add --item-column."
+        else:
+            roles = {"item": self._item, "payload": self._payload, "segment": self._segment}
+            named = (f"{role} {self._table.header[place]!r}" for role, place in roles.items() if place is not None)
+            first = f"Read as a table: {', '.join(named)}."
+        return [first, *encoding_notes(self._table)]
+
+    def entries(self) -> Generator[list[str], None, None]:
+        """The stream entry of each item. Can be called again, to check a file before sending it."""
+        table, width = self._table, len(self._table.header)
+        seen: set[str] = set()
+        if self._item is None:
+            yield item_fields(Item(table.header[0]))
+        with closing(table.numbered()) as rows:
+            for line, row in rows:
+                if row == table.header or not "".join(row).strip():
+                    continue
+                if "".join(row[width:]).strip():
+                    table.fail_at(line, f"the row has {len(row)} cells and the header {width}; check its quotes.")
+                item, payload, segment = (
+                    row[place] if place is not None and place < len(row) else ""
+                    for place in (self._item or 0, self._payload, self._segment)
+                )
+                if item.strip() in seen:
+                    continue
+                if self._repeats:
+                    seen.add(item.strip())
+                try:
+                    yield item_fields(Item(item.strip(), payload, segment.strip()))
+                except InvalidInput as error:
+                    table.fail_at(line, str(error))
+
+
+@contextmanager
+def open_items(path: str | Path, options: ItemFileOptions) -> Iterator[ItemFile]:
+    with open_table(path, options, (options.payload_column, options.segment_column)) as table:
+        yield ItemFile(table, options)

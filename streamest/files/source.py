@@ -1,0 +1,111 @@
+"""A file or standard input as text that can be read more than once: unpacked and decoded."""
+
+import codecs
+import gzip
+import io
+import shutil
+import sys
+import tempfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO, cast
+
+from streamest.errors import InvalidInput
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_code_page_bytes = 0
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    global _code_page_bytes
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
+    _code_page_bytes += 1
+    byte = error.object[error.start : error.start + 1]
+    return byte.decode("cp1252", "ignore") or byte.decode("latin-1"), error.start + 1
+
+
+codecs.register_error("streamest-1252", _as_windows_1252)
+
+
+class Source:
+    def __init__(self, name: str, raw: IO[bytes], encoding: str | None) -> None:
+        self.name, self._raw = name, raw
+        self._size = max(raw.seek(0, io.SEEK_END), 1)
+        raw.seek(0)
+        self._packed = raw.read(2) == b"\x1f\x8b"
+        with self.reading():
+            self.head = self.bytes().read(4096)
+        self.encoding = encoding or self._marked_encoding()
+        self._fallbacks_before = _code_page_bytes
+
+    def _marked_encoding(self) -> str | None:
+        for mark, name in _MARKS:
+            if self.head.startswith(mark):
+                return name
+        # Without a mark, UTF-16 shows as a zero in every other byte.
+        for name, zeros in (("utf-16-le", self.head[1::2]), ("utf-16-be", self.head[::2])):
+            if zeros and zeros.count(0) > len(zeros) / 2:
+                return name
+        return None
+
+    @property
+    def fell_back(self) -> bool:
+        """Whether bytes that are not UTF-8 were read as Windows-1252."""
+        return _code_page_bytes > self._fallbacks_before
+
+    @property
+    def share_read(self) -> float:
+        return self._raw.tell() / self._size
+
+    def bytes(self) -> IO[bytes]:
+        self._raw.seek(0)
+        return cast(IO[bytes], gzip.GzipFile(fileobj=self._raw, mode="rb")) if self._packed else self._raw
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        try:
+            yield
+        except UnicodeError as error:
+            raise InvalidInput(f"{self.name} is not valid {self.encoding} ({error}); give --encoding.") from None
+        except (OSError, EOFError, zlib.error) as error:
+            raise InvalidInput(f"cannot read {self.name} ({error}); it may be cut short, so export it again.") from None
+
+    @contextmanager
+    def text(self) -> Iterator[IO[str]]:
+        """From the start. Only one of these may be in use at a time."""
+        errors = "strict" if self.encoding else "streamest-1252"
+        encoding = "utf-8-sig" if codecs.lookup(self.encoding or "utf-8").name == "utf-8" else self.encoding
+        text = io.TextIOWrapper(self.bytes(), encoding, errors, newline="")
+        try:
+            with self.reading():
+                yield text
+        finally:
+            if not text.closed:
+                text.detach()
+
+
+@contextmanager
+def open_source(path: str | Path, encoding: str | None = None) -> Iterator[Source]:
+    """`-` is standard input."""
+    try:
+        "".encode(encoding or "utf-8")
+    except LookupError:
+        raise InvalidInput(f"--encoding {encoding} is unknown; use a name such as utf-8 or cp1251.") from None
+    with ExitStack() as stack:
+        try:
+            raw: IO[bytes] = sys.stdin.buffer if str(path) == "-" else stack.enter_context(open(path, "rb"))
+            if str(path) == "-" or not raw.seekable():
+                copy = stack.enter_context(tempfile.TemporaryFile())
+                shutil.copyfileobj(raw, copy)
+                raw = copy
+        except OSError as error:
+            raise InvalidInput(f"cannot open {path} ({error.strerror}); check the path.") from None
+        yield Source("standard input" if str(path) == "-" else str(path), raw, encoding)

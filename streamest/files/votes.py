@@ -1,0 +1,219 @@
+"""Reads a vote file.
+
+Cells are turned into numbers by dictionary look-ups that run in C, and every decision is then made once
+per distinct text or on whole arrays. That keeps a million rows close to the speed of the CSV parser.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import count
+from operator import itemgetter
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamest.errors import InvalidInput
+from streamest.files.labels import Meaning, spelling
+from streamest.files.layouts import Layout, VoteFileOptions, open_table, vote_layout
+from streamest.files.table import Row, Table
+
+Codes = NDArray[np.int32]
+_MOST_LABELS = 1000
+
+
+@dataclass(frozen=True)
+class Votes:
+    """Vote i is `yes[i]`, on `items[item[i]]`, in the file's order."""
+
+    items: list[str]
+    item: Codes
+    yes: NDArray[np.bool_]
+    # Rows that are no vote, by reason.
+    left_out: dict[str, int]
+    # How the file was understood.
+    notes: list[str]
+
+    def per_item(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """Each item's votes and yes votes."""
+        size = len(self.items)
+        return np.bincount(self.item, minlength=size), np.bincount(self.item[self.yes], minlength=size)
+
+    @property
+    def consensus(self) -> float:
+        """The share of items whose votes are mostly yes, a tie counting half."""
+        votes, yes = self.per_item()
+        return float(np.heaviside(2 * yes - votes, 0.5).mean())
+
+
+class _Column:
+    """A column as numbers for its distinct texts."""
+
+    def __init__(self, place: int) -> None:
+        self._cell = itemgetter(place)
+        self.numbers: dict[str, int] = defaultdict(count().__next__)
+        self._parts = [np.zeros(0, np.int32)]
+
+    def add(self, rows: list[Row]) -> None:
+        self._parts.append(np.fromiter(map(self.numbers.__getitem__, map(self._cell, rows)), np.int32, len(rows)))
+
+    def codes(self) -> Codes:
+        return np.concatenate(self._parts)
+
+    def ids(self) -> tuple[list[str], Codes]:
+        """Texts that differ only by surrounding spaces are one id."""
+        written = list(self.numbers)
+        names = list(map(str.strip, written))
+        if names == written:
+            return names, self.codes()
+        merged: dict[str, int] = defaultdict(count().__next__)
+        renumber = np.array([merged[name] for name in names], np.int32)
+        return list(merged), renumber[self.codes()]
+
+
+def squared(table: Table, rows: list[Row], first: int) -> list[Row]:
+    """Pads short rows. Extra cells mean that a delimiter was not quoted, and the columns have shifted."""
+    width = len(table.header)
+    for number, row in enumerate(rows, first):
+        if len(row) > width and any(cell.strip() for cell in row[width:]):
+            table.fail(
+                number, f"the row has {len(row)} cells and the header {width}; quote cells that hold a delimiter."
+            )
+        row += [""] * (width - len(row))
+    return rows
+
+
+def _read_columns(table: Table, layout: Layout, progress: Callable[[float], None]) -> dict[int, _Column]:
+    places = {layout.item, *layout.votes, *layout.drops} | ({layout.voter} if layout.voter is not None else set())
+    columns, done, regular = {place: _Column(place) for place in places}, 0, {len(table.header)}
+    for number, rows in enumerate(table.chunks()):
+        if set(map(len, rows)) != regular:
+            squared(table, rows, done)
+        for column in columns.values():
+            column.add(rows)
+        done += len(rows)
+        if number % 32 == 0:
+            progress(table.source.share_read)
+            for place in layout.votes:
+                if len(columns[place].numbers) > _MOST_LABELS:
+                    raise InvalidInput(
+                        f"{table.source.name}: {table.header[place]!r} has over {_MOST_LABELS} different values, "
+                        "so it holds no votes; add --vote-column NAME."
+                    )
+    return columns
+
+
+def _first(mask: NDArray[np.bool_]) -> int:
+    return int(np.argmax(mask))
+
+
+def _quoted(labels: set[str]) -> str:
+    return ", ".join(repr(label[:30]) for label in sorted(labels)[:12]) + (", ..." if len(labels) > 12 else "")
+
+
+def _meanings(table: Table, layout: Layout, place: int, column: _Column, live: NDArray[np.bool_]) -> NDArray[np.int8]:
+    texts, codes = list(column.numbers), column.codes()
+    meanings = np.array([layout.labels.meaning(text) for text in texts], np.int8)[codes]
+    if (unknown := live & (meanings == Meaning.UNKNOWN)).any():
+        row, found = _first(unknown), {spelling(text) for text in texts} - {""}
+        table.fail(
+            row,
+            f"{texts[codes[row]][:40]!r} in {table.header[place]!r} is not yes or no. The column holds "
+            f"{_quoted(found)}; mend the cell, or add --positive LABEL for each label that means yes.",
+        )
+    return np.asarray(meanings)
+
+
+def _repeats(item: Codes, voter: Codes, named: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Marks every vote but the first of a named voter on an item."""
+    keys = item.astype(np.int64) * (int(voter.max(initial=0)) + 1) + voter
+    ordered = np.sort(keys)
+    repeated = np.zeros(len(keys), bool)
+    if (ordered[1:] == ordered[:-1]).any():
+        order = np.argsort(keys, kind="stable")
+        repeated[order[1:][ordered[1:] == ordered[:-1]]] = True
+    return repeated & named
+
+
+def _describe(table: Table, layout: Layout, found: set[str]) -> list[str]:
+    header, wide = table.header, len(layout.votes) > 1
+    voter = "none" if layout.voter is None else repr(header[layout.voter])
+    votes = f"{len(layout.votes)} voter columns" if wide else f"voter {voter}, vote {header[layout.votes[0]]!r}"
+    notes = [f"Read as {layout.name}: item {header[layout.item]!r}, {votes}."]
+    if positive := layout.labels.positive:
+        if missing := positive - found:
+            raise InvalidInput(
+                f"{table.source.name} has no label {_quoted(missing)}; give --positive one of {_quoted(found)}."
+            )
+        negative = {label for label in found if layout.labels.meaning(label) is Meaning.NO}
+        notes.append(f"Yes is {_quoted(positive)}; no is {_quoted(negative) or 'not in the file'}.")
+    return notes + encoding_notes(table)
+
+
+def encoding_notes(table: Table) -> list[str]:
+    note = "The file is not UTF-8, and was read as Windows-1252. If it is in another code page, add --encoding."
+    return [note] if table.source.fell_back else []
+
+
+def read_votes(
+    path: str | Path,
+    options: VoteFileOptions | None = None,
+    *,
+    repeat_voters: bool = False,
+    progress: Callable[[float], None] = lambda share: None,
+) -> Votes:
+    options = options or VoteFileOptions()
+    with open_table(path, options, (options.vote_column, options.voter_column)) as table:
+        if not table.sample:
+            raise InvalidInput(f"{table.source.name} has no rows below its header; give a file with votes.")
+        layout = vote_layout(table, options)
+        columns = _read_columns(table, layout, progress)
+        names, item = columns[layout.item].ids()
+        left_out: Counter[str] = Counter()
+        live = np.ones(len(item), bool)
+
+        def drop(reason: str, rows: NDArray[np.bool_]) -> None:
+            left_out[reason] += int((rows & live).sum())
+            live[rows] = False
+
+        def holds(place: int, text: str) -> NDArray[np.bool_]:
+            return np.asarray(columns[place].codes() == columns[place].numbers.get(text, -1))
+
+        # Files that were joined end to end repeat their header.
+        if table.header[layout.item] in columns[layout.item].numbers:
+            drop(
+                "repeated header", np.logical_and(*(holds(p, table.header[p]) for p in (layout.item, layout.votes[0])))
+            )
+        for place, reason_for in layout.drops.items():
+            reasons = np.array([reason_for(spelling(text)) or "" for text in columns[place].numbers])
+            for reason in sorted(set(reasons.tolist()) - {""}):
+                drop(reason, (reasons == reason)[columns[place].codes()])
+
+        meanings = np.stack([_meanings(table, layout, p, columns[p], live) for p in layout.votes], axis=1)
+        cast = (meanings <= Meaning.YES) & live[:, None]
+        left_out["skipped"] += int((meanings[live] == Meaning.SKIPPED).sum())
+        left_out["empty"] += int((live & (meanings == Meaning.EMPTY).all(axis=1)).sum())
+        if "" in names and (nameless := cast.any(axis=1) & (item == names.index(""))).any():
+            table.fail(_first(nameless), f"the vote has no item; fill in {table.header[layout.item]!r}.")
+
+        rows, places = np.nonzero(cast)
+        item, yes = item[rows], meanings[cast] == Meaning.YES
+        if not repeat_voters and (layout.voter is not None or len(layout.votes) > 1):
+            voter, named = places.astype(np.int32), np.ones(len(rows), bool)
+            if layout.voter is not None:
+                voters, every = columns[layout.voter].ids()
+                voter = every[rows]
+                named = voter != (voters.index("") if "" in voters else -1)
+            repeated = _repeats(item, voter, named)
+            left_out["a voter's repeat"] += int(repeated.sum())
+            item, yes = item[~repeated], yes[~repeated]
+        notes = _describe(table, layout, {spelling(text) for p in layout.votes for text in columns[p].numbers} - {""})
+        if not len(item):
+            raise InvalidInput(f"{table.source.name} holds no votes ({notes[0]}); check --vote-column.")
+
+    voted = np.bincount(item, minlength=len(names)) > 0
+    if not voted.all():
+        names = [name for name, kept in zip(names, voted.tolist(), strict=True) if kept]
+        item = (np.cumsum(voted, dtype=np.int32) - 1)[item]
+    return Votes(names, item, yes, dict(+left_out), notes)

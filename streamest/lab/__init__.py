@@ -1,0 +1,1 @@
+"""Simulated and recorded crowds, planning and simulation."""

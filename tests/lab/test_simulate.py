@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+
+from streamest.lab.plan import budget_for, forecast
+from streamest.lab.simulate import drawing, repeat, run_study, summarise
+from streamest.rules.analysis import response
+from streamest.rules.population import Population
+from streamest.study.figures import figures
+from streamest.study.options import Options, settings_from
+from streamest.study.policies import main_rule
+from tests.support.memory import Bench, allowed_misses, noisy, queue
+
+METHODS = ["tuned", "walk", "filter-refine", "optimal", "known", "majority"]
+
+
+@pytest.mark.parametrize(
+    "options", [{"method": m} for m in METHODS] + [{"method": "walk", "groups": 5}, {"method": "optimal", "repeats": 3}]
+)
+def test_a_simulated_run_is_the_machines_run(options):
+    bench = Bench(budget=4000, max_in_flight=1, order="arrival", **options)
+    items = queue(4000, 0.2)
+    np.random.default_rng(0).shuffle(items)
+    bench.enroll(items).tick()
+    status = bench.answer_all(noisy(0.2, 1))
+
+    def same_walks(rule, admitted, count):
+        return np.array([walk.votes * (rule.depth + 1) + walk.yes for walk in bench.counted[admitted:][:count]])
+
+    run = run_study(bench.settings, same_walks, 0.2)
+    assert run.votes == status.votes
+    assert run.figures == pytest.approx((status.estimate, status.low, status.high, status.raw_estimate))
+
+
+@pytest.mark.parametrize("truth", [0.1, 0.16, 0.2, 0.26, 0.4])
+def test_held_means_that_the_interval_held_after_every_item(truth):
+    bench = Bench(budget=700, method="walk", confidence=0.6, max_in_flight=1, order="arrival")
+    items = queue(700, 0.2)
+    np.random.default_rng(1).shuffle(items)
+    bench.enroll(items).tick()
+    crowd, held = noisy(0.2, 2), True
+    while bench.open:
+        request, item, _, _ = bench.open.pop()
+        bench.vote(item, crowd(item), request)
+        if bench.sample.tally and not bench.sample.walks.get(item):
+            found = figures(bench.settings, bench.sample.phases, bench.sample.tally)
+            held &= found.low <= truth <= found.high
+
+    def same_walks(rule, admitted, count):
+        return np.array([walk.votes * (rule.depth + 1) + walk.yes for walk in bench.counted[admitted:][:count]])
+
+    assert run_study(bench.settings, same_walks, truth).held == held
+
+
+def test_the_machine_stops_walks_as_the_table_says():
+    bench = Bench(budget=60_000, method="filter-refine").enroll(queue(60_000, 0.3)).start()
+    bench.answer_all(noisy(0.2, 3))
+    last = len(bench.sample.phases) - 1
+    rule, walks = bench.sample.phases[last].rule, [walk for walk in bench.counted if walk.phase == last]
+    drawn = drawing(Population.two_point(0.3, 0.2), np.random.default_rng(0))(rule, 0, 10**6) // (rule.depth + 1)
+    expected = np.bincount(drawn) / len(drawn) * len(walks)
+    assert (np.abs(np.bincount([walk.votes for walk in walks]) - expected) <= 4 * np.sqrt(expected)).all()
+
+
+def worst_rates(settings, sign):
+    rule, rates = main_rule(settings, Population.two_point(0.1, 0.2), settings.budget, None), np.linspace(0, 0.2, 81)
+    no, yes = (side[np.argmax(sign * response(rule, side))] for side in (rates, 1 - rates))
+    return Population((no, yes), (0.9, 0.1))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_coverage_holds_for_spread_rates_and_where_the_bias_is_worst(method):
+    settings = settings_from(Options(budget=5000, method=method))
+    spread = Population(tuple(np.linspace(0, 0.2, 5)), (0.2,) * 5)
+    crowds = [Population.mix(spread, spread.mirrored(), 0.1), worst_rates(settings, 1), worst_rates(settings, -1)]
+    for crowd in crowds:
+        assert sum(not run.held for run in repeat(settings, crowd, 100)) <= allowed_misses(100)
+
+
+def test_a_plan_predicts_what_simulation_finds():
+    settings, runs = settings_from(Options(budget=20_000, method="walk")), 300
+    planned, _ = forecast(settings, 0.05, 20_000)
+    found = summarise(list(repeat(settings, Population.two_point(0.05, 0.2), runs)), 0.05)
+    assert found.rmse == pytest.approx(planned.rmse, rel=4 / (2 * runs) ** 0.5)
+    assert found.mean_half_width == pytest.approx(planned.half_width, rel=0.03)
+
+
+def test_the_budget_for_a_half_width_is_just_enough_or_none():
+    settings = settings_from(Options(budget=10**9))
+    budget = budget_for(settings, 0.02, 0.004)
+    assert (
+        forecast(settings, 0.02, budget)[0].half_width
+        <= 0.004
+        < forecast(settings, 0.02, int(0.9 * budget))[0].half_width
+    )
+    assert budget_for(settings_from(Options(budget=10**9, method="majority")), 0.02, 0.004) is None
