@@ -94,7 +94,7 @@ class Driver:
             until = min(started, position(entries[-1][0].decode())[0] / 1000) if entries else 0.0
         await self._take_votes(entries, votes, now)
         study.tick(until, now)
-        while await self._meet_needs():
+        while await self._meet_needs(may_commit=True):
             study.tick(until, self._lease.now())
         changed = bool(entries) or study.has_changes or study.landmarks() != before
         self._publisher.note(changed=changed or bool(batch))
@@ -144,6 +144,7 @@ class Driver:
         sample, strangers = self._study.sample, []
         if sample is not None:
             sample.admit(now)
+            await self._meet_needs(may_commit=True)
         for entry, vote in zip(entries, votes, strict=True):
             if sample is not None and sample.need is not None:
                 await self._meet_needs()
@@ -171,7 +172,7 @@ class Driver:
         highest = max(last.values(), default=-1.0)
         return {item for item, score in zip(items, scores, strict=True) if score is not None and score <= highest}
 
-    async def _meet_needs(self) -> bool:
+    async def _meet_needs(self, *, may_commit: bool = False) -> bool:
         """Events wait meanwhile, so the result does not depend on how long a design takes."""
         sample = self._study.sample
         if sample is None or sample.need is None:
@@ -180,6 +181,9 @@ class Driver:
             if sample.need is Need.ITEMS:
                 items = await self._inbox.upcoming(sample.ledger.pool.number, sample.ledger.admitted)
                 sample.supply(items, self._lease.now())
+                # One script for a huge admission would block the server. Not while votes are half applied.
+                if may_commit and len(sample.changes.walks) > 2 * BATCH:
+                    await self._send()
                 continue
             phase = await anyio.to_thread.run_sync(
                 next_phase, sample.settings, sample.progress(), abandon_on_cancel=True, limiter=self._designers
