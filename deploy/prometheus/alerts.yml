@@ -1,0 +1,80 @@
+# Written by deploy/generate.py.
+groups:
+- name: streamest
+  rules:
+  - alert: StreamestShareHigh
+    expr: max by (study) (streamest_estimate_lower_ratio) > 0.05 or max by (study) (streamest_last_window_estimate_lower_ratio)
+      > 0.05
+    for: 1m
+    labels:
+      severity: critical
+    annotations:
+      summary: 'Study {{ $labels.study }}: the positive share is above the threshold.'
+      runbook: docs/alerts.md#streamestsharehigh
+  - alert: StreamestBudgetShort
+    expr: max by (study) (streamest_warning{code="precision"}) == 1
+    for: 15m
+    labels:
+      severity: warning
+    annotations:
+      summary: 'Study {{ $labels.study }}: the budget will end before the wanted precision.'
+      runbook: docs/alerts.md#streamestbudgetshort
+  - alert: StreamestVotesStalled
+    expr: max by (study) (rate(streamest_votes_total[10m])) == 0 and max by (study) (streamest_items{stage=~"filter|refine"})
+      > 0 and max by (study) (streamest_state{state="running"}) == 1
+    for: 20m
+    labels:
+      severity: warning
+    annotations:
+      summary: 'Study {{ $labels.study }}: requests are open and no votes come.'
+      runbook: docs/alerts.md#streamestvotesstalled
+  - alert: StreamestManyRejections
+    expr: sum by (study) (max by (study, reason) (rate(streamest_rejected_total[15m]))) > 0.1 * max by (study) (rate(streamest_votes_total[15m]))
+      and sum by (study) (max by (study, reason) (rate(streamest_rejected_total[15m]))) * 900 > 10
+    for: 5m
+    labels:
+      severity: warning
+    annotations:
+      summary: 'Study {{ $labels.study }}: many entries are rejected.'
+      runbook: docs/alerts.md#streamestmanyrejections
+  - alert: StreamestUnresolvedItems
+    expr: max by (study) (streamest_items_unresolved) > 0.01 * max by (study) (streamest_items{stage="counted"})
+    for: 15m
+    labels:
+      severity: warning
+    annotations:
+      summary: 'Study {{ $labels.study }}: many items are unresolved.'
+      runbook: docs/alerts.md#streamestunresolveditems
+  - alert: StreamestAmbiguousItems
+    expr: max by (study) (streamest_warning{code="ambiguous"}) == 1
+    for: 15m
+    labels:
+      severity: info
+    annotations:
+      summary: 'Study {{ $labels.study }}: the crowd is split on many items.'
+      runbook: docs/alerts.md#streamestambiguousitems
+  - alert: StreamestNoOwner
+    expr: max by (study) (streamest_owned) == 0 and max by (study) (streamest_state{state="done"}) == 0
+    for: 2m
+    labels:
+      severity: critical
+    annotations:
+      summary: 'Study {{ $labels.study }}: no worker holds it.'
+      runbook: docs/alerts.md#streamestnoowner
+  - alert: StreamestHalted
+    expr: max by (study) (streamest_warning{code="halted"}) == 1 or max by (study) (streamest_study_readable) ==
+      0
+    for: 2m
+    labels:
+      severity: critical
+    annotations:
+      summary: 'Study {{ $labels.study }}: it cannot go on.'
+      runbook: docs/alerts.md#streamesthalted
+  - alert: StreamestDown
+    expr: absent(streamest_server_up == 1)
+    for: 2m
+    labels:
+      severity: critical
+    annotations:
+      summary: No worker reaches Redis.
+      runbook: docs/alerts.md#streamestdown

@@ -1,0 +1,13 @@
+# Needs the Prometheus Operator. Without it, drop this file from kustomization.yaml.
+apiVersion: monitoring.coreos.com/v1
+kind: PodMonitor
+metadata:
+  name: streamest
+spec:
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: streamest
+  podMetricsEndpoints:
+    - port: streamest
+      path: /metrics
+      interval: 15s
