@@ -1,5 +1,6 @@
 """Assembles the commands, and turns errors into one line and an exit code."""
 
+import io
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -74,6 +75,9 @@ def build() -> App:
 
 
 def run(arguments: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # JSON and exports are UTF-8 whatever the locale says.
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
         with sole_error():
             code = build()(arguments, exit_on_error=False, print_error=False)

@@ -25,6 +25,7 @@ from streamest.lab.rates import with_fitted_rates
 from streamest.service.worker import Worker
 from streamest.store.server import open_server
 from streamest.store.studies import StoredStudy
+from streamest.study import limits
 from streamest.study.options import Options, settings_from, within
 from streamest.study.settings import Settings
 from streamest.study.status import Status
@@ -139,11 +140,10 @@ async def demo(
 
 
 def _recorded(recorded: Votes, options: Options) -> tuple[Settings, RecordedCrowd, list[str]]:
-    asked, cap = (
-        settings_from(replace(options, budget=options.budget and max(options.budget, 10**6))),
-        RecordedCrowd.highest_cap(recorded),
-    )
-    notes = []
+    asked = settings_from(replace(options, budget=options.budget and limits.BUDGET))
+    # Items with few votes may differ from the rest, so few are left out unless the user asks for more votes.
+    chosen = options.max_votes or options.overlap or options.depth
+    cap, notes = RecordedCrowd.highest_cap(recorded, 0.5 if chosen else 0.9), []
     if asked.longest_walk > cap:
         options = replace(options, max_votes=cap)
         notes.append(f"The vote cap is lowered to {cap}, which is what most items in the file can serve.")

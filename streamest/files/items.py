@@ -1,5 +1,6 @@
 """Reads a file of items to enroll: any table with an item column, or a bare list of ids."""
 
+import re
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
@@ -10,6 +11,9 @@ from streamest.files.layouts import FileOptions, choose, find_item, matching, no
 from streamest.files.table import DelimitedTable, Table
 from streamest.files.votes import encoding_notes
 from streamest.study.events import Item, item_fields
+
+# Another script read as Windows-1252 comes out as runs like this, which labelers could not read.
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +41,7 @@ class ItemFile:
         if self._item is None and not (isinstance(table, DelimitedTable) and len(table.header) == 1):
             raise no_column(table, "item")
         # A vote file names each item many times. Other files can be too long to remember.
-        self._repeats = bool(matching(table, ".*(vote|voter|worker_?id|annotator(_id)?|user_name)"))
+        self._repeats = bool(matching(table, ".*(vote|voter|workerid|annotator(id)?|username)"))
 
     def notes(self) -> list[str]:
         if self._item is None:
@@ -64,6 +68,8 @@ class ItemFile:
                     row[place] if place is not None and place < len(row) else ""
                     for place in (self._item or 0, self._payload, self._segment)
                 )
+                if table.source.fell_back and _NOT_WESTERN.search(item + payload + segment):
+                    table.fail_at(line, "the text is neither UTF-8 nor Western; give its code page with --encoding.")
                 if item.strip() in seen:
                     continue
                 if self._repeats:

@@ -68,7 +68,7 @@ def _true(reason: str) -> Drop:
 
 class Tool(NamedTuple):
     name: str
-    # The columns that give the tool away; the first names the item.
+    # The columns that give the tool away, spelled as `plain` does; the first names the item.
     marks: tuple[str, ...]
     voters: tuple[str, ...]
     # A pattern for the names of columns that may hold the vote.
@@ -83,8 +83,8 @@ _TOOLS = (
     ),
     Tool(
         "Toloka",
-        ("assignment:task_id",),
-        ("assignment:worker_id",),
+        ("assignment:taskid",),
+        ("assignment:workerid",),
         "output:.*",
         {
             "assignment:status": {"rejected": "rejected", "skipped": "skipped", "expired": "skipped"}.get,
@@ -93,33 +93,33 @@ _TOOLS = (
     ),
     Tool(
         "Appen",
-        ("_unit_id",),
-        ("_worker_id",),
-        "(?!_|.*_gold$).*",
-        {"_tainted": _true("tainted"), "_golden": _true("test question")},
+        ("unitid", "workerid"),
+        ("workerid",),
+        "(?!(id|tainted|golden|missed|trust|channel|createdat|startedat|.*gold)$).*",
+        {"tainted": _true("tainted"), "golden": _true("test question")},
     ),
     Tool(
         "Label Studio",
-        ("id", "annotation_id", "annotator"),
+        ("id", "annotationid", "annotator"),
         ("annotator",),
-        r"(?!data\.|(id|annotation_id|annotator|created_at|updated_at|lead_time|was_cancelled|ground_truth)$).*",
-        {"was_cancelled": _true("skipped")},
+        r"(?!data\.|(id|annotationid|annotator|createdat|updatedat|leadtime|wascancelled|groundtruth)$).*",
+        {"wascancelled": _true("skipped")},
     ),
     Tool(
         "Prodigy",
-        ("_task_hash", "answer"),
-        ("_annotator_id", "_session_id"),
+        ("taskhash", "answer"),
+        ("annotatorid", "sessionid"),
         "answer",
         {"answer": _when("skipped", "ignore")},
         {"accept": "yes", "reject": "no", "ignore": "skip"},
     ),
-    Tool("Zooniverse", ("subject_ids", "annotations"), ("user_name",), r"t\d+", {}),
+    Tool("Zooniverse", ("subjectids", "annotations"), ("username",), r"t\d+", {}),
 )
-_IDS = "(_?(id|name|key))?"
+_IDS = "(id|name|key)?"
 _ITEM = f"(item|task|unit|example|record|doc|document|question|subject|instance|image|object){_IDS}"
 _VOTER = f"(voter|worker|annotator|rater|labell?er|user|judge|coder|reviewer|model){_IDS}"
 _VOTE = "vote|label|answer|response|judge?ment|annotation|choice|rating|class|decision"
-_HEADER_WORDS = {"item", "item_id", "id", "task", "task_id", "voter", "worker", "annotator", "payload", "segment"}
+_HEADER_WORDS = {"item", "itemid", "id", "task", "taskid", "voter", "worker", "annotator", "payload", "segment"}
 _HEADER_WORDS |= {"vote", "label", "answer"} | {mark for tool in _TOOLS for mark in tool.marks}
 
 
@@ -167,6 +167,7 @@ def open_table(path: str | Path, options: FileOptions, also_known: Collection[st
             with source.text() as text:
                 start = text.read(4096)
             is_json = re.match(r"[\s\ufeff]*(\{\s*[\"}]|\[\s*[{\]\[])", start)
+            is_json = is_json or re.search(r"\.(json|jsonl|ndjson)(\.gz)?$", source.name, re.IGNORECASE)
             table = record_table(source) if is_json else DelimitedTable(source, known)
         tool = _tool(table)
         yield _zooniverse_tasks(table) if tool and tool.name == "Zooniverse" else table
@@ -186,6 +187,12 @@ def _listed(table: Table, places: Collection[int]) -> str:
     return ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
 
 
+def _several(table: Table, role: str, places: list[int], more: str = "") -> InvalidInput:
+    same = len({table.header[place] for place in places}) == 1
+    cure = "rename one" if same else f"add --{role}-column NAME{more}"
+    return InvalidInput(f"{table.source.name}: any of {_listed(table, places)} could be the {role}; {cure}.")
+
+
 def choose(table: Table, role: str, given: str | None, *patterns: str) -> int | None:
     """The column that the user named, else the one that matches the first pattern that matches any."""
     every = range(len(table.header))
@@ -198,15 +205,13 @@ def choose(table: Table, role: str, given: str | None, *patterns: str) -> int | 
     else:
         found = next((places for pattern in patterns if (places := matching(table, pattern))), [])
     if len(found) > 1:
-        same = len({table.header[place] for place in found}) == 1
-        cure = "rename one" if same else f"add --{role}-column NAME"
-        raise InvalidInput(f"{table.source.name}: any of {_listed(table, found)} could be the {role}; {cure}.")
+        raise _several(table, role, found)
     return found[0] if found else None
 
 
 def find_item(table: Table, options: FileOptions) -> int | None:
     tool = _tool(table)
-    patterns = [re.escape(tool.marks[0])] if tool else ["item", "item_?id", _ITEM, "id"]
+    patterns = [re.escape(tool.marks[0])] if tool else ["item", "itemid", _ITEM, "id"]
     return choose(table, "item", options.item_column, *patterns)
 
 
@@ -221,7 +226,7 @@ def _voter_columns(table: Table, others: list[int], labels: Labels) -> list[int]
     stems = {plain(table.header[place]).rstrip("0123456789") for place in numbered}
     fit = [place for place in others if labels.look_like_votes(table.values(place))]
     # Q1, Q2 are questions.
-    if len(numbered) > 1 and len(stems) == 1 and not re.fullmatch("(q|question|t|task)_?", stems.pop()):
+    if len(numbered) > 1 and len(stems) == 1 and not re.fullmatch("(q|question|t|task)", stems.pop()):
         return numbered if set(fit) <= set(numbered) else []
     gaps = sum(len(table.values(place)) < len(table.sample) for place in fit)
     return fit if len(fit) > 2 and gaps == len(fit) == len([place for place in others if table.values(place)]) else []
@@ -236,7 +241,7 @@ def vote_layout(table: Table, options: VoteFileOptions) -> Layout:
     if options.wide:
         return Layout("a wide table", item, votes=others, labels=labels)
     voter = choose(table, "voter", options.voter_column, *(map(re.escape, tool.voters) if tool else ["voter", _VOTER]))
-    layout = Layout(f"a {tool.name} export" if tool else "a table", item, voter, labels=labels)
+    layout = Layout(f"an export of {tool.name}" if tool else "a table", item, voter, labels=labels)
     for pattern, drop in tool.drops.items() if tool else ():
         layout.drops |= dict.fromkeys(matching(table, pattern), drop)
     if (vote := choose(table, "vote", options.vote_column)) is not None:
@@ -254,9 +259,7 @@ def vote_layout(table: Table, options: VoteFileOptions) -> Layout:
     rivals = named if len(named) > 1 and not tool else layout.votes
     wide = "" if tool or voter is not None else ", or --wide if each column is a voter"
     if len(rivals) > 1:
-        raise InvalidInput(
-            f"{table.source.name}: any of {_listed(table, rivals)} could be the vote; add --vote-column NAME{wide}."
-        )
+        raise _several(table, "vote", rivals, wide)
     if not layout.votes:
         few = {place: sorted({spelling(cell)[:20] for cell in table.values(place)}) for place in possible}
         found = "; ".join(f"{table.header[p]!r} holds {', '.join(v)}" for p, v in few.items() if 0 < len(v) <= 8)

@@ -47,7 +47,11 @@ def _objects(source: Source) -> Generator[tuple[int, dict[str, Any]], None, None
                     buffer, at = buffer[at:] + more, 0
                     continue
                 if at < len(buffer):
-                    problem = f"this is not valid JSON ({error.msg}), or a record is over 16 MiB; mend it"
+                    problem = f"this is not valid JSON ({error.msg}); mend it"
+                    if len(buffer) - at >= LONGEST_FIELD:
+                        problem += ", and keep records under 16 MiB"
+                    elif source.fell_back:
+                        problem += ", or give --encoding, as the file is not UTF-8"
                     raise fail(problem, _line_ends(buffer, at, error.pos)) from None
                 if lists_open:
                     raise fail("the list never ends, so the file is cut short; export it again") from None

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Generator, Iterator
 from contextlib import closing
 from itertools import islice
@@ -24,7 +25,7 @@ _DELIMITERS = ",;\t|"
 
 def plain(name: str) -> str:
     """A column's name without the differences that people do not mean."""
-    return re.sub(r"[\s_-]+", "_", name.strip().strip("\ufeff").casefold())
+    return re.sub(r"[\s_\ufeff-]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 class Table:
@@ -72,7 +73,7 @@ class DelimitedTable(Table):
         csv.field_size_limit(LONGEST_FIELD)
         with source.text() as text:
             head = text.read(2**18)
-        if "\0" in head[:4096]:
+        if head.count("\0") > 2 + len(head) / 500:
             raise InvalidInput(f"{source.name} is not text; give CSV, TSV, JSON, JSON Lines or xlsx, gzipped or not.")
         tries: list[tuple[int, int, int, int, str, list[Row]]] = []
         for delimiter in _DELIMITERS:

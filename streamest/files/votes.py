@@ -4,6 +4,7 @@ Cells are turned into numbers by dictionary look-ups that run in C, and every de
 per distinct text or on whole arrays. That keeps a million rows close to the speed of the CSV parser.
 """
 
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,6 +22,8 @@ from streamest.files.table import Row, Table
 
 Codes = NDArray[np.int32]
 _MOST_LABELS = 1000
+# What spreadsheets and data frames write in place of an id that they lost.
+_NO_ID = frozenset(("", "#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "NaN", "nan", "n/a", "N/A"))
 
 
 @dataclass(frozen=True)
@@ -102,6 +105,21 @@ def _read_columns(table: Table, layout: Layout, progress: Callable[[float], None
                         "so it holds no votes; add --vote-column NAME."
                     )
     return columns
+
+
+def _missing(names: list[str], codes: Codes) -> NDArray[np.bool_]:
+    return np.isin(codes, [names.index(name) for name in _NO_ID.intersection(names)])
+
+
+def _look_alikes(names: list[str]) -> list[str]:
+    """Ids are text, so these stay apart, but the user may have meant one item."""
+    joined = "\0".join(names) + "\0"
+    folded = unicodedata.normalize("NFKC", joined).casefold().replace(".0\0", "\0")
+    if folded == joined or len(set(forms := folded.split("\0")[:-1])) == len(forms):
+        return []
+    form = Counter(forms).most_common(1)[0][0]
+    alike = {name for name, other in zip(names, forms, strict=False) if other == form}
+    return [f"Some ids look alike and count as different items, such as {_quoted(alike)}."]
 
 
 def _first(mask: NDArray[np.bool_]) -> int:
@@ -194,7 +212,7 @@ def read_votes(
         cast = (meanings <= Meaning.YES) & live[:, None]
         left_out["skipped"] += int((meanings[live] == Meaning.SKIPPED).sum())
         left_out["empty"] += int((live & (meanings == Meaning.EMPTY).all(axis=1)).sum())
-        if "" in names and (nameless := cast.any(axis=1) & (item == names.index(""))).any():
+        if (nameless := cast.any(axis=1) & _missing(names, item)).any():
             table.fail(_first(nameless), f"the vote has no item; fill in {table.header[layout.item]!r}.")
 
         rows, places = np.nonzero(cast)
@@ -204,7 +222,7 @@ def read_votes(
             if layout.voter is not None:
                 voters, every = columns[layout.voter].ids()
                 voter = every[rows]
-                named = voter != (voters.index("") if "" in voters else -1)
+                named = ~_missing(voters, voter)
             repeated = _repeats(item, voter, named)
             left_out["a voter's repeat"] += int(repeated.sum())
             item, yes = item[~repeated], yes[~repeated]
@@ -216,4 +234,4 @@ def read_votes(
     if not voted.all():
         names = [name for name, kept in zip(names, voted.tolist(), strict=True) if kept]
         item = (np.cumsum(voted, dtype=np.int32) - 1)[item]
-    return Votes(names, item, yes, dict(+left_out), notes)
+    return Votes(names, item, yes, dict(+left_out), notes + _look_alikes(names))

@@ -10,9 +10,6 @@ from streamest.store.claims import Request
 from streamest.study.events import Item
 from streamest.study.walks import parse_request, uniform
 
-# Without resampling, the vote cap is the highest that at least this share of the items can serve.
-_SERVED_SHARE = 0.75
-
 
 class Crowd(Protocol):
     def items(self) -> Iterator[Item]: ...
@@ -69,8 +66,9 @@ class RecordedCrowd:
         self.served = votes >= cap
 
     @staticmethod
-    def highest_cap(recorded: Votes) -> int:
-        return int(np.quantile(recorded.per_item()[0], 1 - _SERVED_SHARE, method="lower"))
+    def highest_cap(recorded: Votes, share: float) -> int:
+        """The highest vote cap that at least this share of the items can serve."""
+        return int(np.quantile(recorded.per_item()[0], 1 - share, method="lower"))
 
     def items(self) -> Iterator[Item]:
         # By number, as a file's ids may be past the limit of a stream's.

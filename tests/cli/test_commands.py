@@ -1,0 +1,180 @@
+import csv
+import json
+import os
+import re
+import signal
+
+import httpx
+import pytest
+
+from streamest.cli import app
+from tests.support.processes import STREAMEST, free_port, run, run_json, shared, wait_for
+
+STATUS = "study state estimate low high confidence budget requests votes rejected items_counted items_in_flight items_unresolved"
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs a command in this process: (exit code, output, errors)."""
+    return lambda *arguments: (app.run(list(map(str, arguments))), *capsys.readouterr())
+
+
+@pytest.fixture
+def as_json(cli):
+    def running(*arguments):
+        code, output, errors = cli(*arguments, "--json")
+        assert code == 0, errors
+        return json.loads(output)
+
+    return running
+
+
+def test_a_study_is_operated_without_a_worker(cli, as_json, redis, tmp_path, monkeypatch):
+    monkeypatch.setenv("STREAMEST_REDIS", redis.url)
+    monkeypatch.setenv("STREAMEST_MAX_IN_FLIGHT", "2")
+    (items := tmp_path / "items.csv").write_text("item,segment\na,[bold]x\x1b\nb,\nc,\na,\n")
+    created = as_json("create", "s", "--budget", 100, "--method", "walk", "--order", "hash")
+    assert set(STATUS.split()) <= set(created)
+    assert (created["state"], created["estimate"]) == ("enrolling", None)
+    assert as_json("enroll", "s", items)["rejected"] == 1
+    assert as_json("start", "s")["requests"] == 2
+    assert "pool is closed" in cli("enroll", "s", items)[2]
+    for item in "abc":
+        redis.client.xadd("streamest:{s}:votes", {"item": item, "vote": "no", "voter": "v"})
+    assert as_json("status", "s")["backlog"] == 3
+    assert as_json("pause", "s")["state"] == "paused"
+    assert as_json("budget", "s", 200)["budget"] == 200
+    as_json("resume", "s")
+    for item in "abc":
+        redis.client.xadd("streamest:{s}:votes", {"item": item, "vote": "no", "voter": "v"})
+    assert as_json("resume", "s")["state"] == "done"
+    assert r"[bold]x\x1b" in cli("status", "s")[1]
+    assert "done" in cli("list")[1]
+    assert as_json("export", "s", tmp_path / "out.csv")["rows"] == 3
+    assert {row["item"] for row in csv.DictReader((tmp_path / "out.csv").open(encoding="utf-8-sig"))} == set("abc")
+    assert cli("verify", "s")[0] == 0
+    redis.client.delete("streamest:{s}:outcomes")
+    assert cli("verify", "s")[0] == 1
+    as_json("delete", "s")
+    assert as_json("list")["studies"] == []
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cure"),
+    [
+        ("status nope", "streamest create nope"),
+        ("delete nope", "streamest list"),
+        ("create s --budget 5", "at least 25"),
+        ("create s --budget many", "streamest create --help"),
+        ("create s --budget 100 --method magic", "tuned"),
+        ("create s --budget 100 --colour red", "--colour"),
+        ("create s", "add --budget"),
+        ("create a:b --budget 100", "letters, digits"),
+        ("frobnicate", "streamest --help"),
+        ("status s --redis redis://127.0.0.1:1", "start the server"),
+        ("worker --redis redis://127.0.0.1:1", "start the server"),
+        ("status s --redis localhost", "redis://"),
+        ("worker --listen nowhere", "HOST:PORT"),
+        ("estimate missing.csv", "check the path"),
+        ("plan --prevalence 0.1", "either --budget"),
+        ("plan --prevalence 0.1 --half-width 0.001 --method majority", "raise --max-votes"),
+        ("simulate --prevalence 2 --budget 100", "from 0 to 1"),
+    ],
+)
+def test_bad_input_exits_2_with_one_line_and_the_cure(cli, arguments, cure):
+    code, output, errors = cli(*arguments.split())
+    assert (code, output, errors.count("\n")) == (2, "", 1)
+    assert cure in errors
+
+
+def test_the_demo_ends_beside_the_truth_and_keeps_serving(processes):
+    url = f"127.0.0.1:{free_port()}"
+    demo = processes.start(*STREAMEST, "demo", "--budget", 2000, "--seconds", 0, "--serve", "--listen", url)
+    wait_for(lambda: "Still serving" in demo.log.read_text())
+    assert re.search(r"Estimate \d\.\d\d%\. Simulated truth 3\.00%, inside", demo.log.read_text())
+    assert httpx.get(f"http://{url}/v1/studies/demo", trust_env=False).json()["state"] == "done"
+    demo.send_signal(signal.SIGINT)
+    assert demo.wait(30) == 130
+    assert "Traceback" not in demo.log.read_text()
+
+
+@pytest.mark.parametrize("name", ["weather", "dogs", "site_ratings", "movie_reviews", "bluebirds"])
+def test_the_real_sets_replay_and_estimate(as_json, name):
+    path = shared(f"votes/{name}.csv")
+    resampled = as_json("replay", path, "--budget", 20_000, "--resample")
+    assert resampled["state"] == "done"
+    if name in ("weather", "dogs", "site_ratings"):
+        assert resampled["estimate"] == pytest.approx(resampled["consensus"], abs=0.02)
+    once, bought = as_json("replay", path, "--budget", 20_000), as_json("estimate", path)
+    assert once["votes"] <= once["file_votes"] == bought["votes"]
+    assert once["low"] < once["consensus"] < once["high"]
+    assert bought["low"] < bought["majority"] < bought["high"]
+
+
+def test_a_replay_says_what_it_left_out_and_cleans_up(as_json, redis, tmp_path):
+    rows = [f"{item},{voter},{int(item < 20)}" for item in range(100) for voter in range(2 if item >= 92 else 6)]
+    (votes := tmp_path / "votes.csv").write_text("\n".join(["item,voter,vote", *rows]))
+    first, second = (as_json("replay", votes, "--budget", 300, "--seed", 4, "--redis", redis.url) for _ in range(2))
+    assert (first["max_votes"], first["estimate"]) == (6, second["estimate"])
+    assert "Left out 8 of 100 items" in first["notes"][-1]
+    assert redis.client.keys("*") == []
+
+
+def test_estimate_reads_standard_input_and_says_when_votes_are_few():
+    found = run_json("estimate", "-", input="item,vote\n" + "".join(f"{n},{int(n % 4 == 0)}\n" for n in range(4000)))
+    assert (found["votes"], found["yes_votes"], found["items_counted"], found["majority"]) == (4000, 1000, 4000, 0.25)
+    assert [warning["code"] for warning in found["warnings"]] == ["few_votes"]
+    assert found["steered_votes"] < 1000
+
+
+def test_every_export_gives_the_same_estimate(as_json):
+    found = [as_json("estimate", path) for path in shared("exports").iterdir()]
+    assert len({(one["estimate"], one["low"], one["high"]) for one in found}) == 1
+
+
+@pytest.mark.parametrize("method", ["tuned", "walk", "filter-refine", "optimal", "known", "majority"])
+def test_a_plans_rule_is_the_one_that_its_figures_describe(as_json, method):
+    plan = as_json("plan", "--prevalence", 0.03, "--noise", 0.2, "--budget", 50_000, "--method", method)
+    states, cost, means = {(row["votes"], row["yes"]): row for row in plan["rule"]}, 0.0, []
+    for p, share in ((0.2, 0.97), (0.8, 0.03)):
+        reach, mean = {(0, 0): 1.0}, 0.0
+        for (n, k), row in sorted(states.items()):
+            going = reach[n, k] * (1 - row["stop"])
+            mean, cost = mean + reach[n, k] * row["stop"] * row["value"], cost + share * going
+            for state, chance in (((n + 1, k + 1), p), ((n + 1, k), 1 - p)):
+                assert state in states or not going
+                reach[state] = reach.get(state, 0) + going * chance
+        means.append(mean)
+    assert cost == pytest.approx(plan["votes_per_item"])
+    assert abs(means[0]) <= plan["bias_no"] + 1e-12
+    assert abs(means[1] - 1) <= plan["bias_yes"] + 1e-12
+
+
+def test_a_plan_prices_a_precision_and_draws(cli, as_json, tmp_path):
+    arguments = ("plan", "--prevalence", 0.01, "--half-width", 0.003, "--price", 0.05)
+    plan = as_json(*arguments, "--plot", tmp_path / "rule.png")
+    assert plan["cost"] == pytest.approx(0.05 * plan["budget"])
+    assert plan["budget"] == min(method["budget"] for method in plan["methods"])
+    assert (tmp_path / "rule.png").read_bytes().startswith(b"\x89PNG")
+    assert re.search(r"majority +never.*\n +1  0 \.\n", cli(*arguments, "--draw")[1], re.DOTALL)
+
+
+def test_known_rates_can_be_fitted_from_a_file(as_json, tmp_path):
+    rows = [f"{item},{int((vote == 0) != (item < 30))}" for item in range(300) for vote in range(20)]
+    (votes := tmp_path / "votes.csv").write_text("\n".join(["item,vote", *rows]))
+    known = ("plan", "--prevalence", 0.1, "--budget", 1000, "--method", "known")
+    fitted, given = as_json(*known, "--rates-from", votes), as_json(*known, "--no-rates", 0.05, "--yes-rates", 0.95)
+    assert fitted["votes_per_item"] == pytest.approx(given["votes_per_item"], rel=0.02)
+    assert fitted["votes_per_item"] != pytest.approx(as_json(*known)["votes_per_item"], rel=0.02)
+
+
+def test_simulate_is_repeatable(as_json):
+    arguments = ("simulate", "--prevalence", 0.05, "--noise", 0.1, "--budget", 3000, "--runs", 20, "--method", "walk")
+    found = as_json(*arguments, "--seed", 1)
+    assert {"runs", "rmse", "bias", "mean_half_width", "coverage"} <= set(found)
+    assert found == as_json(*arguments, "--seed", 1) != as_json(*arguments, "--seed", 2)
+
+
+def test_help_leads_from_a_file_to_an_estimate():
+    done = run("--help", env=os.environ | {"COLUMNS": "100"})
+    assert (done.returncode, "streamest estimate votes.csv" in done.stdout) == (0, True)

@@ -1,0 +1,79 @@
+import csv
+import io
+import json
+
+import pytest
+
+from streamest.files.export import write_csv, write_json_lines
+from streamest.lab.live import answer_until_done
+from streamest.store import audit
+from tests.support.live import FixedCrowd, create, working
+from tests.support.memory import queue
+
+pytestmark = pytest.mark.anyio
+
+
+async def finished(server, items):
+    stored = await create(server, items=items, budget=400, method="filter-refine")
+    async with working(server):
+        return stored, await answer_until_done(stored, FixedCrowd(), lambda status: None)
+
+
+def change(client, key, field, edit):
+    stored = json.loads(client.hget(key, field))
+    edit(stored)
+    client.hset(key, field, json.dumps(stored))
+
+
+def flip_a_vote(client, keys):
+    chunk = json.loads(client.lindex(keys("outcomes"), 0))
+    chunk[0][2] = chunk[0][2].translate(str.maketrans("yn", "ny"))
+    client.lset(keys("outcomes"), 0, json.dumps(chunk))
+
+
+@pytest.mark.parametrize(
+    ("tamper", "difference"),
+    [
+        (lambda client, keys: client.hincrby(keys("tally"), "0,0,0,1,0,0", 1), "the tally differs"),
+        (lambda client, keys: client.rpop(keys("outcomes")), "items counted"),
+        (lambda client, keys: client.xadd(keys("requests"), {"item": "extra"}), "entries ever written"),
+        (
+            lambda client, keys: change(client, keys("state"), "ledger", lambda s: s["sample"].update(spent=1)),
+            "requests",
+        ),
+        (
+            lambda client, keys: change(client, keys("state"), "ledger", lambda s: s.update(budget=9)),
+            "exceed the budget",
+        ),
+        (
+            lambda client, keys: change(client, keys("state"), "status", lambda s: s.update(high=0.99)),
+            "high: published",
+        ),
+        (flip_a_vote, "break their rule"),
+    ],
+)
+async def test_verify_reports_any_difference(server, redis, tamper, difference):
+    stored, _ = await finished(server, queue(400, 0.2))
+    assert (await audit.verify(stored)).ok
+    tamper(redis.client, stored.keys)
+    verdict = await audit.verify(stored)
+    assert not verdict.ok
+    assert difference in " ".join(verdict.differences)
+
+
+async def test_the_exported_values_average_to_the_estimate(server):
+    (stored, status), output = await finished(server, queue(400, 0.2)), io.StringIO()
+    await write_json_lines(await audit.outcomes(stored), output)
+    rows = [json.loads(line) for line in output.getvalue().splitlines()]
+    assert sum(row["value"] for row in rows) / len(rows) == pytest.approx(status.raw_estimate)
+    assert sum(len(row["answers"]) for row in rows) == status.requests
+
+
+async def test_no_exported_cell_is_a_formula_and_the_ids_can_be_recovered(server):
+    items = ["=1+1", "+1", "-1", "@SUM(A1)", "\t=1", " =1", "'quoted", "a;=1", 'a"\nb', "007"]
+    (stored, _), output = await finished(server, items), io.StringIO(newline="")
+    await write_csv(await audit.outcomes(stored), output)
+    output.seek(0)
+    cells = [row["item"] for row in csv.DictReader(output)]
+    assert not any(cell.lstrip().startswith(tuple("=+-@")) for cell in cells)
+    assert sorted(cell.removeprefix("'") for cell in cells) == sorted(items)
