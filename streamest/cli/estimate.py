@@ -9,7 +9,7 @@ from streamest.cli.display import facts, interval_text, percent, reading_notes
 from streamest.files.layouts import VoteFileOptions
 from streamest.files.votes import Votes, read_votes
 from streamest.lab import bought
-from streamest.lab.plan import budget_for
+from streamest.lab.plan import rough_budget_for
 from streamest.rules.goal import DesignFailed
 from streamest.study import limits
 from streamest.study.options import Options, settings_from
@@ -51,7 +51,7 @@ def estimate(
     votes, yes = recorded.per_item()
     found, items, total = bought.estimate(votes, yes, noise, confidence), len(votes), len(recorded.yes)
     try:
-        steered = budget_for(steering, bought.plausible_share(found, items), found.half_width, within=0.1)
+        steered = rough_budget_for(steering, bought.plausible_share(found, items), found.half_width)
     except DesignFailed:
         steered = None
 

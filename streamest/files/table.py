@@ -18,7 +18,8 @@ Numbered = Generator[tuple[int, Row], None, None]
 
 SAMPLE_ROWS = 1000
 LONGEST_FIELD = 16 * 2**20
-_CHUNK_ROWS = 512
+# Few enough to stay in the processor's cache, and to leave the garbage collector asleep.
+_CHUNK_ROWS = 200
 _HEADER_WITHIN = 30
 _DELIMITERS = ",;\t|"
 

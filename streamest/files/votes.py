@@ -4,6 +4,7 @@ Cells are turned into numbers by dictionary look-ups that run in C, and every de
 per distinct text or on whole arrays. That keeps a million rows close to the speed of the CSV parser.
 """
 
+import struct
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Callable
@@ -53,16 +54,16 @@ class Votes:
 class _Column:
     """A column as numbers for its distinct texts."""
 
-    def __init__(self, place: int) -> None:
-        self._cell = itemgetter(place)
+    def __init__(self) -> None:
         self.numbers: dict[str, int] = defaultdict(count().__next__)
-        self._parts = [np.zeros(0, np.int32)]
+        self._packed = bytearray()
 
-    def add(self, rows: list[Row]) -> None:
-        self._parts.append(np.fromiter(map(self.numbers.__getitem__, map(self._cell, rows)), np.int32, len(rows)))
+    def add(self, cells: tuple[str, ...]) -> None:
+        found = itemgetter(*cells)(self.numbers)
+        self._packed += struct.pack(f"{len(cells)}i", *(found if isinstance(found, tuple) else [found]))
 
     def codes(self) -> Codes:
-        return np.concatenate(self._parts)
+        return np.frombuffer(self._packed, np.int32)
 
     def ids(self) -> tuple[list[str], Codes]:
         """Texts that differ only by surrounding spaces are one id."""
@@ -75,7 +76,7 @@ class _Column:
         return list(merged), renumber[self.codes()]
 
 
-def squared(table: Table, rows: list[Row], first: int) -> list[Row]:
+def _squared(table: Table, rows: list[Row], first: int) -> list[Row]:
     """Pads short rows. Extra cells mean that a delimiter was not quoted, and the columns have shifted."""
     width = len(table.header)
     for number, row in enumerate(rows, first):
@@ -89,14 +90,18 @@ def squared(table: Table, rows: list[Row], first: int) -> list[Row]:
 
 def _read_columns(table: Table, layout: Layout, progress: Callable[[float], None]) -> dict[int, _Column]:
     places = {layout.item, *layout.votes, *layout.drops} | ({layout.voter} if layout.voter is not None else set())
-    columns, done, regular = {place: _Column(place) for place in places}, 0, {len(table.header)}
+    columns, done = {place: _Column() for place in places}, 0
     for number, rows in enumerate(table.chunks()):
-        if set(map(len, rows)) != regular:
-            squared(table, rows, done)
-        for column in columns.values():
-            column.add(rows)
+        try:
+            cells = list(zip(*rows, strict=True))
+        except ValueError:
+            cells = []
+        if len(cells) != len(table.header):
+            cells = list(zip(*_squared(table, rows, done), strict=False))
+        for place, column in columns.items():
+            column.add(cells[place])
         done += len(rows)
-        if number % 32 == 0:
+        if number % 64 == 0:
             progress(table.source.share_read)
             for place in layout.votes:
                 if len(columns[place].numbers) > _MOST_LABELS:

@@ -78,20 +78,32 @@ def limit_at(prevalence: float, noise: float) -> float:
     return limit(min(max(prevalence, _RAREST), 1 - _RAREST), noise)
 
 
-def budget_for(settings: Settings, prevalence: float, half_width: float, within: float = 0.01) -> int | None:
-    """The smallest budget, give or take a share `within`, for this half-width. None if bias forbids it."""
+def _first_guess(settings: Settings, prevalence: float, half_width: float) -> int:
+    at_limit = limit_at(prevalence, settings.noise) * (standard_errors(settings.confidence) / half_width) ** 2
+    return min(max(ceil(1.3 * at_limit), smallest_budget(settings)), limits.BUDGET)
+
+
+def rough_budget_for(settings: Settings, prevalence: float, half_width: float) -> int | None:
+    """From one design, and the square law. None where bias makes that law fail."""
+    guess = _first_guess(settings, prevalence, half_width)
+    factor = (forecast(settings, prevalence, guess)[0].half_width / half_width) ** 2
+    return max(ceil(guess * factor), smallest_budget(settings)) if factor < 2 or guess < 1000 else None
+
+
+def budget_for(settings: Settings, prevalence: float, half_width: float) -> int | None:
+    """The smallest budget, to about 1%, for this half-width. None if bias forbids it."""
     least = smallest_budget(settings)
 
     def enough(budget: int) -> bool:
         return forecast(settings, prevalence, budget)[0].half_width <= half_width
 
-    guess = limit_at(prevalence, settings.noise) * (standard_errors(settings.confidence) / half_width) ** 2
-    short, ample = least - 1, min(max(ceil(1.5 * guess), least), limits.BUDGET)
+    guess = _first_guess(settings, prevalence, half_width)
+    short, ample = least - 1, guess
     while not enough(ample):
         if ample == limits.BUDGET:
             return None
-        short, ample = ample, min(ample * max(2, ample // ceil(guess)), limits.BUDGET)
-    while ample > short * (1 + within) + 1:
+        short, ample = ample, min(ample * max(2, ample // guess), limits.BUDGET)
+    while ample > short * 1.01 + 1:
         middle = max(round(sqrt(ample * max(short, ample / 3))), short + 1)
         short, ample = (short, middle) if enough(middle) else (middle, ample)
     return ample

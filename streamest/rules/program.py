@@ -60,13 +60,15 @@ class Program:
         terms: list[Term] = [(where, -sparse.kron(each, np.array([column]).T)) for where, column in shapes]
         self._cones.append(_Rows(terms, np.zeros(3 * len(root))))
 
-    def _matrix(self, rows: _Rows) -> sparse.sparray:
-        shape = (len(rows.bound), len(self.cost))
-        total = sparse.csr_array(shape)
-        for where, factors in rows.terms:
-            block = sparse.coo_array(factors)
-            total += sparse.csr_array((block.data, (block.row, where[block.col])), shape=shape)
-        return total
+    def _matrix(self, groups: list[_Rows]) -> sparse.csc_matrix:
+        entries, first = [], 0
+        for rows in groups:
+            for where, factors in rows.terms:
+                block = sparse.coo_array(factors)
+                entries.append((block.data, block.row + first, where[block.col]))
+            first += len(rows.bound)
+        data, row, column = map(np.concatenate, zip(*entries, strict=True))
+        return sparse.csc_matrix((data, (row, column)), shape=(first, len(self.cost)))
 
     def solve(self, scale: float) -> Floats:
         """`scale` is the objective's expected size; the solver's tolerances are absolute."""
@@ -83,7 +85,7 @@ class Program:
         problem = (
             sparse.csc_matrix(sparse.diags_array(2 * self.square / scale)),
             self.cost / scale,
-            sparse.csc_matrix(sparse.vstack([self._matrix(rows) for rows in groups])),
+            self._matrix(groups),
             np.concatenate([rows.bound for rows in groups]),
             [clarabel.ZeroConeT(equal), clarabel.NonnegativeConeT(at_most)]
             + [clarabel.SecondOrderConeT(3)] * (cones // 3),

@@ -6,10 +6,12 @@ one loads afresh and starts with the entries that were left pending.
 
 import time
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import anyio
 import anyio.to_thread
 
+from streamest.errors import sole_error
 from streamest.service import logs
 from streamest.service.intake import add_items, take_in
 from streamest.service.publisher import Publisher
@@ -26,6 +28,15 @@ from streamest.study.sample import ENDED, UNKNOWN_ITEM, Need
 Batch = dict[str, list[Entry]]
 # A window closes by the clock only once items have paused this long, so that a backfill is not cut short.
 _QUIET_SECONDS = 1.0
+# Time for a commit to reach its socket before the next batch takes the processor.
+_SENDING_SECONDS = 0.001
+
+
+class _Read(NamedTuple):
+    batch: Batch
+    # Every entry that was written to one of the `drained` streams before `started` is in hand.
+    started: float
+    drained: set[str]
 
 
 class Driver:
@@ -38,30 +49,51 @@ class Driver:
         self._publisher = Publisher(loaded.status, neighbours)
         self._commit = Commit(lease)
         self._last_item_at = 0.0
+        # Set once the last commit has been stored.
+        self._stored = anyio.Event()
+        self._stored.set()
         self._study.take_over(lease.now())
 
     async def run(self, *, until_idle: bool = False) -> None:
         if await self._inbox.restore_groups():
             logs.warning("restored a deleted consumer group", study=self._lease.stored.name)
-        await self._catch_up()
-        wait = 0.0
-        while True:
-            started, streams = self._lease.now(), self._streams()
-            batch = await self._inbox.read(streams, pending=False, wait=wait)
-            if not batch and wait >= self._longest_wait:
-                # A former owner's last read may have taken entries, and no commit would notice.
+        with sole_error():
+            async with anyio.create_task_group() as self._tasks:
                 await self._catch_up()
-            drained = {name for name in streams if len(batch.get(name, ())) < BATCH}
-            await self._apply(batch, started, drained)
-            self._lease.problem = ""
-            if until_idle and drained >= {"control", "items"} and not self._study.can_begin:
+                await self._follow(until_idle)
+
+    async def _follow(self, until_idle: bool) -> None:
+        read = await self._read(0.0)
+        while True:
+            must_commit, urgent = await self._apply(read)
+            if until_idle and read.drained >= {"control", "items"} and not self._study.can_begin:
                 await self._send(publish=True)
                 return
-            wait = 0.0 if until_idle or len(drained) < len(streams) else self._wait()
+            if len(read.batch.get("votes", ())) == BATCH and not until_idle:
+                # Under a backlog, the server works on this commit while we work on the next batch.
+                await self._stored.wait()
+                read = await self._read(0.0)
+                await self._send(publish=urgent, read_ahead=read.batch)
+                continue
+            if must_commit:
+                await self._send(publish=urgent)
+            self._lease.problem = ""
+            wait = 0.0 if until_idle or any(len(entries) == BATCH for entries in read.batch.values()) else self._wait()
+            read = await self._read(wait)
+            if not read.batch and wait >= self._longest_wait:
+                # A former owner's last read may have taken entries, and no commit would notice.
+                await self._catch_up()
+
+    async def _read(self, wait: float) -> _Read:
+        started, streams = self._lease.now(), self._streams()
+        batch = await self._inbox.read(streams, pending=False, wait=wait)
+        return _Read(batch, started, {name for name in streams if len(batch.get(name, ())) < BATCH})
 
     async def _catch_up(self) -> None:
+        await self._stored.wait()
         while batch := await self._inbox.read(self._streams(), pending=True, wait=0):
-            await self._apply(batch, 0.0, drained=set())
+            _, urgent = await self._apply(_Read(batch, 0.0, set()))
+            await self._send(publish=urgent)
 
     def _streams(self) -> Sequence[str]:
         return INPUTS[:2] if self._study.settings.observe and self._study.ledger.paused else INPUTS
@@ -76,9 +108,9 @@ class Driver:
         due = min(self._study.next_deadline(), closing) - now
         return max(0.0, min(due, self._publisher.seconds_until_due(), self._longest_wait))
 
-    async def _apply(self, batch: Batch, started: float, drained: set[str]) -> None:
-        """`started` is from before the read: every earlier entry of the `drained` streams is in hand."""
-        study, now = self._study, self._lease.now()
+    async def _apply(self, read: _Read) -> tuple[bool, bool]:
+        """Returns whether there is anything to commit, and whether users should see it at once."""
+        (batch, started, drained), study, now = read, self._study, self._lease.now()
         entries = batch.get("votes", [])
         votes = [parse_vote(fields) for _, fields in entries]
         before = study.landmarks()
@@ -99,8 +131,7 @@ class Driver:
         changed = bool(entries) or study.has_changes or study.landmarks() != before
         self._publisher.note(changed=changed or bool(batch))
         urgent = "control" in batch or study.landmarks() != before
-        if changed or urgent or self._publisher.seconds_until_due() <= 0:
-            await self._send(publish=urgent)
+        return changed or urgent or self._publisher.seconds_until_due() <= 0, urgent
 
     async def _take_commands_and_items(self, batch: Batch, now: float) -> None:
         # Commands go first: `start` says which of the items in this batch came too late.
@@ -199,12 +230,25 @@ class Driver:
         self._study.note_rejection(refusal)
         self._commit.reject(stream, entry, refusal)
 
-    async def _send(self, *, publish: bool = False) -> None:
+    async def _send(self, *, publish: bool = False, read_ahead: Batch | None = None) -> None:
+        """With `read_ahead` it returns before the reply. A failure then ends the driver as it would here."""
         commit, self._commit = self._commit, Commit(self._lease)
         changes = self._study.take_changes()
         commit.record(self._study, changes)
         self._publisher.add_to(commit, self._study, changes, force=publish)
-        started = time.perf_counter()
-        await commit.send(self._batch + 1)
-        self._batch += 1
-        self._publisher.committed(time.perf_counter() - started)
+        await self._stored.wait()
+        self._stored = stored = anyio.Event()
+
+        async def deliver() -> None:
+            started = time.perf_counter()
+            await commit.send(self._batch + 1, read_ahead)
+            self._batch += 1
+            self._lease.problem = ""
+            self._publisher.committed(time.perf_counter() - started)
+            stored.set()
+
+        if read_ahead is None:
+            await deliver()
+        else:
+            self._tasks.start_soon(deliver)
+            await anyio.sleep(_SENDING_SECONDS)

@@ -1,6 +1,6 @@
 """Collects the writes of one batch for commit.lua."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from itertools import chain
 
 import msgspec
@@ -38,7 +38,9 @@ def _copy(fields: Fields, oversized: bool) -> list[str]:
 
 
 def _voted(voters: tuple[str, ...]) -> str:
-    return codec.encode([name for name in dict.fromkeys(voters) if name])
+    if "" in voters or len(set(voters)) < len(voters):
+        voters = tuple(name for name in dict.fromkeys(voters) if name)
+    return codec.encode(voters) if voters else ""
 
 
 class Commit:
@@ -47,7 +49,7 @@ class Commit:
         self._places = {self._keys("lease"): 1, self._keys("state"): 2}
         self._types = ["string", "hash"]
         self._writes: list[list[str | int]] = []
-        self._pending: list[tuple[int, str, int]] = []
+        self._pending: dict[str, tuple[int, str, int]] = {}
         self._trims: dict[int, int] = {}
         self._requests: list[tuple[str, str, str, str]] = []
         self._request_keys = (0, 0)
@@ -73,7 +75,7 @@ class Commit:
 
     def acknowledge(self, stream: str, entries: Sequence[Entry]) -> None:
         key, ids = self._key(stream), [entry[0].decode() for entry in entries]
-        self._pending.append((key, ids[-1], len(ids)))
+        self._pending[stream] = (key, ids[-1], len(ids))
         self._write_many("XACK", key, ids, GROUP)
         self._trims[key] = _KEPT_ENTRIES
         self._state[f"cursor:{stream}"] = ids[-1]
@@ -148,14 +150,14 @@ class Commit:
         if changes.archived:
             self._drop_pool(sample.ledger.pool.number)
 
-    async def send(self, batch: int) -> None:
+    async def send(self, batch: int, read_ahead: Mapping[str, Sized] | None = None) -> None:
         self._set("state", (self._state | {"batch": str(batch)}).items())
         plan = {
             "token": self._lease.token,
             "batch": batch,
             "group": GROUP,
             "types": self._types,
-            "pending": self._pending,
+            "pending": [(*acked, len((read_ahead or {}).get(name, ()))) for name, acked in self._pending.items()],
             "writes": self._writes,
             "trims": list(self._trims.items()),
             "requests": self._requests,

@@ -49,6 +49,7 @@ class Command(NamedTuple):
     argument: str = ""
 
 
+_USUAL_VOTES = [[b"item", b"vote", b"request", b"voter"][:size] for size in (4, 3, 2)]
 _LOST = Refusal(Reason.LOST, "the entry was trimmed or deleted before it was applied")
 _NOT_TEXT = Refusal(Reason.MALFORMED, "a field is not UTF-8 text")
 _NO_ITEM = Refusal(Reason.MALFORMED, "the field 'item' is missing or empty")
@@ -92,14 +93,19 @@ def parse_item(fields: Fields | None) -> Item | Refusal:
 
 
 def parse_vote(fields: Fields | None) -> Vote | Refusal:
-    named = _named(fields)
-    if isinstance(named, Refusal):
+    # Nearly every vote has its fields in this order, and needs no dictionary.
+    if fields and fields[::2] in _USUAL_VOTES:
+        item, word, request, voter, *_ = *fields[1::2], b"", b""
+    elif isinstance(named := _named(fields), Refusal):
         return named
-    item, request, voter = named.get(b"item"), named.get(b"request", b""), named.get(b"voter", b"")
+    else:
+        item, word = named.get(b"item", b""), named.get(b"vote", b"")
+        request, voter = named.get(b"request", b""), named.get(b"voter", b"")
     if not item:
         return _NO_ITEM
-    word = named.get(b"vote", b"")
     answer = ANSWERS.get(word) or ANSWERS.get(word.strip().lower())
+    if answer is None and len(word) > limits.ID_BYTES:
+        return _too_long("vote", limits.ID_BYTES)
     if answer is None:
         shown = word[:40].decode(errors="replace")
         return Refusal(Reason.MALFORMED, f"'vote' is {shown!r}; use yes/no, y/n, true/false, 1/0 or skip")

@@ -91,11 +91,6 @@ class Sample:
         return next(iter(self._open.values())).asked_at if self._open else None
 
     @property
-    def _resting(self) -> bool:
-        """A paused observer reads no votes, but still takes those that it has read."""
-        return self._study.paused and not self.settings.observe
-
-    @property
     def committed(self) -> int:
         """What the sample will have spent if every walk in flight goes as deep as it can."""
         return self.ledger.spent + self._reserved - len(self._open)
@@ -198,7 +193,8 @@ class Sample:
             if ending is not None:
                 ledger.ending = None if self.in_flight else ending
                 return
-            if self._resting or ledger.admitted == ledger.pool.size:
+            # A paused observer reads no votes, but still takes those that it has read.
+            if (self._study.paused and not self.settings.observe) or ledger.admitted == ledger.pool.size:
                 return
             if not self._phase_is_open(worst_case):
                 must_drain = self.in_flight and self.phases[-1].spend_limit is not None
@@ -255,7 +251,7 @@ class Sample:
     def _ask(self, walk: Walk, now: float) -> None:
         changes = self.changes
         changes.walks[walk.index] = walk
-        if self._resting:
+        if self._study.paused and not self.settings.observe:
             walk.step = _HELD
             self._held.append(walk)
         elif self.ledger.spent >= self._study.budget:
@@ -288,7 +284,8 @@ class Sample:
             self._end(walk, _FINISHED)
         else:
             self._ask(walk, now)
-        self.admit(now)
+        if self.in_flight < self.settings.max_in_flight:
+            self.admit(now)
 
     def _miss(self, walk: Walk, how: str, now: float) -> None:
         del self._open[walk.item]

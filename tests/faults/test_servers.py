@@ -154,7 +154,7 @@ async def test_a_three_node_cluster(processes):
 
 async def test_tls_with_the_documented_acl_user_and_no_password_anywhere(processes, tmp_path):
     key, certificate, port = tmp_path / "key.pem", tmp_path / "certificate.pem", free_port()
-    making = "req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1".split()
+    making = ["req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1"]
     subprocess.run([tool("openssl"), *making, "-keyout", key, "-out", certificate], check=True, capture_output=True)
     files = ("--tls-cert-file", certificate, "--tls-key-file", key, "--tls-auth-clients", "no")
     secured = RedisProcess(processes, "redis", "--tls-port", port, *files)
@@ -177,7 +177,7 @@ async def test_tls_with_the_documented_acl_user_and_no_password_anywhere(process
         (url.replace("%2F%40", "/@"), "percent-encode"),
         (url.replace(str(port), "1"), "cannot reach"),
         (f"redis://:hunter2@127.0.0.1:{secured.port}", "refused the login"),
-        (f"redis://127.0.0.1:1?password=hunter2", "cannot reach"),
+        ("redis://127.0.0.1:1?password=hunter2", "cannot reach"),
     ):
         said.append(run("list", "--redis", wrong).stderr)
         assert cause in said[-1]

@@ -9,7 +9,8 @@
 --   token, batch   the caller's lease, and the number of this batch
 --   group          the workers' consumer group
 --   types          the type that each key must have, if it exists
---   pending        {key, last id, count}: the entries that the batch acknowledges
+--   pending        {key, last id, count, more}: the entries that the batch acknowledges, and how many
+--                  of the next batch have been read already
 --   writes         {command, key, arguments...}
 --   trims          {key, entries to keep}
 --   requests       {id, item, stage, voted}, with requests_key and payloads_key
@@ -35,7 +36,7 @@ end
 -- A former owner's read, or a lost reply, can take entries that came before this batch.
 for _, pending in ipairs(plan.pending) do
   local key, last, count = KEYS[pending[1]], pending[2], pending[3]
-  if call('XPENDING', key, plan.group)[1] ~= count
+  if call('XPENDING', key, plan.group)[1] ~= count + pending[4]
       and #call('XPENDING', key, plan.group, '-', last, count + 1) > count then
     return 'unseen entries'
   end

@@ -1,0 +1,263 @@
+"""The worker's speed and memory, each beside a bare loop or a smaller run on the same server.
+
+python -m benchmarks.service [drain latency idle memory enroll sharing windows]
+"""
+
+import gc
+import sys
+import time
+from collections import deque
+
+import anyio
+import httpx
+import numpy as np
+import redis as redis_py
+
+from benchmarks.harness import cpu_seconds, fresh_server, megabytes, write_all
+from streamest.lab.live import answer_until_done
+from streamest.store.server import open_server
+from streamest.store.studies import all_statuses, pairs
+from streamest.study.events import NO, YES
+from tests.support.live import FixedCrowd, add, background, create, eventually, fixed_vote, status_when, working
+from tests.support.memory import Bench, queue
+from tests.support.processes import STREAMEST, WorkerProcess, run_json
+
+ECHO = """
+import redis, sys
+client = redis.Redis.from_url(sys.argv[1])
+client.xgroup_create("ping", "g", "0", mkstream=True)
+while True:
+    for _, entries in client.xreadgroup("g", "c", {"ping": ">"}, count=1000, block=1000):
+        pipeline = client.pipeline(transaction=False)
+        for _, fields in entries:
+            pipeline.xadd("pong", fields)
+        pipeline.xack("ping", "g", *(id for id, _ in entries)).execute()
+"""
+
+
+def recorded_votes(items, **options):
+    """A study's whole vote log. The machine is deterministic, so a worker finds each vote's request open."""
+    bench, log = Bench(**options).enroll(items).start(), []
+    while bench.open:
+        request, item, _, _ = bench.open.popleft()
+        yes, voter = fixed_vote(item, request), "voter-" + request.partition(".")[2]
+        bench.vote(item, YES if yes else NO, request, voter)
+        log.append({"item": item, "vote": "yes" if yes else "no", "request": request, "voter": voter})
+    return log
+
+
+async def prepared(server, redis, name, items, **options):
+    stored = await create(server, name, **options)
+    write_all(redis.client, stored.keys("items"), ({"item": item} for item in items))
+    await stored.start()
+    return stored
+
+
+def bare_drain(url, log):
+    client = redis_py.Redis.from_url(url)
+    write_all(client, "bare", log)
+    client.xgroup_create("bare", "g", "0")
+    started = time.perf_counter()
+    while reply := client.xreadgroup("g", "c", {"bare": ">"}, count=1000):
+        client.xack("bare", "g", *(id for id, _ in reply[0][1]))
+    seconds = time.perf_counter() - started
+    client.delete("bare")
+    return len(log) / seconds
+
+
+async def drain():
+    """Recording the log leaves its rules in this process's cache, so the time is that of the votes alone."""
+    rates = {}
+    for budget, rounds in ((100_000, 5), (1_000_000, 3)):
+        items, options, found = queue(budget, 0.03), {"budget": budget, "max_in_flight": 1000}, []
+        log = recorded_votes(items, **options)
+        # Or the collector would walk the log again and again, on both clocks.
+        gc.freeze()
+        for _ in range(rounds):
+            with fresh_server() as (redis, _):
+                async with open_server(redis.url) as server:
+                    stored = await prepared(server, redis, "s", items, **options)
+                    async with working(server):
+                        await status_when(stored, lambda status: status.requests, 600)
+                    write_all(redis.client, stored.keys("votes"), log)
+                    started = time.perf_counter()
+                    async with working(server, lease_seconds=10):
+                        status = await status_when(stored, lambda status: status.state == "done", 600)
+                        rate = len(log) / (time.perf_counter() - started)
+                assert (status.votes, status.rejected) == (len(log), 0)
+                found.append((rate, bare_drain(redis.url, log)))
+        rates[budget], bare = np.median(found, axis=0)
+        print(f"drain {budget:,}: worker {rates[budget]:,.0f}/s, bare {bare:,.0f}/s, ratio {rates[budget] / bare:.0%}")
+    print(f"time per vote at 1,000,000 over 100,000: {rates[100_000] / rates[1_000_000]:.2f}")
+
+
+async def round_trips(server, send_to, read_from, waiting, count, per_second=1000):
+    """Milliseconds from writing an entry for an item to reading the next one for it."""
+    sent, times = {}, []
+
+    async def read():
+        after = (await server.call("XREVRANGE", read_from, "+", "-", "COUNT", 1) or [["0"]])[0][0]
+        while True:
+            for _, entries in await server.call("XREAD", "BLOCK", 1000, "STREAMS", read_from, after) or ():
+                now, after = time.perf_counter(), entries[-1][0]
+                for named in (pairs(fields) for _, fields in entries):
+                    waiting.append((named[b"item"].decode(), named[b"request"].decode()))
+                    if (at := sent.pop(waiting[-1][0], None)) is not None:
+                        times.append(1000 * (now - at))
+
+    async with background(read):
+        await anyio.sleep(0.1)
+        started = anyio.current_time()
+        for number in range(count):
+            await anyio.sleep_until(started + number / per_second)
+            while not waiting:
+                await anyio.sleep(0.001)
+            item, request = waiting.popleft()
+            sent[item] = time.perf_counter()
+            await server.call(
+                "XADD", send_to, "*", "item", item, "request", request, "vote", int(fixed_vote(item, request))
+            )
+    return np.percentile(times, [50, 99])
+
+
+async def open_requests(stored):
+    await status_when(stored, lambda status: status.items_in_flight and not status.backlog, 600)
+    rows = await stored.server.call("XRANGE", stored.keys("requests"), "-", "+")
+    return deque((fields[3].decode(), fields[1].decode()) for _, fields in rows)
+
+
+async def latency():
+    """20,000 votes within the first phase. A study also waits for each of its few designs."""
+    with fresh_server() as (redis, processes):
+        async with open_server(redis.url) as server:
+            echo = processes.start(sys.executable, "-c", ECHO, redis.url)
+            await anyio.sleep(1)
+            bare = await round_trips(server, "ping", "pong", deque((f"no-{n}", "r") for n in range(1000)), 20_000)
+            echo.kill()
+            WorkerProcess(processes, redis.url)
+            stored = await prepared(server, redis, "s", queue(600_000, 0.05), budget=10**6)
+            ours = await round_trips(
+                server, *stored.keys.many("votes", "requests"), await open_requests(stored), 20_000
+            )
+    print(
+        f"latency p50/p99: worker {ours[0]:.2f}/{ours[1]:.2f} ms, echo {bare[0]:.2f}/{bare[1]:.2f} ms, p99 ratio {ours[1] / bare[1]:.1f}"
+    )
+
+
+async def idle():
+    with fresh_server() as (redis, processes):
+        async with open_server(redis.url) as server:
+            pid = WorkerProcess(processes, redis.url).process.pid
+            for studies in (1, 10, 100):
+                for number in range(studies):
+                    stored = await create(server, f"s{number}", budget=1000, method="walk", order="arrival")
+                    await add(stored, "items", "item", "a")
+                await status_when(stored, lambda status: status.requests)
+                await anyio.sleep(8)
+                before = cpu_seconds(pid)
+                await anyio.sleep(30)
+                print(f"idle with {studies} studies: {(cpu_seconds(pid) - before) / 30:.2%} of a core")
+
+
+async def memory():
+    with fresh_server() as (redis, processes):
+        async with open_server(redis.url) as server:
+            stored = await prepared(server, redis, "s", queue(700_000, 0.03), budget=10**7, max_in_flight=100_000)
+            pid = WorkerProcess(processes, redis.url).process.pid
+            await status_when(stored, lambda status: status.items_in_flight == 100_000, 600)
+            print(f"memory with 100,000 in flight: peak {megabytes(pid):.0f} MB")
+            async with background(lambda: answer_until_done(stored, FixedCrowd(), lambda status: None)):
+                status = await status_when(stored, lambda status: status.votes > 500_000, 600)
+            uncounted = status.items_admitted - status.items_counted
+            print(
+                f"  after {status.votes:,} votes, {status.items_in_flight:,} in flight and {uncounted:,} not yet counted: peak {megabytes(pid):.0f} MB"
+            )
+
+
+async def enroll():
+    used = []
+    for items in (50_000, 5_000_000):
+        with fresh_server() as (redis, processes):
+            (path := processes.folder / "items.csv").write_text(
+                "item\n" + "".join(f"item-{n:07}\n" for n in range(items))
+            )
+            run_json("create", "s", "--budget", 50_000, "--redis", redis.url)
+            before, started = redis.client.info()["used_memory"], time.perf_counter()
+            assert processes.start(*STREAMEST, "enroll", "s", path, "--redis", redis.url).wait() == 0
+            info, seconds = redis.client.info(), time.perf_counter() - started
+            used.append(info["used_memory"] - before)
+            print(
+                f"enroll {items:,} under 50,000: {used[-1] / 1e6:.1f} MB in Redis, peak {(info['used_memory_peak'] - before) / 1e6:.1f} MB, {seconds:.0f} s"
+            )
+    print(f"  100 times the items take {used[1] / used[0]:.2f} times the memory")
+
+
+async def sharing():
+    items, options = queue(10**6, 0.03), {"budget": 10**6, "method": "walk"}
+    log = recorded_votes(items, **options)
+    with fresh_server() as (redis, processes):
+        async with open_server(redis.url) as server:
+            workers = [WorkerProcess(processes, redis.url) for _ in range(2)]
+            flooded = await prepared(server, redis, "flooded", items, **options)
+            quiet = {f"s{n}": await create(server, f"s{n}", queue(300, 0.3), budget=5000) for n in range(199)}
+
+            async def settled():
+                statuses, _ = await all_statuses(server)
+                return all(status.owner and status.requests for status in statuses) and statuses
+
+            await eventually(settled, 600)
+            await anyio.sleep(3)
+            owners = {status.study: status.owner for status in await eventually(settled)}
+            print("200 studies on two workers:", [list(owners.values()).count(worker.name) for worker in workers])
+            busy = next(worker for worker in workers if worker.name == owners["flooded"])
+            neighbours = [stored for name, stored in quiet.items() if owners[name] == busy.name]
+
+            async def measure(label, stored):
+                times = await round_trips(
+                    server, *stored.keys.many("votes", "requests"), await open_requests(stored), 100, 25
+                )
+                started = time.perf_counter()
+                size = len(httpx.get(busy.url + "/metrics", trust_env=False).raise_for_status().content)
+                print(
+                    f"  {label}: a quiet study's p50/p99 {times[0]:.1f}/{times[1]:.1f} ms; scrape {time.perf_counter() - started:.2f} s for {size / 1e3:.0f} kB"
+                )
+
+            await measure("at rest", neighbours[0])
+            write_all(redis.client, "staged", log)
+            redis.client.xgroup_create("staged", "streamest", "0")
+            redis.client.rename("staged", flooded.keys("votes"))
+            await status_when(flooded, lambda status: status.votes)
+            await measure("beside a flood", neighbours[1])
+            assert (await flooded.status()).backlog, "the flood ended before the measurement did"
+
+
+async def windows():
+    with fresh_server() as (redis, processes):
+        async with open_server(redis.url) as server:
+            worker, stored = WorkerProcess(processes, redis.url), await create(server, budget=10_000, window="1d")
+            shares, seen = [0.01] * 15 + [0.03] * 15, {}
+            async with background(lambda: answer_until_done(stored, FixedCrowd(), lambda status: None)):
+                for day, share in enumerate(shares, 1):
+                    with redis.client.pipeline() as pipeline:
+                        for number, item in enumerate(queue(20_000, share)):
+                            pipeline.xadd(stored.keys("items"), {"item": item}, id=f"{day * 86_400_000 + number}-0")
+                        pipeline.execute()
+                    await status_when(stored, lambda s, day=day: s.last_window and s.last_window.start == day * 86_400)
+                    seen[day] = np.array(
+                        [megabytes(worker.process.pid, "VmRSS"), redis.client.info()["used_memory"] / 1e6]
+                    )
+            history = await stored.windows()
+    held = sum(window.low <= share <= window.high for window, share in zip(history, shares, strict=True))
+    growth = seen[30] / seen[5]
+    print(
+        f"a month of windows: {held} of 30 hold their share; at most {max(w.requests for w in history):,} of 10,000 requests"
+    )
+    print(
+        f"  memory on day 30 over day 5: worker {growth[0]:.2f} ({seen[30][0]:.0f} MB), Redis {growth[1]:.2f} ({seen[30][1]:.1f} MB)"
+    )
+
+
+if __name__ == "__main__":
+    every = {job.__name__: job for job in (drain, latency, idle, memory, enroll, sharing, windows)}
+    for name in sys.argv[1:] or every:
+        anyio.run(every[name])
