@@ -41,11 +41,12 @@ def baseline_errors(population, budget, draw, runs):
 
     def error(estimate, overlap, times):
         found = [estimate(*draw(random, budget // overlap, overlap)) for _ in range(times)]
-        return float(np.sqrt(np.mean((np.array(found) - population.prevalence) ** 2)))
+        # Where a baseline offers two estimates, it is judged by the better.
+        return float(np.sqrt(np.mean((np.array(found) - population.prevalence) ** 2, axis=0)).min())
 
     errors = {f"majority-{overlap}": baselines.majority_error(population, budget, overlap) for overlap in (3, 5)}
     errors["best majority"] = baselines.best_majority_error(population, budget)
-    errors["best SWITCH"] = min(error(lambda v, _: baselines.switch(v), m, 5 * runs) for m in (3, 5, 9, 15, 25))
+    errors["best SWITCH"] = min(error(lambda v, _: baselines.switch(v), m, 50) for m in (3, 5, 9, 15, 25))
     if find_spec("crowdkit"):
         errors |= {f"Dawid-Skene-{overlap}": error(baselines.dawid_skene, overlap, runs) for overlap in (3, 5)}
     return errors
@@ -61,12 +62,12 @@ def paper_setting(noise, prevalence, scale):
 
     for budget in BUDGETS:
         for method in METHODS[:-1]:
-            runs = 2000 if (method, budget) == ("tuned", BUDGETS[-1]) else 200
+            runs = 1000 if (method, budget) == ("tuned", BUDGETS[-1]) else 100
             summary = simulated(population, budget, int(runs * scale), method, noise)
             errors[method].append(summary.rmse)
             if method == "tuned":
                 tuned = summary
-        for name, error in baseline_errors(population, budget, draw, max(2, int(10 * scale))).items():
+        for name, error in baseline_errors(population, budget, draw, max(1, int(3 * scale))).items():
             errors[name].append(error)
         errors["limit"].append((limit(prevalence, noise) / budget) ** 0.5)
     return dict(errors), tuned
@@ -82,7 +83,7 @@ def hard_coverage(method, scale):
     for sign in (1, -1):
         worst = (float(side[np.argmax(sign * response(rule, side))]) for side in (rates, 1 - rates))
         crowds.append(Population(tuple(worst), (0.97, 0.03)))
-    return [simulated(crowd, BUDGETS[-1], int(1000 * scale), method).coverage for crowd in crowds]
+    return [simulated(crowd, BUDGETS[-1], int(500 * scale), method).coverage for crowd in crowds]
 
 
 def real_set(path, scale):
@@ -98,9 +99,9 @@ def real_set(path, scale):
         places = starts[chosen] + random.integers(counts[chosen], size=(size, overlap))
         return yes[places], voters[places]
 
-    found = {method: simulated(population, REAL_BUDGET, int(1000 * scale), method) for method in ("tuned", "walk")}
+    found = {method: simulated(population, REAL_BUDGET, int(500 * scale), method) for method in ("tuned", "walk")}
     errors = {method: summary.rmse for method, summary in found.items()}
-    return errors | baseline_errors(population, REAL_BUDGET, draw, max(2, int(20 * scale))), found["tuned"]
+    return errors | baseline_errors(population, REAL_BUDGET, draw, max(1, int(10 * scale))), found["tuned"]
 
 
 def table(title, header, rows):

@@ -18,13 +18,14 @@ def best_majority_error(population, budget):
 
 
 def dawid_skene(votes, voters):
-    """The mean posterior of crowd-kit's Dawid-Skene. Both arguments have a row per item."""
+    """By crowd-kit's Dawid-Skene: the share labeled yes, and the mean posterior. Both arguments have a row per item."""
     import pandas
     from crowdkit.aggregation import DawidSkene
 
     items = np.repeat(np.arange(len(votes)), votes.shape[1])
     table = pandas.DataFrame({"task": items, "worker": voters.ravel(), "label": votes.ravel().astype(int)})
-    return float(DawidSkene(n_iter=100).fit_predict_proba(table)[1].mean())
+    posterior = DawidSkene(n_iter=100).fit_predict_proba(table)[1]
+    return float((posterior > 0.5).mean()), float(posterior.mean())
 
 
 def switch(votes):

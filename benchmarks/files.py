@@ -46,7 +46,8 @@ def main():
             bare, bare_start, ours, start = np.min([[seconds(*c) for c in commands] for _ in range(ROUNDS)], axis=0)
             print(
                 f"{name}: bare pass {bare - bare_start:.2f} s; estimate {ours - start:.2f} s beyond its start-up of "
-                f"{start:.2f} s; ratio {(ours - start) / (bare - bare_start):.2f}; peak {peak_megabytes(*commands[2]):.0f} MB"
+                f"{start:.2f} s; ratio {(ours - start) / (bare - bare_start):.2f}, "
+                f"peak {peak_megabytes(*commands[2]):.0f} MB"
             )
 
 

@@ -140,7 +140,8 @@ async def latency():
                 server, *stored.keys.many("votes", "requests"), await open_requests(stored), 20_000
             )
     print(
-        f"latency p50/p99: worker {ours[0]:.2f}/{ours[1]:.2f} ms, echo {bare[0]:.2f}/{bare[1]:.2f} ms, p99 ratio {ours[1] / bare[1]:.1f}"
+        f"latency p50/p99: worker {ours[0]:.2f}/{ours[1]:.2f} ms, echo {bare[0]:.2f}/{bare[1]:.2f} ms, "
+        f"p99 ratio {ours[1] / bare[1]:.1f}"
     )
 
 
@@ -170,7 +171,8 @@ async def memory():
                 status = await status_when(stored, lambda status: status.votes > 500_000, 600)
             uncounted = status.items_admitted - status.items_counted
             print(
-                f"  after {status.votes:,} votes, {status.items_in_flight:,} in flight and {uncounted:,} not yet counted: peak {megabytes(pid):.0f} MB"
+                f"  after {status.votes:,} votes, {status.items_in_flight:,} in flight and "
+                f"{uncounted:,} not yet counted: peak {megabytes(pid):.0f} MB"
             )
 
 
@@ -187,7 +189,8 @@ async def enroll():
             info, seconds = redis.client.info(), time.perf_counter() - started
             used.append(info["used_memory"] - before)
             print(
-                f"enroll {items:,} under 50,000: {used[-1] / 1e6:.1f} MB in Redis, peak {(info['used_memory_peak'] - before) / 1e6:.1f} MB, {seconds:.0f} s"
+                f"enroll {items:,} under 50,000: {used[-1] / 1e6:.1f} MB in Redis, "
+                f"peak {(info['used_memory_peak'] - before) / 1e6:.1f} MB, {seconds:.0f} s"
             )
     print(f"  100 times the items take {used[1] / used[0]:.2f} times the memory")
 
@@ -219,7 +222,8 @@ async def sharing():
                 started = time.perf_counter()
                 size = len(httpx.get(busy.url + "/metrics", trust_env=False).raise_for_status().content)
                 print(
-                    f"  {label}: a quiet study's p50/p99 {times[0]:.1f}/{times[1]:.1f} ms; scrape {time.perf_counter() - started:.2f} s for {size / 1e3:.0f} kB"
+                    f"  {label}: a quiet study's p50/p99 {times[0]:.1f}/{times[1]:.1f} ms; "
+                    f"scrape {time.perf_counter() - started:.2f} s for {size / 1e3:.0f} kB"
                 )
 
             await measure("at rest", neighbours[0])
@@ -250,10 +254,12 @@ async def windows():
     held = sum(window.low <= share <= window.high for window, share in zip(history, shares, strict=True))
     growth = seen[30] / seen[5]
     print(
-        f"a month of windows: {held} of 30 hold their share; at most {max(w.requests for w in history):,} of 10,000 requests"
+        f"a month of windows: {held} of 30 hold their share; "
+        f"at most {max(w.requests for w in history):,} of 10,000 requests"
     )
     print(
-        f"  memory on day 30 over day 5: worker {growth[0]:.2f} ({seen[30][0]:.0f} MB), Redis {growth[1]:.2f} ({seen[30][1]:.1f} MB)"
+        f"  memory on day 30 over day 5: worker {growth[0]:.2f} ({seen[30][0]:.0f} MB), "
+        f"Redis {growth[1]:.2f} ({seen[30][1]:.1f} MB)"
     )
 
 

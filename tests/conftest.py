@@ -1,11 +1,7 @@
 import os
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
 import pytest
 from hypothesis import HealthCheck, settings
-
-pytest.register_assert_rewrite("tests.support")
 
 from streamest.store.server import open_server
 from tests.support.processes import Processes, RedisProcess

@@ -80,7 +80,7 @@ async def enroll(
                 progress(number * _BATCH / total)
             entries.close()
             notes = items.notes()
-        if not await settle(stored, "items", last):
+        if not (await settle(stored, "items", last) and await settle(stored, "control", await stored.ask_for_report())):
             notes.append(_QUEUED)
         refused = (await stored.status()).rejected - before.rejected
     if refused:

@@ -16,7 +16,7 @@ from streamest.study.options import within
 
 async def worker(
     *,
-    listen: str = "127.0.0.1:9464",
+    listen: str | None = None,
     token: str | None = None,
     studies: Path | None = None,
     lease: float = LEASE_SECONDS,
@@ -29,7 +29,7 @@ async def worker(
     Parameters
     ----------
     listen
-        HOST:PORT. Port 0 picks a free one.
+        HOST:PORT. Default: 127.0.0.1:9464, or a free port if that is taken.
     token
         The bearer token for routes that write or show payloads. Better given as STREAMEST_TOKEN.
     studies
@@ -41,7 +41,7 @@ async def worker(
     wait_for_redis
         Start even if the server cannot be reached yet. A later outage is always waited out.
     """
-    from streamest.service.web import Port
+    from streamest.service.web import Port, default_port
 
     within("lease", lease, 0.2, 3600)
     within("max_studies", max_studies, 1, limits.STUDIES_PER_WORKER)
@@ -49,7 +49,8 @@ async def worker(
     async with place.server() as server:
         if not wait_for_redis:
             await server.check()
-        port, running = Port(listen, token), Worker(server, lease_seconds=lease, max_studies=max_studies)
+        port = Port(listen, token) if listen else default_port(token)
+        running = Worker(server, lease_seconds=lease, max_studies=max_studies)
         logs.log_as_json()
         async with anyio.create_task_group() as tasks:
             tasks.start_soon(stop_on_signal, tasks.cancel_scope)

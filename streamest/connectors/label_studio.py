@@ -118,8 +118,8 @@ class Bridge:
     async def _ended(self, indices: list[int]) -> set[int]:
         walks = await self._call("HMGET", self._stored.keys("walks"), *indices) if indices else []
         with codec.reading(self._stored.name):
-            pairs = zip(indices, walks, strict=True)
-            return {index for index, walk in pairs if not walk or codec.decode_walk(walk).step >= Step.FINISHED}
+            found = zip(indices, walks, strict=True)
+            return {index for index, walk in found if not walk or codec.decode_walk(walk).step >= Step.FINISHED}
 
     async def _create(self, index: int, request: Request) -> None:
         await self._call("HSET", self._map, index, _INTENT)

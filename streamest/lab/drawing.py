@@ -20,7 +20,7 @@ def as_text(rule: Rule) -> str:
     lines += ["", "rate of yes votes, and the value that an item with it pays on average"]
     rates = np.linspace(0, 1, 21)
     for rate, value in zip(rates, response(rule, rates), strict=True):
-        lines.append(f"{rate:5.2f} {value:7.4f} {'#' * round(40 * min(max(value, 0), 1.5))}".rstrip())
+        lines.append(f"{rate:5.2f} {value:z7.4f} {'#' * round(40 * min(max(value, 0), 1.5))}".rstrip())
     return "\n".join(lines)
 
 

@@ -18,7 +18,7 @@ from streamest.study import limits
 from streamest.study.figures import figures
 from streamest.study.options import MethodOptions, Options, settings_from, smallest_budget
 from streamest.study.phases import Phase, Role
-from streamest.study.policies import main_rule
+from streamest.study.policies import main_rule, walk_rule
 from streamest.study.settings import Method, Settings
 
 _OTHERS: tuple[Method, ...] = ("tuned", "known", "walk", "filter-refine", "optimal", "majority")
@@ -44,7 +44,7 @@ class Forecast(Struct):
 def _rule_and_spend(settings: Settings, expected: Population, budget: int) -> tuple[Rule, float]:
     if settings.method != "optimal":
         return main_rule(settings, expected, budget, None), budget
-    walk = main_rule(structs.replace(settings, method="walk"), expected, budget, None)
+    walk = walk_rule(settings)
     spend = moments(walk, expected).votes * (budget // (8 * settings.flip))
     return (walk, spend) if spend <= budget / 4 else (main_rule(settings, expected, budget, None), budget / 2)
 

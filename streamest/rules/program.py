@@ -82,6 +82,8 @@ class Program:
         # The rows are already of order one, and the solver's own scaling makes its factorisation fail.
         settings.equilibrate_enable = False
         settings.tol_gap_abs = settings.tol_gap_rel = 1e-6
+        # The program is always feasible and bounded, so a proof of the opposite is rounding error.
+        settings.tol_infeas_abs = settings.tol_infeas_rel = 0.0
         problem = (
             sparse.csc_matrix(sparse.diags_array(2 * self.square / scale)),
             self.cost / scale,

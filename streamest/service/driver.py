@@ -147,6 +147,9 @@ class Driver:
             for entry, refusal in await take_in(self._study, items, self._inbox, self._commit):
                 self._reject("items", entry, refusal)
         taken = [name for name in ("control", "items") if name in batch]
+        if taken == ["control"]:
+            # `start` must not close the pool on items that a former owner's read took.
+            self._commit.expect_none_pending("items")
         for name in taken:
             self._commit.acknowledge(name, batch[name])
         if taken:

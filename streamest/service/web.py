@@ -25,6 +25,7 @@ from streamest.service.worker import Worker
 from streamest.store.studies import all_statuses
 
 Endpoint = Callable[[Request], Awaitable[Response]]
+USUAL_ADDRESS = "127.0.0.1:9464"
 _STATUS_CODES = {InvalidInput: 400, UnknownStudy: 404, StoredDataError: 500, Unreachable: 503}
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
@@ -97,6 +98,14 @@ class _Server(uvicorn.Server):
     def capture_signals(self) -> Generator[None, None, None]:
         # The command owns the signals, so that it can also release its leases.
         yield
+
+
+def default_port(token: str | None) -> "Port":
+    """A second worker on one machine finds the usual port taken."""
+    try:
+        return Port(USUAL_ADDRESS, token)
+    except InvalidInput:
+        return Port("127.0.0.1:0", token)
 
 
 class Port:

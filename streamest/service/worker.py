@@ -10,7 +10,7 @@ from anyio.abc import TaskGroup
 from streamest.errors import InvalidInput, StoredDataError, StreamestError, Unreachable
 from streamest.service import logs
 from streamest.service.owner import LEASE_SECONDS, own, unique_name
-from streamest.store.keys import STUDIES, WORKERS
+from streamest.store.keys import ROSTER
 from streamest.store.lease import Lease
 from streamest.store.server import Server
 from streamest.store.studies import StoredStudy
@@ -51,7 +51,7 @@ class Worker:
             self.problem = "shutting down"
             if self._only is None:
                 with anyio.move_on_after(1, shield=True), suppress(StreamestError):
-                    await self.server.script("roster", [WORKERS, STUDIES], self.name, 0)
+                    await self.server.script("roster", ROSTER, self.name, 0, 0)
 
     def _say_once(self, event: str, **fields: object) -> None:
         if (key := f"{event}{fields}") not in self._said:
@@ -60,35 +60,37 @@ class Worker:
 
     async def _round(self, tasks: TaskGroup) -> None:
         try:
-            names, share = await self._roster()
+            names, share, all_held = await self._roster()
             if self.problem is not None:
                 self._said.clear()
                 logs.info("connected", server=self.server.address, worker=self.name)
                 for risk in await self.server.risks():
                     logs.warning("the server could lose a study", risk=risk)
             self.problem = None
-            await self._balance(tasks, names, share)
+            await self._balance(tasks, names, share, all_held)
         except StreamestError as error:
             self.problem = str(error)
             self._say_once("waiting for the server", cause=self.problem)
 
-    async def _roster(self) -> tuple[set[str], int]:
+    async def _roster(self) -> tuple[set[str], int, bool]:
+        """The studies, this worker's share of them, and whether live workers hold them all."""
         if self._only is not None:
-            return {self._only}, 1
+            return {self._only}, 1, False
         alive = round(self._lease_seconds * 1000)
-        workers, listed = await self.server.script("roster", [WORKERS, STUDIES], self.name, alive)
+        workers, held, listed = await self.server.script("roster", ROSTER, self.name, alive, len(self._owned))
         share = ceil(len(listed) / max(workers, 1))
         if share > self._max_studies:
             self._say_once("too many studies; add workers", studies=len(listed), most_per_worker=self._max_studies)
-        return {name.decode(errors="replace") for name in listed}, min(share, self._max_studies)
+        names = {name.decode(errors="replace") for name in listed}
+        return names, min(share, self._max_studies), held == len(names)
 
-    async def _balance(self, tasks: TaskGroup, names: set[str], share: int) -> None:
+    async def _balance(self, tasks: TaskGroup, names: set[str], share: int, all_held: bool) -> None:
         for name in self._owned.keys() - names:
             logs.warning("the study is gone: deleted, or the server lost its data", study=name)
             self._owned.pop(name).cancel()
         while len(self._owned) > share:
             self._owned.popitem()[1].cancel()
-        if len(self._owned) == share:
+        if all_held or len(self._owned) == share:
             return
         # In random order, so that workers do not all reach for the same study.
         for name in random.sample(sorted(names - self._owned.keys()), len(names) - len(self._owned)):

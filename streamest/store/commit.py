@@ -81,6 +81,9 @@ class Commit:
         self._state[f"cursor:{stream}"] = ids[-1]
         self._write("HINCRBY", self._key("state"), f"read:{stream}", len(ids))
 
+    def expect_none_pending(self, stream: str) -> None:
+        self._pending[stream] = (self._key(stream), "+", 0)
+
     def reject(self, stream: str, entry: Entry, refusal: Refusal) -> None:
         key = self._key("rejected")
         own = zip(_OWN_FIELDS, (*refusal, stream, entry[0].decode()), strict=True)

@@ -4,7 +4,7 @@ from streamest.study.options import check_name
 
 # No study can be named "_".
 STUDIES = "streamest:{_}:studies"
-WORKERS = "streamest:{_}:workers"
+ROSTER = ["streamest:{_}:workers", "streamest:{_}:loads", STUDIES]
 
 # The workers' group on the streams that they read, and the labelers' on `requests`.
 GROUP, LABELERS = "streamest", "labelers"

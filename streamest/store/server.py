@@ -15,7 +15,7 @@ from redis.asyncio import RedisCluster
 from streamest.errors import StoredDataError, StreamestError, Unreachable
 from streamest.store.address import open_client
 from streamest.store.embedded import embedded_server
-from streamest.store.keys import STUDIES, WORKERS
+from streamest.store.keys import ROSTER
 
 Argument = str | bytes | int | float
 # redis-py reshapes these replies, differently from version to version, and slowly.
@@ -77,7 +77,7 @@ class Server:
 
     async def check(self) -> None:
         """Fails unless the server answers and runs our scripts, which need Redis 7."""
-        await self.script("roster", [WORKERS, STUDIES], "", 0)
+        await self.script("roster", ROSTER, "", 0, 0)
 
     async def risks(self) -> list[str]:
         """Server settings that could lose a study. INFO tells them even where CONFIG is turned off."""

@@ -146,6 +146,10 @@ class StoredStudy:
             )
         return await self._send(Command("start", last))
 
+    async def ask_for_report(self) -> str:
+        """Any command makes the owner publish its status at once. This one does nothing else."""
+        return await self._send(Command("report"))
+
     async def pause(self) -> str:
         return await self._send(Command("pause"))
 

@@ -44,7 +44,7 @@ Vote = tuple[str, str, str, str]
 
 
 class Command(NamedTuple):
-    action: Literal["start", "pause", "resume", "budget"]
+    action: Literal["start", "pause", "resume", "budget", "report"]
     # For start, the id of the last item that belongs to the pool. For budget, the new budget.
     argument: str = ""
 
@@ -131,6 +131,8 @@ def parse_command(fields: Fields | None) -> Command | Refusal:
             return Command("pause")
         case b"resume":
             return Command("resume")
+        case b"report":
+            return Command("report")
         case b"budget" if argument.isdigit():
             return Command("budget", argument.decode())
     return Refusal(Reason.MALFORMED, "this is no command; use the command line or the client")

@@ -72,7 +72,7 @@ class Study:
             was_paused, ledger.paused = ledger.paused, False
             if sample and was_paused:
                 sample.resume(now)
-        else:
+        elif command.action == "budget":
             return self._set_budget(int(command.argument))
         return None
 

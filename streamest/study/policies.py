@@ -33,14 +33,14 @@ def _coarse(number: float, steps_per_doubling: int = 1) -> float:
     return float(2 ** (round(log2(number) * steps_per_doubling) / steps_per_doubling))
 
 
-def _walk(settings: Settings) -> Rule:
+def walk_rule(settings: Settings, prevalence: float = PRIOR_PREVALENCE) -> Rule:
     noise = flip_noise(settings.noise, settings.flip)
     if settings.coefficients == "published":
         rule = published_walk(noise)
     elif settings.coefficients == "plain":
         rule = plain_walk(settings.depth, noise)
     else:
-        expected = Population.two_point(PRIOR_PREVALENCE, noise)
+        expected = Population.two_point(prevalence, noise)
         budget = _coarse(settings.budget / settings.flip)
         rule = optimised_walk(Goal(expected, noise, settings.depth, budget, centred=False))
     return on_virtual_flips(rule, settings.flip)
@@ -70,7 +70,7 @@ def main_rule(settings: Settings, expected: Population, budget: float, votes_per
     if settings.method == "known":
         return _known(settings.no_rates, settings.yes_rates, expected.prevalence, settings.max_votes)
     if settings.method == "walk":
-        return _walk(settings)
+        return walk_rule(settings, expected.prevalence)
     return _filter_refine(settings, expected.prevalence)
 
 
@@ -110,7 +110,7 @@ def _at_checkpoints(settings: Settings, progress: Progress) -> Phase:
     failure = None
     try:
         if role is Role.PILOT and settings.method == "filter-refine":
-            rule = _walk(settings)
+            rule = walk_rule(settings)
         else:
             rule = main_rule(settings, expected, horizon, votes_per_item)
     except DesignFailed as error:
@@ -146,7 +146,7 @@ def _optimal(settings: Settings, progress: Progress) -> Phase | None:
         if role is Role.FINAL and result is not None:
             rule = _filter_refine(settings, max(result.value, 1 / result.items))
         else:
-            rule = _walk(settings)
+            rule = walk_rule(settings)
     except DesignFailed as error:
         rule, failure = _fallback(settings, progress), str(error)
     expected = _expected(settings, progress)

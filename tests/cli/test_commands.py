@@ -10,7 +10,8 @@ import pytest
 from streamest.cli import app
 from tests.support.processes import STREAMEST, free_port, run, run_json, shared, wait_for
 
-STATUS = "study state estimate low high confidence budget requests votes rejected items_counted items_in_flight items_unresolved"
+STATUS = "study state estimate low high confidence budget requests votes rejected "
+STATUS += "items_counted items_in_flight items_unresolved"
 
 
 @pytest.fixture

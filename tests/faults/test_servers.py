@@ -154,7 +154,8 @@ async def test_a_three_node_cluster(processes):
 
 async def test_tls_with_the_documented_acl_user_and_no_password_anywhere(processes, tmp_path):
     key, certificate, port = tmp_path / "key.pem", tmp_path / "certificate.pem", free_port()
-    making = ["req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1"]
+    making = ["req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=test"]
+    making += ["-addext", "subjectAltName=IP:127.0.0.1"]
     subprocess.run([tool("openssl"), *making, "-keyout", key, "-out", certificate], check=True, capture_output=True)
     files = ("--tls-cert-file", certificate, "--tls-key-file", key, "--tls-auth-clients", "no")
     secured = RedisProcess(processes, "redis", "--tls-port", port, *files)

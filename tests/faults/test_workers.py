@@ -91,6 +91,19 @@ async def test_the_commit_script_refuses_a_stale_token_a_repeat_and_unseen_entri
         await skipping.send(2)
 
 
+async def test_start_waits_for_items_that_another_read_took(server, either_redis):
+    stored = await create(server, budget=100, method="walk")
+    async with working(server, lease_seconds=60):
+        await status_when(stored, lambda status: status.owner)
+        await anyio.sleep(0.3)
+        with either_redis.client.pipeline() as at_once:
+            at_once.xadd(stored.keys("items"), {"item": "a"})
+            at_once.xreadgroup("streamest", "owner", {stored.keys("items"): ">"}).execute()
+        await stored.start()
+        status = await status_when(stored, lambda status: status.requests or status.state == "done")
+    assert (status.requests, status.rejected) == (1, 0)
+
+
 async def test_a_key_of_the_wrong_type_halts_the_study_before_any_write(server):
     stored = await create(server, items=["a"], budget=100, method="walk")
     async with working(server):

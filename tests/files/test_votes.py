@@ -147,7 +147,7 @@ def test_flags_settle_what_is_unclear(read):
         ("", {}, "is empty"),
         ("item,vote\n", {}, "no rows"),
     ],
-    ids=lambda value: str(value)[:30],
+    ids=lambda value: value[:30] if isinstance(value, str) else "",
 )
 def test_what_cannot_be_read_is_refused_with_its_cause(read, content, options, message):
     with pytest.raises(InvalidInput, match=message):

@@ -1,0 +1,55 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: demo test lint faults label-studio monitoring bench-accuracy bench-service bench-files
+
+demo: .venv/base
+	$(BIN)/streamest demo
+
+test: .venv/dev
+	$(BIN)/pytest -n 2
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# The fault tests at full length, with 100 kills.
+faults: .venv/dev
+	$(BIN)/pytest -n 2 -rP --show-capture=stdout --long tests/faults
+
+label-studio: .venv/dev .venv-label-studio/bin/label-studio
+	LABEL_STUDIO=$(CURDIR)/.venv-label-studio/bin/label-studio $(BIN)/pytest -s tests/connectors
+
+monitoring: .venv/dev
+	$(BIN)/python deploy/generate.py
+
+# One thread each: the benchmarks run a process per core, or measure one core.
+bench-%: export OPENBLAS_NUM_THREADS = 1
+
+bench-accuracy: .venv/baselines
+	$(BIN)/python -m benchmarks.accuracy $(ARGS)
+
+bench-service: .venv/dev
+	$(BIN)/python -m benchmarks.service $(ARGS)
+
+bench-files: .venv/dev
+	$(BIN)/python -m benchmarks.files
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "streamest needs Python 3.11 or later; try: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/base: pyproject.toml | $(BIN)/python
+	$(INSTALL) --editable .
+	@touch $@
+
+.venv/dev .venv/manifests .venv/baselines: pyproject.toml | $(BIN)/python
+	$(INSTALL) --editable '.[$(@F)]'
+	@touch $@
+
+# Its pins clash with ours, so it gets an environment of its own.
+.venv-label-studio/bin/label-studio:
+	$(PYTHON) -m venv .venv-label-studio
+	.venv-label-studio/bin/python -m pip install --quiet 'label-studio==1.23.*'

@@ -1,0 +1,63 @@
+"""Studies as format 1 stored them. Every later release must pass this with the file unchanged."""
+
+import gzip
+import json
+from pathlib import Path
+
+import msgspec
+import pytest
+
+from streamest.errors import StoredDataError
+from streamest.lab.live import answer_until_done
+from streamest.store import audit, codec
+from streamest.store.studies import StoredStudy
+from tests.support.live import FixedCrowd, background, status_when, working
+from tests.support.memory import queue
+
+pytestmark = pytest.mark.anyio
+# The Redis commands that rebuild four studies in mid-run, and the status that each had.
+STORED = json.loads(gzip.decompress(Path(__file__).with_name("format-1.json.gz").read_bytes()))
+
+
+@pytest.fixture
+def studies(server, redis):
+    for command in STORED["commands"]:
+        redis.client.execute_command(*command)
+    return {name: StoredStudy(server, name) for name in STORED["statuses"]}
+
+
+async def test_each_study_opens_with_its_figures(studies):
+    for name, stored in studies.items():
+        status, before = msgspec.to_builtins(await stored.status()), STORED["statuses"][name]
+        assert {field: status[field] for field in before} == before
+        assert (await audit.verify(stored)).differences == []
+        assert len([row async for row in await audit.outcomes(stored)]) == before["items_admitted"]
+    assert len(await studies["windows"].windows()) == 2
+    assert [row async for row in await audit.outcomes(studies["windows"], previous=True)]
+
+
+async def test_each_study_runs_on_to_its_end(studies, server):
+    def answering(name):
+        return lambda: answer_until_done(studies[name], FixedCrowd(), lambda status: None)
+
+    await studies["observing"].append("votes", [("item", item, "vote", "no") for item in queue(40, 0.3)[-5:]])
+    # An item that was enrolled before must hash to the place that it has.
+    await studies["enrolling"].append("items", [("item", item) for item in queue(90, 0.2)])
+    await studies["enrolling"].start()
+    async with working(server), background(*map(answering, ("running", "windows", "enrolling"))):
+        running = await status_when(studies["running"], lambda status: status.state == "done")
+        await status_when(studies["windows"], lambda status: status.last_window.start == 4 * 86_400)
+        await status_when(studies["observing"], lambda status: status.items_counted == 40)
+        enrolled = await status_when(studies["enrolling"], lambda status: status.state == "done")
+    assert 880 < running.requests <= 900
+    assert running.low < 0.2 < running.high
+    assert enrolled.rejected_by_reason == {"duplicate": 50}
+    for stored in studies.values():
+        assert (await audit.verify(stored)).differences == []
+
+
+async def test_a_newer_format_is_refused_by_name(studies, redis):
+    redis.client.hset(studies["running"].keys("state"), "format", codec.FORMAT + 1)
+    for call in (StoredStudy.status, StoredStudy.load, StoredStudy.start):
+        with pytest.raises(StoredDataError, match=f"format {codec.FORMAT + 1}.*upgrade streamest"):
+            await call(studies["running"])

@@ -1,0 +1,91 @@
+"""The manual's examples run, and its lists are complete."""
+
+import ast
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from streamest.service import metrics
+from streamest.service.api import OPERATIONS
+from streamest.study.events import Reason
+from streamest.study.status import Segment, Status, Window
+from tests.support.processes import ROOT, STREAMEST, WorkerProcess, tool
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def example(page, language):
+    return re.search(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)[1]
+
+
+def output_of(*command, **variables):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    environment = os.environ | variables | {"PATH": path, "NO_PROXY": "*"}
+    done = subprocess.run(command, capture_output=True, text=True, timeout=180, env=environment)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_the_readmes_python_example(processes):
+    processes.start(*STREAMEST, "worker", "--listen", "127.0.0.1:0")
+    printed = output_of(sys.executable, "-c", "import random; random.seed(0)\n" + example("README.md", "python"))
+    estimate, low, high = map(float, re.fullmatch(r"(.*)% spam, between (.*)% and (.*)%\n", printed).groups())
+    assert 0 < low < estimate < high < 15
+
+
+def test_the_redis_cli_exchange(redis, processes):
+    tool("redis-cli")
+    WorkerProcess(processes, redis.url)
+    printed = output_of("bash", "-ec", example("docs/studies.md", "sh"), STREAMEST_REDIS=redis.url)
+    assert printed.split()[-2:] == ["voted", '["ann"]']
+    assert "r0.2" in printed
+
+
+def test_a_whole_study_through_curl(redis, processes):
+    tool("curl"), tool("jq")
+    printed = output_of("bash", "-ec", example("docs/http.md", "sh"), URL=WorkerProcess(processes, redis.url).url)
+    status = json.loads(printed[printed.rindex("{") :])
+    assert status["state"] == "done"
+    assert status["low"] < 0.1 < status["high"]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    def anchors(path):
+        headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+        return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+    for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\(([^)]+)\)", page.read_text())):
+        path = page.parent / target if target else page
+        assert path.exists()
+        assert not anchor or anchor in anchors(path), anchor
+
+
+def test_the_reference_names_every_field_metric_reason_and_route():
+    reference = set(re.findall(r"`([^`\n]+)`", (ROOT / "docs/reference.md").read_text()))
+    segments = [Segment("x", 0.5, 0, 1, 1)]
+    window = Window(start=0, end=1, stop_reason="items", items_enrolled=1, segments=segments)
+    status = Status(study="s", state="done", method="walk", confidence=0.9, budget=1, segments=segments)
+    status.estimate = status.ambiguous_share = status.wanted_half_width = status.projected_half_width = 0.1
+    status.window_seconds, status.last_window = 1, window
+    names = re.findall(r"# TYPE streamest_(\S+)", metrics.render([status], [], True, 1).decode())
+    names = {re.sub(r"^(last_window_)?(segment_)?estimate", "estimate", name) for name in names}
+    assert {*names, *Status.__struct_fields__, *Reason, *metrics.WARNINGS} - reference == set()
+    routes = (ROOT / "docs/http.md").read_text()
+    assert [o.path for o in OPERATIONS if f"`{o.method} {o.path}`" not in routes] == []
+
+
+def test_imports_point_toward_the_pure_folders():
+    layers = ["errors", "rules", "inference", "study"]
+    for place, layer in enumerate(layers[1:], 2):
+        for path in (ROOT / "streamest" / layer).glob("*.py"):
+            nodes = list(ast.walk(ast.parse(path.read_text())))
+            modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
+            modules += [name.name for node in nodes if isinstance(node, ast.Import) for name in node.names]
+            assert {m.split(".")[1] for m in modules if m.startswith("streamest.")} <= set(layers[:place]), path
+            assert not {m.split(".")[0] for m in modules} & {"redis", "anyio", "time", "random", "os"}, path
