@@ -4,6 +4,7 @@ import re
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from operator import itemgetter
 from pathlib import Path
 
 from streamest.errors import InvalidInput
@@ -56,18 +57,19 @@ class ItemFile:
         """The stream entry of each item. Can be called again, to check a file before sending it."""
         table, width = self._table, len(self._table.header)
         seen: set[str] = set()
+        # A column that the file lacks reads the empty cell after each row.
+        pick = itemgetter(*(width if at is None else at for at in (self._item or 0, self._payload, self._segment)))
         if self._item is None:
             yield item_fields(Item(table.header[0]))
         with closing(table.numbered()) as rows:
             for line, row in rows:
                 if row == table.header or not "".join(row).strip():
                     continue
-                if "".join(row[width:]).strip():
-                    table.fail_at(line, f"the row has {len(row)} cells and the header {width}; check its quotes.")
-                item, payload, segment = (
-                    row[place] if place is not None and place < len(row) else ""
-                    for place in (self._item or 0, self._payload, self._segment)
-                )
+                if len(row) != width:
+                    if "".join(row[width:]).strip():
+                        table.fail_at(line, f"the row has {len(row)} cells and the header {width}; check its quotes.")
+                    row = (row + [""] * width)[:width]
+                item, payload, segment = pick([*row, ""])
                 if table.source.fell_back and _NOT_WESTERN.search(item + payload + segment):
                     table.fail_at(line, "the text is neither UTF-8 nor Western; give its code page with --encoding.")
                 if item.strip() in seen:

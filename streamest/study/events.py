@@ -144,25 +144,32 @@ def position(entry_id: str) -> tuple[int, int]:
     return int(milliseconds), int(sequence)
 
 
-def _encoded(entry: dict[str, object]) -> Fields:
-    for name, value in entry.items():
-        if not isinstance(value, str):
-            raise InvalidInput(f"'{name}' is of type {type(value).__name__}; give it as text.")
-    return [part.encode(errors="surrogatepass") for pair in entry.items() for part in map(str, pair)]
+def _encoded(fields: list[str]) -> Fields:
+    try:
+        return [part.encode("utf-8", "surrogatepass") for part in fields]
+    except AttributeError:
+        place = next(place for place, part in enumerate(fields) if not isinstance(part, str))
+        raise InvalidInput(
+            f"'{fields[place - 1]}' is of type {type(fields[place]).__name__}; give it as text."
+        ) from None
 
 
 def item_fields(item: Item) -> list[str]:
     """The entry for an item. Writers check with this, so that a bad item fails where it can be mended."""
-    entry: dict[str, object] = {name: value for name, value in item._asdict().items() if value != ""}
-    if isinstance(parsed := parse_item(_encoded({"item": ""} | entry)), Refusal):
+    fields = ["item", item.item]
+    if item.payload != "":
+        fields += "payload", item.payload
+    if item.segment != "":
+        fields += "segment", item.segment
+    if isinstance(parsed := parse_item(_encoded(fields)), Refusal):
         raise InvalidInput(f"item {item.item[:40]!r} cannot be enrolled: {parsed.detail}.")
-    return [part for pair in entry.items() for part in map(str, pair)]
+    return fields
 
 
 def checked_vote(item: str, answer: object, request: str, voter: str) -> Vote:
     """A vote as it is written to the stream. True and False, also NumPy's, and 1 and 0 spell themselves."""
     word = "skip" if answer is None else str(answer)
-    parsed = parse_vote(_encoded({"item": item, "vote": word, "request": request, "voter": voter}))
+    parsed = parse_vote(_encoded(["item", item, "vote", word, "request", request, "voter", voter]))
     if isinstance(parsed, Refusal):
         raise InvalidInput(f"the vote on {item[:40]!r} cannot be sent: {parsed.detail}.")
     return item, {YES: "yes", NO: "no", SKIP: "skip"}[parsed[1]], request, voter
