@@ -68,7 +68,7 @@ def bare_drain(url, log):
 async def drain():
     """Recording the log leaves its rules in this process's cache, so the time is that of the votes alone."""
     rates = {}
-    for budget, rounds in ((100_000, 5), (1_000_000, 3)):
+    for budget, rounds in ((100_000, 3), (1_000_000, 1)):
         items, options, found = queue(budget, 0.03), {"budget": budget, "max_in_flight": 1000}, []
         log = recorded_votes(items, **options)
         # Or the collector would walk the log again and again, on both clocks.
@@ -85,7 +85,9 @@ async def drain():
                         status = await status_when(stored, lambda status: status.state == "done", 600)
                         rate = len(log) / (time.perf_counter() - started)
                 assert (status.votes, status.rejected) == (len(log), 0)
+                stored_bytes = redis.client.info()["used_memory"]
                 found.append((rate, bare_drain(redis.url, log)))
+        print(f"a finished study of {budget:,} votes takes {stored_bytes / budget:.0f} bytes a vote in Redis")
         rates[budget], bare = np.median(found, axis=0)
         print(f"drain {budget:,}: worker {rates[budget]:,.0f}/s, bare {bare:,.0f}/s, ratio {rates[budget] / bare:.0%}")
     print(f"time per vote at 1,000,000 over 100,000: {rates[100_000] / rates[1_000_000]:.2f}")
