@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import anyio
+import anyio.lowlevel
 import anyio.to_thread
 
 from streamest.errors import sole_error
@@ -28,8 +29,8 @@ from streamest.study.sample import ENDED, UNKNOWN_ITEM, Need
 Batch = dict[str, list[Entry]]
 # A window closes by the clock only once items have paused this long, so that a backfill is not cut short.
 _QUIET_SECONDS = 1.0
-# Time for a commit to reach its socket before the next batch takes the processor.
-_SENDING_SECONDS = 0.001
+# Turns of the event loop for a commit to reach its socket before the next batch takes the processor.
+_SENDING_TURNS = 20
 
 
 class _Read(NamedTuple):
@@ -72,6 +73,7 @@ class Driver:
             if len(read.batch.get("votes", ())) == BATCH and not until_idle:
                 # Under a backlog, the server works on this commit while we work on the next batch.
                 await self._stored.wait()
+                await self._stock_up()
                 read = await self._read(0.0)
                 await self._send(publish=urgent, read_ahead=read.batch)
                 continue
@@ -88,6 +90,13 @@ class Driver:
         started, streams = self._lease.now(), self._streams()
         batch = await self._inbox.read(streams, pending=False, wait=wait)
         return _Read(batch, started, {name for name in streams if len(batch.get(name, ())) < BATCH})
+
+    async def _stock_up(self) -> None:
+        """Fetch the items that the next batch may admit now, as that read would wait behind the commit."""
+        if (sample := self._study.sample) and not sample.ledger.archived:
+            fetched, pool = sample.ledger.admitted + sample.queued, sample.ledger.pool
+            if sample.queued < BATCH and fetched < pool.size:
+                sample.supply(await self._inbox.upcoming(pool.number, fetched), self._lease.now())
 
     async def _catch_up(self) -> None:
         await self._stored.wait()
@@ -254,4 +263,5 @@ class Driver:
             await deliver()
         else:
             self._tasks.start_soon(deliver)
-            await anyio.sleep(_SENDING_SECONDS)
+            for _ in range(_SENDING_TURNS):
+                await anyio.lowlevel.checkpoint()

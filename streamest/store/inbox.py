@@ -39,9 +39,9 @@ class Inbox:
         flat = await self._call("ZRANGE", self._keys("pool", pool), first, last, "WITHSCORES")
         return {item.decode(): float(score) for item, score in pairs(flat).items()}
 
-    async def upcoming(self, pool: int, admitted: int) -> list[tuple[str, str]]:
+    async def upcoming(self, pool: int, first: int) -> list[tuple[str, str]]:
         """The next items in line, each with its segment."""
-        items = await self._call("ZRANGE", self._keys("pool", pool), admitted, admitted + BATCH - 1)
+        items = await self._call("ZRANGE", self._keys("pool", pool), first, first + BATCH - 1)
         if not items:
             raise StoredDataError(f"the pool of study {self._stored.name} has lost items; restore it from a backup.")
         if not await self._call("EXISTS", self._keys("segments", pool)):

@@ -91,6 +91,10 @@ class Sample:
         return next(iter(self._open.values())).asked_at if self._open else None
 
     @property
+    def queued(self) -> int:
+        return len(self._queue)
+
+    @property
     def committed(self) -> int:
         """What the sample will have spent if every walk in flight goes as deep as it can."""
         return self.ledger.spent + self._reserved - len(self._open)
@@ -110,7 +114,7 @@ class Sample:
         )
 
     def supply(self, items: Iterable[tuple[str, str]], now: float) -> None:
-        """Take the (item, segment) pairs that follow the `ledger.admitted` first ones in the pool."""
+        """Take the (item, segment) pairs that follow the admitted and the `queued` ones in the pool."""
         self._queue.extend(items)
         self.admit(now)
 
