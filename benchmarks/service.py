@@ -1,12 +1,13 @@
 """The worker's speed and memory, each beside a bare loop or a smaller run on the same server.
 
-python -m benchmarks.service [drain latency idle memory enroll sharing windows]
+python -m benchmarks.service [drain growth latency idle memory enroll sharing windows]
 """
 
 import gc
 import sys
 import time
 from collections import deque
+from contextlib import AsyncExitStack
 
 import anyio
 import httpx
@@ -67,7 +68,6 @@ def bare_drain(url, log):
 
 async def drain():
     """Recording the log leaves its rules in this process's cache, so the time is that of the votes alone."""
-    rates = {}
     for budget, rounds in ((100_000, 3), (1_000_000, 1)):
         items, options, found = queue(budget, 0.03), {"budget": budget, "max_in_flight": 1000}, []
         log = recorded_votes(items, **options)
@@ -88,9 +88,36 @@ async def drain():
                 stored_bytes = redis.client.info()["used_memory"]
                 found.append((rate, bare_drain(redis.url, log)))
         print(f"a finished study of {budget:,} votes takes {stored_bytes / budget:.0f} bytes a vote in Redis")
-        rates[budget], bare = np.median(found, axis=0)
-        print(f"drain {budget:,}: worker {rates[budget]:,.0f}/s, bare {bare:,.0f}/s, ratio {rates[budget] / bare:.0%}")
-    print(f"time per vote at 1,000,000 over 100,000: {rates[100_000] / rates[1_000_000]:.2f}")
+        rate, bare = np.median(found, axis=0)
+        print(f"drain {budget:,}: worker {rate:,.0f}/s, bare {bare:,.0f}/s, ratio {rate / bare:.0%}")
+
+
+async def growth():
+    """A small and a large study take turns, a tenth at a time, so that a drifting machine slows both alike."""
+    async with AsyncExitStack() as stack:
+        studies = []
+        for budget in (100_000, 1_000_000):
+            items, options = queue(budget, 0.03), {"budget": budget, "max_in_flight": 1000}
+            log, (redis, _) = recorded_votes(items, **options), stack.enter_context(fresh_server())
+            server = await stack.enter_async_context(open_server(redis.url))
+            studies.append((redis, await prepared(server, redis, "s", items, **options), log))
+        gc.freeze()
+        for _, stored, _ in studies:
+            await stack.enter_async_context(working(stored.server, lease_seconds=120))
+            await status_when(stored, lambda status: status.requests, 600)
+        seconds = np.zeros(2)
+        for tenth in range(10):
+            for place, (redis, stored, log) in enumerate(studies):
+                # This blocks the worker too, so it finds a backlog.
+                write_all(
+                    redis.client, stored.keys("votes"), log[len(log) * tenth // 10 : len(log) * (tenth + 1) // 10]
+                )
+                started, last = time.perf_counter(), await stored.last_id("votes")
+                while await stored.cursor("votes") != last:
+                    await anyio.sleep(0.005)
+                seconds[place] += (time.perf_counter() - started) / len(log)
+        assert [(await stored.status()).rejected for _, stored, _ in studies] == [0, 0]
+    print(f"time per vote at 1,000,000 over 100,000: {seconds[1] / seconds[0]:.2f} ({1e6 * seconds[1]:.0f} µs)")
 
 
 async def round_trips(server, send_to, read_from, waiting, count, per_second=1000):
@@ -266,6 +293,6 @@ async def windows():
 
 
 if __name__ == "__main__":
-    every = {job.__name__: job for job in (drain, latency, idle, memory, enroll, sharing, windows)}
+    every = {job.__name__: job for job in (drain, growth, latency, idle, memory, enroll, sharing, windows)}
     for name in sys.argv[1:] or every:
         anyio.run(every[name])
