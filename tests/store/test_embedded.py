@@ -1,6 +1,7 @@
 import os
 import signal
 import stat
+import sys
 from pathlib import Path
 
 import pytest
@@ -21,10 +22,10 @@ def server_of(socket):
 def gone(pid):
     try:
         os.kill(pid, 0)
-    except ProcessLookupError:
+        # An orphan that has ended stays listed until somebody reaps it.
+        return sys.platform == "linux" and ") Z" in Path(f"/proc/{pid}/stat").read_text()
+    except (ProcessLookupError, FileNotFoundError):
         return True
-    status = Path(f"/proc/{pid}/stat")
-    return status.exists() and ") Z" in status.read_text()
 
 
 @pytest.fixture
