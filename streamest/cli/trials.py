@@ -18,7 +18,7 @@ from streamest.cli.display import facts, interval_text, percent, reading_notes, 
 from streamest.cli.estimate import AS_WRITTEN, Reading, read_with_progress
 from streamest.cli.operate import DEFAULTS, RatesFrom, StudyOptions
 from streamest.errors import InvalidInput, StreamestError
-from streamest.files.votes import Votes, read_votes
+from streamest.files.votes import Votes, consensus_of, read_votes
 from streamest.lab.crowds import Crowd, RecordedCrowd, ResampledCrowd, SimulatedCrowd
 from streamest.lab.live import answer_until_done, enroll_and_start
 from streamest.lab.rates import with_fitted_rates
@@ -153,8 +153,7 @@ def _recorded(recorded: Votes, options: Options) -> tuple[Settings, RecordedCrow
         raise InvalidInput(f"{error} The file serves {cap} votes per item; --resample has no such limit.") from None
     crowd = RecordedCrowd(recorded, settings.longest_walk, settings.seed)
     if missing := int((~crowd.served).sum()):
-        votes, yes = (counts[crowd.served] for counts in recorded.per_item())
-        kept = float(((2 * yes > votes) + (2 * yes == votes) / 2).mean())
+        kept = consensus_of(*(counts[crowd.served] for counts in recorded.per_item()))
         notes.append(
             f"Left out {missing:,} of {len(recorded.items):,} items, which have under {settings.longest_walk} votes. "
             f"The consensus of the rest is {percent(kept)}."

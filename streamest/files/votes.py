@@ -46,9 +46,12 @@ class Votes:
 
     @property
     def consensus(self) -> float:
-        """The share of items whose votes are mostly yes, a tie counting half."""
-        votes, yes = self.per_item()
-        return float(np.heaviside(2 * yes - votes, 0.5).mean())
+        return consensus_of(*self.per_item())
+
+
+def consensus_of(votes: NDArray[np.int64], yes: NDArray[np.int64]) -> float:
+    """The share of items whose votes are mostly yes, a tie counting half."""
+    return float(np.heaviside(2 * yes - votes, 0.5).mean())
 
 
 class _Column:
