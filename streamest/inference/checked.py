@@ -27,8 +27,9 @@ _CHANCE_STEPS, _RAREST = 8, 240
 # No forecast is taken to have less variance than this. On a rare class the lowest chance of a check limits the
 # bet, so all sure items get the same.
 _DOUBT = 0.025
-# A label is so dear that little wealth is kept for early looks.
-STAKES = Stakes((0.4, 2.0, 6.0), (0.015, 0.035, 0.01), patience=0.4)
+# A label is so dear that little wealth is kept for early looks. The small bet is for a budget that is raised. It
+# hardly ever wins otherwise, which leaves coverage a margin that these bets, unlike a rule's, get from no bias.
+STAKES = Stakes((0.4, 2.0, 6.0), (0.11, 0.04, 0.01), patience=0.4)
 FINENESS = 1.4
 # No single label may cost more than this share of a bet's wealth.
 _STAKE = 0.97
