@@ -26,7 +26,7 @@ _LOG_ODDS_STEP, _SUREST = 0.4, 16
 _CHANCE_STEPS, _RAREST = 8, 240
 # No forecast is taken to have less variance than this. On a rare class the lowest chance of a check limits the
 # bet, so all sure items get the same.
-_DOUBT = 0.025
+DOUBT = 0.025
 # A label is so dear that little wealth is kept for early looks. The small bet is for a budget that is raised. It
 # hardly ever wins otherwise, which leaves coverage a margin that these bets, unlike a rule's, get from no bias.
 STAKES = Stakes((0.4, 2.0, 6.0), (0.11, 0.04, 0.01), patience=0.4)
@@ -72,7 +72,7 @@ def chance_at(level: int) -> float:
 
 def doubt(forecast: float) -> float:
     """Checks buy the most when their chance is in proportion to this."""
-    return float(max(forecast * (1 - forecast), _DOUBT) ** 0.5)
+    return float(max(forecast * (1 - forecast), DOUBT) ** 0.5)
 
 
 def worth(forecast: int, chance: int, label: int) -> float:
@@ -103,6 +103,11 @@ class Usual(NamedTuple):
         missed = self.yes * (1 - self.yes) + (self.yes - self.forecast) ** 2
         return shares * (1 - shares) + float(self.share @ (missed * (1 / self.chance - 1))) + 1e-9
 
+    @property
+    def outcomes(self) -> Floats:
+        """The chances of each kind unchecked, then of each with a no, then with a yes."""
+        return np.ravel(self.share * [1 - self.chance, self.chance * (1 - self.yes), self.chance * self.yes])
+
     def mirrored(self) -> "Usual":
         return Usual(self.share, 1 - self.forecast, self.chance, 1 - self.yes)
 
@@ -119,7 +124,7 @@ class Usual(NamedTuple):
         logs = np.log(
             np.concatenate(_payoffs(tried[..., None], anchors[..., None], self.forecast, self.chance), axis=-1)
         )
-        chances = (self.share * [1 - self.chance, self.chance * (1 - self.yes), self.chance * self.yes]).ravel()
+        chances = self.outcomes
         mean = logs @ chances
         deviation = np.sqrt((logs - mean[..., None]) ** 2 @ chances)
         wishes = mean[:, 1:] - np.diff(mean) * deviation[:, 1:] / np.maximum(np.diff(deviation), 1e-300)

@@ -4,13 +4,17 @@ Each voter has a chance of saying yes on a negative and on a positive item (Dawi
 pass and shrunk to the crowd's. That gives the votes' log likelihood ratio. Voters err together, so it is not
 believed as it stands: a small Bayesian logistic regression on checked items turns it, and the plain share of
 yes votes, into the forecast. An item is forecast before it is learned from, so nothing is fitted twice.
+
+A score's band has a forecast of its own, from the curve of `bands`. Beside votes, its log odds join their ratio.
 """
 
 from collections.abc import Sequence
 from math import log, sqrt, tanh
 
+import numpy as np
 from msgspec import Struct, field
 
+from streamest.inference.bands import BANDS, Curve
 from streamest.inference.bounded import make_room
 
 # (voter, whether it is a yes). Unnamed votes share the name "".
@@ -27,6 +31,10 @@ _STRONGEST = 6.0
 _WEIGHTS, _VARIANCES = (0.0, 0.4, 1.0), (4.0, 0.25, 1.0)
 # Each check adds this part of the prior's variance, so that it can follow voters who change.
 _DRIFT = 0.0001
+# For a band's share, a forecast from votes counts as this much of a verdict.
+_UNCHECKED = 0.25
+# The curve is fitted anew once its labels have grown by this factor.
+_REFIT = 1.02
 
 
 def _logistic(log_odds: float) -> float:
@@ -35,6 +43,21 @@ def _logistic(log_odds: float) -> float:
 
 def _dot(left: Sequence[float], right: Sequence[float]) -> float:
     return left[0] * right[0] + left[1] * right[1] + left[2] * right[2]
+
+
+class _Bands(Struct):
+    items: list[float] = field(default_factory=lambda: [0.0] * BANDS)
+    positives: list[float] = field(default_factory=lambda: [0.0] * BANDS)
+    shares: list[float] = field(default_factory=lambda: Curve.prior().shares.tolist())
+    fitted: float = 0.0
+
+    def learn(self, band: int, label: float, weight: float) -> None:
+        self.items[band] += weight
+        self.positives[band] += weight * label
+        if (labels := sum(self.items)) >= _REFIT * self.fitted + 1:
+            shares = np.array(self.shares)
+            curve = Curve.fit(np.array(self.items), np.array(self.positives), np.log(shares / (1 - shares)))
+            self.shares, self.fitted = curve.shares.tolist(), labels
 
 
 class Forecaster(Struct):
@@ -48,9 +71,25 @@ class Forecaster(Struct):
     covariance: list[list[float]] = field(
         default_factory=lambda: [[variance * (i == j) for j in range(3)] for i, variance in enumerate(_VARIANCES)]
     )
+    bands: _Bands | None = None
 
-    def _evidence(self, ballot: Ballot) -> float:
+    def _without_votes(self, band: int) -> float:
+        if not band:
+            return self.by_expert[1] / sum(self.by_expert)
+        self.bands = self.bands or _Bands()
+        return self.bands.shares[band]
+
+    def next_window(self) -> None:
+        """The queue may have changed, so what is known of the bands counts half."""
+        if bands := self.bands:
+            bands.items, bands.positives = [n / 2 for n in bands.items], [n / 2 for n in bands.positives]
+            bands.fitted /= 2
+
+    def _evidence(self, ballot: Ballot, band: int) -> float:
         crowd, ratio = self.crowd, 0.0
+        if band:
+            share = self._without_votes(band)
+            ratio = log(share / (1 - share) * self.by_votes[0] / self.by_votes[1])
         usual_no, usual_yes = (_SHRINKAGE * crowd[at + 1] / (crowd[at] + crowd[at + 1]) for at in (0, 2))
         for voter, yes in ballot:
             own = self.voters.get(voter, (0, 0, 0, 0))
@@ -68,15 +107,19 @@ class Forecaster(Struct):
         # MacKay's approximation of the mean over the weights' uncertainty.
         return _logistic(_dot(self.weights, features) / sqrt(1 + 0.39 * variance)), direction, variance
 
-    def forecast(self, ballot: Ballot) -> float:
-        return self._regress(ballot, self._evidence(ballot))[0] if ballot else self.by_expert[1] / sum(self.by_expert)
+    def forecast(self, ballot: Ballot, band: int = 0) -> float:
+        return self._regress(ballot, self._evidence(ballot, band))[0] if ballot else self._without_votes(band)
 
-    def learn(self, ballot: Ballot, verdict: bool | None) -> float:
+    def learn(self, ballot: Ballot, verdict: bool | None, band: int = 0) -> float:
         """Returns the forecast that it would have made just before."""
-        evidence = self._evidence(ballot)
-        forecast, direction, variance = self._regress(ballot, evidence) if ballot else (self.forecast(ballot), [], 0.0)
+        evidence = self._evidence(ballot, band) if ballot else 0.0
+        forecast, direction, variance = (
+            self._regress(ballot, evidence) if ballot else (self._without_votes(band), [], 0)
+        )
         label = forecast if verdict is None else float(verdict)
         self.by_expert = [self.by_expert[0] + 1 - label, self.by_expert[1] + label]
+        if self.bands and (ballot or verdict is not None):
+            self.bands.learn(band, label, _UNCHECKED if verdict is None else 1.0)
         if not ballot:
             return forecast
         positive, weight = _logistic(log(self.by_votes[1] / self.by_votes[0]) + evidence), _WHOLE

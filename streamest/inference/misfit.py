@@ -28,7 +28,7 @@ _FINEST = 0.002
 
 # A phase that has ended gives the same answer at every look.
 @lru_cache(maxsize=256)
-def _pooled(rule: Rule, counts: tuple[tuple[tuple[int, int], int], ...], rates: int) -> list[tuple[float, float]]:
+def _pooled(rule: Rule, counts: tuple[tuple[tuple[int, int], float], ...], rates: int) -> list[tuple[float, float]]:
     """(seen, expected) by rising share of yes votes, under the best mixture of this many rates."""
     states = dict(counts)
     mixture = fit_rates(states, np.sin(np.linspace(0, np.pi / 2, rates)) ** 2)

@@ -5,14 +5,15 @@ from different rules, and walks still under way, pool into one fit. The fit stee
 never enters the interval.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamest.rules.bernstein import Floats
 from streamest.rules.population import Population
 
-States = Mapping[tuple[int, int], int]
+States = Mapping[tuple[int, int], float]
 
 _MOST_VOTES = 300
 _CLEAR = np.array([0.0, 0.25, 0.5, 0.75, 1.0])
@@ -37,21 +38,33 @@ def _maximise(likelihood: Floats, counts: Floats, prior: Floats) -> Floats:
     return np.asarray(weights / weights.sum())
 
 
-def _likelihood(states: States, rates: Floats) -> tuple[Floats, Floats]:
-    """Of each state at each rate, and the states' counts."""
-    votes, yes = np.array(list(states) or [(0, 0)], dtype=float).T[:, :, None]
+def _at_rates(states: Sequence[tuple[int, ...]], rates: Floats) -> Floats:
+    votes, yes = np.array(states, dtype=float).reshape(-1, 2).T[:, :, None]
     # The likelihood of thousands of votes underflows, and a few hundred tell the rate as well.
     votes, yes = (count * _MOST_VOTES / np.maximum(votes, _MOST_VOTES) for count in (votes, yes))
-    return rates**yes * (1 - rates) ** (votes - yes), np.array(list(states.values()) or [0], dtype=float)
+    return np.asarray(rates**yes * (1 - rates) ** (votes - yes))
+
+
+def likelihoods(states: Sequence[tuple[int, ...]], population: Population) -> Floats:
+    """Of each state at each rate."""
+    return _at_rates(states, np.array(population.rates))
 
 
 def fit_rates(states: States, rates: Floats) -> Population:
     """The likeliest mixture of these rates, with next to no prior."""
-    weights = _maximise(*_likelihood(states, rates), np.full(len(rates), 0.3 / len(rates)))
+    likelihood, counts = _at_rates([*states], rates), np.array([*states.values()], float)
+    weights = _maximise(likelihood, counts, np.full(len(rates), 0.3 / len(rates)))
     return Population(tuple(rates.tolist()), tuple(weights.tolist()))
 
 
 def fit(states: States, noise: float) -> Population:
+    return fit_rows([*states] or [(0, 0)], np.array([*states.values()] or [0], float), noise)
+
+
+def fit_rows(
+    states: Sequence[tuple[int, ...]], counts: Floats, noise: float, shares: Floats | None = None
+) -> Population:
+    """`shares` is each row's chance of a positive item. It is needed where the rule was chosen by that chance."""
     clear = np.concatenate([noise * _CLEAR, 1 - noise * _CLEAR])
     # Half an item at each noise limit keeps an unseen class in the plan, at its most costly.
     clear_prior = np.tile(np.where(_CLEAR == 1, 0.5, 0.03), 2)
@@ -60,19 +73,25 @@ def fit(states: States, noise: float) -> Population:
         (clear, clear_prior),
         (np.append(clear, noise + (1 - 2 * noise) * _BETWEEN), np.append(clear_prior, [0.03] * len(_BETWEEN))),
     ):
-        likelihood, counts = _likelihood(states, rates)
+        likelihood = _at_rates(states, rates)
+        if shares is not None:
+            usual, positive = float(np.average(shares, weights=counts)), np.heaviside(rates - 0.5, 0.5)
+            likelihood *= np.outer(shares / usual, positive) + np.outer((1 - shares) / (1 - usual), 1 - positive)
         weights = _maximise(likelihood, counts, prior)
         fits.append((float(counts @ np.log(likelihood @ weights)), rates, weights))
     _, rates, weights = fits[fits[1][0] - fits[0][0] > _EVIDENCE_FOR_AMBIGUITY]
     return Population(tuple(rates.tolist()), tuple(weights.tolist()))
 
 
+def is_ambiguous(population: Population, noise: float) -> NDArray[np.bool_]:
+    return np.asarray(np.abs(np.array(population.rates) - 0.5) < 0.5 - noise - 1e-9)
+
+
 def ambiguous_share(population: Population, noise: float) -> float:
-    inside = np.abs(np.array(population.rates) - 0.5) < 0.5 - noise - 1e-9
-    return float(np.dot(population.weights, inside))
+    return float(np.dot(population.weights, is_ambiguous(population, noise)))
 
 
-def _round_odds(share: float, step: float) -> float:
+def round_odds(share: float, step: float) -> float:
     share = min(max(share, 1e-5), 1 - 1e-5)
     return float(1 / (1 + np.exp(-step * round(np.log(share / (1 - share)) / step))))
 
@@ -80,7 +99,7 @@ def _round_odds(share: float, step: float) -> float:
 def rounded(population: Population, noise: float) -> Population:
     """A coarse summary of a fit, so that similar studies share one cached rule."""
     rates, weights = np.array(population.rates), np.array(population.weights)
-    prevalence = _round_odds(population.prevalence, 0.5)
+    prevalence = round_odds(population.prevalence, 0.5)
     sides = []
     for wrong in (rates, 1 - rates):
         clear = weights * (wrong <= noise + 1e-9)
@@ -90,7 +109,7 @@ def rounded(population: Population, noise: float) -> Population:
         if unclear < 1e-9:
             sides.append(Population((rate,), (1.0,)))
             continue
-        share = _round_odds(unclear / (unclear + clear.sum()), 1.0)
+        share = round_odds(unclear / (unclear + clear.sum()), 1.0)
         spread = noise + (0.5 - noise) * np.array([1, 2, 3, 4]) / 5
         sides.append(Population((rate, *spread.tolist()), (1 - share, *[share / 4] * 4)))
     return Population.mix(sides[0], sides[1].mirrored(), prevalence)

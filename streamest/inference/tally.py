@@ -26,12 +26,15 @@ class Cell(NamedTuple):
     forecast: int = 0
     chance: int = 0
     label: int = 0
+    # With scores: the band, and whether the items were passed over.
+    band: int = 0
+    passed: bool = False
 
     def anywhere(self) -> "Cell":
-        phase, segment, group, votes, yes, unresolved, _, forecast, chance, label = self
-        return Cell(phase, segment, group, votes, yes, unresolved, 0, forecast, chance, label)
+        return tuple.__new__(Cell, (*self[:_STRETCH], 0, *self[_STRETCH + 1 :]))
 
 
+_STRETCH = Cell._fields.index("stretch")
 Tally = Mapping[Cell, float]
 
 
@@ -47,7 +50,7 @@ class Mean(NamedTuple):
     value: float
 
 
-def split(tally: Tally, by: Literal["phase", "segment", "group"]) -> dict[int, dict[Cell, float]]:
+def split(tally: Tally, by: Literal["phase", "segment", "group", "band"]) -> dict[int, dict[Cell, float]]:
     parts: dict[int, dict[Cell, float]] = defaultdict(dict)
     for cell, count in tally.items():
         parts[getattr(cell, by)][cell] = count
@@ -57,8 +60,14 @@ def split(tally: Tally, by: Literal["phase", "segment", "group"]) -> dict[int, d
 def states(tally: Tally) -> Counter[tuple[int, int]]:
     found: Counter[tuple[int, int]] = Counter()
     for cell, count in tally.items():
-        found[cell.votes, cell.yes] += int(count)
+        if not cell.passed:
+            found[cell.votes, cell.yes] += int(count)
     return found
+
+
+def walked(tally: Tally) -> int:
+    """The items that were not passed over."""
+    return int(sum(count for cell, count in tally.items() if not cell.passed))
 
 
 def valuer(tally: Tally, phases: Sequence[Ruled], noise: float) -> Callable[[Cell], float]:

@@ -7,7 +7,7 @@ average, for any λ ≥ 0 that was chosen before the item. The upper side is the
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -18,6 +18,11 @@ from streamest.rules.table import Rule
 
 # No single item may cost more than this share of a bet's wealth.
 STAKE = 0.9
+
+
+class Variances(Protocol):
+    def variance(self, means: Floats) -> Floats:
+        """About the variance of the values, were these their means."""
 
 
 class Spread(NamedTuple):
@@ -56,7 +61,7 @@ class Valued(NamedTuple):
     most: Floats
     value_range: tuple[float, float]
     bias: Bias
-    spread: Spread
+    spread: Variances
 
     def _means(self, shares: Floats, upper: bool) -> Floats:
         bias = self.bias

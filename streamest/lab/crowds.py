@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import repeat
+from math import isnan
 from random import Random
 
 import numpy as np
@@ -10,6 +12,7 @@ from numpy.typing import NDArray
 
 from streamest.files.votes import Votes
 from streamest.inference.allocation import Judged
+from streamest.rules.bernstein import Floats
 from streamest.rules.population import Population
 from streamest.store.claims import Request
 from streamest.study import limits
@@ -22,9 +25,17 @@ class Crowd(ABC):
 
     prefix = "item-"
     size: int
+    # By number. A missing score is NaN.
+    scores: Floats | None = None
+    weights: Floats | None = None
+
+    def name(self, number: int) -> str:
+        return f"{self.prefix}{number}"
 
     def items(self) -> Iterator[Item]:
-        return (Item(f"{self.prefix}{number}") for number in range(self.size))
+        scores, weights = (repeat(None) if marks is None else marks.tolist() for marks in (self.scores, self.weights))
+        for number, score, weight in zip(range(self.size), scores, weights, strict=False):
+            yield Item(self.name(number), score=None if score is None or isnan(score) else score, weight=weight)
 
     def number(self, request: Request) -> int:
         return int(request.item.removeprefix(self.prefix))
@@ -42,8 +53,9 @@ def turn(request: Request) -> int:
     return (parse_request(request.request) or (0, 1))[1]
 
 
-def draw(seed: int, request: Request) -> float:
-    return uniform(f"vote:{seed}:{turn(request)}:".encode(), request.item)
+def draw(seed: int, request: Request, afresh: bool = False) -> float:
+    """`afresh` is for an item that may have several walks."""
+    return uniform(f"vote:{seed}:{request.request if afresh else turn(request)}:".encode(), request.item)
 
 
 def leaning(prevalence: float, noise: float, lean: float) -> Judged:
@@ -68,7 +80,7 @@ class SimulatedCrowd(Crowd):
 
     def answer(self, request: Request) -> tuple[bool, str]:
         rate = self._rates[self.number(request)]
-        return bool(rate > 0.5) != bool(draw(self._seed, request) < min(rate, 1 - rate)), ""
+        return bool(rate > 0.5) != bool(draw(self._seed, request, self.weights is not None) < min(rate, 1 - rate)), ""
 
     def verdict(self, request: Request) -> bool:
         return bool(self._positive[self.number(request)])
@@ -85,7 +97,7 @@ class ResampledCrowd(Crowd):
         self.size, self._seed = size, seed
 
     def answer(self, request: Request) -> tuple[bool, str]:
-        return bool(draw(self._seed, request) < self._rates[self.number(request)]), ""
+        return bool(draw(self._seed, request, self.weights is not None) < self._rates[self.number(request)]), ""
 
 
 class RecordedCrowd(Crowd):

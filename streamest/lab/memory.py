@@ -1,9 +1,9 @@
 """Runs a study's state machine in memory on a crowd from `crowds`, for targets whose items are not all alike."""
 
 from collections import deque
-from collections.abc import Iterator
-from itertools import groupby, islice
-from operator import attrgetter
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
+from itertools import islice
 
 import numpy as np
 from msgspec import structs
@@ -13,20 +13,53 @@ from streamest.lab.crowds import Crowd, SimulatedCrowd
 from streamest.lab.simulate import Run, Trial, drawing
 from streamest.store.claims import Request
 from streamest.study.count import AimedCount
+from streamest.study.deck import Kept, kind_of
 from streamest.study.events import NO, SKIP, YES, Command
+from streamest.study.feed import Need
 from streamest.study.machine import Study, new_ledger
 from streamest.study.methods import next_phase
-from streamest.study.sample import Need, Sample
+from streamest.study.sample import Sample
 from streamest.study.settings import Settings
+from streamest.study.targets.target import Outcome
 from streamest.study.walks import Walk
 
 _LETTERS = {True: YES, False: NO, None: SKIP}
 
 
+def meet_needs(
+    sample: Sample, items: Callable[[], Iterable[tuple[str, str]]], kept: Callable[[], Kept], now: float
+) -> None:
+    while sample.need is not None:
+        if sample.need is Need.PHASE:
+            sample.open_phase(next_phase(sample.settings, sample.progress()), now)
+            continue
+        if sample.need is Need.ITEMS:
+            sample.feed.supply(items())
+        elif sample.need is Need.POOL:
+            sample.feed.deal(kept())
+        sample.admit(now)
+
+
+def _kept(settings: Settings, crowd: Crowd) -> tuple[Kept, float | None]:
+    """What a pool would keep of the crowd's items, and its cutoff. Unless they have weights, the first ones."""
+    keys, weights = np.arange(float(crowd.size)), crowd.weights if settings.weighted else None
+    if weights is not None:
+        with np.errstate(divide="ignore"):
+            keys = np.random.default_rng([settings.seed, 1]).exponential(size=crowd.size) / weights
+    order = keys.argsort(kind="stable")[: np.isfinite(keys).sum()]
+    kept, dropped = order[: settings.pool_size], keys[order[settings.pool_size :]]
+    scores = (np.full(len(kept), np.nan) if crowd.scores is None else crowd.scores[kept]) if settings.scored else None
+    found = Kept(
+        lambda rank: crowd.name(kept.item(rank)), keys[kept], scores, None if weights is None else weights[kept]
+    )
+    return found, float(dropped[0]) if len(dropped) else None
+
+
 def label_all(settings: Settings, crowd: Crowd) -> tuple[Sample, list[Walk]]:
-    """Items come in the crowd's order, and requests are answered in theirs. Also returns the counted walks."""
-    study, items = Study(settings, new_ledger(settings)), ((item.item, item.segment) for item in crowd.items())
-    study.ledger.pools[0].size = min(crowd.size, settings.pool_size)
+    """Requests are answered in their order. Also returns the counted walks."""
+    study, (kept, cutoff) = Study(settings, new_ledger(settings)), _kept(settings, crowd)
+    items = ((kept.name(rank), "") for rank in range(len(kept.keys)))
+    study.ledger.pools[0].size, study.ledger.pools[0].cutoff = len(kept.keys), cutoff
     study.command(Command("start", "0-0"), 0.0)
     study.items_read(0.0)
     sample, counted = study.begin_at_once(0.0), []
@@ -34,11 +67,8 @@ def label_all(settings: Settings, crowd: Crowd) -> tuple[Sample, list[Walk]]:
     checks: deque[Request] = deque()
     sample.admit(0.0)
     while True:
-        while sample.need is not None:
-            if sample.need is Need.ITEMS:
-                sample.supply(islice(items, 500), 0.0)
-            else:
-                sample.open_phase(next_phase(settings, sample.progress()), 0.0)
+        if sample.need is not None:
+            meet_needs(sample, lambda: islice(items, 500), lambda: kept, 0.0)
         if not (votes or checks):
             changes = study.take_changes()
             votes += (Request(request, item, stage) for request, item, stage, _ in changes.requests)
@@ -58,15 +88,16 @@ def run_on(settings: Settings, crowd: Crowd, truth: float) -> Run:
     sample, walks = label_all(settings, crowd)
     # Counted once more, to follow the bets on the truth item by item.
     count, held = AimedCount(type(sample.count.target)(settings, sample.phases)), True
-    place = 0
-    while place < len(walks):
-        count.stretch_for(walks[place].phase)
-        run = next(groupby(walks[place : place + count.room], attrgetter("phase")))[1]
-        outcomes = [count.target.outcome(count.take(walk)) for walk in run]
-        place += len(outcomes)
-        if held and (played := [outcome for outcome in outcomes if outcome is not None]):
-            ranks = {outcome: rank for rank, outcome in enumerate(sorted(set(played)))}
-            held = not count.beaten(truth, np.array([ranks[outcome] for outcome in played]))
+    passed = cache(lambda phase, letter: count.target.outcome(count.target.passed(phase, *kind_of(letter), 0)))
+    played: list[Outcome | None] = []
+    for place, walk in enumerate(walks, 1):
+        played += (passed(walk.phase, letter) for letter in walk.passed)
+        played.append(count.target.outcome(count.take(walk)))
+        if place == len(walks) or count.room <= 0 or walks[place].phase != walk.phase:
+            if held and (outcomes := [outcome for outcome in played if outcome is not None]):
+                ranks = {outcome: rank for rank, outcome in enumerate(sorted(set(outcomes)))}
+                held = not count.beaten(truth, np.array([ranks[outcome] for outcome in outcomes]))
+            played = []
     checks = sample.ledger.checks
     return Run(count.figures(), sample.ledger.spent, held, checks.requested if checks else 0)
 

@@ -125,7 +125,7 @@ class Trial:
         self._watched = False
         for _ in self.spend(self._settings.budget):
             pass
-        return self.count.target.figures(self.count.totals, Bounds(0.0, 1.0), 0.0).estimate or 0.0
+        return self.count.target.figures(self.count.totals, Bounds(0.0, 1.0), 0.0, True).estimate or 0.0
 
     def run(self, *budgets: int) -> Run:
         for budget in budgets or [self._settings.budget]:

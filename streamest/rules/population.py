@@ -28,6 +28,21 @@ class Population:
         """The share on which the crowd would settle on yes, a tie counting half."""
         return float(np.dot(self.weights, np.heaviside(np.array(self.rates) - 0.5, 0.5)))
 
+    def classes(self) -> tuple["Population", "Population"]:
+        """The negative items, and the positive ones. An even split counts half to each."""
+        rates, found = np.array(self.rates), []
+        for side in (0.5 - rates, rates - 0.5):
+            weights = np.array(self.weights) * np.heaviside(side, 0.5) + 1e-300 * (side > 0)
+            own = weights > 0
+            # Rounded, so that equal classes from different mixtures share their cached rules.
+            shares = (weights[own] / weights.sum()).round(12)
+            found.append(Population(tuple(rates[own].tolist()), tuple(shares.tolist())))
+        return found[0], found[1]
+
+    def at(self, prevalence: float) -> "Population":
+        """The same two classes, mixed anew."""
+        return Population.mix(*self.classes(), float(prevalence))
+
     def mirrored(self) -> "Population":
         return Population(tuple(1 - rate for rate in self.rates), self.weights)
 

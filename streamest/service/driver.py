@@ -6,7 +6,7 @@ one loads afresh and starts with the entries that were left pending.
 
 import time
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import anyio
 import anyio.lowlevel
@@ -25,10 +25,12 @@ from streamest.store.studies import Loaded
 from streamest.study.asking import ENDED, UNKNOWN_ITEM
 from streamest.study.desk import UNCHECKED
 from streamest.study.events import Item, Refusal, Vote, parse_command, parse_vote, position
+from streamest.study.feed import Need
 from streamest.study.methods import next_phase
-from streamest.study.sample import Need, Sample
+from streamest.study.sample import Sample
 
 Batch = dict[str, list[Entry]]
+_T = TypeVar("_T")
 _Take = Callable[[Sample, Vote, float], Refusal | None]
 # A window closes by the clock only once items have paused this long, so that a backfill is not cut short.
 _QUIET_SECONDS = 1.0
@@ -70,8 +72,8 @@ class Driver:
         if await self._inbox.restore_groups(self._study.settings):
             logs.warning("restored a deleted consumer group", study=self._lease.stored.name)
         if (sample := self._study.sample) and sample.count.tally:
-            # Playing all past bets again can take seconds, which must not keep leases from being renewed.
-            await anyio.to_thread.run_sync(sample.count.with_segments, abandon_on_cancel=True, limiter=self._designers)
+            # The first look plays all past bets again.
+            await self._off_the_loop(sample.count.with_segments)
         with sole_error():
             async with anyio.create_task_group() as self._tasks:
                 await self._catch_up()
@@ -108,10 +110,9 @@ class Driver:
 
     async def _stock_up(self) -> None:
         """Fetch the items that the next batch may admit now, as that read would wait behind the commit."""
-        if (sample := self._study.sample) and not sample.ledger.archived:
-            fetched, pool = sample.ledger.admitted + sample.queued, sample.ledger.pool
-            if sample.queued < BATCH and fetched < pool.size:
-                sample.supply(await self._inbox.upcoming(pool.number, fetched), self._lease.now())
+        sample = self._study.sample
+        if sample and not sample.ledger.archived and (first := sample.feed.short_of(BATCH)) is not None:
+            sample.supply(await self._inbox.upcoming(sample.ledger.pool.number, first), self._lease.now())
 
     async def _catch_up(self) -> None:
         await self._stored.wait()
@@ -190,7 +191,7 @@ class Driver:
         study.items_read(now)
         sample = study.begin_at_once(now)
         named = dict.fromkeys(vote[0] for vote in votes if not isinstance(vote, Refusal))
-        new = [Item(item) for item in named if item not in sample.walks]
+        new = [Item(item) for item in named if sample.line.find(item) is None]
         if new and not sample.ledger.pool.closed:
             await add_items(study, sample.ledger.pool, new, self._inbox, self._commit)
             await self._send()
@@ -228,10 +229,10 @@ class Driver:
         counts = self._study.ledger.sample
         if counts is None or not counts.counted:
             return set()
-        last = await self._inbox.ranked(counts.pool.number, counts.counted - 1, counts.counted - 1)
-        scores = await self._inbox.scores(counts.pool.number, items)
-        highest = max(last.values(), default=-1.0)
-        return {item for item, score in zip(items, scores, strict=True) if score is not None and score <= highest}
+        rank = min(counts.counted + counts.passed, counts.pool.size) - 1
+        highest = max((await self._inbox.ranked(counts.pool.number, rank, rank)).values(), default=-1.0)
+        keys = await self._inbox.keys_of(counts.pool.number, items)
+        return {item for item, key in zip(items, keys, strict=True) if key is not None and key <= highest}
 
     async def _meet_needs(self, *, may_commit: bool = False) -> bool:
         """Events wait meanwhile, so the result does not depend on how long a design takes."""
@@ -239,22 +240,31 @@ class Driver:
         if sample is None or sample.need is None:
             return False
         while sample.need is not None:
-            if sample.need is Need.ITEMS:
-                items = await self._inbox.upcoming(sample.ledger.pool.number, sample.ledger.admitted)
-                sample.supply(items, self._lease.now())
-                # One script for a huge admission would block the server. Not while votes are half applied.
-                if may_commit and len(sample.changes.walks) > 2 * BATCH:
-                    await self._send()
+            if sample.need is Need.PHASE:
+                await self._open_phase(sample)
                 continue
-            phase = await anyio.to_thread.run_sync(
-                next_phase, sample.settings, sample.progress(), abandon_on_cancel=True, limiter=self._designers
-            )
-            if phase is not None:
-                say = logs.warning if phase.failure else logs.info
-                facts = {"role": phase.role, "prevalence": round(phase.expected.prevalence, 5)}
-                say("new phase", study=self._lease.stored.name, failure=phase.failure, **facts)
-            sample.open_phase(phase, self._lease.now())
+            if sample.need is Need.ITEMS:
+                sample.feed.supply(await self._inbox.upcoming(sample.ledger.pool.number, sample.ledger.admitted))
+            elif sample.need is Need.POOL:
+                await self._off_the_loop(sample.feed.deal, await self._inbox.kept(sample.ledger.pool, sample.settings))
+            await anyio.lowlevel.checkpoint()
+            sample.admit(self._lease.now())
+            # One script for a huge admission would block the server. Not while votes are half applied.
+            if may_commit and len(sample.changes.walks) + len(sample.changes.counted) > 2 * BATCH:
+                await self._send()
         return True
+
+    async def _off_the_loop(self, work: Callable[..., _T], *arguments: object) -> _T:
+        """Seconds of work must not keep leases from being renewed."""
+        return await anyio.to_thread.run_sync(work, *arguments, abandon_on_cancel=True, limiter=self._designers)
+
+    async def _open_phase(self, sample: Sample) -> None:
+        phase = await self._off_the_loop(next_phase, sample.settings, sample.progress())
+        if phase is not None:
+            say = logs.warning if phase.failure else logs.info
+            facts = {"role": phase.role, "prevalence": round(phase.expected.prevalence, 5)}
+            say("new phase", study=self._lease.stored.name, failure=phase.failure, **facts)
+        sample.open_phase(phase, self._lease.now())
 
     def _reject(self, stream: str, entry: Entry, refusal: Refusal) -> None:
         self._study.note_rejection(refusal)

@@ -16,7 +16,7 @@ def _sort(study: Study, entries: Sequence[Entry], refused: Refused) -> Iterator[
     current: Pool | None = None
     run: list[tuple[Entry, Item]] = []
     for entry in entries:
-        item = parse_item(entry[1])
+        item = parse_item(entry[1], study.settings)
         if isinstance(item, Refusal):
             refused.append((entry, item))
         elif (pool := study.pool_for(entry[0].decode())) is None:
@@ -33,10 +33,10 @@ def _sort(study: Study, entries: Sequence[Entry], refused: Refused) -> Iterator[
 
 async def add_items(study: Study, pool: Pool, items: Sequence[Item], inbox: Inbox, commit: Commit) -> list[int]:
     """Returns the places of those that the pool has already. Call at most once per pool and commit."""
-    scores = study.order.scores(pool, [item.item for item in items])
+    keys = study.order.keys(pool, items)
     # Once the pool is full, most items fall above its cutoff and need no look-up.
-    hopeful = [place for place, score in enumerate(scores) if pool.could_keep(score)]
-    stored = await inbox.scores(pool.number, [items[place].item for place in hopeful])
+    hopeful = [place for place, key in enumerate(keys) if pool.could_keep(key)]
+    stored = await inbox.keys_of(pool.number, [items[place].item for place in hopeful])
     new: dict[str, float] = {}
     details: dict[str, Item] = {}
     repeated = []
@@ -45,7 +45,7 @@ async def add_items(study: Study, pool: Pool, items: Sequence[Item], inbox: Inbo
         if known is not None or item.item in new:
             repeated.append(place)
         else:
-            new[item.item], details[item.item] = scores[place], item
+            new[item.item], details[item.item] = keys[place], item
     pool.offered += len(items)
     pool.enrolled += len(items) - len(repeated)
     if new:

@@ -54,7 +54,7 @@ class Publisher:
             counts.votes + (counts.checks.verdicts if counts.checks else 0) if (counts := study.ledger.sample) else 0
         )
         # A fast crowd would otherwise finish between two points of the trace.
-        leap = votes - self._point_votes >= max(study.ledger.most_items / 25, 500)
+        leap = votes - self._point_votes >= max(study.ledger.most_answers / 25, 500)
         if not (force or leap or changes.archived or self.seconds_until_due() <= 0):
             return
         started = time.thread_time()
@@ -67,7 +67,7 @@ class Publisher:
         if ended:
             figures = {"target": status.target, "estimate": status.estimate, "low": status.low, "high": status.high}
             logs.info("finished", study=status.study, reason=status.stop_reason, **figures)
-        step = min(self._point_votes * (_POINT_GROWTH - 1), study.ledger.most_items * _POINT_SHARE)
+        step = min(self._point_votes * (_POINT_GROWTH - 1), study.ledger.most_answers * _POINT_SHARE)
         if ended or leap or votes > self._point_votes + step:
             self._point_votes = votes
             if status.estimate is not None:

@@ -94,10 +94,11 @@ class Commit:
 
     def change_pool(self, pool: int, add: dict[str, float], items: dict[str, Item], remove: list[str]) -> None:
         self._write("SADD", self._key("pools"), str(pool))
-        scored = chain.from_iterable((repr(score), item) for item, score in add.items())
-        self._write_many("ZADD", self._key("pool", pool), scored)
+        keyed = chain.from_iterable((repr(key), item) for item, key in add.items())
+        self._write_many("ZADD", self._key("pool", pool), keyed)
         self._set("payloads", ((item, items[item].payload) for item in add if items[item].payload), pool)
         self._set("segments", ((item, items[item].segment) for item in add if items[item].segment), pool)
+        self._set("marks", ((item, marks) for item in add if (marks := codec.encode_marks(items[item]))), pool)
         for kind in PER_POOL:
             self._write_many("ZREM" if kind == "pool" else "HDEL", self._key(kind, pool), remove)
 
@@ -143,7 +144,7 @@ class Commit:
             self._set("walks", zip(map(str, changes.walks), codec.encode_each([*changes.walks.values()]), strict=True))
         if changes.counted:
             self._write_many("HDEL", self._key("walks"), [str(walk.index) for walk in changes.counted])
-            self._set("tally", ((codec.encode_cell(cell), str(sample.count.tally[cell])) for cell in changes.cells))
+            self._set("tally", ((codec.encode_cell(cell), str(items)) for cell, items in changes.cells.items()))
             chunks = (changes.counted[i : i + 500] for i in range(0, len(changes.counted), 500))
             self._write_many("RPUSH", self._key("outcomes"), map(codec.encode, chunks))
         if changes.requests or changes.checks:

@@ -1,16 +1,23 @@
 """The owner's reads: new entries, and the parts of a pool that it needs."""
 
 from collections.abc import Sequence
+from sys import intern
+
+import numpy as np
 
 from streamest.errors import StoredDataError
+from streamest.store import codec
 from streamest.store.keys import GROUP, INPUTS, inputs_of
 from streamest.store.studies import StoredStudy, pairs
+from streamest.study.deck import Kept, Names
 from streamest.study.events import Fields
+from streamest.study.pool import Pool
 from streamest.study.settings import Settings
 
 # The fields are None when the entry was trimmed while pending.
 Entry = tuple[bytes, Fields | None]
 BATCH = 1000
+_PAGE = 5000
 # Every owner reads as this one consumer, so it inherits what its predecessor left pending.
 _CONSUMER = "owner"
 
@@ -32,21 +39,48 @@ class Inbox:
         )
         return {self._names[key]: entries for key, entries in reply or () if entries}
 
-    async def scores(self, pool: int, items: Sequence[str]) -> list[float | None]:
-        """Each item's score, or None if it is not in the pool."""
+    async def keys_of(self, pool: int, items: Sequence[str]) -> list[float | None]:
+        """None for an item that is not in the pool."""
         reply = await self._call("ZMSCORE", self._keys("pool", pool), *items) if items else []
-        return [None if score is None else float(score) for score in reply]
+        return [None if key is None else float(key) for key in reply]
 
     async def ranked(self, pool: int, first: int, last: int) -> dict[str, float]:
         flat = await self._call("ZRANGE", self._keys("pool", pool), first, last, "WITHSCORES")
-        return {item.decode(): float(score) for item, score in pairs(flat).items()}
+        return {item.decode(): float(key) for item, key in pairs(flat).items()}
+
+    def _lost_items(self) -> StoredDataError:
+        return StoredDataError(f"the pool of study {self._stored.name} has lost items; restore it from a backup.")
+
+    async def _details(self, kind: str, pool: int, items: Sequence[bytes]) -> Sequence[bytes | None]:
+        key = self._keys(kind, pool)
+        return await self._call("HMGET", key, *items) if await self._call("EXISTS", key) else [None] * len(items)
 
     async def upcoming(self, pool: int, first: int) -> list[tuple[str, str]]:
         """The next items in line, each with its segment."""
         items = await self._call("ZRANGE", self._keys("pool", pool), first, first + BATCH - 1)
         if not items:
-            raise StoredDataError(f"the pool of study {self._stored.name} has lost items; restore it from a backup.")
-        if not await self._call("EXISTS", self._keys("segments", pool)):
-            return [(item.decode(), "") for item in items]
-        segments = await self._call("HMGET", self._keys("segments", pool), *items)
+            raise self._lost_items()
+        segments = await self._details("segments", pool, items)
         return [(item.decode(), (segment or b"").decode()) for item, segment in zip(items, segments, strict=True)]
+
+    async def kept(self, pool: Pool, settings: Settings) -> Kept:
+        """All of a closed pool."""
+        names, keys, marks = Names(), np.empty(pool.size), np.empty((pool.size, 2))
+        segments: list[str] = []
+        for first in range(0, pool.size, _PAGE):
+            end = min(first + _PAGE, pool.size)
+            flat = await self._call("ZRANGE", self._keys("pool", pool.number), first, end - 1, "WITHSCORES")
+            if len(items := flat[::2]) != end - first:
+                raise self._lost_items()
+            names.extend(items)
+            with codec.reading(self._stored.name):
+                keys[first:end] = [*map(float, flat[1::2])]
+                marks[first:end] = codec.decode_marks(await self._details("marks", pool.number, items))
+                texts = await self._details("segments", pool.number, items)
+                segments += [intern(text.decode()) if text else "" for text in texts]
+        scores, weights = marks.T
+        if settings.weighted and not (weights > 0).all():
+            raise self._lost_items()
+        return Kept(
+            names.at, keys, scores if settings.scored else None, weights if settings.weighted else None, segments
+        )

@@ -55,6 +55,7 @@ TYPES = {
     "pool": "zset",
     "payloads": "hash",
     "segments": "hash",
+    "marks": "hash",
     "claims": "hash",
     "holds": "zset",
     "label-studio": "hash",
@@ -63,7 +64,7 @@ TYPES = {
     "label-studio-checks": "hash",
 }
 # These exist once per pool, with the pool's number after a colon.
-PER_POOL = ("pool", "payloads", "segments")
+PER_POOL = ("pool", "payloads", "segments", "marks")
 
 
 class Keys:

@@ -9,7 +9,7 @@ from streamest.inference.checked import chance_at, forecast_at
 from streamest.inference.voters import Voters
 from streamest.store.studies import StoredStudy
 from streamest.study.report import segment_names
-from streamest.study.targets import TARGETS
+from streamest.study.targets import target_of
 from streamest.study.walks import Check, Step, Walk
 
 
@@ -29,6 +29,10 @@ class Outcome(Struct):
     check_chance: float | None
     verdict: str
     expert: str
+    band: int | None
+    chance: float
+    passed_over: int
+    drawn_before: bool
 
 
 async def outcomes(stored: StoredStudy, *, previous: bool = False) -> AsyncIterator[Outcome]:
@@ -39,13 +43,13 @@ async def outcomes(stored: StoredStudy, *, previous: bool = False) -> AsyncItera
     if previous and counts is None:
         raise InvalidInput(f"study {stored.name} has no previous window; drop --previous.")
     phases = await stored.previous_phases() if previous else sample.phases if sample else []
-    target = TARGETS[loaded.study.settings.target](loaded.study.settings, phases)
+    target = target_of(loaded.study.settings, phases)
     names, first = (["", *segment_names(counts.segments)[1:]], counts.first) if counts else ([], 0)
 
     def outcome(walk: Walk, counted: bool) -> Outcome:
         cell, check = target.cell(walk, 0), walk.check or Check(None)
-        # With checks, a walk has its value only once it is counted.
-        ended = counted or (walk.step >= Step.FINISHED and not target.settings.checks)
+        # With checks or an earlier draw, a walk has its value only once it is counted.
+        ended = counted or (walk.step >= Step.FINISHED and not target.settings.checks and not walk.again)
         valued = ended and not cell.unresolved and target.outcome(cell) is not None
         return Outcome(
             order=walk.index - first + 1,
@@ -63,12 +67,16 @@ async def outcomes(stored: StoredStudy, *, previous: bool = False) -> AsyncItera
             check_chance=None if check.chance is None else chance_at(check.chance),
             verdict=check.answers,
             expert=check.voter,
+            band=walk.band or None,
+            chance=chance_at(phases[walk.phase].bands[walk.band].chance) if walk.band else 1.0,
+            passed_over=len(walk.passed),
+            drawn_before=walk.again,
         )
 
     async def each() -> AsyncIterator[Outcome]:
         async for walk in stored.outcomes(None if previous else loaded.outcome_chunks, previous=previous):
             yield outcome(walk, True)
-        for walk in sample.walks.values() if sample and not previous else ():
+        for walk in sample.line.walks if sample and not previous else ():
             yield outcome(walk, False)
 
     return each()
@@ -79,6 +87,6 @@ async def voters_of(stored: StoredStudy) -> Voters:
     loaded, found = await stored.load(), Voters()
     async for walk in stored.outcomes(loaded.outcome_chunks):
         found.add(walk.ballot, walk.verdict)
-    for walk in loaded.study.sample.walks.values() if loaded.study.sample else ():
+    for walk in loaded.study.sample.line.walks if loaded.study.sample else ():
         found.add(walk.ballot, walk.verdict)
     return found

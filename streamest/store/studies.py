@@ -9,6 +9,7 @@ import msgspec
 from msgspec.structs import replace
 
 from streamest.errors import InvalidInput, StoredDataError, UnknownStudy, sole_error
+from streamest.inference.tally import walked
 from streamest.inference.voters import Voters
 from streamest.store import codec
 from streamest.store.keys import GROUP, PER_POOL, STUDIES, TYPES, Keys, inputs_of
@@ -202,7 +203,7 @@ class StoredStudy:
         codec.check_format(self.name, version)
         with codec.reading(self.name):
             status = msgspec.json.decode(stored, type=Status)
-        status.backlog, status.share_of = backlog, meaning_of(status.target, status.panel)
+        status.backlog, status.share_of = backlog, meaning_of(status.target, status.panel, status.weighted)
         status.owner = lease.decode(errors="replace").rpartition("#")[0] if lease else None
         if status.oldest_request_at is not None:
             status.oldest_request_age = max(0.0, int(seconds) + int(microseconds) / 1e6 - status.oldest_request_at)
@@ -239,12 +240,12 @@ class StoredStudy:
             ledger, sample = msgspec.json.decode(state[b"ledger"], type=Ledger), None
             if (counts := ledger.sample) is not None:
                 tally = {codec.decode_cell(cell): int(count) for cell, count in pairs(cells).items()}
-                found = (len(walks), sum(tally.values()))
+                found = (len(walks), walked(tally))
                 if check and found != (counts.admitted - counts.counted, counts.counted):
                     raise ValueError("the walks or the tally do not match the ledger")
-                sample = Sample(
-                    settings, ledger, counts, map(codec.decode_phase, phases), map(codec.decode_walk, walks), tally
-                )
+                counted = [walk async for walk in self.outcomes(chunks)] if settings.reuses_answers else []
+                line = map(codec.decode_walk, walks)
+                sample = Sample(settings, ledger, counts, map(codec.decode_phase, phases), line, tally, counted)
             voters = msgspec.json.decode(state[b"voters"], type=Voters) if b"voters" in state else None
             return Loaded(
                 Study(settings, ledger, sample, voters),

@@ -6,8 +6,10 @@ from math import isclose
 from msgspec import Struct
 
 from streamest.inference.checked import chance_at
+from streamest.inference.tally import walked
 from streamest.store import codec
 from streamest.store.studies import StoredStudy
+from streamest.study.deck import coins, kind_of
 from streamest.study.events import EXPIRED, NO, SKIP, YES
 from streamest.study.sample import Sample
 from streamest.study.targets import count_of
@@ -29,23 +31,47 @@ class Verified(Struct):
 
 
 def _follows_its_rule(walk: Walk, sample: Sample) -> bool:
-    rule, votes, yes = sample.phases[walk.phase].rule, 0, 0
-    stopped = not rule.depth
+    rule, votes, yes = sample.phases[walk.phase].rule_for(walk.band), 0, 0
+    stopped = not rule.depth or (walk.again and sample.settings.reuses_answers)
     for answer in walk.answers:
         if stopped:
             return False
         if answer in (YES, NO):
             votes, yes = votes + 1, yes + (answer == YES)
-            draw = stop_draw(sample.settings.seed, sample.ledger.pool.number, walk.item, votes, yes)
+            draw = stop_draw(sample.settings.seed, sample.ledger.pool.number, walk.name, votes, yes)
             stopped = bool(draw < rule.stop[votes, yes])
     return (votes, yes, stopped) == (walk.votes, walk.yes, walk.step is Step.FINISHED)
 
 
-def _follows_its_chance(walk: Walk, sample: Sample) -> bool:
-    if walk.check is None:
-        return True
-    draw, chance = check_draw(sample.settings.seed, sample.ledger.pool.number, walk.item), walk.check.chance
-    return (chance is not None and draw < chance_at(chance)) == (walk.check.is_open or bool(walk.check.answers))
+class _Draws:
+    """Follows the walks in admission order."""
+
+    def __init__(self, sample: Sample) -> None:
+        self._sample, self.drawn, ledger = sample, 0, sample.ledger
+        self._coins = coins(sample.settings.seed, ledger.pool.number, ledger.drawn if ledger.bands else 0)
+        # By item: the answers that give it its label, where those are reused.
+        self._answers: dict[str, str] = {}
+
+    def follows_its_coins(self, walk: Walk) -> bool:
+        start, self.drawn = self.drawn, self.drawn + len(walk.passed) + 1
+        if not (bands := self._sample.phases[walk.phase].bands):
+            return not walk.passed
+        drawn = [*(kind_of(letter)[1] for letter in walk.passed), walk.band]
+        tossed = zip(self._coins[start : self.drawn].tolist(), drawn, strict=False)
+        return [coin < chance_at(bands[band].chance) for coin, band in tossed] == [False] * len(walk.passed) + [True]
+
+    def follows_its_chance(self, walk: Walk, counted: bool) -> bool:
+        """And an answer that it reuses is the one that was given."""
+        settings, check, earlier = self._sample.settings, walk.check, self._answers.get(walk.item)
+        if settings.reuses_answers and earlier is None and (not settings.checks or (check and check.was_sent)):
+            self._answers[walk.item] = check.answers[-1:] if check else walk.answers
+        idle = check is not None and check.chance is None
+        if counted and walk.recalled != ("" if idle else earlier or ""):
+            return False
+        if check is None or check.chance is None or earlier is not None:
+            return not (check and check.was_sent)
+        draw = check_draw(settings.seed, self._sample.ledger.pool.number, walk.name)
+        return (draw < chance_at(check.chance)) == check.was_sent
 
 
 async def verify(stored: StoredStudy) -> Verified:
@@ -60,31 +86,37 @@ async def verify(stored: StoredStudy) -> Verified:
     verdicts: Counter[str] = Counter()
     strays, seen, unresolved = [], 0, 0
 
-    def check(walk: Walk) -> None:
+    draws = _Draws(sample)
+
+    def check(walk: Walk, counted: bool) -> None:
         nonlocal seen, unresolved
         letters.update(walk.answers + "?" * (walk.step is Step.OPEN))
         if walk.check:
             verdicts.update(walk.check.answers + "?" * walk.check.is_open)
         with codec.reading(stored.name):
-            if walk.index != counts.first + seen or not (
-                _follows_its_rule(walk, sample) and _follows_its_chance(walk, sample)
-            ):
+            kept = (
+                _follows_its_rule(walk, sample),
+                draws.follows_its_coins(walk),
+                draws.follows_its_chance(walk, counted),
+            )
+            if walk.index != counts.first + seen or not all(kept):
                 strays.append(walk.item)
         seen, unresolved = seen + 1, unresolved + (walk.step is Step.UNRESOLVED)
 
     async for walk in stored.outcomes(loaded.outcome_chunks):
-        check(walk)
+        check(walk, True)
         with codec.reading(stored.name):
             recount.take(walk)
-    for walk in sample.walks.values():
-        check(walk)
+    for walk in sample.line.walks:
+        check(walk, False)
 
-    counted = sum(recount.tally.values())
+    counted = walked(recount.tally)
     requests, votes = letters.total(), letters[YES] + letters[NO]
     compared = {
         "items admitted": (counts.admitted, seen),
         "items counted": (counts.counted, counted),
         "items unresolved": (counts.unresolved, unresolved),
+        "draws passed over": (counts.passed, draws.drawn - seen),
         "requests": (counts.spent, requests),
         "votes": (counts.votes, votes),
         "expired requests": (counts.expired, letters[EXPIRED]),

@@ -1,6 +1,6 @@
 """What a walk asks next, and of whom, beyond what its rule says."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from math import inf
 
 from streamest.study.events import EXPIRED, NO, SKIP, YES, Reason, Refusal, Vote
@@ -41,8 +41,8 @@ class Asking:
         # If nobody has seen this request yet, this is the previous vote sent twice.
         return bool(vote[3]) or walk.index not in changes.walks
 
-    def why_not(self, vote: Vote, walks: Mapping[str, Walk]) -> Refusal:
-        walk, request, ledger = walks.get(vote[0]), vote[2], self._ledger
+    def why_not(self, vote: Vote, walk: Walk | None) -> Refusal:
+        request, ledger = vote[2], self._ledger
         if not request:
             if walk is None:
                 return UNKNOWN_ITEM
@@ -52,7 +52,7 @@ class Asking:
             return ANSWERED if walk.answers[number - 1] in (YES, NO, SKIP) else CLOSED
         if 0 <= index < ledger.first:
             return CLOSED
-        if walk is None and 0 <= index < ledger.first + ledger.counted:
+        if (walk is None or walk.again) and 0 <= index < ledger.first + ledger.counted:
             # A counted walk is no longer in memory, so an expiry can be ruled out only if there was none.
             return CLOSED if ledger.expired else ANSWERED
         return UNKNOWN_REQUEST
@@ -137,8 +137,8 @@ class _Observing(Asking):
     def fits(self, vote: Vote, walk: Walk, changes: Changes) -> bool:
         return True
 
-    def why_not(self, vote: Vote, walks: Mapping[str, Walk]) -> Refusal:
-        return ENDED if vote[0] in walks else UNKNOWN_ITEM
+    def why_not(self, vote: Vote, walk: Walk | None) -> Refusal:
+        return ENDED if walk else UNKNOWN_ITEM
 
     def replaces(self, walk: Walk, voter: str, now: float) -> bool:
         return False

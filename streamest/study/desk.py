@@ -11,6 +11,7 @@ The desk's rules:
 5. Every check costs one, and none is sent past the budget. An expired check is replaced like a vote. A
    skipped one is not, as it would go to the same expert. Without an answer the item is unresolved.
 6. Items that come after the last check has gone out had no chance of one, and say nothing.
+7. An item that is drawn again takes no new votes. Once it has been checked, that answer serves every later draw.
 """
 
 from collections import OrderedDict, deque
@@ -19,10 +20,10 @@ from math import ceil, inf
 
 from streamest.inference.checked import chance_at, chance_level, doubt, forecast_level
 from streamest.inference.tally import Tally
-from streamest.rules.analysis import moments
 from streamest.study.asking import ANSWERED, CLOSED, UNKNOWN_REQUEST
 from streamest.study.events import EXPIRED, SKIP, Reason, Refusal, Vote
 from streamest.study.ledger import Changes, CheckLedger, Ledger, SampleLedger
+from streamest.study.order import order_of
 from streamest.study.phases import Phase
 from streamest.study.settings import Settings
 from streamest.study.walks import Check, Step, Walk, check_draw, parse_request
@@ -48,6 +49,18 @@ class Desk:
         self._settings, self._study, self._ledger, self._phases, self._line = settings, study, ledger, phases, line
         # Walks with an open check, by item, oldest first.
         self.open: OrderedDict[str, Walk] = OrderedDict()
+        # Where answers are reused, each item's first walk.
+        self._first: dict[str, Walk] | None = {} if settings.reuses_answers else None
+
+    def remember(self, walk: Walk) -> bool:
+        """Returns whether an earlier walk of its item has taken the votes. Walks come in admission order."""
+        if self._first is None:
+            return False
+        walk.again = self._first.setdefault(walk.item, walk) is not walk
+        return walk.again
+
+    def _voted(self, walk: Walk) -> Walk:
+        return self._first[walk.item] if self._first else walk
 
     def send(self, changes: Changes, now: float) -> None:
         """Take on the walks whose votes are in."""
@@ -82,14 +95,29 @@ class Desk:
         """Give up on every walk in line."""
 
 
+class PanelDesk(Desk):
+    def release(self, walk: Walk, changes: Changes, now: float) -> bool:
+        if walk.again:
+            walk.recalled = self._voted(walk).answers
+        return True
+
+
 class ExpertDesk(Desk):
     def __init__(
         self, settings: Settings, study: Ledger, ledger: SampleLedger, phases: list[Phase], line: deque[Walk]
     ) -> None:
         super().__init__(settings, study, ledger, phases, line)
         self._checks = ledger.checks = ledger.checks or CheckLedger()
+        self._draws = order_of(settings).draws
         asked = ((walk.check.asked_at, walk.index, walk) for walk in line if walk.check and walk.check.is_open)
         self.open.update((walk.item, walk) for *_, walk in sorted(asked))
+        # Where answers are reused, the check of each item that has had one.
+        self._asked: dict[str, Check] = {}
+
+    def remember(self, walk: Walk) -> bool:
+        if self._first is not None and walk.check and walk.check.was_sent:
+            self._asked[walk.item] = walk.check
+        return super().remember(walk)
 
     @property
     def _left(self) -> int:
@@ -113,11 +141,15 @@ class ExpertDesk(Desk):
         """Missing votes only make a forecast worse."""
         return int(sum(items for cell, items in tally.items() if cell.unresolved))
 
+    def _checks_all(self, walk: Walk) -> bool:
+        """Without votes or scores, no item is a better choice than the next."""
+        return not (self._phases[walk.phase].rule.depth or walk.band)
+
     def _round_is_open(self, walk: Walk) -> bool:
         checks = self._checks
         if checks.requested < checks.round_ends or checks.round_ends > _LAST_ROUND * self._study.check_budget:
             return True
-        if not self._phases[walk.phase].rule.depth:
+        if self._checks_all(walk):
             return True
         if self._ledger.counted < checks.seen:
             return False
@@ -131,19 +163,24 @@ class ExpertDesk(Desk):
         checks, aim, pool = self._checks, self._phases[walk.phase].aim, self._ledger.pool
         to_come = aim.to_come(checks.votes, checks.seen, checks.cost)
         if pool.closed:
-            return min(to_come, pool.size - checks.seen)
+            return min(to_come, self._draws(pool) - checks.seen)
         # Nobody knows how much more there will be, so the checks last for the pool, or for half as many again.
         soon = max(pool.size - checks.seen, checks.seen / 2, 2 * self._left)
         return min(to_come, soon) if aim.open_ended else to_come
 
     def _chance(self, walk: Walk) -> int:
         checks, phase = self._checks, self._phases[walk.phase]
-        own = doubt(checks.for_chances.forecast(walk.ballot))
+        known, memory = walk.item in self._asked, _MEMORY * phase.sparseness
+        own = 0.0 if known else doubt(checks.for_chances.forecast(self._voted(walk).ballot, walk.band))
         if not checks.seen:
-            checks.cost, checks.doubt = moments(phase.rule, phase.expected).votes, own
+            checks.cost, checks.doubt = phase.cost, own
+        elif walk.band and walk.phase != checks.phase:
+            # Other bands get votes now.
+            checks.cost, checks.weight, checks.phase = phase.cost, memory / 10, walk.phase
         to_come = self._to_come(walk)
-        chance = 1.0 if to_come <= self._left or not phase.rule.depth else self._left / to_come * own / checks.doubt
-        checks.weight = min(checks.weight + 1, _MEMORY)
+        sure = known or to_come <= self._left or self._checks_all(walk)
+        chance = 1.0 if sure else self._left / to_come * own / max(checks.doubt, 1e-9)
+        checks.weight = min(checks.weight + 1, memory)
         checks.cost += (walk.votes - checks.cost) / checks.weight
         checks.doubt += (own - checks.doubt) / checks.weight
         return chance_level(chance)
@@ -152,6 +189,8 @@ class ExpertDesk(Desk):
         check.is_open, check.asked_at = True, now
         self.open[walk.item] = walk
         self._checks.requested += 1
+        if self._first is not None:
+            self._asked[walk.item] = check
         changes.checks.append((walk.check_request, walk.item))
 
     def _take(self, walk: Walk, chance: int | None, changes: Changes) -> Check:
@@ -173,7 +212,8 @@ class ExpertDesk(Desk):
                 return
             else:
                 check = self._take(walk, chance := self._chance(walk), changes)
-                if check_draw(settings.seed, ledger.pool.number, walk.item) < chance_at(chance):
+                draw = check_draw(settings.seed, ledger.pool.number, walk.name)
+                if draw < chance_at(chance) and walk.item not in self._asked:
                     self._ask(walk, check, changes, now)
 
     def release(self, walk: Walk, changes: Changes, now: float) -> bool:
@@ -181,7 +221,14 @@ class ExpertDesk(Desk):
             self.send(changes, now)
         if walk.check is None or walk.check.is_open:
             return False
-        walk.check.forecast = forecast_level(self._checks.forecaster.learn(walk.ballot, walk.verdict))
+        forecaster, ballot = self._checks.forecaster, self._voted(walk).ballot
+        if walk.again and not walk.check.answers:
+            # Its item has been learned from.
+            walk.check.forecast = forecast_level(forecaster.forecast(ballot, walk.band))
+            if walk.check.chance == 0:
+                walk.recalled = self._asked[walk.item].answers[-1]
+        else:
+            walk.check.forecast = forecast_level(forecaster.learn(ballot, walk.verdict, walk.band))
         return True
 
     def _close(self, walk: Walk, check: Check, answer: str, changes: Changes) -> None:

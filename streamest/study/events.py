@@ -1,7 +1,8 @@
 """Stream entries as events. Whatever is not a valid event becomes a `Refusal` with its reason."""
 
 from enum import StrEnum
-from typing import Literal, NamedTuple
+from math import isfinite
+from typing import Any, Literal, NamedTuple, Protocol, Self
 
 from streamest.errors import InvalidInput
 from streamest.study import limits
@@ -33,10 +34,38 @@ class Refusal(NamedTuple):
     detail: str
 
 
-class Item(NamedTuple):
+class _Texts(NamedTuple):
     item: str
     payload: str = ""
     segment: str = ""
+
+
+class Item(_Texts):
+    """As a tuple it is its three texts, which programs may unpack."""
+
+    score: float | None = None
+    weight: float | None = None
+
+    def __new__(
+        cls, item: str, payload: str = "", segment: str = "", score: float | None = None, weight: float | None = None
+    ) -> Self:
+        made = tuple.__new__(cls, (item, payload, segment))
+        if score is not None or weight is not None:
+            made.score, made.weight = score, weight
+        return made
+
+    def _replace(self, **changes: Any) -> Self:
+        return type(self)(**self._asdict() | vars(self) | changes)
+
+
+class Marks(Protocol):
+    """Which of an item's numbers a study reads."""
+
+    @property
+    def scored(self) -> bool: ...
+
+    @property
+    def weighted(self) -> bool: ...
 
 
 # (item, answer, request, voter), the last two empty when not given. A plain tuple: this is the hot path.
@@ -73,7 +102,28 @@ def _named(fields: Fields | None) -> dict[bytes, bytes] | Refusal:
     return named
 
 
-def parse_item(fields: Fields | None) -> Item | Refusal:
+def _number(name: str, text: bytes | None) -> float | Refusal | None:
+    if not text:
+        return None
+    try:
+        # Python alone reads 1_000 as a number.
+        if isfinite(number := float(text)) and b"_" not in text:
+            return number
+    except ValueError:
+        pass
+    return Refusal(Reason.MALFORMED, f"'{name}' is {text[:40].decode(errors='replace')!r}, which is no finite number")
+
+
+def _weight(text: bytes | None) -> float | Refusal:
+    least, most = limits.WEIGHT
+    if (weight := _number("weight", text)) is None:
+        return Refusal(Reason.MALFORMED, "the study is weighted, and the field 'weight' is missing or empty")
+    if isinstance(weight, Refusal) or weight == 0 or least <= weight <= most:
+        return weight
+    return Refusal(Reason.MALFORMED, f"'weight' is {weight:g}; give 0, or a number from {least:g} to {most:g}")
+
+
+def parse_item(fields: Fields | None, marks: Marks | None = None) -> Item | Refusal:
     named = _named(fields)
     if isinstance(named, Refusal):
         return named
@@ -86,8 +136,14 @@ def parse_item(fields: Fields | None) -> Item | Refusal:
         return _too_long("payload", limits.PAYLOAD_BYTES)
     if len(segment) > limits.SEGMENT_BYTES:
         return _too_long("segment", limits.SEGMENT_BYTES)
+    score = _number("score", named.get(b"score")) if marks and marks.scored else None
+    weight = _weight(named.get(b"weight")) if marks and marks.weighted else None
+    if isinstance(score, Refusal):
+        return score
+    if isinstance(weight, Refusal):
+        return weight
     try:
-        return Item(item.decode(), payload.decode(), segment.decode())
+        return Item(item.decode(), payload.decode(), segment.decode(), score, weight)
     except UnicodeDecodeError:
         return _NOT_TEXT
 
@@ -156,14 +212,18 @@ def _encoded(fields: list[str]) -> Fields:
         ) from None
 
 
-def item_fields(item: Item) -> list[str]:
+def item_fields(item: Item, marks: Marks | None = None) -> list[str]:
     """The entry for an item. Writers check with this, so that a bad item fails where it can be mended."""
     fields = ["item", item.item]
     if item.payload != "":
         fields += "payload", item.payload
     if item.segment != "":
         fields += "segment", item.segment
-    if isinstance(parsed := parse_item(_encoded(fields)), Refusal):
+    if item.score is not None:
+        fields += "score", str(item.score)
+    if item.weight is not None:
+        fields += "weight", str(item.weight)
+    if isinstance(parsed := parse_item(_encoded(fields), marks), Refusal):
         raise InvalidInput(f"item {item.item[:40]!r} cannot be enrolled: {parsed.detail}.")
     return fields
 

@@ -8,10 +8,15 @@ import msgspec
 from msgspec import Struct
 
 from streamest.inference.forecaster import Forecaster
+from streamest.inference.steering import Holdings
 from streamest.inference.tally import Cell
 from streamest.rules.population import Population
+from streamest.study import limits
+from streamest.study.deck import BandSize
 from streamest.study.pool import Pool
 from streamest.study.walks import Walk
+
+NO_SEGMENT, OTHER_SEGMENTS = "(none)", "(other)"
 
 
 class Ending(StrEnum):
@@ -42,6 +47,8 @@ class CheckLedger(Struct):
     cost: float = 0.0
     doubt: float = 0.0
     weight: float = 5.0
+    # The phase of the last of them.
+    phase: int = 0
 
 
 class Presence(NamedTuple):
@@ -81,6 +88,28 @@ class SampleLedger(Struct):
     checks: CheckLedger | None = None
     # With checks: the latest voters, oldest first.
     present: dict[str, Presence] = {}
+    # With scores: the bands, what earlier windows showed of them, and the draws that were passed over.
+    bands: list[BandSize] = []
+    holdings: Holdings | None = None
+    passed: int = 0
+    # The deck's length, if all that was left of it was passed over.
+    passed_to_end: int | None = None
+    # With weights: the heaviest item's share.
+    heaviest: float = 0.0
+
+    @property
+    def drawn(self) -> int:
+        return self.admitted + self.passed
+
+    def segment(self, name: str) -> int:
+        """0 for none, 1 for the pooled rest, and from 2 the named ones."""
+        if name in (NO_SEGMENT, OTHER_SEGMENTS):
+            return int(name == OTHER_SEGMENTS)
+        if name not in self.segments:
+            if len(self.segments) == limits.SEGMENTS:
+                return 1
+            self.segments.append(name)
+        return 2 + self.segments.index(name)
 
 
 class Ledger(Struct):
@@ -102,8 +131,7 @@ class Ledger(Struct):
     earlier_verdicts: int = 0
 
     @property
-    def most_items(self) -> int:
-        """That a sample can need."""
+    def most_answers(self) -> int:
         return self.budget + self.check_budget
 
 
@@ -120,7 +148,7 @@ class Changes:
     checks: list[tuple[str, str]] = field(default_factory=list)
     walks: dict[int, Walk] = field(default_factory=dict)
     counted: list[Walk] = field(default_factory=list)
-    cells: set[Cell] = field(default_factory=set)
+    cells: dict[Cell, int] = field(default_factory=dict)
     phases: list[int] = field(default_factory=list)
     # The previous window, when a new one has just taken its place.
     retired: SampleLedger | None = None

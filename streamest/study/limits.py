@@ -6,6 +6,8 @@ SEGMENT_BYTES = 128
 PAYLOAD_BYTES = 64 * 1024
 ENTRY_BYTES = PAYLOAD_BYTES + 4096
 FIELDS = 16
+# Of a weight that is not zero. Sums and ratios of these stay finite.
+WEIGHT = (1e-100, 1e100)
 BUDGET = 10**9
 CHECKS = 10**7
 NOISE = (0.001, 0.49)

@@ -53,7 +53,7 @@ class Study:
     def take_changes(self) -> Changes:
         taken, self._changes = self._changes, Changes()
         if self.sample:
-            self.sample.changes = self._changes
+            self.sample.changes, taken.cells = self._changes, self.sample.count.take_changed()
             self._watch(taken, self.sample.ledger.first)
         return taken
 
@@ -122,10 +122,14 @@ class Study:
         if labeling:
             labeling.replan = labeling.replan or before != (ledger.budget, ledger.check_budget)
             labeling.ending = None
-            labeling.pool.grow(ledger.most_items)
+            labeling.pool.grow(self._room)
         for pool in ledger.pools:
-            pool.grow(ledger.most_items)
+            pool.grow(self._room)
         return None
+
+    @property
+    def _room(self) -> int:
+        return self.order.room(self.ledger.budget, self.ledger.check_budget)
 
     def _only_pool(self) -> Pool:
         return self.ledger.sample.pool if self.ledger.sample else self.ledger.pools[0]
@@ -148,7 +152,7 @@ class Study:
             return None
         if not ledger.pools or ledger.pools[-1].number != number:
             self._close_windows(number)
-            ledger.pools.append(Pool(number, max(self.settings.pool_size, ledger.most_items)))
+            ledger.pools.append(Pool(number, max(self.settings.pool_size, self._room)))
         return ledger.pools[-1]
 
     def items_read(self, until: float) -> None:
@@ -202,12 +206,14 @@ class Study:
         if last is not None:
             ledger.sample.first = last.ledger.first + last.ledger.admitted
             ledger.sample.prior = last.phases[-1].expected if last.phases else None
+            ledger.sample.holdings = last.holdings()
             ledger.earlier_requests += last.ledger.spent
             ledger.earlier_votes += last.ledger.votes
             if checks := last.ledger.checks:
                 ledger.earlier_checks += checks.requested
                 ledger.earlier_verdicts += checks.verdicts
-                ledger.sample.checks = CheckLedger(deepcopy(checks.forecaster), checks.forecaster)
+                (forecaster := deepcopy(checks.forecaster)).next_window()
+                ledger.sample.checks = CheckLedger(forecaster, deepcopy(forecaster))
             self._changes.retired = last.ledger
         ledger.sample.pool.begun = True
         self.sample = Sample(self.settings, ledger, ledger.sample)

@@ -12,6 +12,7 @@ from streamest.rules.virtual import flip_size
 from streamest.rules.walk import PUBLISHED_DEPTH, PUBLISHED_NOISE
 from streamest.study import limits
 from streamest.study.methods import METHODS, MethodName, longest_walk, method_of
+from streamest.study.order import order_of
 from streamest.study.settings import Coefficients, Order, Rates, Settings
 
 _DEFAULT_CAP = 25
@@ -36,6 +37,10 @@ class MethodOptions:
     panel
         Measure the share on which most of this many votes say yes, with no assumption about the voters.
         With --checks it only caps the votes.
+    scored
+        Items carry a classifier's score, and votes and checks go where they buy the most.
+    weighted
+        Items carry a weight, such as views, and the share is that of the total weight.
     method
         How to choose the items that get more votes.
     noise
@@ -67,6 +72,8 @@ class MethodOptions:
     budget: int | None = None
     checks: int | None = None
     panel: int | None = None
+    scored: bool = False
+    weighted: bool = False
     method: MethodName = "tuned"
     noise: float = 0.2
     confidence: float = 0.95
@@ -103,8 +110,8 @@ class Options(MethodOptions):
     repeat_voters
         Let a named voter vote on an item more than once, as one model sampled many times does.
     pool_size
-        How many items to keep for sampling. Default: the budget and ten times the checks. Set it higher to
-        leave room for a raise.
+        How many items to keep for sampling. Default: the budget and ten times the checks, and more with --scored
+        or --weighted. Set it higher to leave room for a raise.
     window
         Make a standing study with one estimate and one budget per window, such as 1d or 90m.
     observe
@@ -222,6 +229,16 @@ def _check_combination(options: Options) -> None:
         raise InvalidInput("a window is labeled on request once it closes; drop --observe or --window.")
     if options.window is not None and options.order == "arrival":
         raise InvalidInput("a window is always sampled at random; drop --order arrival or --window.")
+    if (options.scored or options.weighted) and (options.observe or options.order == "arrival"):
+        flag, other = (
+            "--scored" if options.scored else "--weighted",
+            "--observe" if options.observe else "--order arrival",
+        )
+        raise InvalidInput(
+            f"{flag} must choose among all items, and {other} takes them as they come; drop one of them."
+        )
+    if options.scored and (options.method != "tuned" or options.groups != 1):
+        raise InvalidInput("--scored chooses how votes are spent and valued; drop --method and --groups.")
     if options.budget is None and not options.observe and not options.checks:
         raise InvalidInput("a study needs a budget; add --budget N, or --checks N for an expert alone.")
 
@@ -281,7 +298,12 @@ def settings_from(options: Options) -> Settings:
         bets="aimed",
         checks=options.checks,
         panel=options.panel,
+        scored=options.scored,
+        weighted=options.weighted,
     )
+    if not options.pool_size:
+        room = order_of(settings).room(budget, options.checks or 0)
+        settings = msgspec.structs.replace(settings, pool_size=min(max(settings.pool_size, room), limits.BUDGET))
     means = [sum(rate * weight for rate, weight in rates) for rates in (settings.no_rates, settings.yes_rates)]
     if means[1] - means[0] < 0.01:
         raise InvalidInput("positive items must draw more yes votes than negative ones; check --yes-rates.")

@@ -2,12 +2,18 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import cached_property
 
+from streamest.inference.checked import chance_at
 from streamest.inference.mixture import States
 from streamest.inference.pace import Aim
+from streamest.inference.steering import BandStates, Holdings
 from streamest.inference.tally import Mean, Tally
+from streamest.inference.thinned import Band, votes_per_item
+from streamest.rules.analysis import moments
 from streamest.rules.population import Population
 from streamest.rules.table import Rule
+from streamest.study.deck import Repeats
 
 
 class Role(StrEnum):
@@ -34,6 +40,22 @@ class Phase:
     spend_limit: int | None = None
     # Why this phase runs on an older or simpler rule than planned.
     failure: str | None = None
+    # With scores, by band. `rule` is then the longest of their rules. `exact` says that their sizes are.
+    bands: tuple[Band, ...] = ()
+    exact: bool = False
+
+    def rule_for(self, band: int) -> Rule:
+        return self.bands[band].rule if band else self.rule
+
+    @cached_property
+    def cost(self) -> float:
+        """The votes that a draw is expected to get."""
+        return votes_per_item(self.bands, self.expected) if self.bands else moments(self.rule, self.expected).votes
+
+    @cached_property
+    def sparseness(self) -> float:
+        """The draws for each one that gets votes, if any does."""
+        return 1 / (sum(band.size * chance_at(band.chance) for band in self.bands if band.rule.depth) or 1)
 
 
 @dataclass(frozen=True)
@@ -42,7 +64,7 @@ class Progress:
 
     budget: int
     spent: int = 0
-    # None while more items may come.
+    # None while more items may come. This and `admitted` are in draws, those that are passed over included.
     items_left: int | None = None
     states: States = field(default_factory=dict)
     phases: tuple[Phase, ...] = ()
@@ -58,3 +80,14 @@ class Progress:
     tally: Tally = field(default_factory=dict)
     check_budget: int = 0
     checks: int = 0
+    # With scores: each band's share of the queue and whether that is exact, its walks, and what earlier windows showed.
+    sizes: tuple[float, ...] = ()
+    whole_pool: bool = False
+    band_states: BandStates = field(default_factory=dict)
+    holdings: Holdings | None = None
+    # Where an item that is drawn again costs nothing.
+    repeats: Repeats | None = None
+
+    def draws_for(self, new: float) -> float:
+        """The draws in all by the time that this many more have been new items."""
+        return self.admitted + (self.repeats.draws_for(self.admitted, new) if self.repeats else new)

@@ -4,15 +4,17 @@ from collections import Counter
 
 from msgspec.structs import replace
 
+from streamest.inference.checked import Label
 from streamest.inference.outlook import expected_half_width
+from streamest.inference.tally import Tally, split, walked
 from streamest.rules.population import Population
 from streamest.study import limits
 from streamest.study.figures import NEARLY_ALL, Doubt, Figures
-from streamest.study.ledger import Ending, Ledger
+from streamest.study.ledger import NO_SEGMENT, OTHER_SEGMENTS, Ending, Ledger
 from streamest.study.machine import Study
 from streamest.study.pool import Pool
-from streamest.study.sample import NO_SEGMENT, OTHER_SEGMENTS, Sample
-from streamest.study.status import Notice, Segment, State, Status, Window
+from streamest.study.sample import Sample
+from streamest.study.status import Band, Notice, Segment, State, Status, Window
 from streamest.study.targets import meaning_of
 
 # Before this many items the fit says little about ambiguity.
@@ -32,20 +34,52 @@ def _segments(sample: Sample, parts: dict[int, tuple[Figures, int]]) -> list[Seg
     return sorted(found, key=lambda segment: segment.segment)
 
 
-def _projected(sample: Sample, study: Ledger, found: Figures) -> float | None:
+def _checked(tally: Tally) -> float:
+    """The checks of a study that has any. A cell's group says there that an earlier answer was reused."""
+    return sum(items for cell, items in tally.items() if Label.NO <= cell.label <= Label.UNANSWERED and not cell.group)
+
+
+def _bands(sample: Sample, tally: Tally) -> list[Band]:
+    """From the top down."""
+    if not sample.ledger.bands:
+        return []
+    cells, checks = split(tally, "band"), bool(sample.settings.checks)
+    votes = {band: sum(items * cell.votes for cell, items in own.items()) for band, own in cells.items()}
+    checked = {band: _checked(own) for band, own in cells.items() if checks}
+    positives = {band: max(part, 0) for band, part in sample.count.target.parts(tally, True).items()} if tally else {}
+
+    def share(parts: dict[int, float], band: int) -> float | None:
+        return parts.get(band, 0) / total if (total := sum(parts.values())) else None
+
+    return [
+        Band(
+            lowest=size.lowest,
+            highest=size.highest,
+            queue_share=size.share,
+            vote_share=share(votes, band),
+            check_share=share(checked, band),
+            positive_share=share(positives, band),
+            items_counted=walked(cells.get(band, {})),
+        )
+        for band, size in enumerate(sample.ledger.bands)
+        if size.share
+    ]
+
+
+def _projected(sample: Sample, study: Ledger, tally: Tally, found: Figures) -> float | None:
     """The half-width if the rest of the budget goes like what has been counted."""
-    ledger, tally = sample.ledger, sample.count.totals
+    ledger, drawn = sample.ledger, sum(tally.values())
     if sample.settings.half_width is None or ledger.counted < _ITEMS_FOR_FIT:
         return None
     if counted_votes := sum(cell.votes * count for cell, count in tally.items()):
         scale = study.budget * ledger.votes / (ledger.votes + ledger.skips + ledger.expired) / counted_votes
     else:
-        scale = study.check_budget / ledger.counted
+        scale = study.check_budget / max(_checked(tally), 1)
     if ledger.pool.closed:
-        scale = min(scale, ledger.pool.size / ledger.counted)
+        scale = min(scale, (ledger.drawn + sample.feed.left) / drawn)
     if ledger.ending or found.doubt:
         return found.half_width
-    return min(sample.count.target.expected_half_width(tally, ledger.counted * max(scale, 1)), found.half_width)
+    return min(sample.count.target.expected_half_width(tally, drawn * max(scale, 1)), found.half_width)
 
 
 def _state(study: Study) -> State:
@@ -71,7 +105,9 @@ def _why_wide(status: Status, sample: Sample) -> str:
     return f"it rests on {status.items_counted:,} items; it needs more items or a larger budget"
 
 
-def _warnings(status: Status, sample: Sample, found: Figures, any_segment_crossed: bool) -> list[Notice]:
+def _warnings(
+    status: Status, sample: Sample, found: Figures, any_segment_crossed: bool, any_named: bool
+) -> list[Notice]:
     notices = {}
     if found.doubt is Doubt.HOPELESS:
         notices["assumptions"] = (
@@ -118,6 +154,12 @@ def _warnings(status: Status, sample: Sample, found: Figures, any_segment_crosse
             f"No new rule could be designed ({sample.phases[-1].failure}). The study goes on with the last "
             "one, or a plain one, which costs more votes. The interval still holds."
         )
+    if status.weighted and status.target == "crowd" and any_named and sample.ledger.heaviest > found.half_width:
+        notices["heavy"] = (
+            f"One item holds {sample.ledger.heaviest:.1%} of the weight, so votes on it are requested again and "
+            "again. The interval holds only if they are fresh draws from the crowd each time. Where the same few "
+            "voters would repeat themselves, use --panel or --checks, which ask once."
+        )
     if sample.ledger.ending is Ending.ITEMS and sample.ledger.pool.cutoff is not None:
         notices["pool"] = "The items that were kept ran out. Next time leave room with --pool-size."
     if status.windows_waiting and not sample.ledger.archived:
@@ -132,7 +174,9 @@ def report(name: str, study: Study, last_window: Window | None = None) -> Status
         state=_state(study),
         method=settings.method,
         target=settings.target,
-        share_of=meaning_of(settings.target, settings.panel),
+        share_of=meaning_of(settings.target, settings.panel, settings.weighted),
+        scored=settings.scored,
+        weighted=settings.weighted,
         panel=settings.panel,
         check_budget=ledger.check_budget,
         confidence=settings.confidence,
@@ -153,7 +197,7 @@ def report(name: str, study: Study, last_window: Window | None = None) -> Status
     if sample is None:
         return status
     counts, (found, parts) = sample.ledger, sample.count.with_segments()
-    requests = counts.spent * sample.asking.steers
+    requests, tally = counts.spent * sample.asking.steers, sample.count.totals
     status = replace(
         status,
         stop_reason=counts.ending,
@@ -166,14 +210,16 @@ def report(name: str, study: Study, last_window: Window | None = None) -> Status
         skips=counts.skips,
         expired=counts.expired,
         items_enrolled=counts.pool.enrolled,
-        items_waiting=counts.pool.size - counts.admitted,
+        items_waiting=sample.feed.left,
+        items_passed=counts.passed,
+        bands=_bands(sample, tally),
         items_admitted=counts.admitted,
         items_in_flight=sample.in_flight,
         items_in_refine=sample.refining,
         items_refined=counts.refined,
         items_counted=counts.counted,
-        items_unresolved=sample.desk.unresolved(sample.count.totals),
-        projected_half_width=_projected(sample, ledger, found),
+        items_unresolved=sample.desk.unresolved(tally),
+        projected_half_width=_projected(sample, ledger, tally, found),
         segments=_segments(sample, parts),
         window_start=counts.pool.number * settings.window if settings.window else None,
         total_requests=ledger.earlier_requests + requests,
@@ -187,8 +233,9 @@ def report(name: str, study: Study, last_window: Window | None = None) -> Status
             ledger.earlier_verdicts + checks.verdicts,
         )
     if counts.counted >= _ITEMS_FOR_FIT:
-        status.ambiguous_share = sample.count.target.ambiguous_share(sample.count.totals)
-    status.warnings = _warnings(status, sample, found, any(part.doubt for part, _ in parts.values()))
+        status.ambiguous_share = sample.count.target.ambiguous_share(tally)
+    named = bool(study.voters.records) and not settings.repeat_voters
+    status.warnings = _warnings(status, sample, found, any(part.doubt for part, _ in parts.values()), named)
     if marks := Counter(study.voters.marks()):
         suspects = ", ".join(f"{number} {_MARKS[mark]}" for mark, number in sorted(marks.items()))
         status.warnings.append(Notice("voter", f"Suspect voters: {suspects}. See who with: streamest voters {name}"))

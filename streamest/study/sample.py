@@ -12,24 +12,27 @@ The rules:
 6. When the sample needs items or a phase it says so in `need`, and admits nothing until it gets them.
 """
 
-from collections import Counter, OrderedDict, deque
+from collections import Counter, OrderedDict
 from collections.abc import Iterable
-from enum import Enum, auto
 from math import inf
 
+from streamest.inference import steering
 from streamest.inference import tally as tallies
 from streamest.inference.tally import Cell
-from streamest.study import limits
+from streamest.rules.table import Rule
 from streamest.study.asking import asking_of
 from streamest.study.events import EXPIRED, SKIP, YES, Reason, Refusal, Vote
+from streamest.study.feed import Need, feed_of
 from streamest.study.ledger import Changes, Ending, Ledger, SampleLedger
+from streamest.study.line import Line
 from streamest.study.methods import longest_walk
 from streamest.study.phases import Phase, Progress
 from streamest.study.settings import Settings
 from streamest.study.targets import count_of
 from streamest.study.walks import Step, Walk, stop_draw
 
-NO_SEGMENT, OTHER_SEGMENTS = "(none)", "(other)"
+# What a window shows of the bands counts this much in the next.
+_CARRIED = 0.5
 # The half-width is checked each time the count has grown by this factor.
 _LOOK_GROWTH = 1.02
 
@@ -37,18 +40,20 @@ _REPEAT = Refusal(Reason.REPEAT_VOTER, "this voter has voted on the item; see --
 _OPEN, _HELD, _FINISHED, _UNRESOLVED = Step
 
 
-class Need(Enum):
-    ITEMS = auto()
-    PHASE = auto()
-
-
 class _Table:
     """A rule as plain lists, which are several times faster than arrays to index."""
 
-    def __init__(self, phase: Phase) -> None:
-        self.stop: list[list[float]] = phase.rule.stop.tolist()
-        self.longest: list[list[int]] = phase.rule.longest.tolist()
-        self.filter_votes = phase.rule.filter_votes
+    def __init__(self, rule: Rule) -> None:
+        self.stop: list[list[float]] = rule.stop.tolist()
+        self.longest: list[list[int]] = rule.longest.tolist()
+        self.filter_votes = rule.filter_votes
+
+
+def _tables(phase: Phase) -> list[_Table]:
+    """By band. The first is that of the longest rule."""
+    rules = [phase.rule_for(band) for band in range(len(phase.bands) or 1)]
+    tables = {rule: _Table(rule) for rule in set(rules)}
+    return [tables[rule] for rule in rules]
 
 
 class Sample:
@@ -60,36 +65,35 @@ class Sample:
         phases: Iterable[Phase] = (),
         walks: Iterable[Walk] = (),
         tally: dict[Cell, int] | None = None,
+        counted: Iterable[Walk] = (),
     ) -> None:
+        """The `counted` walks are needed only where answers are reused."""
         self.settings, self.ledger, self._study = settings, ledger, study
         self.phases = list(phases)
         self.count = count_of(settings, self.phases, tally)
         self.asking = asking_of(settings)(settings, ledger)
         self.changes = Changes()
         self.need: Need | None = None
-        self._tables = [_Table(phase) for phase in self.phases]
-        self._queue: deque[tuple[str, str]] = deque()
-        self._line = deque(sorted(walks, key=lambda walk: walk.index))
-        self.walks = {walk.item: walk for walk in self._line}
-        self.desk = self.count.target.desk(settings, study, ledger, self.phases, self._line)
-        by_age = sorted(self._line, key=lambda walk: walk.asked_at)
-        self._open = OrderedDict((walk.item, walk) for walk in by_age if walk.step is _OPEN)
-        self._held = [walk for walk in self._line if walk.step is _HELD]
+        self.feed = feed_of(settings, ledger)
+        self.line = Line(sorted(walks, key=lambda walk: walk.index))
+        self._tables = [*map(_tables, self.phases)]
+        self.desk = self.count.target.desk(settings, study, ledger, self.phases, self.line.walks)
+        for walk in (*counted, *self.line.walks):
+            self.desk.remember(walk)
+        by_age = sorted(self.line.walks, key=lambda walk: walk.asked_at)
+        self._open = OrderedDict((walk.index, walk) for walk in by_age if walk.step is _OPEN)
+        self._held = [walk for walk in self.line.walks if walk.step is _HELD]
         flying = [*self._open.values(), *self._held]
         self.in_flight = len(flying)
-        self.refining = sum(walk.votes >= self._tables[walk.phase].filter_votes for walk in flying)
+        self.refining = sum(walk.votes >= self._tables[walk.phase][walk.band].filter_votes for walk in flying)
         # The votes that walks in flight may still need, their open requests included.
-        self._reserved = sum(self._tables[walk.phase].longest[walk.votes][walk.yes] for walk in flying)
+        self._reserved = sum(self._tables[walk.phase][walk.band].longest[walk.votes][walk.yes] for walk in flying)
 
     @property
     def oldest_request_at(self) -> float | None:
         """Of a vote or a check."""
         oldest = [next(iter(walks.values())) for walks in (self._open, self.desk.open) if walks]
         return min(((walk.check or walk).asked_at for walk in oldest), default=None)
-
-    @property
-    def queued(self) -> int:
-        return len(self._queue)
 
     @property
     def committed(self) -> int:
@@ -100,26 +104,44 @@ class Sample:
         ledger = self.ledger
         # Walks under way belong in the fit too; leaving them out would hide the positives.
         counted = self.count.totals
-        states = tallies.states(counted) + Counter((walk.votes, walk.yes) for walk in self._line)
+        states = tallies.states(counted) + Counter((walk.votes, walk.yes) for walk in self.line.walks)
         return Progress(
             budget=self._study.budget,
             spent=ledger.spent,
-            items_left=ledger.pool.size - ledger.admitted if ledger.pool.closed else None,
+            items_left=self.feed.left if ledger.pool.closed else None,
             states=states,
             phases=tuple(self.phases),
             means=self.count.target.phase_means(counted),
             prior=ledger.prior,
-            admitted=ledger.admitted,
+            admitted=ledger.drawn,
             tally=counted,
             check_budget=self._study.check_budget,
             checks=ledger.checks.requested if ledger.checks else 0,
             misfit=self.count.target.looks_dependent(counted),
             missed=ledger.expired + ledger.skips * self.asking.steers,
+            sizes=tuple(band.share for band in ledger.bands),
+            whole_pool=ledger.pool.cutoff is None,
+            band_states=self._band_states(counted) if ledger.bands else {},
+            holdings=ledger.holdings,
+            repeats=self.feed.repeats,
         )
 
+    def _band_states(self, counted: dict[Cell, int]) -> steering.BandStates:
+        return steering.band_states(counted) + Counter((walk.band, walk.votes, walk.yes) for walk in self.line.walks)
+
+    def holdings(self) -> steering.Holdings | None:
+        """What the next window is to know of the bands."""
+        if not (self.ledger.bands and self.phases):
+            return self.ledger.holdings
+        states = self._band_states(self.count.totals)
+        items, positives = steering.learn(
+            states, self.phases[-1].expected, self.settings.noise, self.ledger.holdings
+        ).holdings
+        return tuple(_CARRIED * count for count in items), tuple(_CARRIED * count for count in positives)
+
     def supply(self, items: Iterable[tuple[str, str]], now: float) -> None:
-        """Take the (item, segment) pairs that follow the admitted and the `queued` ones in the pool."""
-        self._queue.extend(items)
+        """Take the (item, segment) pairs that follow in the pool those which the feed has had."""
+        self.feed.supply(items)
         self.admit(now)
 
     def open_phase(self, phase: Phase | None, now: float) -> None:
@@ -128,15 +150,15 @@ class Sample:
         else:
             self.changes.phases.append(len(self.phases))
             self.phases.append(phase)
-            self._tables.append(_Table(phase))
+            self._tables.append(_tables(phase))
             self.ledger.phase_start, self.ledger.replan = self.ledger.admitted, False
         self.admit(now)
 
     def vote(self, vote: Vote, now: float) -> Refusal | None:
-        item, answer, _, voter = vote
-        walk, asking = self._open.get(item), self.asking
-        if walk is None or not asking.fits(vote, walk, self.changes):
-            return asking.why_not(vote, self.walks)
+        item, answer, request, voter = vote
+        walk, asking = self.line.find(item, request), self.asking
+        if walk is None or walk.step is not _OPEN or not asking.fits(vote, walk, self.changes):
+            return asking.why_not(vote, walk)
         if voter and voter in walk.voters and not self.settings.repeat_voters and walk.has_voted(voter):
             return _REPEAT
         if answer == SKIP:
@@ -152,7 +174,8 @@ class Sample:
         return None
 
     def verdict(self, verdict: Vote, now: float) -> Refusal | None:
-        refusal = self.desk.verdict(verdict, self.walks.get(verdict[0]), self.changes)
+        walk = self.desk.open.get(verdict[0]) or self.line.find(verdict[0], verdict[2])
+        refusal = self.desk.verdict(verdict, walk, self.changes)
         if refusal is None:
             self.go_on(now)
         return refusal
@@ -210,27 +233,33 @@ class Sample:
         self.go_on(now)
 
     def _give_up(self, walk: Walk, now: float) -> None:
-        if self._open.pop(walk.item, None):
+        if self._open.pop(walk.index, None):
             walk.answers += EXPIRED
         self._end(walk, _UNRESOLVED, now)
 
     def admit(self, now: float) -> None:
         """Admit what may be admitted, and note a need or the sample's end."""
-        ledger, most, desk = self.ledger, self.settings.max_in_flight, self.desk
+        ledger, most, desk, line = self.ledger, self.settings.max_in_flight, self.desk, self.line.walks
         self.need = ledger.ending = None
         while self.in_flight < most:
             depth = (
-                self._tables[-1].longest[0][0] if self._tables else min(longest_walk(self.settings), self._study.budget)
+                self._tables[-1][0].longest[0][0]
+                if self._tables
+                else min(longest_walk(self.settings), self._study.budget)
             )
             worst_case = self.committed + depth
-            if ledger.precise and not self._line:
+            if ledger.precise and not line:
                 # The walks that were in flight may have widened the interval again.
                 self._look()
-            ending = self._ending(worst_case)
+            left = self.feed.left
+            ending = self._ending(worst_case, left)
             if ending is not None:
-                ledger.ending = None if self._line else ending
+                ledger.ending = None if line else ending
                 return
-            if (self._study.paused and self.asking.steers) or ledger.admitted == ledger.pool.size:
+            if (self._study.paused and self.asking.steers) or not left:
+                return
+            if not self.feed.dealt:
+                self.need = Need.POOL
                 return
             if worst_case > self._study.budget or not self._phase_is_open(worst_case):
                 must_drain = self.in_flight and self.phases[-1].spend_limit is not None
@@ -238,18 +267,20 @@ class Sample:
                 return
             if not desk.admits(depth > 0):
                 return
-            if not self._queue:
-                self.need = Need.ITEMS
+            drawn = self.feed.next(self.phases[-1], len(self.phases) - 1)
+            if isinstance(drawn, Walk):
+                self._begin(drawn, now)
+            elif drawn is not None:
+                self.need = drawn
                 return
-            self._begin(*self._queue.popleft(), now)
 
-    def _ending(self, worst_case: int) -> Ending | None:
+    def _ending(self, worst_case: int, left: int) -> Ending | None:
         ledger = self.ledger
         if ledger.precise:
             return Ending.HALF_WIDTH
         if (worst_case > self._study.budget and not self.desk.wants_items) or self.desk.exhausted:
             return Ending.BUDGET
-        if ledger.admitted == ledger.pool.size and (ledger.pool.closed or ledger.pool.cutoff is not None):
+        if not left and (ledger.pool.closed or ledger.pool.cutoff is not None):
             return Ending.ITEMS
         return ledger.cut
 
@@ -261,30 +292,16 @@ class Sample:
             return worst_case <= phase.spend_limit and ledger.admitted - ledger.phase_start != phase.items
         return not ledger.replan and (phase.checkpoint is None or ledger.spent < phase.checkpoint)
 
-    def _segment(self, name: str) -> int:
-        """0 for none, 1 for the pooled rest, and from 2 the named ones."""
-        names = self.ledger.segments
-        if name in (NO_SEGMENT, OTHER_SEGMENTS):
-            return int(name == OTHER_SEGMENTS)
-        if name not in names:
-            if len(names) == limits.SEGMENTS:
-                return 1
-            names.append(name)
-        return 2 + names.index(name)
-
-    def _begin(self, item: str, segment: str, now: float) -> None:
-        ledger, table = self.ledger, self._tables[-1]
-        number = self._segment(segment) if segment else 0
-        walk = Walk(ledger.first + ledger.admitted, _HELD, "", item, len(self._tables) - 1, number)
+    def _begin(self, walk: Walk, now: float) -> None:
+        ledger, table = self.ledger, self._tables[-1][walk.band]
         ledger.admitted += 1
         self.in_flight += 1
         self._reserved += table.longest[0][0]
         if not table.filter_votes:
             self.refining += 1
             ledger.refined += 1
-        self.walks[item] = walk
-        self._line.append(walk)
-        if table.longest[0][0]:
+        self.line.add(walk)
+        if not self.desk.remember(walk) and table.longest[0][0]:
             self._ask(walk, now)
         else:
             self._end(walk, _FINISHED, now)
@@ -299,13 +316,13 @@ class Sample:
             self._end(walk, _UNRESOLVED, now)
         else:
             walk.step, walk.asked_at = _OPEN, now
-            self._open[walk.item] = walk
+            self._open[walk.index] = walk
             self.ledger.spent += 1
-            self.asking.send(walk, self._tables[walk.phase].filter_votes, changes)
+            self.asking.send(walk, self._tables[walk.phase][walk.band].filter_votes, changes)
 
     def _step(self, walk: Walk, answer: str, voter: str, now: float) -> None:
-        table = self._tables[walk.phase]
-        del self._open[walk.item]
+        table = self._tables[walk.phase][walk.band]
+        del self._open[walk.index]
         self._reserved -= table.longest[walk.votes][walk.yes]
         walk.answers += answer
         votes = walk.votes = walk.votes + 1
@@ -314,7 +331,7 @@ class Sample:
         self.ledger.votes += 1
         stop = table.stop[votes][yes]
         stops = stop >= 1 or (
-            stop > 0 and stop_draw(self.settings.seed, self.ledger.pool.number, walk.item, votes, yes) < stop
+            stop > 0 and stop_draw(self.settings.seed, self.ledger.pool.number, walk.name, votes, yes) < stop
         )
         if votes == table.filter_votes:
             self.refining += 1
@@ -330,7 +347,7 @@ class Sample:
             self.admit(now)
 
     def _miss(self, walk: Walk, how: str, voter: str, now: float) -> None:
-        del self._open[walk.item]
+        del self._open[walk.index]
         walk.answers += how
         if self.asking.replaces(walk, voter, now):
             self._ask(walk, now)
@@ -339,7 +356,7 @@ class Sample:
         self.admit(now)
 
     def _end(self, walk: Walk, step: Step, now: float) -> None:
-        table = self._tables[walk.phase]
+        table = self._tables[walk.phase][walk.band]
         walk.step = step
         self.changes.walks[walk.index] = walk
         self.in_flight -= 1
@@ -349,13 +366,12 @@ class Sample:
         self._count(now)
 
     def _count(self, now: float) -> None:
-        ledger, changes, line, desk = self.ledger, self.changes, self._line, self.desk
+        ledger, changes, line, desk = self.ledger, self.changes, self.line.walks, self.desk
         desk.send(changes, now)
         while line and line[0].step >= _FINISHED and desk.release(line[0], changes, now):
-            done = line.popleft()
-            del self.walks[done.item]
+            done = self.line.pop()
             changes.walks.pop(done.index, None)
-            changes.cells.add(self.count.take(done))
+            self.count.take(done)
             changes.counted.append(done)
             ledger.counted += 1
         if self.settings.half_width is not None and ledger.counted > ledger.looked * _LOOK_GROWTH:

@@ -43,6 +43,13 @@ class Settings(Struct, frozen=True, kw_only=True):
     bets: Literal["fixed", "aimed"] = "fixed"
     checks: int | None = None
     panel: int | None = None
+    scored: bool = False
+    weighted: bool = False
+
+    @property
+    def reuses_answers(self) -> bool:
+        """A label is the same at every draw of an item. A crowd's value is a draw itself, and must be made anew."""
+        return self.weighted and self.target != "crowd"
 
     @property
     def target(self) -> TargetName:

@@ -17,6 +17,18 @@ class Segment(Struct):
     items_counted: int
 
 
+class Band(Struct):
+    """The items whose scores lie in one range. The shares are of the queue, and of all votes, checks and positives."""
+
+    lowest: float | None
+    highest: float | None
+    queue_share: float
+    vote_share: float | None
+    check_share: float | None
+    positive_share: float | None
+    items_counted: int
+
+
 class Window(Struct, kw_only=True):
     """One finished window. Times are seconds since 1970 in UTC."""
 
@@ -50,6 +62,8 @@ class Status(Struct, kw_only=True):
     # What the share is a share of, in words.
     share_of: str = ""
     panel: int | None = None
+    scored: bool = False
+    weighted: bool = False
     estimate: float | None = None
     low: float = 0.0
     high: float = 1.0
@@ -79,6 +93,8 @@ class Status(Struct, kw_only=True):
     wanted_half_width: float | None = None
     projected_half_width: float | None = None
     segments: list[Segment] = []
+    bands: list[Band] = []
+    items_passed: int = 0
     observe: bool = False
     window_seconds: float | None = None
     window_start: float | None = None

@@ -29,6 +29,10 @@ class Check(Struct, array_like=True, gc=False):
     # As a level, once the walk is counted.
     forecast: int = 0
 
+    @property
+    def was_sent(self) -> bool:
+        return self.is_open or bool(self.answers)
+
 
 class Walk(Struct, array_like=True, gc=False, omit_defaults=True):
     """Stored as an array. claim.lua reads `step`, `answers` and `check` by position."""
@@ -46,6 +50,17 @@ class Walk(Struct, array_like=True, gc=False, omit_defaults=True):
     # Who gave each answer; may be shorter than `answers`, and an unnamed voter is "".
     voters: tuple[str, ...] = ()
     check: Check | None = None
+    # With scores: its band, and a letter from `deck` for each draw that was passed over just before it.
+    band: int = 0
+    passed: str = ""
+    # With weights: whether its item was drawn before, and the answers of then that give it its label.
+    again: bool = False
+    recalled: str = ""
+
+    @property
+    def name(self) -> str:
+        """What its random choices are hashed from."""
+        return f"{self.index}\0{self.item}" if self.again else self.item
 
     @property
     def request(self) -> str:

@@ -39,7 +39,7 @@ def test_held_means_that_the_interval_held_after_every_item(truth):
     while bench.open:
         request, item, _, _ = bench.open.pop()
         bench.vote(item, crowd(item), request)
-        if bench.sample.count.tally and not bench.sample.walks.get(item):
+        if bench.sample.count.tally and not bench.sample.line.find(item):
             found = bench.sample.count.figures()
             held &= found.low <= truth <= found.high
 

@@ -46,7 +46,7 @@ def test_averaging_the_finished_walks_fails_in_the_same_runs():
         for sample in looks(seed):
             if sample.ledger.votes % 100 == 0:
                 finished = count_of(sample.settings, sample.phases, sample.count.tally)
-                for walk in sample.walks.values():
+                for walk in sample.line.walks:
                     if walk.step is Step.FINISHED:
                         finished.take(walk)
                 if finished.tally and not holds(finished):

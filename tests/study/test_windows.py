@@ -11,7 +11,7 @@ def test_each_day_of_a_month_gets_its_own_share_within_its_own_budget():
         for day, share in enumerate(shares):
             bench.enroll(queue(8000, share)).tick(DAY)
             bench.answer_all(noisy(0.2, seed * 100 + day))
-            assert not bench.sample.walks
+            assert not bench.sample.line.walks
             assert not bench.study.ledger.pools
         assert [window.start for window in bench.windows] == [day * DAY for day in range(30)]
         assert all(3950 < window.requests <= 4000 for window in bench.windows)

@@ -4,15 +4,17 @@ import random
 from collections import deque
 
 import msgspec
+import numpy as np
 
+from streamest.lab.memory import meet_needs
 from streamest.store import codec
-from streamest.study.events import NO, YES, Command
+from streamest.study.deck import Kept
+from streamest.study.events import NO, YES, Command, Item
 from streamest.study.ledger import Ledger
 from streamest.study.machine import Study, new_ledger
-from streamest.study.methods import next_phase
 from streamest.study.options import Options, settings_from
 from streamest.study.report import finished_window, report
-from streamest.study.sample import Need, Sample
+from streamest.study.sample import Sample
 
 
 class Bench:
@@ -21,7 +23,7 @@ class Bench:
         self.study = Study(self.settings, new_ledger(self.settings))
         self.now = 1.0
         self.checks, self.open_checks = [], deque()
-        self.pools, self.segments = {}, {}
+        self.pools, self.segments, self.marks = {}, {}, {}
         self.requests, self.open, self.counted, self.windows, self.skipped = [], deque(), [], [], []
 
     @property
@@ -33,10 +35,12 @@ class Bench:
         return report("test", self.study)
 
     def enroll(self, items, segment=lambda item: ""):
-        items = list(items)
+        given = [item if isinstance(item, Item) else Item(item) for item in items]
+        items = [item.item for item in given]
+        self.marks |= {item.item: (item.score, item.weight) for item in given}
         pool = self.study.pool_for(f"{round(self.now * 1000)}-0")
         kept = self.pools.setdefault(pool.number, {})
-        scored = zip(items, self.study.order.scores(pool, items), strict=True)
+        scored = zip(items, self.study.order.keys(pool, given), strict=True)
         add, remove = pool.merge({item: score for item, score in scored if pool.could_keep(score)}, kept)
         pool.offered += len(items)
         pool.enrolled += len(items)
@@ -71,13 +75,16 @@ class Bench:
             self._order = ledger.pool.number, sorted(kept, key=kept.get)
         return [(item, self.segments[item]) for item in self._order[1][ledger.admitted :][:500]]
 
+    def _kept(self):
+        pool, settings = self.pools[self.sample.ledger.pool.number], self.settings
+        items = sorted(pool, key=pool.get)
+        scores, weights = np.array([self.marks[item] for item in items], float).T
+        marks = scores if settings.scored else None, weights if settings.weighted else None
+        return Kept(items.__getitem__, np.array(sorted(pool.values())), *marks, [*map(self.segments.get, items)])
+
     def _settle(self):
-        needed = bool(self.sample and self.sample.need)
-        while self.sample and self.sample.need:
-            if self.sample.need is Need.ITEMS:
-                self.sample.supply(self._upcoming(), self.now)
-            else:
-                self.sample.open_phase(next_phase(self.settings, self.sample.progress()), self.now)
+        if needed := bool(self.sample and self.sample.need):
+            meet_needs(self.sample, self._upcoming, self._kept, self.now)
         changes = self.study.take_changes()
         self.requests += changes.requests
         self.open += changes.requests
@@ -122,11 +129,12 @@ class Bench:
         old = self.sample
         ledger = msgspec.json.decode(codec.encode(self.study.ledger), type=Ledger)
         phases = [codec.decode_phase(codec.encode_phase(phase)) for phase in old.phases]
-        walks = map(codec.decode_walk, codec.encode_each(list(old.walks.values())))
+        walks = map(codec.decode_walk, codec.encode_each(list(old.line.walks)))
+        counted = codec.decode_walks(codec.encode([walk for walk in self.counted if walk.index >= old.ledger.first]))
         tally = {
             codec.decode_cell(codec.encode_cell(cell).encode()): n for cell, n in reversed(old.count.tally.items())
         }
-        new = Sample(old.settings, ledger, ledger.sample, phases, walks, tally)
+        new = Sample(old.settings, ledger, ledger.sample, phases, walks, tally, counted)
         assert (new.committed, new.in_flight, new.refining) == (old.committed, old.in_flight, old.refining)
         assert new.count.figures() == old.count.figures()
         self.study = Study(old.settings, ledger, new)

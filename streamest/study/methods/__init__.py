@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Literal
 
-from streamest.study.methods import checked, filter_refine, known, majority, optimal, panel, tuned, walk
+from streamest.study.methods import checked, filter_refine, known, majority, optimal, panel, scored, tuned, walk
 from streamest.study.methods.method import Method
 from streamest.study.phases import Phase, Progress
 from streamest.study.settings import Settings
@@ -17,6 +17,11 @@ METHODS: dict[str, Method] = {
 }
 # These targets leave no choice of method.
 _OF_TARGET: dict[str, Method] = {"panel": panel.PanelVotes(), "expert": checked.WithChecks()}
+_SCORED: dict[str, Method] = {
+    "crowd": scored.ScoredCrowd(),
+    "panel": scored.Steered(),
+    "expert": scored.ScoredChecks(),
+}
 
 if TYPE_CHECKING:
     MethodName = str
@@ -26,7 +31,7 @@ else:
 
 
 def method_of(settings: Settings) -> Method:
-    method = _OF_TARGET.get(settings.target) or METHODS[settings.method]
+    method = (_SCORED if settings.scored else _OF_TARGET).get(settings.target) or METHODS[settings.method]
     return (method.observer() or method) if settings.observe else method
 
 

@@ -11,11 +11,11 @@ import numpy as np
 
 from streamest.inference.allocation import Judged, allocate
 from streamest.inference.pace import Aim
-from streamest.rules.goal import Goal
+from streamest.rules.analysis import moments
 from streamest.rules.majority import NO_VOTES, lead_rule, majority_rule
 from streamest.rules.population import Population
 from streamest.rules.table import Rule
-from streamest.study.methods.method import Method, aim_at_the_end, expected_by, next_checkpoint
+from streamest.study.methods.method import Method, aim_at_the_end, expected_by, next_checkpoint, past_repeats
 from streamest.study.phases import Phase, Progress, Role
 from streamest.study.settings import Settings
 
@@ -37,9 +37,6 @@ def _best(expected: Population, cap: int, votes: int, checks: int, items: float)
 
 
 class WithChecks(Method):
-    def rule(self, settings: Settings, goal: Goal) -> Rule:
-        return _best(goal.population, goal.depth, round(goal.budget), settings.checks or 1, inf)
-
     def longest_walk(self, settings: Settings) -> int:
         return max(rule.depth for rule in voting_rules(settings.max_votes))
 
@@ -61,10 +58,11 @@ class WithChecks(Method):
         rule = self._voting(settings, progress, expected, pool)
         role, aim = Role.MAIN if progress.phases else Role.PILOT, self.aim(settings, progress, rule)
         if not rule.depth:
-            items = min(progress.admitted + progress.check_budget - progress.checks, pool)
+            items = min(progress.draws_for(progress.check_budget - progress.checks), pool)
             return Phase(rule, 0.0, Aim(aim.votes, items, least_items=items), expected, role)
+        aim = past_repeats(aim, progress, moments(rule, expected).votes)
         # Checks that outnumber the items with votes go to items without.
-        aim = replace(aim, least_items=progress.check_budget)
+        aim = replace(aim, least_items=max(aim.least_items, progress.check_budget))
         return Phase(rule, 0.0, aim, expected, role, next_checkpoint(progress, progress.budget))
 
 

@@ -1,7 +1,7 @@
 """What every method has, and the usual way to run one: design a rule, and again at each checkpoint."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from math import ceil, log2
 
 from streamest.inference import mixture
@@ -11,6 +11,7 @@ from streamest.inference.tally import Mean
 from streamest.rules.analysis import moments
 from streamest.rules.goal import DesignFailed, Goal
 from streamest.rules.known import limit
+from streamest.rules.majority import majority_rule
 from streamest.rules.population import Population
 from streamest.rules.table import Rule
 from streamest.rules.walk import PUBLISHED_DEPTH, plain_walk
@@ -27,6 +28,8 @@ _GROWTH = 3.5
 _LAST_CHECKPOINT = 0.6
 # Skips are forecast as if this many answered requests had come first.
 _PRIOR_ANSWERS = 20
+# The share of the expected new items that the votes will surely last for.
+_SURELY = 0.95
 
 
 def coarse(number: float, steps_per_doubling: int = 1) -> float:
@@ -61,16 +64,23 @@ def aim_at_the_end(progress: Progress, rule: Rule) -> Aim:
     return Aim(votes, None if progress.items_left is None else progress.admitted + progress.items_left)
 
 
-class Method(ABC):
+def past_repeats(aim: Aim, progress: Progress, cost: float) -> Aim:
+    """Ever more draws are repeats, which cost nothing, so the votes last longer than their pace so far suggests."""
+    if progress.repeats is None:
+        return aim
+    return replace(aim, least_items=progress.draws_for(_SURELY * (progress.budget - progress.spent) / cost))
+
+
+class Method:
     # The options that have an effect on it, beyond those that all methods take.
     options: tuple[str, ...] = ()
     vote_cap = limits.VOTE_CAP
     # Whether it runs on majorities of several votes where the noise is above ¼.
     virtual_flips = False
 
-    @abstractmethod
     def rule(self, settings: Settings, goal: Goal) -> Rule:
         """The rule that it settles on once it expects the goal's population. May raise `DesignFailed`."""
+        return majority_rule(settings.max_votes, True)
 
     def pilot_rule(self, settings: Settings, goal: Goal) -> Rule:
         return self.rule(settings, goal)

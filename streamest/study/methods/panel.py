@@ -10,10 +10,10 @@ from math import sqrt
 from streamest.inference.checked import RANGES, Label, chance_at, chance_level, forecast_at, forecast_level
 from streamest.inference.outlook import standard_errors
 from streamest.inference.tally import Tally
-from streamest.rules.goal import Goal
+from streamest.rules.analysis import moments
 from streamest.rules.majority import majority_rule
 from streamest.rules.table import Rule
-from streamest.study.methods.method import Method, expected_by, next_checkpoint
+from streamest.study.methods.method import Method, expected_by, next_checkpoint, past_repeats
 from streamest.study.methods.observer import Observer
 from streamest.study.phases import Phase, Progress, Role
 from streamest.study.settings import Settings
@@ -46,7 +46,8 @@ def _after(tally: Tally, first: int) -> tuple[float, float, float, float]:
 def _rule_for(settings: Settings, tally: Tally, budget: int) -> Rule:
     size, kinds = settings.max_votes, [_after(tally, first) for first in (0, 1)]
     total = kinds[0][0] + kinds[1][0]
-    if size == 1 or total < 30:
+    # An item that was spared has no label for its later draws.
+    if size == 1 or total < 30 or settings.weighted:
         return majority_rule(size, True)
     parts = [items / total for items, *_ in kinds]
     means = [(labels + (0.1, 0.9)[first]) / (decided + 1) for first, (_, decided, labels, _) in enumerate(kinds)]
@@ -69,9 +70,6 @@ def _rule_for(settings: Settings, tally: Tally, budget: int) -> Rule:
 
 
 class PanelVotes(Method):
-    def rule(self, settings: Settings, goal: Goal) -> Rule:
-        return majority_rule(settings.max_votes, True)
-
     def observer(self) -> Method:
         return _Observed()
 
@@ -80,8 +78,9 @@ class PanelVotes(Method):
 
     def next_phase(self, settings: Settings, progress: Progress) -> Phase:
         rule, role = self._next_rule(settings, progress), Role.MAIN if progress.phases else Role.PILOT
-        aim, checkpoint = self.aim(settings, progress, rule), next_checkpoint(progress, progress.budget)
-        return Phase(rule, 0.0, aim, expected_by(settings, progress), role, checkpoint)
+        expected, checkpoint = expected_by(settings, progress), next_checkpoint(progress, progress.budget)
+        aim = past_repeats(self.aim(settings, progress, rule), progress, moments(rule, expected).votes)
+        return Phase(rule, 0.0, aim, expected, role, checkpoint)
 
 
 class _Observed(Observer, PanelVotes):

@@ -7,6 +7,7 @@ from streamest.study.settings import Settings
 from streamest.study.targets.crowd import Crowd
 from streamest.study.targets.expert import Expert
 from streamest.study.targets.panel import Panel
+from streamest.study.targets.scored import ScoredCrowd, ScoredPanel
 from streamest.study.targets.target import Target
 
 TARGETS: dict[str, type[Target]] = {
@@ -16,13 +17,21 @@ TARGETS: dict[str, type[Target]] = {
 }
 
 
+# The expert's share needs no other form: there a score only feeds the forecast.
+_SCORED: dict[str, type[Target]] = TARGETS | {"crowd": ScoredCrowd, "panel": ScoredPanel}
+
+
+def target_of(settings: Settings, phases: list[Phase]) -> Target:
+    return (_SCORED if settings.scored else TARGETS)[settings.target](settings, phases)
+
+
 def count_of(settings: Settings, phases: list[Phase], tally: dict[Cell, int] | None = None) -> Count:
     """`phases` may grow later."""
-    count = {"fixed": Count, "aimed": AimedCount}[settings.bets](TARGETS[settings.target](settings, phases))
+    count = {"fixed": Count, "aimed": AimedCount}[settings.bets](target_of(settings, phases))
     for cell, items in sorted((tally or {}).items(), key=lambda entry: entry[0].stretch):
         count.add(cell, items)
     return count
 
 
-def meaning_of(target: str, panel: int | None = None) -> str:
-    return "items " + TARGETS[target].meaning.format(panel=panel or "their")
+def meaning_of(target: str, panel: int | None = None, weighted: bool = False) -> str:
+    return ("the weight in items " if weighted else "items ") + TARGETS[target].meaning.format(panel=panel or "their")

@@ -19,10 +19,14 @@ from streamest.study.targets.target import Outcome, Target
 from streamest.study.walks import Step, Walk
 
 # For each item that no mixture explains, the interval allows for this many that are wrong and do not show.
-_UNSEEN = 5.0
+UNSEEN = 5.0
 # Past this much to each side, nothing of the interval is kept.
-_HOPELESS = 0.25
+HOPELESS = 0.25
 _UNRESOLVED = Step.UNRESOLVED
+
+
+def majority(cell: Cell) -> float:
+    return float(np.heaviside(2 * cell.yes - cell.votes, 0.5))
 
 
 class Crowd(Target):
@@ -36,7 +40,7 @@ class Crowd(Target):
     def outcome(self, cell: Cell) -> Outcome:
         return cell.votes, cell.yes, cell.unresolved
 
-    def payoffs(self, phase: Phase, outcomes: Sequence[Outcome], earlier: Sequence[Tally]) -> Payoffs:
+    def payoffs(self, phase: Phase, outcomes: Sequence[Outcome], earlier: Sequence[Tally], whole: bool) -> Payoffs:
         return valued(phase.rule, self.settings.noise, phase.expected, outcomes)
 
     def value(self, cell: Cell) -> float:
@@ -57,17 +61,16 @@ class Crowd(Target):
 
     def widening(self, tally: Tally, bounds: Bounds) -> float:
         half_width = 0.0 if bounds.crossed else (bounds.high - bounds.low) / 2
-        return _UNSEEN * max((misfit.pull(*phase, half_width) for phase in self._by_phase(tally)), default=0.0)
+        return UNSEEN * max((misfit.pull(*phase, half_width) for phase in self._by_phase(tally)), default=0.0)
 
     def looks_dependent(self, tally: Tally) -> bool:
         # A rule designed from such votes could hide them for good.
         latest = {cell: items for cell, items in tally.items() if cell.phase >= len(self.phases) - 2}
         return any(misfit.suspect(*phase) for phase in self._by_phase(latest))
 
-    def figures(self, tally: Tally, bounds: Bounds, widening: float) -> Figures:
-        if widening >= _HOPELESS:
-            majority = tallies.mean(tally, lambda cell: float(np.heaviside(2 * cell.yes - cell.votes, 0.5)))
-            return Figures.around(majority.value, 0.0, 1.0, Doubt.HOPELESS)
+    def figures(self, tally: Tally, bounds: Bounds, widening: float, whole: bool) -> Figures:
+        if widening >= HOPELESS:
+            return Figures.around(tallies.mean(tally, majority).value, 0.0, 1.0, Doubt.HOPELESS)
         raw = method_of(self.settings).own_estimate(self.phases, lambda: self.phase_means(tally))
         if raw is None:
             raw = tallies.median_of_means(tally, tallies.valuer(tally, self.phases, self.settings.noise))

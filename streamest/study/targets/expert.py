@@ -1,21 +1,40 @@
 """`expert`: an item is positive if the expert says yes."""
 
-from streamest.inference.checked import Label
-from streamest.inference.tally import Cell
+from collections.abc import Sequence
+
+import numpy as np
+
+from streamest.inference.checked import Label, Usual
+from streamest.inference.tally import Cell, Tally
 from streamest.study.desk import ExpertDesk
 from streamest.study.events import NO, YES
+from streamest.study.phases import Phase
 from streamest.study.targets.labeled import Labeled
 from streamest.study.walks import Check, Walk
 
 _LABELS = {"": Label.UNCHECKED, NO: Label.NO, YES: Label.YES}
+_UNKNOWN_CHANCE = 0.005
 
 
 class Expert(Labeled):
+    """A cell's group is 1 if its answer is that of an earlier draw."""
+
     meaning = "to which the expert would say yes"
     desk = ExpertDesk
 
+    def usual(self, phase: Phase, earlier: Sequence[Tally]) -> Usual:
+        usual = super().usual(phase, earlier)
+        if earlier or not (phase.rule.depth or phase.bands):
+            return usual
+        # A bet that is sized for too high a chance can lose nearly all, so the first few items get a small one.
+        return usual._replace(chance=np.array([_UNKNOWN_CHANCE]))
+
     def cell(self, walk: Walk, stretch: int) -> Cell:
         check = walk.check or Check(None)
-        label = Label.IDLE if check.chance is None else _LABELS.get(check.answers[-1:], Label.UNANSWERED)
-        found = check.forecast, check.chance or 0, int(label)
-        return Cell(walk.phase, walk.segment, 0, walk.votes, walk.yes, label is Label.UNANSWERED, stretch, *found)
+        answer = walk.recalled or check.answers[-1:]
+        label = Label.IDLE if check.chance is None else _LABELS.get(answer, Label.UNANSWERED)
+        unanswered = label is Label.UNANSWERED
+        found = check.forecast, check.chance or 0, int(label), walk.band
+        return Cell(
+            walk.phase, walk.segment, int(bool(walk.recalled)), walk.votes, walk.yes, unanswered, stretch, *found
+        )

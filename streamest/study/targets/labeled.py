@@ -1,6 +1,7 @@
 """What the targets share whose label is bought for a random part of the items, with no assumption on the voters."""
 
 from collections.abc import Sequence
+from math import fsum
 
 import numpy as np
 
@@ -31,13 +32,6 @@ class Labeled(Target):
     def outcome(self, cell: Cell) -> Outcome | None:
         return None if cell.label == Label.IDLE else (cell.forecast, cell.chance, cell.label)
 
-    def _by_outcome(self, cells: Tally) -> list[tuple[Outcome, float]]:
-        merged: dict[Outcome, float] = {}
-        for cell, items in cells.items():
-            if (outcome := self.outcome(cell)) is not None:
-                merged[outcome] = merged.get(outcome, 0) + items
-        return sorted(merged.items())
-
     def _usual_after(self, earlier: Sequence[Tally]) -> Usual:
         for cells in earlier[len(self._usual) - 1 :]:
             if (phase := next(iter(cells)).phase) != self._phase:
@@ -45,24 +39,31 @@ class Labeled(Target):
                 alike = bool(self.phases[phase].rule.depth) == bool(self.phases[self._phase].rule.depth)
                 self._seen.fade(_FADING * alike)
                 self._phase = phase
-            self._seen.add(self._by_outcome(cells))
+            self._seen.add(self.by_outcome(cells).items())
             self._usual.append(self._seen.usual())
         return self._usual[len(earlier)]
 
-    def payoffs(self, phase: Phase, outcomes: Sequence[Outcome], earlier: Sequence[Tally]) -> Payoffs:
-        return Checked.of(outcomes, self._usual_after(earlier))
+    def usual(self, phase: Phase, earlier: Sequence[Tally]) -> Usual:
+        return self._usual_after(earlier)
+
+    def payoffs(self, phase: Phase, outcomes: Sequence[Outcome], earlier: Sequence[Tally], whole: bool) -> Payoffs:
+        return Checked.of(outcomes, self.usual(phase, earlier))
 
     def value(self, cell: Cell) -> float:
         return checked.worth(cell.forecast, cell.chance, cell.label)
 
-    def figures(self, tally: Tally, bounds: Bounds, widening: float) -> Figures:
-        if not (known := {cell: items for cell, items in tally.items() if cell.label != Label.IDLE}):
-            return Figures(None, 0.0, 1.0, None)
-        return Figures.within(tallies.mean(known, self.value).value, bounds)
+    def parts(self, tally: Tally, whole: bool) -> dict[int, float]:
+        known = {cell: items for cell, items in tally.items() if cell.label != Label.IDLE}
+        means = {band: tallies.mean(cells, self.value) for band, cells in tallies.split(known, "band").items()}
+        return {band: mean.value * (mean.items / sum(known.values())) for band, mean in means.items()}
+
+    def figures(self, tally: Tally, bounds: Bounds, widening: float, whole: bool) -> Figures:
+        parts = self.parts(tally, whole)
+        return Figures.within(fsum(parts.values()), bounds) if parts else Figures(None, 0.0, 1.0, None)
 
     def expected_half_width(self, tally: Tally, items: float) -> float:
-        seen, found = Seen(), self._by_outcome(tally)
-        seen.add(found)
-        payoffs, counts = Checked.of([outcome for outcome, _ in found], seen.usual()), np.array([n for _, n in found])
+        seen, found = Seen(), self.by_outcome(tally)
+        seen.add(found.items())
+        payoffs, counts = Checked.of([*found], seen.usual()), np.array([*found.values()])
         low, high = expected_bounds(payoffs, counts / max(counts.sum(), 1), items, self.settings.confidence)
         return (high - low) / 2

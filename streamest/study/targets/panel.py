@@ -2,7 +2,8 @@
 
 from streamest.inference.checked import Label, chance_level, forecast_level
 from streamest.inference.tally import Cell
-from streamest.study.events import EXPIRED, SKIP, YES
+from streamest.study.desk import PanelDesk
+from streamest.study.events import EXPIRED, NO, SKIP, YES
 from streamest.study.targets.labeled import Labeled
 from streamest.study.walks import Step, Walk
 
@@ -11,18 +12,20 @@ class Panel(Labeled):
     """A cell's group is its items' first vote."""
 
     meaning = "on which most of {panel} votes say yes"
+    desk = PanelDesk
 
     def cell(self, walk: Walk, stretch: int) -> Cell:
-        rule, size = self.phases[walk.phase].rule, self.settings.max_votes
+        rule, size, answers = self.phases[walk.phase].rule, self.settings.max_votes, walk.recalled or walk.answers
+        yes, no = answers.count(YES), answers.count(NO)
         first = int(walk.answers.lstrip(SKIP + EXPIRED).startswith(YES))
         forecast = chance = 0
         if walk.votes and 0 < rule.stop[1, first] < 1:
             forecast, chance = forecast_level(rule.value[1, first]), chance_level(1 - rule.stop[1, first])
-        if 2 * max(walk.yes, walk.votes - walk.yes) > size:
-            label = Label.YES if 2 * walk.yes > size else Label.NO
-        elif walk.step is Step.UNRESOLVED:
-            label = Label.UNANSWERED
+        if 2 * max(yes, no) > size:
+            label = Label.YES if yes > no else Label.NO
+        elif yes + no == size:
+            label = Label.TIE
         else:
-            label = Label.TIE if walk.votes == size else Label.UNCHECKED
+            label = Label.UNANSWERED if walk.again or walk.step is Step.UNRESOLVED else Label.UNCHECKED
         found = forecast, chance, int(label)
         return Cell(walk.phase, walk.segment, first, walk.votes, walk.yes, label is Label.UNANSWERED, stretch, *found)

@@ -36,19 +36,35 @@ class Target(ABC):
         """None for items that no bet is on."""
 
     @abstractmethod
-    def payoffs(self, phase: Phase, outcomes: Sequence[Outcome], earlier: Sequence[Tally]) -> Payoffs:
-        """`earlier` has the cells of the stretches before this one."""
+    def payoffs(self, phase: Phase, outcomes: Sequence[Outcome], earlier: Sequence[Tally], whole: bool) -> Payoffs:
+        """`earlier` has the cells of the stretches before this one. Unless `whole`, the bets are a segment's."""
 
     @abstractmethod
     def value(self, cell: Cell) -> float:
         """What a resolved item adds to the estimate."""
 
     @abstractmethod
-    def figures(self, tally: Tally, bounds: Bounds, widening: float) -> Figures: ...
+    def figures(self, tally: Tally, bounds: Bounds, widening: float, whole: bool) -> Figures: ...
 
     @abstractmethod
     def expected_half_width(self, tally: Tally, items: float) -> float:
         """If there were this many items like these."""
+
+    def passed(self, phase: int, segment: int, band: int, stretch: int) -> Cell:
+        """The cell of draws that were passed over."""
+        return Cell(phase, segment, 0, 0, 0, False, stretch, band=band, passed=True)
+
+    def by_outcome(self, cells: Tally) -> dict[Outcome, float]:
+        """Sorted, so that sums round alike after a reload."""
+        merged: dict[Outcome, float] = {}
+        for cell, items in cells.items():
+            if (outcome := self.outcome(cell)) is not None:
+                merged[outcome] = merged.get(outcome, 0) + items
+        return dict(sorted(merged.items()))
+
+    def parts(self, tally: Tally, whole: bool) -> dict[int, float]:
+        """What each band adds to the estimate, if there are bands."""
+        return {}
 
     def bias(self, phase: Phase, share: float) -> float:
         """The part of the half-width that more items do not remove."""

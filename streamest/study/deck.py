@@ -1,0 +1,134 @@
+"""The draws from a closed pool whose items have scores or weights, in their order.
+
+Without weights the draws are the pool's items. With weights, each item has a Poisson process whose rate is its
+weight, and the draws are the arrivals of all of them. So they are independent, each in proportion to weight.
+The pool keeps only first arrivals, as its keys. Later ones are made here, from the seed, so a deck need not be
+stored: dealing it again, at any length, gives the same draws.
+"""
+
+from array import array
+from collections.abc import Callable, Iterable, Sequence
+from hashlib import blake2b
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamest.inference.bands import BANDS, NO_SCORE, bands_of
+from streamest.rules.bernstein import Floats
+
+# A draw's segment and band are one letter, counted from this one.
+_FIRST_KIND = ord("0")
+
+
+class Names:
+    """Ids in one buffer, which takes a quarter of a list's memory."""
+
+    def __init__(self) -> None:
+        self._text, self._ends = bytearray(), array("q", [0])
+
+    def extend(self, names: Iterable[bytes]) -> None:
+        for name in names:
+            self._text += name
+            self._ends.append(len(self._text))
+
+    def at(self, rank: int) -> str:
+        return self._text[self._ends[rank] : self._ends[rank + 1]].decode()
+
+
+class Kept(NamedTuple):
+    """A pool's items in its order. A missing score is NaN."""
+
+    name: Callable[[int], str]
+    keys: Floats
+    scores: Floats | None = None
+    weights: Floats | None = None
+    # Empty if no item has one.
+    segments: Sequence[str] = ()
+
+
+class BandSize(NamedTuple):
+    share: float
+    lowest: float | None = None
+    highest: float | None = None
+
+
+def kind_of(letter: str) -> tuple[int, int]:
+    """The segment and the band."""
+    return divmod(ord(letter) - _FIRST_KIND, BANDS)
+
+
+def uniforms(salt: str, count: int) -> Floats:
+    """SplitMix64 of each place, since NumPy does not promise its generators' streams from release to release."""
+    start = np.uint64(int.from_bytes(blake2b(salt.encode(), digest_size=8).digest()))
+    mixed = start + np.arange(1, count + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        mixed = (mixed ^ (mixed >> np.uint64(shift))) * np.uint64(factor)
+    return np.asarray(((mixed ^ (mixed >> np.uint64(31))) >> np.uint64(11)) / 2.0**53)
+
+
+def coins(seed: int, pool: int, count: int) -> Floats:
+    """A draw is passed over unless its coin is below its band's chance."""
+    return uniforms(f"pass:{seed}:{pool}", count)
+
+
+def _with_repeats(keys: Floats, weights: Floats, length: int, salt: str) -> tuple[NDArray[np.int32], NDArray[np.bool_]]:
+    """Each draw's rank in the pool, and whether it is a repeat. Repeats come at the rate of all that have arrived."""
+    rates = np.cumsum(weights)
+    expected = np.append(0.0, np.cumsum(rates[:-1] * np.diff(keys)))
+    after = expected.searchsorted(np.cumsum(-np.log1p(-uniforms(f"gap:{salt}", length))), "right") - 1
+    which = np.minimum(rates.searchsorted(uniforms(f"repeat:{salt}", length) * rates[after], "right"), after)
+    places = np.arange(length) + after + 1
+    ranks, again = np.empty(length, np.int32), np.zeros(length, bool)
+    again[places[places < length]] = True
+    ranks[again], ranks[~again] = which[places < length], np.arange(length - again.sum())
+    return ranks, again
+
+
+class Repeats(NamedTuple):
+    """How many different items to expect in so many draws."""
+
+    draws: Floats
+    items: Floats
+
+    @classmethod
+    def of(cls, weights: Floats, mass: Floats, length: int) -> "Repeats":
+        draws = np.append(0.0, np.geomspace(1, 2 * length, 60))
+        # A thousand quantiles of the weights tell as much as all of them.
+        order = weights.argsort()
+        starts = np.unique(np.ceil(len(order) - np.geomspace(1, len(order), 1000)).astype(np.int64).clip(0))
+        alike, total = (np.add.reduceat(part[order], starts) for part in (mass / weights, mass))
+        return cls(draws, -np.expm1(-np.outer(draws, total / alike / total.sum())) @ alike)
+
+    def draws_for(self, drawn: float, new: float) -> float:
+        """The draws after these that bring this many new items."""
+        return float(np.interp(np.interp(drawn, self.draws, self.items) + new, self.items, self.draws)) - drawn
+
+
+class Deck:
+    def __init__(
+        self, kept: Kept, length: int, cutoff: float | None, seed: int, pool: int, segment: Callable[[str], int]
+    ) -> None:
+        self.name, size = kept.name, len(kept.keys)
+        self.ranks, self.again, mass = np.arange(size, dtype=np.int32), np.zeros(size, bool), np.ones(size)
+        self.repeats: Repeats | None = None
+        if kept.weights is not None:
+            self.ranks, self.again = _with_repeats(kept.keys, kept.weights, length, f"{seed}:{pool}")
+            # A kept item also stands for those of its weight that were dropped.
+            mass = kept.weights if cutoff is None else kept.weights / -np.expm1(-kept.weights * cutoff)
+            self.repeats = Repeats.of(kept.weights, mass, length)
+        self.heaviest = float(mass.max() / mass.sum())
+        bands = np.zeros(size, np.uint8)
+        self.sizes: list[BandSize] = []
+        if kept.scores is not None:
+            bands = bands_of(kept.scores, mass)
+            for band, share in enumerate((np.bincount(bands, mass, BANDS) / mass.sum()).tolist()):
+                own = kept.scores[bands == band] if band != NO_SCORE else np.empty(0)
+                self.sizes.append(BandSize(share, float(own.min()), float(own.max())) if len(own) else BandSize(share))
+        numbers = {name: segment(name) if name else 0 for name in dict.fromkeys(kept.segments)}
+        segments = np.array([numbers[name] for name in kept.segments] or 0, np.uint16)
+        self.bands = bands[self.ranks]
+        self.kinds = (_FIRST_KIND + segments * BANDS + bands).astype("<u2")[self.ranks].tobytes().decode("utf-16-le")
+
+    def __len__(self) -> int:
+        return len(self.ranks)

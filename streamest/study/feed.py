@@ -1,0 +1,126 @@
+"""Hands a sample its next item, from the pool as it stands or from a deck."""
+
+from collections import deque
+from collections.abc import Iterable
+from enum import Enum, auto
+
+import numpy as np
+
+from streamest.inference.checked import chance_at
+from streamest.study.deck import Deck, Kept, Repeats, coins, kind_of
+from streamest.study.ledger import SampleLedger
+from streamest.study.order import order_of
+from streamest.study.phases import Phase
+from streamest.study.settings import Settings
+from streamest.study.walks import Step, Walk
+
+# Draws that need no answer could go on for long, so a deck takes a break after this many.
+_AT_ONCE = 1000
+_HELD = Step.HELD
+
+
+class Need(Enum):
+    # The next items of the pool; all of the pool; the next phase; only a call of `admit`.
+    ITEMS = auto()
+    POOL = auto()
+    PHASE = auto()
+    BREAK = auto()
+
+
+class Feed:
+    """Each item of the pool once, fetched as it is needed."""
+
+    def __init__(self, settings: Settings, ledger: SampleLedger) -> None:
+        self._settings, self._ledger = settings, ledger
+        self._queue: deque[tuple[str, str]] = deque()
+
+    @property
+    def left(self) -> int:
+        """Draws."""
+        return self._ledger.pool.size - self._ledger.admitted
+
+    @property
+    def dealt(self) -> bool:
+        """Whether it knows enough of the pool for a phase to be planned."""
+        return True
+
+    @property
+    def repeats(self) -> Repeats | None:
+        return None
+
+    def short_of(self, items: int) -> int | None:
+        """The rank to fetch from, if it has fewer than this many at hand and there are more."""
+        fetched = self._ledger.admitted + len(self._queue)
+        return fetched if len(self._queue) < items and fetched < self._ledger.pool.size else None
+
+    def supply(self, items: Iterable[tuple[str, str]]) -> None:
+        self._queue.extend(items)
+
+    def deal(self, kept: Kept) -> None:
+        """Takes all of the pool. This may take seconds, so call it off the event loop."""
+
+    def next(self, phase: Phase, number: int) -> Walk | Need | None:
+        """A new walk under the phase with this number. None if the rest was passed over."""
+        if not self._queue:
+            return Need.ITEMS
+        ledger, (item, segment) = self._ledger, self._queue.popleft()
+        return Walk(ledger.first + ledger.admitted, _HELD, "", item, number, ledger.segment(segment) if segment else 0)
+
+
+class _FromDeck(Feed):
+    """Passes over each draw with its band's chance. Those passed over go with the walk that follows them."""
+
+    def __init__(self, settings: Settings, ledger: SampleLedger) -> None:
+        super().__init__(settings, ledger)
+        self._length = order_of(settings).draws
+        self._deck: Deck | None = None
+        self._until_break = _AT_ONCE
+        # The places of the draws that this phase takes, and how many of them have gone.
+        self._phase, self._taken, self._gone = -1, np.empty(0, np.int32), 0
+
+    @property
+    def left(self) -> int:
+        length = self._length(self._ledger.pool)
+        return 0 if length == self._ledger.passed_to_end else length - self._ledger.drawn
+
+    @property
+    def dealt(self) -> bool:
+        return self._deck is not None and len(self._deck) == self._length(self._ledger.pool)
+
+    @property
+    def repeats(self) -> Repeats | None:
+        return self._deck.repeats if self._deck and self._settings.reuses_answers else None
+
+    def short_of(self, items: int) -> int | None:
+        return None
+
+    def deal(self, kept: Kept) -> None:
+        ledger, pool = self._ledger, self._ledger.pool
+        deck = Deck(kept, self._length(pool), pool.cutoff, self._settings.seed, pool.number, ledger.segment)
+        self._deck, self._phase, ledger.bands, ledger.heaviest = deck, -1, deck.sizes, deck.heaviest
+
+    def next(self, phase: Phase, number: int) -> Walk | Need | None:
+        ledger, deck, start = self._ledger, self._deck, self._ledger.drawn
+        if deck is None:
+            return Need.POOL
+        if not self._until_break:
+            self._until_break = _AT_ONCE
+            return Need.BREAK
+        if number != self._phase:
+            chances = np.array([chance_at(band.chance) for band in phase.bands] or [1.0])
+            taken = coins(self._settings.seed, ledger.pool.number, len(deck)) < chances[deck.bands]
+            self._phase, self._taken, self._gone = number, (start + np.flatnonzero(taken[start:])).astype(np.int32), 0
+        if self._gone == len(self._taken):
+            ledger.passed_to_end = len(deck)
+            return None
+        place = self._taken.item(self._gone)
+        self._gone, self._until_break = self._gone + 1, self._until_break - 1
+        segment, band = kind_of(deck.kinds[place])
+        walk = Walk(ledger.first + ledger.admitted, _HELD, "", deck.name(deck.ranks.item(place)), number, segment)
+        walk.band, walk.passed, walk.again = band, deck.kinds[start:place], deck.again.item(place)
+        ledger.passed += place - start
+        return walk
+
+
+def feed_of(settings: Settings, ledger: SampleLedger) -> Feed:
+    return (_FromDeck if settings.scored or settings.weighted else Feed)(settings, ledger)

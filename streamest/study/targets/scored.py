@@ -1,0 +1,128 @@
+"""The crowd's and the panel's share where items have scores, and most are passed over."""
+
+from collections.abc import Callable, Iterator, Sequence
+from math import fsum
+
+from streamest.inference import misfit, mixture, steering, thinned
+from streamest.inference import tally as tallies
+from streamest.inference.checked import RANGES, Usual, forecast_at, forecast_level
+from streamest.inference.game import Bounds, Payoffs
+from streamest.inference.tally import Cell, Mean, Tally
+from streamest.rules.analysis import worst_bias
+from streamest.rules.table import Rule
+from streamest.study.figures import Doubt, Figures
+from streamest.study.phases import Phase
+from streamest.study.targets.crowd import HOPELESS, UNSEEN, Crowd, majority
+from streamest.study.targets.panel import Panel
+from streamest.study.targets.target import Outcome
+from streamest.study.walks import Step, Walk
+
+_UNRESOLVED = Step.UNRESOLVED
+
+
+def _by_band(tally: Tally, last: Phase, value: Callable[[Cell], float], whole: bool) -> dict[int, float]:
+    """Each band's part of the queue times the mean value of its walks.
+
+    The mean of what the bets are on would do, but early phases know little, and their draws vary far more.
+    """
+    drawn, found = sum(tally.values()), {}
+    for number, cells in tallies.split(tally, "band").items():
+        band, walks = last.bands[number], {cell: items for cell, items in cells.items() if not cell.passed}
+        size = band.size if last.exact and whole else sum(cells.values()) / drawn
+        found[number] = size * (tallies.mean(walks, value).value if walks else band.forecast)
+    return found
+
+
+class ScoredCrowd(Crowd):
+    def _plan(self, phase: Phase, whole: bool) -> thinned.Plan:
+        """A segment's bands have other sizes than the queue's."""
+        return thinned.Plan(phase.bands, phase.expected, self.settings.noise, phase.exact and whole)
+
+    def cell(self, walk: Walk, stretch: int) -> Cell:
+        unresolved = walk.step is _UNRESOLVED
+        return Cell(walk.phase, walk.segment, 0, walk.votes, walk.yes, unresolved, stretch, 0, 0, 0, walk.band)
+
+    def outcome(self, cell: Cell) -> Outcome:
+        return cell.band, cell.votes, cell.yes, cell.unresolved
+
+    def payoffs(self, phase: Phase, outcomes: Sequence[Outcome], earlier: Sequence[Tally], whole: bool) -> Payoffs:
+        return thinned.thinned(self._plan(phase, whole), outcomes)
+
+    def value(self, cell: Cell) -> float:
+        plan = self._plan(self.phases[cell.phase], False)
+        band = plan.bands[cell.band]
+        return band.forecast if cell.passed else float(thinned.worth(plan, band, band.rule.value[cell.votes, cell.yes]))
+
+    def parts(self, tally: Tally, whole: bool) -> dict[int, float]:
+        walks = tallies.split({cell: items for cell, items in tally.items() if not cell.passed}, "band")
+        valuers = {
+            band: tallies.valuer(cells, [phase.bands[band] for phase in self.phases], self.settings.noise)
+            for band, cells in walks.items()
+        }
+        return _by_band(tally, self.phases[-1], lambda cell: valuers[cell.band](cell), whole)
+
+    def bias(self, phase: Phase, share: float) -> float:
+        noise = self.settings.noise
+        return sum(band.size * worst_bias(band.rule, noise).at(band.forecast) for band in phase.bands)
+
+    def phase_means(self, tally: Tally) -> dict[int, Mean]:
+        return {}
+
+    def _by_rule(self, tally: Tally) -> Iterator[tuple[float, Rule, mixture.States, float]]:
+        """In each phase, the walks of the bands that share a rule, and those bands' share of the queue."""
+        groups: dict[tuple[int, Rule], dict[Cell, float]] = {}
+        for cell, items in tally.items():
+            if not cell.passed:
+                groups.setdefault((cell.phase, self.phases[cell.phase].bands[cell.band].rule), {})[cell] = items
+        for (index, rule), cells in groups.items():
+            if states := tallies.states({cell: items for cell, items in cells.items() if not cell.unresolved}):
+                size = sum(band.size for band in self.phases[index].bands if band.rule is rule)
+                yield size, rule, states, sum(cells.values()) - states.total()
+
+    def _by_phase(self, tally: Tally) -> Iterator[tuple[Rule, mixture.States, float]]:
+        return (group[1:] for group in self._by_rule(tally))
+
+    def widening(self, tally: Tally, bounds: Bounds) -> float:
+        half_width = 0.0 if bounds.crossed else (bounds.high - bounds.low) / 2
+        pulls = (
+            sum(group[0] * misfit.pull(*group[1:], half_width) for group in self._by_rule(cells))
+            for cells in tallies.split(tally, "phase").values()
+        )
+        return UNSEEN * max(pulls, default=0.0)
+
+    def figures(self, tally: Tally, bounds: Bounds, widening: float, whole: bool) -> Figures:
+        if widening >= HOPELESS:
+            parts = _by_band(tally, self.phases[-1], majority, whole)
+            return Figures.around(fsum(parts.values()), 0.0, 1.0, Doubt.HOPELESS)
+        return Figures.within(fsum(self.parts(tally, whole).values()), bounds, widening)
+
+    def ambiguous_share(self, tally: Tally) -> float:
+        phase = self.phases[-1]
+        found = steering.learn(steering.band_states(tally), phase.expected, self.settings.noise)
+        return float(found.ambiguous @ [band.size for band in phase.bands])
+
+    def expected_half_width(self, tally: Tally, items: float) -> float:
+        return thinned.expected_half_width(self._plan(self.phases[-1], True), items, self.settings.confidence)
+
+
+class ScoredPanel(Panel):
+    """An item that is passed over is one that is not checked, with the decided majority in the expert's place."""
+
+    def _odds(self, cell: Cell) -> Cell:
+        band = self.phases[cell.phase].bands[cell.band]
+        return cell._replace(forecast=forecast_level(band.forecast), chance=band.chance)
+
+    def usual(self, phase: Phase, earlier: Sequence[Tally]) -> Usual:
+        return thinned.usual(phase.bands)
+
+    def cell(self, walk: Walk, stretch: int) -> Cell:
+        return self._odds(super().cell(walk, stretch)._replace(group=0, band=walk.band))
+
+    def passed(self, phase: int, segment: int, band: int, stretch: int) -> Cell:
+        return self._odds(super().passed(phase, segment, band, stretch))
+
+    def parts(self, tally: Tally, whole: bool) -> dict[int, float]:
+        def label(cell: Cell) -> float:
+            return forecast_at(cell.forecast) if cell.unresolved else float(RANGES[cell.label, 0])
+
+        return _by_band(tally, self.phases[-1], label, whole)
