@@ -13,9 +13,9 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import baselines, intervals, plots, truth
+from benchmarks import baselines, intervals, plots, scores, truth
 from benchmarks.tables import SETTINGS, SETTINGS_HEADER, geometric_mean, table
-from streamest.files.votes import read_votes
+from streamest.files.recorded import read_votes
 from streamest.lab.simulate import repeat, summarise, trials
 from streamest.offline.estimate import estimate
 from streamest.rules.known import limit
@@ -145,6 +145,9 @@ PARTS = {
     "expert": truth.expert,
     "hostile": truth.hostile,
     "panel": truth.panel,
+    "scores": scores.votes,
+    "scored-checks": scores.checks,
+    "weights": scores.weights,
 }
 
 

@@ -1,6 +1,6 @@
 """The worker's speed and memory, each beside a bare loop or a smaller run on the same server.
 
-python -m benchmarks.service [drain growth latency idle memory enroll sharing windows]
+python -m benchmarks.service [drain growth latency idle memory enroll sharing windows scored]
 """
 
 import gc
@@ -18,9 +18,9 @@ from benchmarks.harness import cpu_seconds, fresh_server, megabytes, write_all
 from streamest.lab.live import answer_until_done
 from streamest.store.server import open_server
 from streamest.store.studies import all_statuses, pairs
-from streamest.study.events import NO, YES
+from streamest.study.events import NO, YES, Item, item_fields
 from tests.support.live import FixedCrowd, add, background, create, eventually, fixed_vote, status_when, working
-from tests.support.memory import Bench, queue
+from tests.support.memory import Bench, marked, queue
 from tests.support.processes import STREAMEST, WorkerProcess, run_json
 
 ECHO = """
@@ -49,7 +49,11 @@ def recorded_votes(items, **options):
 
 async def prepared(server, redis, name, items, **options):
     stored = await create(server, name, **options)
-    write_all(redis.client, stored.keys("items"), ({"item": item} for item in items))
+    write_all(
+        redis.client,
+        stored.keys("items"),
+        (pairs(item_fields(Item(item) if isinstance(item, str) else item)) for item in items),
+    )
     await stored.start()
     return stored
 
@@ -92,12 +96,12 @@ async def drain():
         print(f"drain {budget:,}: worker {rate:,.0f}/s, bare {bare:,.0f}/s, ratio {rate / bare:.0%}")
 
 
-async def growth():
-    """A small and a large study take turns, a tenth at a time, so that a drifting machine slows both alike."""
+async def seconds_per_vote(*runs):
+    """Each run is items and options. They take turns, a tenth at a time, so that a drifting machine slows all alike."""
     async with AsyncExitStack() as stack:
         studies = []
-        for budget in (100_000, 1_000_000):
-            items, options = queue(budget, 0.03), {"budget": budget, "max_in_flight": 1000}
+        for items, options in runs:
+            options = options | {"max_in_flight": 1000}
             log, (redis, _) = recorded_votes(items, **options), stack.enter_context(fresh_server())
             server = await stack.enter_async_context(open_server(redis.url))
             studies.append((redis, await prepared(server, redis, "s", items, **options), log))
@@ -105,7 +109,7 @@ async def growth():
         for _, stored, _ in studies:
             await stack.enter_async_context(working(stored.server, lease_seconds=120))
             await status_when(stored, lambda status: status.requests, 600)
-        seconds = np.zeros(2)
+        seconds = np.zeros(len(runs))
         for tenth in range(10):
             for place, (redis, stored, log) in enumerate(studies):
                 # This blocks the worker too, so it finds a backlog.
@@ -116,8 +120,29 @@ async def growth():
                 while await stored.cursor("votes") != last:
                     await anyio.sleep(0.005)
                 seconds[place] += (time.perf_counter() - started) / len(log)
-        assert [(await stored.status()).rejected for _, stored, _ in studies] == [0, 0]
+        assert [(await stored.status()).rejected for _, stored, _ in studies] == [0] * len(runs)
+    return seconds
+
+
+async def growth():
+    seconds = await seconds_per_vote(*((queue(budget, 0.03), {"budget": budget}) for budget in (100_000, 1_000_000)))
     print(f"time per vote at 1,000,000 over 100,000: {seconds[1] / seconds[0]:.2f} ({1e6 * seconds[1]:.0f} µs)")
+
+
+async def scored():
+    """The designs are in this process's cache, and the deck is dealt before the clock starts."""
+    items = [item._replace(weight=1.0 + number % 10) for number, item in enumerate(marked(1_000_000, 0.03, 2.5))]
+    modes = ({}, {"scored": True}, {"scored": True, "weighted": True})
+    plain, *others = await seconds_per_vote(*((items, {"budget": 100_000} | mode) for mode in modes))
+    print(
+        f"drain over that without scores: {plain / others[0]:.0%} with them, {plain / others[1]:.0%} with weights too"
+    )
+    draw, used = np.random.default_rng(0), []
+    for size in (1_000_000, 5_000_000):
+        rows = enumerate(zip(draw.random(size).tolist(), draw.lognormal(3, 2, size).tolist(), strict=True))
+        text = "item,score,weight\n" + "".join(f"item-{n:07},{score:.6f},{weight:.0f}\n" for n, (score, weight) in rows)
+        used.append(enrolled(text, 10_000, "--scored", "--weighted"))
+    print(f"  5 times the items take {used[1] / used[0]:.2f} times the memory")
 
 
 async def round_trips(server, send_to, read_from, waiting, count, per_second=1000):
@@ -205,23 +230,26 @@ async def memory():
             )
 
 
+def enrolled(text, budget, *flags):
+    """The bytes that Redis then holds."""
+    with fresh_server() as (redis, processes):
+        (path := processes.folder / "items.csv").write_text(text)
+        run_json("create", "s", "--budget", budget, *flags, "--redis", redis.url)
+        before, started = redis.client.info()["used_memory"], time.perf_counter()
+        assert processes.start(*STREAMEST, "enroll", "s", path, "--redis", redis.url).wait() == 0
+        info, seconds = redis.client.info(), time.perf_counter() - started
+    used, peak = (info[name] - before for name in ("used_memory", "used_memory_peak"))
+    print(
+        f"enroll {len(text.splitlines()) - 1:,} under {budget:,}: {used / 1e6:.1f} MB in Redis, "
+        f"peak {peak / 1e6:.1f} MB, {seconds:.0f} s"
+    )
+    return used
+
+
 async def enroll():
-    used = []
-    for items in (50_000, 5_000_000):
-        with fresh_server() as (redis, processes):
-            (path := processes.folder / "items.csv").write_text(
-                "item\n" + "".join(f"item-{n:07}\n" for n in range(items))
-            )
-            run_json("create", "s", "--budget", 50_000, "--redis", redis.url)
-            before, started = redis.client.info()["used_memory"], time.perf_counter()
-            assert processes.start(*STREAMEST, "enroll", "s", path, "--redis", redis.url).wait() == 0
-            info, seconds = redis.client.info(), time.perf_counter() - started
-            used.append(info["used_memory"] - before)
-            print(
-                f"enroll {items:,} under 50,000: {used[-1] / 1e6:.1f} MB in Redis, "
-                f"peak {(info['used_memory_peak'] - before) / 1e6:.1f} MB, {seconds:.0f} s"
-            )
-    print(f"  100 times the items take {used[1] / used[0]:.2f} times the memory")
+    texts = ("item\n" + "".join(f"item-{n:07}\n" for n in range(items)) for items in (50_000, 5_000_000))
+    small, large = (enrolled(text, 50_000) for text in texts)
+    print(f"  100 times the items take {large / small:.2f} times the memory")
 
 
 async def sharing():
@@ -293,6 +321,6 @@ async def windows():
 
 
 if __name__ == "__main__":
-    every = {job.__name__: job for job in (drain, growth, latency, idle, memory, enroll, sharing, windows)}
+    every = {job.__name__: job for job in (drain, growth, latency, idle, memory, enroll, sharing, windows, scored)}
     for name in sys.argv[1:] or every:
         anyio.run(every[name])

@@ -6,8 +6,8 @@ import numpy as np
 
 from benchmarks.tables import geometric_mean, table
 from streamest.cli.trials import crowd_from
+from streamest.files.recorded import read_votes
 from streamest.files.truth import TruthOptions
-from streamest.files.votes import read_votes
 from streamest.lab.crowds import SimulatedCrowd, draw, leaning
 from streamest.lab.memory import run_on, simulated
 from streamest.lab.splits import panel_share

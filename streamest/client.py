@@ -39,10 +39,11 @@ class Study:
         return Claims(self._stored, self._settings.repeat_voters, side_of(self.name, self._settings, expert))
 
     async def enroll(self, items: Iterable[str | Item]) -> int:
-        """Add items, given as ids or as `Item(id, payload, segment)`. Returns how many were written."""
+        """Add items, given as ids or as `Item(id, payload, segment, score, weight)`. Returns how many were written."""
         if isinstance(items, str | Item):
             raise InvalidInput("enroll takes several items; pass a list such as [item].")
-        entries, written = (item_fields(item if isinstance(item, Item) else Item(item)) for item in items), 0
+        given = (item if isinstance(item, Item) else Item(item) for item in items)
+        entries, written = (item_fields(item, self._settings) for item in given), 0
         while batch := list(islice(entries, _ENROLL_BATCH)):
             await self._stored.append("items", batch)
             written += len(batch)

@@ -1,6 +1,7 @@
 """Commands that work out what a study would give, without votes."""
 
 from dataclasses import replace
+from functools import partial
 from math import sqrt
 from pathlib import Path
 from typing import Annotated
@@ -15,16 +16,19 @@ from streamest.cli.display import facts, percent, table
 from streamest.cli.operate import RatesFrom
 from streamest.cli.splits import Prices, plan_labels
 from streamest.errors import InvalidInput
-from streamest.files.votes import read_votes
+from streamest.files.recorded import read_votes
+from streamest.inference.allocation import Judged
 from streamest.lab import drawing
 from streamest.lab import plan as planner
 from streamest.lab.crowds import leaning
 from streamest.lab.memory import simulated
 from streamest.lab.rates import with_fitted_rates
+from streamest.lab.scores import banded
 from streamest.lab.simulate import summarise
 from streamest.lab.splits import panel_share
 from streamest.study import limits
 from streamest.study.options import MethodOptions, within
+from streamest.study.settings import Settings
 from streamest.study.targets import meaning_of
 
 Method = Annotated[MethodOptions, Parameter(name="*", group="Method")]
@@ -35,6 +39,10 @@ Lean = Annotated[
         allow_leading_hyphen=True,
         help="The share of the positive items that the crowd takes for negative ones; below 0, the reverse.",
     ),
+]
+Auc = Annotated[
+    float | None,
+    Parameter(help="With --scored: the chance that a positive item outscores a negative one. Default: 0.9."),
 ]
 _DEFAULTS = MethodOptions()
 
@@ -64,8 +72,21 @@ def _comparison(
     ]
 
 
-def _in_words(prevalence: float, noise: float, lean: float) -> str:
-    words = f"{percent(prevalence)} of the items are positive, and {percent(noise)} of the votes wrong"
+def _supposed(settings: Settings, prevalence: float, lean: float, auc: float | None) -> Judged:
+    within("lean", lean, -1, 1)
+    within("auc", auc, 0, 1)
+    if auc is not None and not settings.scored:
+        raise InvalidInput("--auc describes a score; add --scored.")
+    judged_at = partial(leaning, noise=settings.noise, lean=lean)
+    return banded(judged_at, prevalence, 0.9 if auc is None else auc) if settings.scored else judged_at(prevalence)
+
+
+def _in_words(settings: Settings, judged: Judged, lean: float) -> str:
+    whole = "weight is" if settings.weighted else "items are"
+    score = f", the score's AUC is {judged.auc:g}" * settings.scored
+    words = (
+        f"{percent(judged.share)} of the {whole} positive{score}, and {percent(settings.noise)} of the votes are wrong"
+    )
     if not lean:
         return words
     kinds = ("positive", "negative") if lean > 0 else ("negative", "positive")
@@ -96,6 +117,7 @@ def plan(
     check_price: float | None = None,
     money: float | None = None,
     lean: Lean = 0.0,
+    auc: Auc = None,
     compare: bool = False,
     draw: bool = False,
     plot: Path | None = None,
@@ -127,16 +149,16 @@ def plan(
     within("price", price, 0, 10**9)
     within("check_price", check_price, 0, 10**9)
     within("money", money, 0, 10**15)
-    within("lean", lean, -1, 1)
     if rates_from is not None:
         options = with_fitted_rates(options, read_votes(rates_from))
     options = _with_budgets(options, half_width, (price, check_price), money)
     settings = planner.method_settings(options)
-    judged, crowd = leaning(prevalence, settings.noise, lean), _in_words(prevalence, settings.noise, lean)
-    if settings.target != "crowd":
+    judged = _supposed(settings, prevalence, lean, auc)
+    crowd = _in_words(settings, judged, lean)
+    if settings.target != "crowd" or settings.scored:
         if compare or draw or plot:
             raise InvalidInput(
-                "--compare, --draw and --plot show the crowd's methods; drop them, or --checks and --panel."
+                "--compare, --draw and --plot show the crowd's methods; drop them, or --checks, --panel and --scored."
             )
         plan_labels(settings, judged, crowd, half_width, (price, check_price), money, json)
         return
@@ -185,7 +207,8 @@ def plan(
     summary = [
         (
             "share of",
-            f"{meaning_of('crowd')}, here {percent(prevalence)}" + "; only --checks finds the truth" * bool(lean),
+            f"{meaning_of('crowd', weighted=settings.weighted)}, here {percent(prevalence)}"
+            + "; only --checks finds the truth" * bool(lean),
         ),
         ("if", crowd),
         ("items", f"about {found.items:,}, at {found.votes_per_item:.2f} votes each and at most {rule.longest[0, 0]}"),
@@ -206,6 +229,7 @@ def simulate(
     prevalence: Prevalence,
     runs: Annotated[int, Parameter(help="How many studies to run.")] = 200,
     lean: Lean = 0.0,
+    auc: Auc = None,
     options: Method = _DEFAULTS,
     rates_from: RatesFrom = None,
     json: Json = False,
@@ -215,9 +239,8 @@ def simulate(
     within("runs", runs, 1, 10**6)
     if rates_from is not None:
         options = with_fitted_rates(options, read_votes(rates_from))
-    within("lean", lean, -1, 1)
     settings, done = planner.method_settings(options), []
-    judged = leaning(prevalence, settings.noise, lean)
+    judged = _supposed(settings, prevalence, lean, auc)
     # A crowd that leans is held to the truth, which is what its user wants to know.
     truth = panel_share(settings.max_votes, judged) if settings.target == "panel" else prevalence
     with progress_bar("Simulating") as progress:
@@ -229,13 +252,19 @@ def simulate(
     spending = f"{summary.mean_votes:,.0f} votes" + f" and {summary.mean_checks:,.0f} checks" * bool(settings.checks)
     share = judged.crowd.prevalence if crowd else truth
     rows = [
-        ("share of", f"{meaning_of(settings.target, settings.panel)}, here {percent(share)}"),
+        ("share of", f"{meaning_of(settings.target, settings.panel, settings.weighted)}, here {percent(share)}"),
         ("runs", f"{runs:,} of {settings.method if crowd else settings.target}, spending {spending} on average"),
         ("error", f"{percent(summary.rmse)} (root mean square), of which bias {percent(summary.bias)}"),
         ("interval", f"±{percent(summary.mean_half_width)} at the end, on average"),
         ("coverage", f"{summary.coverage:.1%} of the runs held {percent(truth)} after every item"),
     ]
     if above_limit is not None:
-        rows.append(("× limit", f"{above_limit:,.2f} times the votes of the best rule that knows the vote rates"))
+        rows.append(
+            (
+                "× limit",
+                f"{above_limit:,.2f} times the votes of the best rule that knows the vote rates"
+                + ", and has no score" * settings.scored,
+            )
+        )
     extra = {"above_limit": above_limit, "target": settings.target, "truth": truth}
     show(json, msgspec.structs.asdict(summary) | extra, facts(rows))

@@ -10,7 +10,7 @@ from rich.table import Table
 
 from streamest.cli.common import printable
 from streamest.files.votes import Votes
-from streamest.study.status import Status, Window
+from streamest.study.status import Band, Status, Window
 
 ENDINGS = {
     "budget": "the budget is spent",
@@ -59,6 +59,24 @@ def _time(seconds: float) -> str:
     return datetime.fromtimestamp(seconds, UTC).strftime("%Y-%m-%d %H:%M:%S")
 
 
+def _band_table(status: Status) -> Table:
+    def scores(band: Band) -> str:
+        if band.lowest is None or band.highest is None:
+            return "none"
+        return " to ".join(dict.fromkeys(f"{score:.4g}" for score in (band.lowest, band.highest)))
+
+    def shares(band: Band) -> list[float | None]:
+        spent = [band.vote_share] * bool(status.budget) + [band.check_share] * bool(status.check_budget)
+        return [band.queue_share, *spent, band.positive_share]
+
+    header = ["scores", "of the weight" if status.weighted else "of the queue"]
+    header += ["of the votes"] * bool(status.budget) + ["of the checks"] * bool(status.check_budget)
+    rows = (
+        [scores(band), *("" if share is None else f"{share:.2%}" for share in shares(band))] for band in status.bands
+    )
+    return table([*header, "of the positives"], rows)
+
+
 def status_view(status: Status, windows: Sequence[Window] = (), *, bar: bool = False) -> RenderableType:
     ending = ENDINGS.get(status.stop_reason or "", "")
     rows: list[tuple[str, RenderableType]] = [
@@ -88,7 +106,8 @@ def status_view(status: Status, windows: Sequence[Window] = (), *, bar: bool = F
     ):
         if most:
             rows += [(name, text), *[("", ProgressBar(most, used, width=48))] * bar]
-    counted = f"{status.items_counted:,} counted, {status.items_unresolved:,} unresolved"
+    counted = f"{status.items_counted:,} {'draws ' * status.weighted}counted, {status.items_unresolved:,} unresolved"
+    counted += f", {status.items_passed:,} passed over" * bool(status.items_passed)
     filtering = status.items_in_flight - status.items_in_refine
     rows += [
         (
@@ -107,6 +126,8 @@ def status_view(status: Status, windows: Sequence[Window] = (), *, bar: bool = F
     if status.segments:
         cells = ((s.segment, percent(s.estimate), span(s.low, s.high), f"{s.items_counted:,}") for s in status.segments)
         parts += ["", table(("segment", "estimate", "interval", "items"), cells)]
+    if status.bands:
+        parts += ["", _band_table(status)]
     if windows:
         lines = (
             (_time(w.start), percent(w.estimate), span(w.low, w.high), f"{w.requests:,}", w.stop_reason)

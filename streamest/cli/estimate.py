@@ -7,8 +7,10 @@ from cyclopts import Parameter
 from streamest.cli.common import File, Json, printable, progress_bar, show
 from streamest.cli.display import facts, interval_text, percent, reading_notes, span
 from streamest.files.layouts import VoteFileOptions
+from streamest.files.marks import MarkOptions
+from streamest.files.recorded import read_votes
 from streamest.files.truth import TruthOptions
-from streamest.files.votes import Votes, read_votes
+from streamest.files.votes import Votes
 from streamest.offline import estimate as offline
 from streamest.study import limits
 from streamest.study.options import within
@@ -17,11 +19,15 @@ Reading = Annotated[VoteFileOptions, Parameter(name="*", group="Reading the file
 AS_WRITTEN = VoteFileOptions()
 Truth = Annotated[TruthOptions, Parameter(name="*", group="True labels")]
 NO_TRUTH = TruthOptions()
+Marked = Annotated[MarkOptions, Parameter(name="*", group="Scores and weights")]
+UNMARKED = MarkOptions()
 
 
-def read_with_progress(file: str, reading: VoteFileOptions, repeat_voters: bool, truth: TruthOptions) -> Votes:
+def read_with_progress(
+    file: str, reading: VoteFileOptions, repeat_voters: bool, truth: TruthOptions, marks: MarkOptions = UNMARKED
+) -> Votes:
     with progress_bar("Reading") as progress:
-        return read_votes(file, reading, repeat_voters=repeat_voters, progress=progress, truth=truth)
+        return read_votes(file, reading, repeat_voters=repeat_voters, progress=progress, truth=truth, marks=marks)
 
 
 def estimate(
@@ -33,9 +39,10 @@ def estimate(
     repeat_voters: bool = False,
     reading: Reading = AS_WRITTEN,
     truth: Truth = NO_TRUTH,
+    marks: Marked = UNMARKED,
     json: Json = False,
 ) -> None:
-    """Estimate the share from a file of votes already bought, and any true labels.
+    """Estimate the share from votes already bought or a model's scores, and any true labels.
 
     Parameters
     ----------
@@ -48,18 +55,26 @@ def estimate(
     """
     within("noise", noise, *limits.NOISE)
     within("confidence", confidence, *limits.CONFIDENCE)
-    recorded = read_with_progress(file, reading, repeat_voters, truth)
+    recorded = read_with_progress(file, reading, repeat_voters, truth, marks)
     found, votes = offline.estimate(recorded, noise, confidence), recorded.per_item()[0]
     spread = f"{votes.min()} each" if votes.min() == votes.max() else f"{votes.min()} to {votes.max()} each"
     plain = f"{percent(found.majority)} ({span(found.majority_low, found.majority_high)})"
     rows = [
         ("estimate", f"{percent(found.estimate)} is the share of {found.share_of}"),
         ("interval", interval_text(found.low, found.high, confidence)),
-        ("majority", f"{plain} of the items get mostly yes votes, errors included"),
-        ("votes", f"{found.votes:,} on {found.items_counted:,} items ({spread}), {found.yes_votes:,} of them yes"),
     ]
+    if found.votes:
+        rows += [
+            ("majority", f"{plain} of the items get mostly yes votes, errors included"),
+            ("votes", f"{found.votes:,} on {found.items_counted:,} items ({spread}), {found.yes_votes:,} of them yes"),
+        ]
     if found.checks:
-        rows.append(("checked", f"{found.checks:,} of the items, {sum(recorded.truth.values()):,} of them yes"))
+        rows.append(
+            (
+                "checked",
+                f"{found.checks:,} of {found.items_counted:,} items, {sum(recorded.truth.values()):,} of them yes",
+            )
+        )
     if found.steered_votes is not None:
         about = float(f"{found.steered_votes:.2g}")
         rows.append(("steered", f"a live study would need about {about:,.0f} votes for this precision"))

@@ -12,7 +12,7 @@ from streamest.cli.display import status_view
 from streamest.errors import InvalidInput
 from streamest.files.items import ItemFileOptions, open_items
 from streamest.files.layouts import VoteFileOptions
-from streamest.files.votes import read_votes
+from streamest.files.recorded import read_votes
 from streamest.lab.rates import with_fitted_rates
 from streamest.service.owner import settle
 from streamest.store.studies import StoredStudy
@@ -67,7 +67,7 @@ async def enroll(
         before = await stored.status()
         if before.pool_closed and not before.window_seconds:
             raise InvalidInput(f"study {study} has started, so its pool is closed; create another for these items.")
-        with open_items(file, reading) as items, progress_bar("Enrolling") as progress:
+        with open_items(file, reading, before) as items, progress_bar("Enrolling") as progress:
             # A first pass, so that a bad line enrolls nothing.
             total = sum(1 for _ in items.entries())
             if not total:

@@ -1,4 +1,4 @@
-"""What `plan` says for a panel, and for votes with checks."""
+"""What `plan` says for a panel, for a score, and for votes with checks."""
 
 from msgspec import structs
 
@@ -18,7 +18,11 @@ def _at_budget(settings: Settings, judged: Judged, half_width: float | None) -> 
     def with_(budget: int) -> splits.Split:
         if settings.checks:
             return splits.by_expert(settings, judged, budget, settings.checks)
-        return splits.by_panel(settings, judged, budget)
+        return (
+            splits.by_score(settings, judged, budget, 0)
+            if settings.scored
+            else splits.by_panel(settings, judged, budget)
+        )
 
     if half_width is None:
         return with_(settings.budget)
@@ -58,7 +62,7 @@ def plan_labels(
     bought += "" if cost is None else f" (costing {cost:,.2f})"
     answer = f"{width} takes about {bought}" if half_width else f"{bought} give about {width}"
     rows = [
-        ("share of", f"{meaning_of(found.target, settings.panel)}, here {percent(found.share)}"),
+        ("share of", f"{meaning_of(found.target, settings.panel, settings.weighted)}, here {percent(found.share)}"),
         ("if", crowd),
         ("items", f"about {found.items:,}, at {found.votes_per_item:.2f} votes each"),
     ]

@@ -18,10 +18,11 @@ from rich.live import Live
 from streamest.cli.analysis import Lean
 from streamest.cli.common import File, Json, console, note, show, stop_on_signal
 from streamest.cli.display import facts, interval_text, percent, reading_notes, status_view
-from streamest.cli.estimate import AS_WRITTEN, NO_TRUTH, Reading, Truth, read_with_progress
+from streamest.cli.estimate import AS_WRITTEN, NO_TRUTH, UNMARKED, Marked, Reading, Truth, read_with_progress
 from streamest.cli.operate import DEFAULTS, RatesFrom, StudyOptions
 from streamest.errors import InvalidInput, StreamestError
-from streamest.files.votes import Votes, consensus_of, read_votes
+from streamest.files.recorded import read_votes
+from streamest.files.votes import Votes, consensus_of
 from streamest.lab.crowds import Crowd, RecordedCrowd, ResampledCrowd, SimulatedCrowd, leaning
 from streamest.lab.live import answer_until_done, enroll_and_start
 from streamest.lab.rates import with_fitted_rates
@@ -31,6 +32,7 @@ from streamest.store.studies import StoredStudy
 from streamest.study import limits
 from streamest.study.methods import longest_walk
 from streamest.study.options import Options, settings_from, within
+from streamest.study.order import order_of
 from streamest.study.settings import Settings
 from streamest.study.status import Status
 
@@ -171,6 +173,25 @@ def _capped(votes: NDArray[np.int64], options: Options) -> tuple[Settings, list[
         raise InvalidInput(f"{error} The file serves {cap} votes per item; --resample has no such limit.") from None
 
 
+def _draws(settings: Settings) -> int:
+    return order_of(settings).room(settings.budget, settings.checks or 0)
+
+
+def _as_used(recorded: Votes, options: Options) -> Votes:
+    """Without the scores or weights that the study ignores."""
+    for name, flag, wanted in (("score", "scored", options.scored), ("weight", "weighted", options.weighted)):
+        given = getattr(recorded, f"{name}s") is not None
+        if wanted and not given:
+            raise InvalidInput(f"--{flag} needs each item's {name}; add --items FILE, or --{name}-column NAME.")
+        if given and not wanted:
+            note = f"The {name}s are not used; add --{flag}."
+            recorded = replace(recorded, notes=[*recorded.notes, note])
+    if options.budget and not len(recorded.yes):
+        raise InvalidInput("the file has no votes to replay; drop --budget, and give --checks.")
+    scores, weights = recorded.scores if options.scored else None, recorded.weights if options.weighted else None
+    return replace(recorded, scores=scores, weights=weights)
+
+
 def crowd_from(recorded: Votes, options: Options, resample: bool) -> tuple[Settings, Crowd, list[str]]:
     if options.checks and not recorded.truth:
         raise InvalidInput("a replay with --checks needs true labels for its expert; add --truth FILE.")
@@ -178,22 +199,25 @@ def crowd_from(recorded: Votes, options: Options, resample: bool) -> tuple[Setti
         within("budget", options.budget, 1, _LARGEST_POOL)
         within("checks", options.checks, 1, _LARGEST_POOL)
         if (settings := settings_from(options)).target == "crowd":
-            return settings, ResampledCrowd(recorded, settings.budget, settings.seed), []
+            return settings, ResampledCrowd(recorded, _draws(settings), settings.seed), []
     votes, yes = recorded.per_item()
     rows = np.flatnonzero([item in recorded.truth or not options.checks for item in recorded.items])
     settings, notes = _capped(votes[rows], options)
     if missing := len(votes) - len(rows):
         notes.append(f"Left out {missing:,} of {len(votes):,} items, which have no true label.")
     # A forecast can do with the votes that there are.
-    needed = 1 if options.checks else longest_walk(settings)
+    needed = 0 if options.checks else longest_walk(settings)
     if missing := int((votes[rows] < needed).sum()):
         if not len(rows := rows[votes[rows] >= needed]):
             raise InvalidInput(f"no item in the file has {needed} votes; lower --panel.")
+        rest = consensus_of(votes[rows], yes[rows], None if recorded.weights is None else recorded.weights[rows])
         notes.append(
             f"Left out {missing:,} of {len(votes):,} items, which have under {needed} votes. "
-            f"The consensus of the rest is {percent(consensus_of(votes[rows], yes[rows]))}."
+            f"The consensus of the rest is {percent(rest)}."
         )
-    draws = settings.budget + (settings.checks or 0) if resample else None
+    if settings.weighted and not settings.reuses_answers:
+        notes.append("An item that is drawn again gets its recorded votes again, in a new order.")
+    draws = _draws(settings) if resample and not settings.weighted else None
     return settings, RecordedCrowd(recorded, rows, settings.seed, draws), notes
 
 
@@ -205,6 +229,7 @@ async def replay(
     options: StudyOptions = DEFAULTS,
     reading: Reading = AS_WRITTEN,
     truth: Truth = NO_TRUTH,
+    marks: Marked = UNMARKED,
     rates_from: RatesFrom = None,
     study: Kept = None,
     redis: Redis = None,
@@ -213,23 +238,26 @@ async def replay(
     """Run a steered study with recorded votes as the crowd, and any true labels as the expert."""
     if options.window or options.observe:
         raise InvalidInput("a replay is one steered study; drop --window and --observe, or use streamest estimate.")
-    recorded = read_with_progress(file, reading, options.repeat_voters, truth)
+    recorded = read_with_progress(file, reading, options.repeat_voters, truth, marks)
+    recorded = _as_used(recorded, options)
     if rates_from is not None:
         options = with_fitted_rates(options, read_votes(rates_from))
     settings, crowd, notes = crowd_from(recorded, options, resample)
     notes = reading_notes(recorded) + notes
     async with _trial("replay", redis, study, settings) as (stored, _, _):
         status = await _watch(stored, crowd, json)
-    extra = {"consensus": recorded.consensus, "file_votes": len(recorded.yes), "file_items": len(recorded.items)}
+    consensus = recorded.consensus if len(recorded.yes) else None
+    extra = {"consensus": consensus, "file_votes": len(recorded.yes), "file_items": len(recorded.items)}
     beside = [
         (
             "estimate",
             f"{percent(status.estimate)} from {status.votes:,} votes"
             + f" and {status.verdicts:,} checks" * bool(status.checks),
         ),
-        ("consensus", f"{percent(recorded.consensus)} from all {len(recorded.yes):,} votes in the file"),
     ]
-    true_share = sum(recorded.truth.values()) / len(recorded.truth) if recorded.truth else None
+    if consensus is not None:
+        beside.append(("consensus", f"{percent(consensus)} from all {len(recorded.yes):,} votes in the file"))
+    true_share = recorded.true_share
     if recorded.truth:
         beside.append(("truth", f"{percent(true_share)} from all {len(recorded.truth):,} true labels"))
     result = (

@@ -9,16 +9,17 @@ from pathlib import Path
 
 from streamest.errors import InvalidInput
 from streamest.files.layouts import FileOptions, choose, find_item, matching, no_column, open_table
+from streamest.files.marks import MarkColumns, MarkReader
 from streamest.files.table import DelimitedTable, Table
 from streamest.files.votes import encoding_notes
-from streamest.study.events import Item, item_fields
+from streamest.study.events import Item, Wanted, item_fields
 
 # Another script read as Windows-1252 comes out as runs like this, which labelers could not read.
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}")
 
 
 @dataclass(frozen=True, kw_only=True)
-class ItemFileOptions(FileOptions):
+class ItemFileOptions(MarkColumns, FileOptions):
     """How to read a file of items.
 
     Parameters
@@ -34,11 +35,25 @@ class ItemFileOptions(FileOptions):
 
 
 class ItemFile:
-    def __init__(self, table: Table, options: ItemFileOptions) -> None:
+    def __init__(self, table: Table, options: ItemFileOptions, study: Wanted | None) -> None:
         self._table = table
         self._item = find_item(table, options)
         self._payload = choose(table, "payload", options.payload_column, "payload")
         self._segment = choose(table, "segment", options.segment_column, "segment")
+        self._marks = MarkReader(
+            table,
+            choose(table, "score", options.score_column, "score") if study and study.scored else None,
+            choose(table, "weight", options.weight_column, "weight") if study and study.weighted else None,
+        )
+        if study and study.weighted and self._marks.weight is None:
+            raise no_column(table, "weight")
+        self._unused = [
+            f"The study was created without --{flag}, so {column!r} is not used."
+            for flag, column in (("scored", options.score_column), ("weighted", options.weight_column))
+            if column and not getattr(study, flag, False)
+        ]
+        if study and study.scored and self._marks.score is None:
+            self._unused.append("The file has no column 'score', so these items have none; see --score-column.")
         if self._item is None and not (isinstance(table, DelimitedTable) and len(table.header) == 1):
             raise no_column(table, "item")
         # A vote file names each item many times. Other files can be too long to remember.
@@ -49,9 +64,10 @@ class ItemFile:
             first = f"Read as a list of ids, from {self._table.header[0]!r}. If that is a header, add --item-column."
         else:
             roles = {"item": self._item, "payload": self._payload, "segment": self._segment}
+            roles |= {"score": self._marks.score, "weight": self._marks.weight}
             named = (f"{role} {self._table.header[place]!r}" for role, place in roles.items() if place is not None)
             first = f"Read as a table: {', '.join(named)}."
-        return [first, *encoding_notes(self._table)]
+        return [first, *self._unused, *encoding_notes(self._table)]
 
     def entries(self) -> Generator[list[str], None, None]:
         """The stream entry of each item. Can be called again, to check a file before sending it."""
@@ -61,14 +77,8 @@ class ItemFile:
         pick = itemgetter(*(width if at is None else at for at in (self._item or 0, self._payload, self._segment)))
         if self._item is None:
             yield item_fields(Item(table.header[0]))
-        with closing(table.numbered()) as rows:
+        with closing(table.filled()) as rows:
             for line, row in rows:
-                if row == table.header or not "".join(row).strip():
-                    continue
-                if len(row) != width:
-                    if "".join(row[width:]).strip():
-                        table.fail_at(line, f"the row has {len(row)} cells and the header {width}; check its quotes.")
-                    row = (row + [""] * width)[:width]
                 item, payload, segment = pick([*row, ""])
                 if table.source.fell_back and _NOT_WESTERN.search(item + payload + segment):
                     table.fail_at(line, "the text is neither UTF-8 nor Western; give its code page with --encoding.")
@@ -76,13 +86,15 @@ class ItemFile:
                     continue
                 if self._repeats:
                     seen.add(item.strip())
+                marks = self._marks.read(line, row)
                 try:
-                    yield item_fields(Item(item.strip(), payload, segment.strip()))
+                    yield item_fields(Item(item.strip(), payload, segment.strip(), *marks))
                 except InvalidInput as error:
                     table.fail_at(line, str(error))
 
 
 @contextmanager
-def open_items(path: str | Path, options: ItemFileOptions) -> Iterator[ItemFile]:
-    with open_table(path, options, (options.payload_column, options.segment_column)) as table:
-        yield ItemFile(table, options)
+def open_items(path: str | Path, options: ItemFileOptions, study: Wanted | None = None) -> Iterator[ItemFile]:
+    named = options.payload_column, options.segment_column, options.score_column, options.weight_column
+    with open_table(path, options, named) as table:
+        yield ItemFile(table, options, study)

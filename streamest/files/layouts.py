@@ -215,6 +215,14 @@ def find_item(table: Table, options: FileOptions) -> int | None:
     return choose(table, "item", options.item_column, *patterns)
 
 
+def find_shared_item(table: Table, options: FileOptions) -> int:
+    """In a second file. --item-column is about the first, and holds here only if this one has it too."""
+    shared = plain(options.item_column or "") in map(plain, table.header)
+    if (item := find_item(table, options if shared else FileOptions())) is None:
+        raise InvalidInput(f"{table.source.name} has no column that names the item; call it 'item'.")
+    return item
+
+
 def no_column(table: Table, role: str, more: str = "") -> InvalidInput:
     every = _listed(table, range(len(table.header)))
     return InvalidInput(f"{table.source.name}: none of {every} is clearly the {role}; add --{role}-column NAME{more}.")
@@ -232,13 +240,13 @@ def _voter_columns(table: Table, others: list[int], labels: Labels) -> list[int]
     return fit if len(fit) > 2 and gaps == len(fit) == len([place for place in others if table.values(place)]) else []
 
 
-def vote_layout(table: Table, options: VoteFileOptions, truth: int | None = None) -> Layout:
-    """The column `truth` is never taken for votes."""
+def vote_layout(table: Table, options: VoteFileOptions, taken: Collection[int | None] = ()) -> Layout:
+    """The columns in `taken` are never taken for votes."""
     tool, item = _tool(table), find_item(table, options)
     if item is None:
         raise no_column(table, "item")
     labels = Labels(options.positive, tool.aliases if tool else None)
-    others = [place for place, name in enumerate(table.header) if place not in (item, truth) and name]
+    others = [place for place, name in enumerate(table.header) if place not in (item, *taken) and name]
     if options.wide:
         return Layout("a wide table", item, votes=others, labels=labels)
     voter = choose(table, "voter", options.voter_column, *(map(re.escape, tool.voters) if tool else ["voter", _VOTER]))

@@ -30,6 +30,9 @@ def plain(name: str) -> str:
 
 
 class Table:
+    # That of the file's numbers, if its form tells.
+    decimal_mark: str | None = None
+
     def __init__(self, source: Source, header: Row, numbered: Callable[[], Numbered], unit: str = "line") -> None:
         self.source, self.numbered, self._unit = source, numbered, unit
         self.header = [name.strip() for name in header]
@@ -42,6 +45,26 @@ class Table:
         with closing(self.numbered()) as rows:
             while chunk := [row for _, row in islice(rows, _CHUNK_ROWS)]:
                 yield chunk
+
+    def square(self, row: Row) -> str | None:
+        """Pads or cuts the row to the header's width. Returns the problem if it has extra cells that are filled."""
+        width = len(self.header)
+        if "".join(row[width:]).strip():
+            # A delimiter was not quoted, and the columns have shifted.
+            return f"the row has {len(row)} cells and the header {width}; quote cells that hold a delimiter."
+        row[width:] = []
+        row += [""] * (width - len(row))
+        return None
+
+    def filled(self) -> Numbered:
+        """The rows at the header's width, but for empty ones and repeats of the header."""
+        with closing(self.numbered()) as rows:
+            for line, row in rows:
+                if row == self.header or not "".join(row).strip():
+                    continue
+                if len(row) != len(self.header) and (problem := self.square(row)):
+                    self.fail_at(line, problem)
+                yield line, row
 
     def values(self, column: int) -> list[str]:
         """The column's non-empty cells in the sample."""
@@ -86,6 +109,8 @@ class DelimitedTable(Table):
         if not filled:
             raise InvalidInput(f"{source.name} is empty; give a file with a header and rows.")
         self._above = place + 1
+        # Spreadsheets use semicolons where the comma is taken.
+        self.decimal_mark = "," if self._delimiter == ";" else None
         super().__init__(source, rows[place], self._numbered)
 
     def _reader(self, text: Iterator[str]) -> Iterator[Row]:

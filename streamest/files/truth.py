@@ -2,13 +2,13 @@
 
 from collections.abc import Collection
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from streamest.errors import InvalidInput
 from streamest.files.labels import Labels, Meaning
-from streamest.files.layouts import VoteFileOptions, choose, find_item, no_column, open_table
-from streamest.files.table import Table, plain
+from streamest.files.layouts import VoteFileOptions, choose, find_shared_item, no_column, open_table
+from streamest.files.table import Table
 
 _NAMES = (
     "(ground)?truth|gold(label|answer)?|true(label|answer|class)?|expert(label)?|verdict",
@@ -61,10 +61,7 @@ def labels_in(table: Table, item: int, column: int, positive: Collection[str]) -
 def read_truth(path: Path, column: str | None, options: VoteFileOptions) -> tuple[dict[str, bool], str]:
     """And how the file was understood."""
     with open_table(path, options, (column, "truth", "gold")) as table:
-        # --item-column is about the vote file, and holds here only if this file has it too.
-        shared = plain(options.item_column or "") in map(plain, table.header)
-        if (item := find_item(table, options if shared else replace(options, item_column=None))) is None:
-            raise InvalidInput(f"{table.source.name} has no column that names the item; call it 'item'.")
+        item = find_shared_item(table, options)
         others = [place for place, name in enumerate(table.header) if name and place != item]
         place = choose(table, "truth", column, *_NAMES)
         if place is None and len(others) != 1:

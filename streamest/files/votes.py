@@ -11,16 +11,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import count
 from operator import itemgetter
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamest.errors import InvalidInput
 from streamest.files.labels import Meaning, spelling
-from streamest.files.layouts import Layout, VoteFileOptions, choose, open_table, vote_layout
+from streamest.files.layouts import Layout
 from streamest.files.table import Row, Table
-from streamest.files.truth import TruthOptions, labels_in, read_truth
+from streamest.rules.bernstein import Floats
 
 Codes = NDArray[np.int32]
 _MOST_LABELS = 1000
@@ -43,6 +42,9 @@ class Votes:
     notes: list[str]
     # The true labels that are known, by item.
     truth: dict[str, bool] = field(default_factory=dict)
+    # As `items`. A missing score is NaN.
+    scores: Floats | None = None
+    weights: Floats | None = None
 
     def ballots(self) -> Callable[[int], list[tuple[str, bool]]]:
         """Gives an item's votes, in the file's order."""
@@ -63,12 +65,19 @@ class Votes:
 
     @property
     def consensus(self) -> float:
-        return consensus_of(*self.per_item())
+        return consensus_of(*self.per_item(), self.weights)
+
+    @property
+    def true_share(self) -> float | None:
+        """Among the items that have a true label."""
+        labels = np.array([self.truth.get(item, np.nan) for item in self.items], float)
+        weights = ~np.isnan(labels) * (1.0 if self.weights is None else self.weights)
+        return float(np.nan_to_num(labels) @ weights / weights.sum()) if weights.any() else None
 
 
-def consensus_of(votes: NDArray[np.int64], yes: NDArray[np.int64]) -> float:
+def consensus_of(votes: NDArray[np.int64], yes: NDArray[np.int64], weights: Floats | None = None) -> float:
     """The share of items whose votes are mostly yes, a tie counting half."""
-    return float(np.heaviside(2 * yes - votes, 0.5).mean())
+    return float(np.average(np.heaviside(2 * yes - votes, 0.5), weights=weights))
 
 
 class _Column:
@@ -97,14 +106,9 @@ class _Column:
 
 
 def _squared(table: Table, rows: list[Row], first: int) -> list[Row]:
-    """Pads short rows. Extra cells mean that a delimiter was not quoted, and the columns have shifted."""
-    width = len(table.header)
     for number, row in enumerate(rows, first):
-        if len(row) > width and any(cell.strip() for cell in row[width:]):
-            table.fail(
-                number, f"the row has {len(row)} cells and the header {width}; quote cells that hold a delimiter."
-            )
-        row += [""] * (width - len(row))
+        if problem := table.square(row):
+            table.fail(number, problem)
     return rows
 
 
@@ -211,80 +215,47 @@ def encoding_notes(table: Table) -> list[str]:
     return [note] if table.source.fell_back else []
 
 
-def _of_items(labels: dict[str, bool], names: list[str]) -> tuple[dict[str, bool], list[str]]:
-    kept = {name: labels[name] for name in names if name in labels}
-    if not kept:
-        raise InvalidInput(
-            f"no item with a true label has votes: the labels are for ids such as {next(iter(labels))[:40]!r}, and "
-            f"the votes for ids such as {names[0][:40]!r}; check --item-column."
-        )
-    spare = len(labels) - len(kept)
-    return kept, [f"Left out the true labels of {spare:,} items that have no votes."] if spare else []
+def votes_in(table: Table, layout: Layout, repeat_voters: bool, progress: Callable[[float], None]) -> Votes:
+    columns = _read_columns(table, layout, progress)
+    names, item = columns[layout.item].ids()
+    left_out: Counter[str] = Counter()
+    live = np.ones(len(item), bool)
 
+    def drop(reason: str, rows: NDArray[np.bool_]) -> None:
+        left_out[reason] += int((rows & live).sum())
+        live[rows] = False
 
-def read_votes(
-    path: str | Path,
-    options: VoteFileOptions | None = None,
-    *,
-    repeat_voters: bool = False,
-    progress: Callable[[float], None] = lambda share: None,
-    truth: TruthOptions | None = None,
-) -> Votes:
-    options, truth = options or VoteFileOptions(), truth or TruthOptions()
-    labels, note = read_truth(truth.truth, truth.truth_column, options) if truth.truth else ({}, "")
-    own_truth = None if truth.truth else truth.truth_column
-    with open_table(path, options, (options.vote_column, options.voter_column, own_truth)) as table:
-        if not table.sample:
-            raise InvalidInput(f"{table.source.name} has no rows below its header; give a file with votes.")
-        layout = vote_layout(table, options, truth_at := choose(table, "truth", own_truth))
-        if truth_at is not None:
-            labels = labels_in(table, layout.item, truth_at, options.positive)
-            note = f"The true labels are in {table.header[truth_at]!r}."
-        columns = _read_columns(table, layout, progress)
-        names, item = columns[layout.item].ids()
-        left_out: Counter[str] = Counter()
-        live = np.ones(len(item), bool)
+    def holds(place: int, text: str) -> NDArray[np.bool_]:
+        return np.asarray(columns[place].codes() == columns[place].numbers.get(text, -1))
 
-        def drop(reason: str, rows: NDArray[np.bool_]) -> None:
-            left_out[reason] += int((rows & live).sum())
-            live[rows] = False
+    # Files that were joined end to end repeat their header.
+    if table.header[layout.item] in columns[layout.item].numbers:
+        drop("repeated header", np.logical_and(*(holds(p, table.header[p]) for p in (layout.item, layout.votes[0]))))
+    for place, reason_for in layout.drops.items():
+        reasons = np.array([reason_for(spelling(text)) or "" for text in columns[place].numbers])
+        for reason in sorted(set(reasons.tolist()) - {""}):
+            drop(reason, (reasons == reason)[columns[place].codes()])
 
-        def holds(place: int, text: str) -> NDArray[np.bool_]:
-            return np.asarray(columns[place].codes() == columns[place].numbers.get(text, -1))
+    meanings = np.stack([_meanings(table, layout, p, columns[p], live) for p in layout.votes], axis=1)
+    cast = (meanings <= Meaning.YES) & live[:, None]
+    left_out["skipped"] += int((meanings[live] == Meaning.SKIPPED).sum())
+    left_out["empty"] += int((live & (meanings == Meaning.EMPTY).all(axis=1)).sum())
+    if (nameless := cast.any(axis=1) & _missing(names, item)).any():
+        table.fail(_first(nameless), f"the vote has no item; fill in {table.header[layout.item]!r}.")
 
-        # Files that were joined end to end repeat their header.
-        if table.header[layout.item] in columns[layout.item].numbers:
-            drop(
-                "repeated header", np.logical_and(*(holds(p, table.header[p]) for p in (layout.item, layout.votes[0])))
-            )
-        for place, reason_for in layout.drops.items():
-            reasons = np.array([reason_for(spelling(text)) or "" for text in columns[place].numbers])
-            for reason in sorted(set(reasons.tolist()) - {""}):
-                drop(reason, (reasons == reason)[columns[place].codes()])
-
-        meanings = np.stack([_meanings(table, layout, p, columns[p], live) for p in layout.votes], axis=1)
-        cast = (meanings <= Meaning.YES) & live[:, None]
-        left_out["skipped"] += int((meanings[live] == Meaning.SKIPPED).sum())
-        left_out["empty"] += int((live & (meanings == Meaning.EMPTY).all(axis=1)).sum())
-        if (nameless := cast.any(axis=1) & _missing(names, item)).any():
-            table.fail(_first(nameless), f"the vote has no item; fill in {table.header[layout.item]!r}.")
-
-        rows, places = np.nonzero(cast)
-        item, yes = item[rows], meanings[cast] == Meaning.YES
-        voters, voter = _voters(table, layout, columns, rows, places)
-        if not repeat_voters and any(voters):
-            repeated = _repeats(item, voter, ~_missing(voters, voter))
-            left_out["a voter's repeat"] += int(repeated.sum())
-            item, yes, voter = item[~repeated], yes[~repeated], voter[~repeated]
-        notes = _describe(table, layout, {spelling(text) for p in layout.votes for text in columns[p].numbers} - {""})
-        if not len(item):
-            raise InvalidInput(f"{table.source.name} holds no votes ({notes[0]}); check --vote-column.")
+    rows, places = np.nonzero(cast)
+    item, yes = item[rows], meanings[cast] == Meaning.YES
+    voters, voter = _voters(table, layout, columns, rows, places)
+    if not repeat_voters and any(voters):
+        repeated = _repeats(item, voter, ~_missing(voters, voter))
+        left_out["a voter's repeat"] += int(repeated.sum())
+        item, yes, voter = item[~repeated], yes[~repeated], voter[~repeated]
+    notes = _describe(table, layout, {spelling(text) for p in layout.votes for text in columns[p].numbers} - {""})
+    if not len(item):
+        raise InvalidInput(f"{table.source.name} holds no votes ({notes[0]}); check --vote-column.")
 
     voted = np.bincount(item, minlength=len(names)) > 0
     if not voted.all():
         names = [name for name, kept in zip(names, voted.tolist(), strict=True) if kept]
         item = (np.cumsum(voted, dtype=np.int32) - 1)[item]
-    if labels:
-        labels, more = _of_items(labels, names)
-        notes += [note, *more]
-    return Votes(names, item, yes, voters, voter, dict(+left_out), notes + _look_alikes(names), labels)
+    return Votes(names, item, yes, voters, voter, dict(+left_out), notes + _look_alikes(names))

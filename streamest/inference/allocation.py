@@ -6,7 +6,9 @@ import numpy as np
 
 from streamest.inference.checked import Checked, Label, Usual, doubt
 from streamest.inference.outlook import expected_bounds
+from streamest.inference.steering import filled
 from streamest.rules.analysis import endings, moments
+from streamest.rules.bernstein import Floats
 from streamest.rules.population import Population
 from streamest.rules.table import Rule
 
@@ -16,6 +18,9 @@ class Judged(NamedTuple):
 
     crowd: Population
     yes: tuple[float, ...]
+    # With a score: each band's share of the queue and what it holds, and the score's AUC.
+    bands: tuple[tuple[float, "Judged"], ...] = ()
+    auc: float = 0.5
 
     @property
     def share(self) -> float:
@@ -32,24 +37,26 @@ class Allocation(NamedTuple):
         return float(self.usual.variance(np.array([self.usual.share @ self.usual.yes]))[0]) / self.items
 
     def half_width(self, confidence: float) -> float:
-        share, forecast, chance, yes = self.usual
+        share, forecast, chance, _ = self.usual
         labels = np.repeat([Label.UNCHECKED, Label.NO, Label.YES], len(share))
-        chances = (share * [1 - chance, chance * (1 - yes), chance * yes]).ravel()
         payoffs = Checked(np.tile(forecast, 3), np.tile(chance, 3), labels, self.usual)
-        low, high = expected_bounds(payoffs, chances, self.items, confidence)
+        low, high = expected_bounds(payoffs, self.usual.outcomes, self.items, confidence)
         return (high - low) / 2
 
 
-def allocate(rule: Rule, judged: Judged, votes: float, checks: float, most_items: float = np.inf) -> Allocation:
-    """With perfect forecasts from the rule's final states. Checks that outnumber the votes' items stand alone."""
+def kinds(rule: Rule, judged: Judged) -> tuple[Floats, Floats]:
+    """The chance of each of the rule's final states, and that of the expert's yes there."""
     shares = endings(rule, judged.crowd)
     positive = endings(rule, Population(judged.crowd.rates, tuple(np.multiply(judged.crowd.weights, judged.yes))))
-    share, yes = shares[shares > 1e-12], positive[shares > 1e-12] / shares[shares > 1e-12]
-    yes = yes.clip(1e-6, 1 - 1e-6)
+    return shares[shares > 1e-12], (positive[shares > 1e-12] / shares[shares > 1e-12]).clip(1e-6, 1 - 1e-6)
+
+
+def spread_checks(share: Floats, yes: Floats, items: float, checks: float) -> Allocation:
+    """With perfect forecasts."""
+    return Allocation(items, Usual(share, yes, filled(np.array([*map(doubt, yes)]), share, checks / items), yes))
+
+
+def allocate(rule: Rule, judged: Judged, votes: float, checks: float, most_items: float = np.inf) -> Allocation:
+    """Checks that outnumber the votes' items stand alone."""
     items = min(max(votes / max(moments(rule, judged.crowd).votes, 1.0), checks, 1.0), most_items)
-    doubts, scale = np.array([*map(doubt, yes)]), 0.0
-    for _ in range(12):
-        # What the sure checks cannot take goes to the rest.
-        sure = scale * doubts >= 1
-        scale = max(scale, (checks / items - share[sure].sum()) / max(share[~sure] @ doubts[~sure], 1e-12))
-    return Allocation(items, Usual(share, yes, np.minimum(scale * doubts, 1), yes))
+    return spread_checks(*kinds(rule, judged), items, checks)

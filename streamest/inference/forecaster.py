@@ -5,7 +5,7 @@ pass and shrunk to the crowd's. That gives the votes' log likelihood ratio. Vote
 believed as it stands: a small Bayesian logistic regression on checked items turns it, and the plain share of
 yes votes, into the forecast. An item is forecast before it is learned from, so nothing is fitted twice.
 
-A score's band has a forecast of its own, from the curve of `bands`. Beside votes, its log odds join their ratio.
+A score's band has a forecast of its own, from the curve of `bands`. Votes then only shift its log odds.
 """
 
 from collections.abc import Sequence
@@ -85,11 +85,12 @@ class Forecaster(Struct):
             bands.items, bands.positives = [n / 2 for n in bands.items], [n / 2 for n in bands.positives]
             bands.fitted /= 2
 
-    def _evidence(self, ballot: Ballot, band: int) -> float:
+    def _by_score(self, band: int) -> float:
+        """As log odds."""
+        return log((share := self._without_votes(band)) / (1 - share)) if band else 0.0
+
+    def _evidence(self, ballot: Ballot) -> float:
         crowd, ratio = self.crowd, 0.0
-        if band:
-            share = self._without_votes(band)
-            ratio = log(share / (1 - share) * self.by_votes[0] / self.by_votes[1])
         usual_no, usual_yes = (_SHRINKAGE * crowd[at + 1] / (crowd[at] + crowd[at + 1]) for at in (0, 2))
         for voter, yes in ballot:
             own = self.voters.get(voter, (0, 0, 0, 0))
@@ -98,23 +99,24 @@ class Forecaster(Struct):
             ratio += log(if_yes / if_no if yes else (1 - if_yes) / (1 - if_no))
         return ratio
 
-    def _regress(self, ballot: Ballot, evidence: float) -> tuple[float, list[float], float]:
+    def _regress(self, ballot: Ballot, evidence: float, band: int) -> tuple[float, list[float], float]:
         """The forecast, the covariance times the features, and the variance of the log odds."""
         lead = 2 * sum(yes for _, yes in ballot) - len(ballot)
         features = 1.0, _STRONGEST * tanh(evidence / _STRONGEST), lead / (len(ballot) + 1)
         direction = [_dot(row, features) for row in self.covariance]
         variance = _dot(direction, features)
         # MacKay's approximation of the mean over the weights' uncertainty.
-        return _logistic(_dot(self.weights, features) / sqrt(1 + 0.39 * variance)), direction, variance
+        shift = _dot(self.weights, features) / sqrt(1 + 0.39 * variance)
+        return _logistic(self._by_score(band) + shift), direction, variance
 
     def forecast(self, ballot: Ballot, band: int = 0) -> float:
-        return self._regress(ballot, self._evidence(ballot, band))[0] if ballot else self._without_votes(band)
+        return self._regress(ballot, self._evidence(ballot), band)[0] if ballot else self._without_votes(band)
 
     def learn(self, ballot: Ballot, verdict: bool | None, band: int = 0) -> float:
         """Returns the forecast that it would have made just before."""
-        evidence = self._evidence(ballot, band) if ballot else 0.0
+        evidence = self._evidence(ballot) if ballot else 0.0
         forecast, direction, variance = (
-            self._regress(ballot, evidence) if ballot else (self._without_votes(band), [], 0)
+            self._regress(ballot, evidence, band) if ballot else (self._without_votes(band), [], 0)
         )
         label = forecast if verdict is None else float(verdict)
         self.by_expert = [self.by_expert[0] + 1 - label, self.by_expert[1] + label]
@@ -122,7 +124,8 @@ class Forecaster(Struct):
             self.bands.learn(band, label, _UNCHECKED if verdict is None else 1.0)
         if not ballot:
             return forecast
-        positive, weight = _logistic(log(self.by_votes[1] / self.by_votes[0]) + evidence), _WHOLE
+        before = self._by_score(band) if band else log(self.by_votes[1] / self.by_votes[0])
+        positive, weight = _logistic(before + evidence), _WHOLE
         self.by_votes = [self.by_votes[0] + 1 - positive, self.by_votes[1] + positive]
         if verdict is not None:
             positive, weight = label, _CHECKED * _WHOLE

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping
-from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -22,9 +21,13 @@ from streamest.rules.table import Rule
 BandStates = Mapping[tuple[int, int, int], int]
 # By band: items, and the positives among them.
 Holdings = tuple[tuple[float, ...], tuple[float, ...]]
+# The rule for a band with this share and, if its items are scarce, these votes for each.
+RuleFor = Callable[[float, float | None], Rule]
 
 # This share of the votes is spent as if there were no score, so that a wrong one is survivable.
 _PLAIN = 0.15
+# A band that could use this many times its items gets a deeper rule, of at most this many times the cost.
+_SHORT, _DEEPEST = 1.4, 4.0
 
 
 def band_states(tally: Tally) -> Counter[tuple[int, int, int]]:
@@ -91,7 +94,7 @@ def steer(
     shares: Floats,
     crowd: Population,
     hidden: float,
-    rule_for: Callable[[float], Rule],
+    rule_for: RuleFor,
     votes: float,
     *,
     exploring: bool = False,
@@ -102,13 +105,23 @@ def steer(
     none, and the reverse. So each band is planned as if it had that share, `hidden`, more of its rarer class.
     """
     feared = shares + hidden * (1 - 2 * shares)
-    usual = float(feared[sizes.argmax()])
-    rules = [rule_for(float(share) if size else usual) for size, share in zip(sizes, feared, strict=True)]
-    costs = np.array([moments(rule, crowd.at(share)).votes for rule, share in zip(rules, shares, strict=True)])
-    spreads = [sqrt(moments(rule, crowd.at(share)).variance) for rule, share in zip(rules, feared, strict=True)]
-    wishes, costs = spreads / np.sqrt(costs), sizes * costs
-    if exploring:
-        # The narrow bands at the top would otherwise go unseen.
-        wishes = wishes / np.sqrt(RANKS)
-    chances = filled((1 - _PLAIN) * wishes / (wishes @ costs) + _PLAIN / costs.sum(), costs, votes)
+    # A band that is empty borrows a rule that is needed anyway.
+    feared = np.where(sizes > 0, feared, feared[sizes.argmax()])
+
+    def wished(rules: list[Rule]) -> tuple[Floats, Floats]:
+        """Chances that spend the votes, with no cap, and each band's votes per item."""
+        costs = np.array([moments(rule, crowd.at(share)).votes for rule, share in zip(rules, shares, strict=True)])
+        variances = [moments(rule, crowd.at(share)).variance for rule, share in zip(rules, feared, strict=True)]
+        # The narrow bands at the top would go unseen at first, without a push.
+        wishes = np.sqrt(variances / costs / (RANKS if exploring else 1))
+        return votes * ((1 - _PLAIN) * wishes / (wishes @ (sizes * costs)) + _PLAIN / (sizes @ costs)), costs
+
+    rules = [rule_for(share, None) for share in feared.tolist()]
+    wishes, costs = wished(rules)
+    if not exploring and len(short := np.flatnonzero((wishes > _SHORT) & (sizes > 0))):
+        # These have fewer items than they deserve votes, so each of their items gets more.
+        for band in short:
+            rules[band] = rule_for(float(feared[band]), float(costs[band] * min(wishes[band], _DEEPEST)))
+        wishes, costs = wished(rules)
+    chances = filled(wishes, sizes * costs, votes)
     return tuple(map(Band, sizes.tolist(), rules, map(chance_level, chances), shares.tolist()))

@@ -134,6 +134,11 @@ def votes_per_item(bands: Sequence[Band], expected: Population) -> float:
     )
 
 
+def variance(plan: Plan) -> float:
+    """Of one draw's worth."""
+    return float(_tables(plan)[2].variance(np.array(plan.share)))
+
+
 def expected_half_width(plan: Plan, items: float, confidence: float) -> float:
     outcomes, chances = [], []
     for number, band in enumerate(plan.bands):

@@ -12,12 +12,16 @@ from numpy.typing import NDArray
 
 from streamest.files.votes import Votes
 from streamest.inference.allocation import Judged
+from streamest.lab.scores import separation
 from streamest.rules.bernstein import Floats
 from streamest.rules.population import Population
 from streamest.store.claims import Request
 from streamest.study import limits
 from streamest.study.events import Item
 from streamest.study.walks import parse_request, uniform
+
+# The standard deviation of a simulated weight's logarithm. A hundredth of the items then holds a fifth of it.
+_WEIGHT_SPREAD = 1.5
 
 
 class Crowd(ABC):
@@ -31,6 +35,9 @@ class Crowd(ABC):
 
     def name(self, number: int) -> str:
         return f"{self.prefix}{number}"
+
+    def take_marks(self, recorded: Votes, rows: NDArray[np.intp]) -> None:
+        self.scores, self.weights = (None if a is None else a[rows] for a in (recorded.scores, recorded.weights))
 
     def items(self) -> Iterator[Item]:
         scores, weights = (repeat(None) if marks is None else marks.tolist() for marks in (self.scores, self.weights))
@@ -68,33 +75,43 @@ def leaning(prevalence: float, noise: float, lean: float) -> Judged:
 class SimulatedCrowd(Crowd):
     """A vote differs from what the crowd takes its item for with chance `noise`.
 
-    Its queue holds exactly the shares given, or is drawn from an endless one that does.
+    Its queue holds exactly the shares given, or is drawn from an endless one that does. With `weighted` those are
+    shares of log-normal weights, and exact but for one item's.
     """
 
-    def __init__(self, size: int, judged: Judged, seed: int, *, exact: bool = True) -> None:
+    def __init__(self, size: int, judged: Judged, seed: int, *, exact: bool = True, weighted: bool = False) -> None:
         self.size, self._seed, random = size, seed, np.random.default_rng(seed)
         places = (size - 0.5 - random.permutation(size)) / size if exact else random.random(size)
+        if weighted:
+            self.weights = random.lognormal(0, _WEIGHT_SPREAD, size)
+            places = (np.cumsum(self.weights) - self.weights / 2) / self.weights.sum()
         kinds = np.searchsorted(np.cumsum(judged.crowd.weights)[:-1], places)
-        self._rates, self._positive = np.array(judged.crowd.rates)[kinds], np.array(judged.yes, bool)[kinds]
-        self.truth, self.settled = float(self._positive.mean()), float((self._rates > 0.5).mean())
+        self._rates, self.positive = np.array(judged.crowd.rates)[kinds], np.array(judged.yes, bool)[kinds]
+        self.truth, self.settled = (
+            float(np.average(a, weights=self.weights)) for a in (self.positive, self._rates > 0.5)
+        )
+        if judged.bands:
+            self.scores = random.normal(separation(judged.auc) * self.positive)
 
     def answer(self, request: Request) -> tuple[bool, str]:
         rate = self._rates[self.number(request)]
         return bool(rate > 0.5) != bool(draw(self._seed, request, self.weights is not None) < min(rate, 1 - rate)), ""
 
     def verdict(self, request: Request) -> bool:
-        return bool(self._positive[self.number(request)])
+        return bool(self.positive[self.number(request)])
 
 
 class ResampledCrowd(Crowd):
-    """Draws items, and then their recorded votes, with replacement."""
+    """Draws items, and then their recorded votes, with replacement. Items with weights are drawn by the study."""
 
     prefix = "draw-"
 
     def __init__(self, recorded: Votes, size: int, seed: int) -> None:
         votes, yes = recorded.per_item()
-        self._rates = np.random.default_rng(seed).choice(np.sort(yes / votes), size)
-        self.size, self._seed = size, seed
+        rows = np.argsort(yes / votes, kind="stable")
+        rows = np.random.default_rng(seed).choice(rows, size) if recorded.weights is None else rows
+        self._rates, self.size, self._seed = (yes / votes)[rows], len(rows), seed
+        self.take_marks(recorded, rows)
 
     def answer(self, request: Request) -> tuple[bool, str]:
         return bool(draw(self._seed, request, self.weights is not None) < self._rates[self.number(request)]), ""
@@ -103,7 +120,8 @@ class ResampledCrowd(Crowd):
 class RecordedCrowd(Crowd):
     """Gives each recorded vote of an item at most once, in random order and under its voter's name, and then skips.
 
-    Its queue is the items numbered `rows`, or with `draws` that many of them, drawn with replacement.
+    Its queue is the items numbered `rows`, or with `draws` that many of them, drawn with replacement. With
+    weights an item may have several walks, and each gets its votes anew.
     """
 
     def __init__(self, recorded: Votes, rows: NDArray[np.intp], seed: int, draws: int | None = None) -> None:
@@ -111,6 +129,7 @@ class RecordedCrowd(Crowd):
         self.prefix, self.size = ("row-", len(rows)) if draws is None else ("draw-", draws)
         self._rows = rows if draws is None else np.random.default_rng(seed).choice(rows, draws)
         self._recorded, self._seed, self._ballot = recorded, seed, recorded.ballots()
+        self.take_marks(recorded, self._rows)
         self._shuffled = lru_cache(maxsize=4096)(self._shuffle)
 
     @staticmethod
@@ -118,13 +137,14 @@ class RecordedCrowd(Crowd):
         """The highest vote cap that at least this share of the items can serve."""
         return int(np.quantile(votes, 1 - share, method="lower"))
 
-    def _shuffle(self, number: int) -> list[tuple[str, bool]]:
+    def _shuffle(self, number: int, walk: str) -> list[tuple[str, bool]]:
         ballot = self._ballot(int(self._rows[number]))
-        Random(f"{self._seed}:{number}").shuffle(ballot)
+        Random(f"{self._seed}:{number}{walk}").shuffle(ballot)
         return ballot
 
     def answer(self, request: Request) -> tuple[bool | None, str]:
-        ballot, place = self._shuffled(self.number(request)), turn(request) - 1
+        walk = "" if self.weights is None else request.request.partition(".")[0]
+        ballot, place = self._shuffled(self.number(request), walk), turn(request) - 1
         if place >= len(ballot):
             return None, ""
         name, yes = ballot[place]

@@ -10,6 +10,7 @@ from streamest.lab.crowds import Crowd
 from streamest.store.claims import Claims
 from streamest.store.keys import EXPERT
 from streamest.store.studies import StoredStudy
+from streamest.study.events import item_fields
 from streamest.study.status import Status
 
 _BATCH = 1000
@@ -20,7 +21,7 @@ _WORDS = {True: "yes", False: "no", None: "skip"}
 async def enroll_and_start(stored: StoredStudy, crowd: Crowd) -> None:
     if await stored.last_id("control") is not None:
         return
-    entries = (("item", item.item) for item in crowd.items())
+    entries = map(item_fields, crowd.items())
     while batch := list(islice(entries, _BATCH)):
         await stored.append("items", batch)
     await stored.start()

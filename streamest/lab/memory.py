@@ -18,12 +18,15 @@ from streamest.study.events import NO, SKIP, YES, Command
 from streamest.study.feed import Need
 from streamest.study.machine import Study, new_ledger
 from streamest.study.methods import next_phase
+from streamest.study.order import order_of
 from streamest.study.sample import Sample
 from streamest.study.settings import Settings
 from streamest.study.targets.target import Outcome
 from streamest.study.walks import Walk
 
 _LETTERS = {True: YES, False: NO, None: SKIP}
+# So many items that no single one moves a share of their weight.
+_WEIGHTED_QUEUE = 500_000
 
 
 def meet_needs(
@@ -103,11 +106,13 @@ def run_on(settings: Settings, crowd: Crowd, truth: float) -> Run:
 
 
 def simulated(settings: Settings, judged: Judged, truth: float, runs: int) -> Iterator[Run]:
-    """The crowd's target needs no state machine, and is many times faster without."""
+    """The crowd's plain target needs no state machine, and is many times faster without."""
     for number in range(runs):
-        if settings.target == "crowd":
+        if settings.target == "crowd" and not (settings.scored or settings.weighted):
             yield Trial(settings, drawing(judged.crowd, np.random.default_rng([settings.seed, number])), truth).run()
         else:
             seed = int(np.random.default_rng([settings.seed, number]).integers(2**62))
-            crowd = SimulatedCrowd(settings.budget + (settings.checks or 0), judged, seed, exact=False)
+            size = order_of(settings).room(settings.budget, settings.checks or 0) + settings.scored
+            size = max(size, _WEIGHTED_QUEUE * settings.weighted)
+            crowd = SimulatedCrowd(size, judged, seed, exact=False, weighted=settings.weighted)
             yield run_on(structs.replace(settings, seed=seed), crowd, truth)

@@ -1,18 +1,24 @@
-"""What a panel, or votes with checks, would give, and how to split money between votes and checks."""
+"""What a panel, a score, or votes with checks would give, and how to split money between votes and checks."""
 
+from dataclasses import replace
 from math import sqrt
 
 import numpy as np
 from msgspec import Struct
 
-from streamest.inference.allocation import Judged, allocate
+from streamest.inference import thinned
+from streamest.inference.allocation import Allocation, Judged, allocate, kinds, spread_checks
 from streamest.inference.outlook import expected_bounds
 from streamest.inference.values import labeled
 from streamest.lab.plan import least
 from streamest.rules.analysis import endings, moments
 from streamest.rules.majority import NO_VOTES, majority_rule
+from streamest.rules.population import Population
 from streamest.study import limits
+from streamest.study.methods import SCORED
 from streamest.study.methods.checked import voting_rules
+from streamest.study.order import order_of
+from streamest.study.phases import Progress
 from streamest.study.settings import Settings, TargetName
 
 # Votes count as a help if they narrow the interval by this share.
@@ -36,6 +42,33 @@ def panel_share(size: int, judged: Judged) -> float:
     return moments(majority_rule(size, True), judged.crowd).mean
 
 
+def by_score(settings: Settings, judged: Judged, budget: int, checks: int) -> Split:
+    """As if what each band holds were known from the start."""
+    sizes, parts = np.array([size for size, _ in judged.bands]), [part for _, part in judged.bands]
+    shares = np.array([part.crowd.prevalence for part in parts]).clip(1e-6, 1 - 1e-6)
+    known = Progress(budget, items_left=order_of(settings).room(budget, checks), check_budget=checks, holdings=((), ()))
+    crowd = Population.two_point(float(sizes @ shares), settings.noise)
+    phase = SCORED[settings.target].bands(settings, known, sizes, shares, crowd)
+    draws = max(min(budget / phase.cost if budget else phase.aim.least_items, known.items_left or 0), checks, 1.0)
+    if settings.target == "crowd":
+        plan = thinned.Plan(phase.bands, crowd, settings.noise, centred=False)
+        half_width = thinned.expected_half_width(plan, draws, settings.confidence)
+        share, variance = judged.crowd.prevalence, thinned.variance(plan) / draws
+    else:
+        if checks:
+            each = [kinds(band.rule, part) for band, part in zip(phase.bands, parts, strict=True)]
+            chances = np.concatenate([size * chance for size, (chance, _) in zip(sizes, each, strict=True)])
+            yes = np.concatenate([yes for _, yes in each])
+            found, share = spread_checks(chances[chances > 0], yes[chances > 0], draws, checks), judged.share
+        else:
+            labels = (panel_share(settings.max_votes, part) for part in parts)
+            bands = [replace(band, forecast=label) for band, label in zip(phase.bands, labels, strict=True)]
+            found, share = Allocation(draws, thinned.usual(bands)), panel_share(settings.max_votes, judged)
+        half_width, variance = found.half_width(settings.confidence), found.variance
+    items = draws / phase.sparseness
+    return Split(settings.target, budget, checks, half_width, sqrt(variance), round(items), budget / items, share)
+
+
 def by_panel(settings: Settings, judged: Judged, budget: int) -> Split:
     """Without the early stops, which a study adds where they pay."""
     rule = majority_rule(settings.max_votes, True)
@@ -46,6 +79,8 @@ def by_panel(settings: Settings, judged: Judged, budget: int) -> Split:
 
 
 def by_expert(settings: Settings, judged: Judged, budget: int, checks: int) -> Split:
+    if settings.scored:
+        return by_score(settings, judged, budget, checks)
     rules = voting_rules(settings.max_votes) if budget else [NO_VOTES]
     found = min((allocate(rule, judged, budget, checks) for rule in rules), key=lambda each: each.variance)
     half_width, items = found.half_width(settings.confidence), found.items

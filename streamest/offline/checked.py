@@ -1,4 +1,4 @@
-"""The share by true labels, from votes on many items and true labels on a random few.
+"""The share by true labels, from votes or scores on many items and true labels on a random few.
 
 If the checked items are a random sample, they and the unchecked ones are two piles from one population. A
 coin with a known chance picks the pile for each next item, which is then a study with checks. The chance is
@@ -10,9 +10,10 @@ from math import sqrt
 from statistics import NormalDist
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from streamest.files.votes import Votes
+from streamest.inference.bands import RANKS, bands_of
 from streamest.inference.checked import Checked, Label, Seen, chance_at, chance_level, forecast_level
 from streamest.inference.forecaster import Forecaster
 from streamest.inference.game import ONE_LOOK, Game
@@ -27,11 +28,22 @@ _ENOUGH, _ENOUGH_PER_CHECK = 20_000, 100
 _FALSE_ALARM = 0.001
 
 
-def _differ(recorded: Votes, checked: NDArray[np.bool_]) -> bool:
-    """Whether the checked items' votes differ from the others' in number, share of yes, or disagreement."""
+def _bands(recorded: Votes) -> NDArray[np.uint8]:
+    return np.zeros(len(recorded.items), np.uint8) if recorded.scores is None else bands_of(recorded.scores)
+
+
+def differ(recorded: Votes) -> bool:
+    """Whether the checked items differ in their votes' number, yes share or disagreement, or in any rank."""
+    checked = np.array([name in recorded.truth for name in recorded.items])
     votes, yes = recorded.per_item()
     size, items = int(checked.sum()), len(checked)
-    marks = np.log(votes), yes / votes, np.heaviside(2 * yes - votes, 0.5), (yes > 0) & (yes < votes)
+    marks: list[ArrayLike] = []
+    if votes.any():
+        marks += np.log(votes), yes / votes, np.heaviside(2 * yes - votes, 0.5), (yes > 0) & (yes < votes)
+    for numbers in (recorded.scores, recorded.weights):
+        if numbers is not None:
+            ranks = RANKS[bands_of(numbers)]
+            marks += ranks, abs(ranks - 0.5), ranks < 0.1
     sure = NormalDist().inv_cdf(1 - _FALSE_ALARM / (2 * len(marks)))
     for mark in (np.asarray(mark, float) for mark in marks):
         # The sum over a random sample. Bernstein's term keeps rare marks from raising false alarms.
@@ -53,6 +65,7 @@ def expert_figures(recorded: Votes, confidence: float) -> Figures:
     unchecked = order[labels[order] < 0][: max(_ENOUGH, _ENOUGH_PER_CHECK * known)].tolist()
     checked, ballot = order[labels[order] >= 0].tolist(), recorded.ballots()
     ballots = {item: sorted(ballot(item)) for item in (*unchecked, *checked)}
+    bands = _bands(recorded).tolist()
     game, seen, forecaster, counted = Game.new(confidence, ONE_LOOK), Seen(), Forecaster(), 0
 
     while checked:
@@ -64,7 +77,7 @@ def expert_figures(recorded: Votes, confidence: float) -> Figures:
             item = (checked if coin else unchecked).pop()
             verdict = bool(labels[item]) if coin else None
             label = {None: Label.UNCHECKED, False: Label.NO, True: Label.YES}[verdict]
-            outcomes[forecast_level(forecaster.learn(ballots[item], verdict)), level, label] += 1
+            outcomes[forecast_level(forecaster.learn(ballots[item], verdict, bands[item])), level, label] += 1
         # Every item has the same chance, which is known before the first outcome is.
         usual = seen.usual()
         payoffs = Checked.of(list(outcomes), usual._replace(chance=np.full_like(usual.chance, chance_at(level))))
@@ -73,10 +86,13 @@ def expert_figures(recorded: Votes, confidence: float) -> Figures:
         seen.add(outcomes.items())
 
     # The estimate may use the last forecasts for all: their mean, and their mean error on the checked items.
-    forecasts, truths = np.array([*map(forecaster.forecast, ballots.values())]), labels[list(ballots)]
+    forecasts, truths = (
+        np.array([forecaster.forecast(ballots[item], bands[item]) for item in ballots]),
+        labels[[*ballots]],
+    )
     share = float(forecasts.mean() + (truths - forecasts)[truths >= 0].mean())
     low, high, crossed = game.bounds
-    if crossed or _differ(recorded, labels >= 0):
+    if crossed or differ(recorded):
         # All that is sure is the labels that are known.
         return Figures.around(share, positive / len(labels), 1 - (known - positive) / len(labels), Doubt.HOPELESS)
     if positive in (0, known):

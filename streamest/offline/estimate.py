@@ -7,6 +7,7 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
+from streamest.errors import InvalidInput
 from streamest.files.votes import Votes
 from streamest.inference import misfit, mixture
 from streamest.inference.outlook import standard_errors
@@ -14,6 +15,7 @@ from streamest.lab.plan import rough_budget_for
 from streamest.offline.checked import expert_figures
 from streamest.offline.interval import Tallied, interval, mean_value
 from streamest.offline.majority import majority
+from streamest.offline.weighted import weighted_figures
 from streamest.rules.goal import DesignFailed
 from streamest.rules.majority import majority_rule
 from streamest.study import limits
@@ -127,8 +129,9 @@ def _warnings(recorded: Votes, tallied: Tallied, found: Figures, confidence: flo
 def _expert_warnings(recorded: Votes, found: Figures) -> list[Notice]:
     if found.doubt:
         message = (
-            "The checked items are no random sample: their votes differ from the other items'. The estimate may be "
-            "biased, and the interval is only what the known labels leave possible. Check a random sample."
+            "The checked items are no random sample: their votes, scores or weights differ from the others'. The "
+            "estimate may be biased, and the interval is only what the known labels leave possible. Check a random "
+            "sample."
         )
         return [Notice("assumptions", message)]
     wide = f"The interval says next to nothing, as it rests on only {len(recorded.truth):,} true labels."
@@ -146,11 +149,19 @@ def _steered_votes(tallied: Tallied, found: Figures, noise: float, confidence: f
 
 
 def estimate(recorded: Votes, noise: float, confidence: float) -> Estimate:
-    tallied = Tallied.of(*recorded.per_item())
-    plain = majority(tallied, confidence)
+    tallied, weights = Tallied.of(*recorded.per_item()), recorded.weights
+    plain = majority(tallied, confidence) if len(recorded.yes) else Figures(None, 0.0, 1.0, None)
     target: TargetName
+    if weights is not None and not recorded.truth:
+        raise InvalidInput(
+            "a share of the weight needs true labels here, as the crowd's needs fresh votes on heavy items; "
+            "add --truth, or run streamest replay --weighted."
+        )
     if recorded.truth:
-        target, found, steered = "expert", expert_figures(recorded, confidence), None
+        target, steered = "expert", None
+        found = (
+            expert_figures(recorded, confidence) if weights is None else weighted_figures(recorded, weights, confidence)
+        )
         warnings = _expert_warnings(recorded, found)
     else:
         found = crowd_figures(tallied, noise, confidence)
@@ -158,7 +169,7 @@ def estimate(recorded: Votes, noise: float, confidence: float) -> Estimate:
         warnings = _warnings(recorded, tallied, found, confidence)
     return Estimate(
         target=target,
-        share_of=meaning_of(target),
+        share_of=meaning_of(target, weighted=weights is not None),
         checks=len(recorded.truth),
         estimate=found.estimate,
         low=found.low,

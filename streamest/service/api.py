@@ -17,6 +17,7 @@ from streamest.store.studies import Point, StoredStudy, all_statuses
 from streamest.study import limits
 from streamest.study.events import Item, checked_vote, item_fields
 from streamest.study.options import Options, settings_of
+from streamest.study.settings import Settings
 from streamest.study.status import Status, Window
 
 _In = TypeVar("_In")
@@ -27,6 +28,11 @@ class NewItem(Struct, forbid_unknown_fields=True):
     item: str
     payload: str | None = None
     segment: str | None = None
+    score: float | None = None
+    weight: float | None = None
+
+    def entry(self, settings: Settings) -> list[str]:
+        return item_fields(Item(self.item, self.payload or "", self.segment or "", self.score, self.weight), settings)
 
 
 class NewVote(Struct, forbid_unknown_fields=True):
@@ -113,9 +119,10 @@ class Api:
         return await stored.status()
 
     async def add_items(self, request: Request) -> Written:
-        items = await read_batch(request, NewItem)
-        entries = _checked(items, lambda new: item_fields(Item(new.item, new.payload or "", new.segment or "")))
-        await self._stored(request).append("items", entries)
+        items, stored = await read_batch(request, NewItem), self._stored(request)
+        settings = await stored.settings()
+        entries = _checked(items, lambda new: new.entry(settings))
+        await stored.append("items", entries)
         return Written(len(entries))
 
     async def add_votes(self, request: Request) -> Written:

@@ -24,6 +24,7 @@ WARNINGS = (
     "wide",
     "voter",
     "expert",
+    "heavy",
 )
 
 _Figure = Callable[[Status], float | None]
@@ -39,6 +40,7 @@ _GAUGES: dict[str, tuple[str, _Figure]] = {
     "projected_half_width_ratio": ("The half-width that the budget will allow.", lambda s: s.projected_half_width),
     "backlog_entries": ("Item, vote and verdict entries that no worker has applied yet.", lambda s: s.backlog),
     "oldest_request_age_seconds": ("How long the oldest open request has waited.", lambda s: s.oldest_request_age),
+    "weighted": ("1 if the share is that of the total weight, and 0 if of the items.", lambda s: s.weighted),
     "owned": ("1 while a worker holds the study's lease.", lambda s: s.owner is not None),
     "windows_waiting": ("Closed windows that wait for labelers.", lambda s: s.window_seconds and s.windows_waiting),
     "last_window_end_timestamp_seconds": (

@@ -126,9 +126,7 @@ class Deck:
                 own = kept.scores[bands == band] if band != NO_SCORE else np.empty(0)
                 self.sizes.append(BandSize(share, float(own.min()), float(own.max())) if len(own) else BandSize(share))
         numbers = {name: segment(name) if name else 0 for name in dict.fromkeys(kept.segments)}
-        segments = np.array([numbers[name] for name in kept.segments] or 0, np.uint16)
-        self.bands = bands[self.ranks]
-        self.kinds = (_FIRST_KIND + segments * BANDS + bands).astype("<u2")[self.ranks].tobytes().decode("utf-16-le")
-
-    def __len__(self) -> int:
-        return len(self.ranks)
+        segments = np.array([numbers[name] for name in kept.segments], np.uint8) if any(numbers) else 0 * bands
+        self.length, self.bands, self.segments = len(self.ranks), bands[self.ranks], segments[self.ranks]
+        kinds = _FIRST_KIND + self.segments.astype("<u2") * BANDS + self.bands
+        self.kinds = kinds.astype("<u2").tobytes().decode("utf-16-le")

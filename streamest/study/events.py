@@ -58,7 +58,7 @@ class Item(_Texts):
         return type(self)(**self._asdict() | vars(self) | changes)
 
 
-class Marks(Protocol):
+class Wanted(Protocol):
     """Which of an item's numbers a study reads."""
 
     @property
@@ -123,7 +123,7 @@ def _weight(text: bytes | None) -> float | Refusal:
     return Refusal(Reason.MALFORMED, f"'weight' is {weight:g}; give 0, or a number from {least:g} to {most:g}")
 
 
-def parse_item(fields: Fields | None, marks: Marks | None = None) -> Item | Refusal:
+def parse_item(fields: Fields | None, wanted: Wanted | None = None) -> Item | Refusal:
     named = _named(fields)
     if isinstance(named, Refusal):
         return named
@@ -136,8 +136,8 @@ def parse_item(fields: Fields | None, marks: Marks | None = None) -> Item | Refu
         return _too_long("payload", limits.PAYLOAD_BYTES)
     if len(segment) > limits.SEGMENT_BYTES:
         return _too_long("segment", limits.SEGMENT_BYTES)
-    score = _number("score", named.get(b"score")) if marks and marks.scored else None
-    weight = _weight(named.get(b"weight")) if marks and marks.weighted else None
+    score = _number("score", named.get(b"score")) if wanted and wanted.scored else None
+    weight = _weight(named.get(b"weight")) if wanted and wanted.weighted else None
     if isinstance(score, Refusal):
         return score
     if isinstance(weight, Refusal):
@@ -212,7 +212,7 @@ def _encoded(fields: list[str]) -> Fields:
         ) from None
 
 
-def item_fields(item: Item, marks: Marks | None = None) -> list[str]:
+def item_fields(item: Item, wanted: Wanted | None = None) -> list[str]:
     """The entry for an item. Writers check with this, so that a bad item fails where it can be mended."""
     fields = ["item", item.item]
     if item.payload != "":
@@ -223,7 +223,7 @@ def item_fields(item: Item, marks: Marks | None = None) -> list[str]:
         fields += "score", str(item.score)
     if item.weight is not None:
         fields += "weight", str(item.weight)
-    if isinstance(parsed := parse_item(_encoded(fields), marks), Refusal):
+    if isinstance(parsed := parse_item(_encoded(fields), wanted), Refusal):
         raise InvalidInput(f"item {item.item[:40]!r} cannot be enrolled: {parsed.detail}.")
     return fields
 

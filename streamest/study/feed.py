@@ -7,7 +7,7 @@ from enum import Enum, auto
 import numpy as np
 
 from streamest.inference.checked import chance_at
-from streamest.study.deck import Deck, Kept, Repeats, coins, kind_of
+from streamest.study.deck import Deck, Kept, Repeats, coins
 from streamest.study.ledger import SampleLedger
 from streamest.study.order import order_of
 from streamest.study.phases import Phase
@@ -74,18 +74,18 @@ class _FromDeck(Feed):
         super().__init__(settings, ledger)
         self._length = order_of(settings).draws
         self._deck: Deck | None = None
-        self._until_break = _AT_ONCE
-        # The places of the draws that this phase takes, and how many of them have gone.
-        self._phase, self._taken, self._gone = -1, np.empty(0, np.int32), 0
+        # The places of the draws that this phase takes; and for the next few, the rest of what a walk needs.
+        self._phase, self._taken = -1, np.empty(0, np.int32)
+        self._ready: deque[tuple[int, int, int, int, bool]] = deque()
 
     @property
     def left(self) -> int:
-        length = self._length(self._ledger.pool)
-        return 0 if length == self._ledger.passed_to_end else length - self._ledger.drawn
+        length = self._length((ledger := self._ledger).pool)
+        return 0 if length == ledger.passed_to_end else length - ledger.admitted - ledger.passed
 
     @property
     def dealt(self) -> bool:
-        return self._deck is not None and len(self._deck) == self._length(self._ledger.pool)
+        return self._deck is not None and self._deck.length == self._length(self._ledger.pool)
 
     @property
     def repeats(self) -> Repeats | None:
@@ -103,21 +103,22 @@ class _FromDeck(Feed):
         ledger, deck, start = self._ledger, self._deck, self._ledger.drawn
         if deck is None:
             return Need.POOL
-        if not self._until_break:
-            self._until_break = _AT_ONCE
-            return Need.BREAK
         if number != self._phase:
             chances = np.array([chance_at(band.chance) for band in phase.bands] or [1.0])
-            taken = coins(self._settings.seed, ledger.pool.number, len(deck)) < chances[deck.bands]
-            self._phase, self._taken, self._gone = number, (start + np.flatnonzero(taken[start:])).astype(np.int32), 0
-        if self._gone == len(self._taken):
-            ledger.passed_to_end = len(deck)
-            return None
-        place = self._taken.item(self._gone)
-        self._gone, self._until_break = self._gone + 1, self._until_break - 1
-        segment, band = kind_of(deck.kinds[place])
-        walk = Walk(ledger.first + ledger.admitted, _HELD, "", deck.name(deck.ranks.item(place)), number, segment)
-        walk.band, walk.passed, walk.again = band, deck.kinds[start:place], deck.again.item(place)
+            taken = coins(self._settings.seed, ledger.pool.number, deck.length) < chances[deck.bands]
+            self._phase, self._taken = number, (start + np.flatnonzero(taken[start:])).astype(np.int32)
+            self._ready.clear()
+        if not self._ready:
+            places, self._taken = self._taken[:_AT_ONCE], self._taken[_AT_ONCE:]
+            if not len(places):
+                ledger.passed_to_end = deck.length
+                return None
+            columns = places, *(column[places] for column in (deck.ranks, deck.segments, deck.bands, deck.again))
+            self._ready.extend(zip(*(column.tolist() for column in columns), strict=True))
+            return Need.BREAK
+        place, rank, segment, band, again = self._ready.popleft()
+        walk = Walk(ledger.first + ledger.admitted, _HELD, "", deck.name(rank), number, segment)
+        walk.band, walk.passed, walk.again = band, deck.kinds[start:place], again
         ledger.passed += place - start
         return walk
 

@@ -5,8 +5,9 @@ import pytest
 
 from streamest.errors import InvalidInput
 from streamest.files.layouts import VoteFileOptions
+from streamest.files.recorded import read_votes
 from streamest.files.truth import TruthOptions
-from streamest.files.votes import Votes, read_votes
+from streamest.files.votes import Votes
 from streamest.offline.checked import expert_figures
 from streamest.offline.estimate import estimate
 from streamest.offline.majority import exact_interval
@@ -89,3 +90,42 @@ def test_true_labels_come_from_a_file_or_a_column(read):
 def test_bad_true_labels_are_refused_with_the_cause(read, truth, cause):
     with pytest.raises(InvalidInput, match=cause):
         read("item,vote\na,1\n", truth)
+
+
+def model_scores(seed, chosen=None):
+    random, none = np.random.default_rng(seed), np.empty(0, int)
+    truth = random.random(1500) < 0.2
+    scores = random.normal(3 * truth)
+    checked = (random.permutation(1500) if chosen is None else np.argsort(chosen(scores)))[:150]
+    known = {str(item): bool(truth[item]) for item in checked}
+    return Votes([*map(str, range(1500))], none, none > 0, [], none, {}, [], known, scores), truth
+
+
+def test_a_column_of_scores_narrows_the_interval_as_votes_do():
+    found = [estimate(model_scores(seed)[0], 0.2, 0.95) for seed in range(20)]
+    assert sum(not each.low <= 0.2 <= each.high for each in found) <= allowed_misses(len(found))
+    assert np.mean([each.high - each.low for each in found]) < 0.75 * np.diff(exact_interval(30, 150, 0.95))[0]
+    assert {(each.majority, each.votes, len(each.warnings)) for each in found} == {(None, 0, 0)}
+
+
+@pytest.mark.parametrize("chosen", [np.negative, lambda scores: abs(scores - np.median(scores))], ids=["top", "middle"])
+def test_checks_that_were_chosen_by_the_score_are_noticed(chosen):
+    assert codes(estimate(model_scores(0, chosen)[0], 0.2, 0.95)) == ["assumptions"]
+
+
+def test_a_share_of_the_weight_allows_for_a_heavy_item_without_a_label():
+    missed, widths = 0, []
+    for seed in range(40):
+        recorded, truth = model_scores(seed)
+        weights = np.random.default_rng([seed, 1]).lognormal(0.5 * truth, 0.5)
+        weights[truth.argmax()] = weights.sum() / 9
+        found = estimate(replace(recorded, weights=weights), 0.2, 0.95)
+        missed += not found.low <= np.average(truth, weights=weights) <= found.high
+        widths.append(found.high - found.low)
+    assert missed <= allowed_misses(len(widths))
+    assert 0.1 < np.median(widths) < 0.35
+    everything = dict(zip(recorded.items, truth.tolist(), strict=True))
+    whole = estimate(replace(recorded, weights=weights, truth=everything), 0.2, 0.95)
+    assert (whole.low, whole.high) == pytest.approx([np.average(truth, weights=weights)] * 2)
+    with pytest.raises(InvalidInput, match="needs true labels"):
+        estimate(replace(model_labels(0), weights=weights, truth={}), 0.2, 0.95)

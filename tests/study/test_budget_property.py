@@ -2,7 +2,8 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
-from streamest.study.events import NO, SKIP, YES
+from streamest.inference.tally import walked
+from streamest.study.events import NO, SKIP, YES, Item
 from streamest.study.methods import METHODS
 from tests.support.memory import Bench
 
@@ -16,13 +17,22 @@ class AnyInterleaving(RuleBasedStateMachine):
         in_flight=st.integers(1, 9),
         items=st.integers(1, 60),
         timeout=st.sampled_from([None, 2.0]),
+        scored=st.booleans(),
+        weighted=st.booleans(),
     )
-    def begin(self, mode, budget, in_flight, items, timeout):
+    def begin(self, mode, budget, in_flight, items, timeout, scored, weighted):
+        mode = mode | {"scored": scored and mode.get("method", "tuned") == "tuned", "weighted": weighted}
         budget += 80 * (mode.get("method") == "optimal")
         self.bench = Bench(
-            budget=budget, max_votes=5, max_in_flight=in_flight, request_timeout=timeout, max_skips=3, **mode
+            budget=budget,
+            max_votes=5,
+            max_in_flight=in_flight,
+            request_timeout=timeout,
+            max_skips=3,
+            pool_size=60,
+            **mode,
         )
-        self.bench.enroll(map(str, range(items))).start()
+        self.bench.enroll(Item(str(n), score=n % 7 or None, weight=2.0 ** (n % 5)) for n in range(items)).start()
         self.accepted, self.disturbed = set(), False
 
     def _vote(self, request, item, answer, voter):
@@ -39,6 +49,7 @@ class AnyInterleaving(RuleBasedStateMachine):
                 self.bench.open.rotate(place)
                 self._vote(*self.bench.open.pop()[:2], answer, "")
 
+    @precondition(lambda self: self.bench.requests)
     @rule(place=st.integers(0, 999), answer=answers, voter=st.sampled_from(["", "ann", "bob"]))
     def answer_any_request_again(self, place, answer, voter):
         self._vote(*self.bench.requests[place % len(self.bench.requests)][:2], answer, voter)
@@ -80,7 +91,7 @@ class AnyInterleaving(RuleBasedStateMachine):
 
     @invariant()
     def walks_are_counted_in_admission_order(self):
-        assert [walk.index for walk in self.bench.counted] == list(range(sum(self.bench.sample.count.tally.values())))
+        assert [walk.index for walk in self.bench.counted] == list(range(walked(self.bench.sample.count.tally)))
 
     @invariant()
     def without_skips_every_walk_can_finish(self):

@@ -154,6 +154,12 @@ def queue(size, share):
     return [f"{'yes' if number < round(size * share) else 'no'}-{number}" for number in range(size)]
 
 
+def marked(size, share, apart=4.0):
+    """A queue whose positives score `apart` standard deviations higher, with weights of 1."""
+    draw = random.Random(0).gauss
+    return [Item(item, score=draw(apart * item.startswith("yes"), 1), weight=1.0) for item in queue(size, share)]
+
+
 def noisy(noise, seed):
     draw = random.Random(seed).random
     return lambda item: YES if item.startswith("yes") != (draw() < noise) else NO

@@ -127,6 +127,24 @@ function spending(status) {
   );
 }
 
+function bands(status) {
+  const score = (number) => String(+number.toPrecision(4));
+  const scores = (band) => (band.lowest === null ? "No score" : [...new Set([band.lowest, band.highest].map(score))].join(" to "));
+  const columns = [
+    [status.weighted ? "Weight" : "Queue", "queue_share"],
+    status.budget && ["Votes", "vote_share"],
+    status.check_budget && ["Checks", "check_share"],
+    ["Positives", "positive_share"],
+  ].filter((column) => column);
+  const cell = (share) => {
+    const shaded = html("span", "share", percent(share, 1));
+    shaded.style.setProperty("--share", `${100 * share}%`);
+    return shaded;
+  };
+  const rows = status.bands.map((band) => [scores(band), ...columns.map(([, field]) => cell(band[field]))]);
+  return html("div", "", html("h3", "", "Each band of scores, and its share of"), table(["Scores", ...columns.map(([name]) => name)], rows));
+}
+
 function windowHistory(status, windows) {
   const rows = windows.slice(-SHOWN_WINDOWS).toReversed().map((window) => [
     moment(window.start, status.window_seconds) + (["behind", "skipped"].includes(window.stop_reason) ? ` (${ENDINGS[window.stop_reason]})` : ""),
@@ -157,6 +175,7 @@ function card(status, history) {
     ...status.warnings.map((warning) => html("p", "warning", warning.message)),
     html("div", "columns", html("div", "", html("h3", "", `Estimate and interval by ${status.check_budget ? "answers, checks included" : "votes spent"}`), traceChart(status, history.trace)), spending(status)),
     segments.length && html("div", "", html("h3", "", "Segments (each interval holds by itself, not jointly)"), table(["Segment", "Estimate", "Interval", "Items"], segments)),
+    status.bands.length && bands(status),
     history.windows.length && windowHistory(status, history.windows),
   );
 }

@@ -17,7 +17,7 @@ METHODS: dict[str, Method] = {
 }
 # These targets leave no choice of method.
 _OF_TARGET: dict[str, Method] = {"panel": panel.PanelVotes(), "expert": checked.WithChecks()}
-_SCORED: dict[str, Method] = {
+SCORED: dict[str, scored.Banded] = {
     "crowd": scored.ScoredCrowd(),
     "panel": scored.Steered(),
     "expert": scored.ScoredChecks(),
@@ -31,7 +31,9 @@ else:
 
 
 def method_of(settings: Settings) -> Method:
-    method = (_SCORED if settings.scored else _OF_TARGET).get(settings.target) or METHODS[settings.method]
+    if settings.scored:
+        return SCORED[settings.target]
+    method = _OF_TARGET.get(settings.target) or METHODS[settings.method]
     return (method.observer() or method) if settings.observe else method
 
 

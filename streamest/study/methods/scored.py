@@ -4,7 +4,7 @@ The chances are set so that the votes last for a stated number of draws. The top
 and still last to the end.
 """
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
 from dataclasses import replace
 from functools import partial
 from math import sqrt
@@ -32,10 +32,15 @@ from streamest.study.settings import Settings
 
 # Passing over multiplies a value, and the largest one limits the bets, so a band's values stay modest.
 _VALUES = (-0.5, 2.5)
+_SPARE = 1.15
 
 
 def _deepest(bands: tuple[Band, ...]) -> Rule:
     return max((band.rule for band in bands), key=lambda rule: int(rule.longest[0, 0]))
+
+
+def _exploring(progress: Progress) -> bool:
+    return not (progress.phases or progress.holdings)
 
 
 def _banded(settings: Settings, progress: Progress) -> tuple[Floats, Floats, Population]:
@@ -47,60 +52,65 @@ def _banded(settings: Settings, progress: Progress) -> tuple[Floats, Floats, Pop
     return sizes, found.shares, crowd.at(float(sizes @ found.shares))
 
 
-class Steered(Method):
-    """As it stands, it serves a panel."""
-
-    def rules(self, settings: Settings, progress: Progress, crowd: Population, votes: float) -> Callable[[float], Rule]:
-        """The rule for a band with a given share, if there are `votes` for each draw."""
-        return lambda share: majority_rule(settings.max_votes, True)
-
+class Banded(Method, ABC):
+    @abstractmethod
     def bands(self, settings: Settings, progress: Progress, sizes: Floats, shares: Floats, crowd: Population) -> Phase:
         """The phase for bands that are taken to hold these shares."""
-        horizon, left = self.horizon(settings, progress, crowd), max(progress.budget - progress.spent, 1)
-        votes = max(1 / DRAWS_PER_VOTE, left / max(progress.items_left or 1, 1))
-        # About the half-width to come.
-        hidden = standard_errors(settings.confidence) * sqrt(limit(crowd.prevalence, settings.noise) / horizon)
-        steer = partial(steering.steer, sizes, shares, crowd, min(hidden, 0.25), votes=votes)
-        exploring, failure = not (progress.phases or progress.holdings), None
-        try:
-            bands = steer(self.rules(settings, progress, crowd, votes), exploring=exploring)
-        except DesignFailed as error:
-            plain, failure = self.plain_rule(settings), str(error)
-            bands = steer(lambda share: plain, exploring=exploring)
-        rule, role = _deepest(bands), Role.MAIN if progress.phases else Role.PILOT
-        horizon = min(horizon, progress.spent + (progress.items_left or 0) * votes_per_item(bands, crowd))
-        checkpoint, aim = next_checkpoint(progress, horizon), aim_at_the_end(progress, rule)
-        return Phase(rule, 0.0, aim, crowd, role, checkpoint, failure=failure, bands=bands, exact=progress.whole_pool)
 
     def next_phase(self, settings: Settings, progress: Progress) -> Phase:
         return self.bands(settings, progress, *_banded(settings, progress))
 
 
-class ScoredCrowd(Steered, Tuned):
-    def rules(self, settings: Settings, progress: Progress, crowd: Population, votes: float) -> Callable[[float], Rule]:
-        # Where the pool will run out first, every item may as well get more votes.
-        horizon, spare = self.horizon(settings, progress, crowd), coarse(votes, 2) if votes > 2 else None
+class Steered(Banded):
+    """As it stands, it serves a panel."""
 
-        def rule_for(share: float) -> Rule:
+    def rules(self, settings: Settings, progress: Progress, crowd: Population) -> steering.RuleFor:
+        return lambda share, votes: majority_rule(settings.max_votes, True)
+
+    def bands(self, settings: Settings, progress: Progress, sizes: Floats, shares: Floats, crowd: Population) -> Phase:
+        horizon, left = self.horizon(settings, progress, crowd), max(progress.budget - progress.spent, 1)
+        draws = max(progress.items_left or 1, 1)
+        # Where most draws are passed over, a few spare ones cost little, and keep the pool from ending first.
+        votes = max(1 / DRAWS_PER_VOTE, left / draws * (_SPARE if draws > 2 * left else 1))
+        # About the half-width to come.
+        hidden = standard_errors(settings.confidence) * sqrt(limit(crowd.prevalence, settings.noise) / horizon)
+        steer = partial(steering.steer, sizes, shares, crowd, min(hidden, 0.25), votes=votes)
+        exploring, failure = _exploring(progress), None
+        try:
+            bands = steer(self.rules(settings, progress, crowd), exploring=exploring)
+        except DesignFailed as error:
+            plain, failure = self.plain_rule(settings), str(error)
+            bands = steer(lambda share, votes: plain, exploring=exploring)
+        rule, role = _deepest(bands), Role.MAIN if progress.phases else Role.PILOT
+        horizon = min(horizon, progress.spent + (progress.items_left or 0) * votes_per_item(bands, crowd))
+        checkpoint, aim = next_checkpoint(progress, horizon), aim_at_the_end(progress, rule)
+        return Phase(rule, 0.0, aim, crowd, role, checkpoint, failure=failure, bands=bands, exact=progress.whole_pool)
+
+
+class ScoredCrowd(Steered, Tuned):
+    def rules(self, settings: Settings, progress: Progress, crowd: Population) -> steering.RuleFor:
+        horizon = self.horizon(settings, progress, crowd)
+
+        def rule_for(share: float, votes: float | None) -> Rule:
             # Designs take time, so they are few.
-            expected = crowd.at(mixture.round_odds(share, 1.0 if progress.phases else 2.0))
-            goal = replace(goal_for(settings, expected, horizon, spare), values=_VALUES)
+            expected = crowd.at(mixture.round_odds(share, 2.0 if _exploring(progress) else 1.0))
+            goal = replace(goal_for(settings, expected, horizon, votes and coarse(votes, 2)), values=_VALUES)
             return self.wary_rule(settings, goal) if progress.misfit else tuned_rule(goal)
 
         return rule_for
 
 
-class ScoredChecks(WithChecks):
+class ScoredChecks(Banded, WithChecks):
     """Votes only feed a forecast, so no item is passed over. Bands whose score leaves little doubt get none."""
 
     def bands(self, settings: Settings, progress: Progress, sizes: Floats, shares: Floats, crowd: Population) -> Phase:
-        phase, left = super().next_phase(settings, progress), progress.items_left or 0
+        phase, left = WithChecks.next_phase(self, settings, progress), progress.items_left or 0
         votes, checks = progress.budget - progress.spent, progress.check_budget - progress.checks
         voted = np.full(len(sizes), bool(phase.rule.depth))
         if not phase.rule.depth:
             items = progress.admitted + min(DRAWS_PER_CHECK * checks, left)
             phase = replace(phase, aim=replace(phase.aim, items=items, least_items=items))
-        elif progress.phases or progress.holdings:
+        elif not _exploring(progress):
             draws = min(DRAWS_PER_CHECK * progress.check_budget * votes / progress.budget, left)
             costs = sizes * [moments(phase.rule, crowd.at(share)).votes for share in shares]
             order = np.argsort(-shares * (1 - shares), kind="stable")
@@ -111,6 +121,3 @@ class ScoredChecks(WithChecks):
             for size, gets_votes, share in zip(sizes, voted, shares, strict=True)
         )
         return replace(phase, expected=crowd, bands=bands)
-
-    def next_phase(self, settings: Settings, progress: Progress) -> Phase:
-        return self.bands(settings, progress, *_banded(settings, progress))
