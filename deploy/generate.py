@@ -79,8 +79,10 @@ def study_dashboard() -> models.Dashboard:
     dashes = styled(lineStyle={"fill": "dash", "dash": [6, 6]})
     commit = [chosen(f"commit_duration_seconds_{part}", over="$__rate_interval") for part in ("sum", "count")]
     rate = "$__rate_interval"
+    target, weighted = f"{chosen('target', 'target')} == 1", f"{chosen('weighted')} == 1"
+    by_weight = f'label_replace({target} and on () {weighted}, "target", "$1, by weight", "target", "(.*)")'
     panels = [
-        number("Share by", "none", 3, {"{{target}}": f"{chosen('target', 'target')} == 1"})
+        number("Share by", "none", 3, {"{{target}}": f"{by_weight} or ({target} unless on () {weighted})"})
         .text_mode(styles.BigValueTextMode.NAME)
         .description("Whose yes makes an item positive: the crowd's, most of a panel's, or the expert's."),
         number("Estimate", "percentunit", 4, {"estimate": chosen("estimate_ratio")}).decimals(2),

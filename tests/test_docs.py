@@ -3,6 +3,7 @@
 import ast
 import json
 import os
+import random
 import re
 import subprocess
 import sys
@@ -13,14 +14,14 @@ import pytest
 from streamest.service import metrics
 from streamest.service.api import OPERATIONS
 from streamest.study.events import Reason
-from streamest.study.status import Segment, Status, Window
-from tests.support.processes import ROOT, STREAMEST, WorkerProcess, tool
+from streamest.study.status import Band, Segment, Status, Window
+from tests.support.processes import ROOT, STREAMEST, WorkerProcess, run_json, tool, wait_for
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def example(page, language):
-    return re.search(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)[1]
+def example(page, language, place=0):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)[place]
 
 
 def output_of(*command, **variables):
@@ -38,6 +39,24 @@ def test_the_python_examples(processes, page, truth):
     estimate, low, high = map(float, re.fullmatch(r"(.*)% spam, between (.*)% and (.*)%\n", printed).groups())
     assert 0 < low < estimate < high < low + 12
     assert estimate == pytest.approx(truth, abs=high - low)
+
+
+def test_from_a_scored_table_to_a_daily_share_of_views(processes):
+    page, draw = "docs/scores.md", random.Random(0)
+    posts = [(n % 30 == 0, round(draw.lognormvariate(4, 1.5))) for n in range(900)]
+    rows = [
+        f"q{n},{'We won' if spam else 'Hi'},{draw.gauss(3 * spam, 1)},{views}" for n, (spam, views) in enumerate(posts)
+    ]
+    (processes.folder / "posts.csv").write_text(example(page, "csv") + "\n".join(rows))
+    truth = (15_200 + sum(views for spam, views in posts if spam)) / (15_231 + sum(views for _, views in posts))
+    processes.start(*STREAMEST, "worker", "--listen", "127.0.0.1:0")
+    output_of("bash", "-ec", f"cd {processes.folder}\n" + example(page, "sh").replace("--window 1d", "--window 2s"))
+    processes.start(sys.executable, "-c", example(page, "python"))
+    [day] = wait_for(lambda: run_json("status", "views")["windows"])
+    # The window's number seeds the sample, so this must not rest on a 95% interval.
+    assert day["estimate"] == pytest.approx(truth, abs=0.05)
+    assert day["low"] <= day["estimate"] <= day["high"] < day["low"] + 0.12
+    assert f"{day['estimate']:.2%}" in output_of("bash", "-ec", example(page, "sh", 1)).splitlines()[-1]
 
 
 def test_the_redis_cli_exchange(redis, processes):
@@ -77,7 +96,7 @@ def test_the_reference_names_every_field_metric_reason_and_route():
     status.window_seconds, status.last_window = 1, window
     names = re.findall(r"# TYPE streamest_(\S+)", metrics.render([status], [], True, 1).decode())
     names = {re.sub(r"^(last_window_)?(segment_)?estimate", "estimate", name) for name in names}
-    assert {*names, *Status.__struct_fields__, *Reason, *metrics.WARNINGS} - reference == set()
+    assert {*names, *Status.__struct_fields__, *Band.__struct_fields__, *Reason, *metrics.WARNINGS} - reference == set()
     routes = (ROOT / "docs/http.md").read_text()
     assert [o.path for o in OPERATIONS if f"`{o.method} {o.path}`" not in routes] == []
 

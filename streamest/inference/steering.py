@@ -59,17 +59,27 @@ def _fit_bands(
     return curve, (tuple(items.tolist()), tuple(positives.tolist()))
 
 
+def _rows(states: BandStates) -> tuple[NDArray[np.int64], list[tuple[int, int]], Floats]:
+    """The bands, states and counts of those that have votes."""
+    rows = {state: count for state, count in sorted(states.items()) if state[1]}
+    return np.array([row[0] for row in rows], np.int64), [row[1:] for row in rows], np.array([*rows.values()], float)
+
+
+def fit_crowd(states: BandStates, shares: Floats, noise: float) -> Population:
+    """The vote rates, were these the bands' shares."""
+    bands, ends, counts = _rows(states)
+    return mixture.fit_rows(ends, counts, noise, shares[bands]) if ends else mixture.fit({}, noise)
+
+
 def learn(states: BandStates, crowd: Population, noise: float, earlier: Holdings | None = None) -> Learned:
     """Fits the bands' shares and the two classes' vote rates in turn, starting from those of `crowd`."""
-    rows = {state: count for state, count in sorted(states.items()) if state[1]}
-    bands, counts = np.array([state[0] for state in rows], np.int64), np.array([*rows.values()], float)
-    ends = [state[1:] for state in rows]
-    for last in (not rows, True):
+    bands, ends, counts = _rows(states)
+    for last in (not ends, True):
         if_no, if_yes = (mixture.likelihoods(ends, side) @ np.array(side.weights) + 1e-300 for side in crowd.classes())
         curve, holdings = _fit_bands(bands, counts, np.log(if_yes / if_no), earlier)
         if last:
             break
-        crowd = mixture.fit_rows(ends, counts, noise, curve.shares[bands])
+        crowd = fit_crowd(states, curve.shares, noise)
     ambiguous = np.zeros(BANDS)
     for band in np.unique(bands) if mixture.ambiguous_share(crowd, noise) else ():
         own = crowd.at(curve.shares[band])

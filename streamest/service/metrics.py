@@ -56,7 +56,11 @@ _COUNTERS: dict[str, tuple[str, _Figure]] = {
     "windows_skipped": ("Windows that were never labeled.", lambda s: s.window_seconds and s.windows_skipped),
 }
 _BOUNDS = (
-    ("estimate", "estimate_ratio", "Estimated share of items that are positive by the study's target"),
+    (
+        "estimate",
+        "estimate_ratio",
+        "Estimated share of items, or of their weight, that is positive by the study's target",
+    ),
     ("low", "estimate_lower_ratio", "Lower end of the interval"),
     ("high", "estimate_upper_ratio", "Upper end of the interval"),
 )

@@ -20,6 +20,7 @@ from streamest.study.walks import Walk
 
 FORMAT = 2
 
+_CELL_FORMS = [",".join(["%d"] * size) for size in range(len(Cell._fields) + 1)]
 _encoder = msgspec.json.Encoder()
 decode_walk = msgspec.json.Decoder(Walk).decode
 decode_walks = msgspec.json.Decoder(list[Walk]).decode
@@ -92,7 +93,7 @@ def decode_phase(text: bytes) -> Phase:
 def encode_cell(cell: Cell) -> str:
     # Fields that a study does not use are left out, so a cell of format 1 keeps its form.
     size = 12 if cell.band else 10 if cell.forecast or cell.chance or cell.label else 7 if cell.stretch else 6
-    return ",".join([f"{number:d}" for number in cell[:size]])
+    return _CELL_FORMS[size] % cell[:size]
 
 
 def decode_cell(text: bytes) -> Cell:

@@ -136,7 +136,12 @@ class AimedCount(Count):
         return self._tally
 
     def take(self, walk: Walk) -> Cell:
-        cell = super().take(walk)
+        """As `add` would, without its calls: this runs for every item."""
+        cell = self.target.cell(walk, self.stretch_for(walk.phase))
+        cells = self._cells[-1]
+        self._tally[cell] = cells[cell] = cells.get(cell, 0) + 1
+        self._changed.add(cell)
+        self.room -= 1
         if walk.passed:
             self._passed.append(walk.passed)
             self.room -= len(walk.passed)

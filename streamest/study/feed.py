@@ -100,8 +100,9 @@ class _FromDeck(Feed):
         self._deck, self._phase, ledger.bands, ledger.heaviest = deck, -1, deck.sizes, deck.heaviest
 
     def next(self, phase: Phase, number: int) -> Walk | Need | None:
-        ledger, deck, start = self._ledger, self._deck, self._ledger.drawn
-        if deck is None:
+        ledger, deck = self._ledger, self._deck
+        start = ledger.admitted + ledger.passed
+        if deck is None or (not self._ready and not self.dealt):
             return Need.POOL
         if number != self._phase:
             chances = np.array([chance_at(band.chance) for band in phase.bands] or [1.0])
@@ -117,10 +118,9 @@ class _FromDeck(Feed):
             self._ready.extend(zip(*(column.tolist() for column in columns), strict=True))
             return Need.BREAK
         place, rank, segment, band, again = self._ready.popleft()
-        walk = Walk(ledger.first + ledger.admitted, _HELD, "", deck.name(rank), number, segment)
-        walk.band, walk.passed, walk.again = band, deck.kinds[start:place], again
         ledger.passed += place - start
-        return walk
+        index, passed = ledger.first + ledger.admitted, deck.kinds[start:place]
+        return Walk(index, _HELD, "", deck.name(rank), number, segment, band=band, passed=passed, again=again)
 
 
 def feed_of(settings: Settings, ledger: SampleLedger) -> Feed:

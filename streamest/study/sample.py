@@ -258,12 +258,9 @@ class Sample:
                 return
             if (self._study.paused and self.asking.steers) or not left:
                 return
-            if not self.feed.dealt:
-                self.need = Need.POOL
-                return
             if worst_case > self._study.budget or not self._phase_is_open(worst_case):
                 must_drain = self.in_flight and self.phases[-1].spend_limit is not None
-                self.need = None if must_drain else Need.PHASE
+                self.need = None if must_drain else Need.PHASE if self.feed.dealt else Need.POOL
                 return
             if not desk.admits(depth > 0):
                 return

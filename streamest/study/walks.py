@@ -34,7 +34,7 @@ class Check(Struct, array_like=True, gc=False):
         return self.is_open or bool(self.answers)
 
 
-class Walk(Struct, array_like=True, gc=False, omit_defaults=True):
+class Walk(Struct, array_like=True, gc=False):
     """Stored as an array. claim.lua reads `step`, `answers` and `check` by position."""
 
     index: int

@@ -227,3 +227,27 @@ def test_simulate_is_repeatable(as_json):
 def test_help_leads_from_a_file_to_an_estimate():
     done = run("--help", env=os.environ | {"COLUMNS": "100"})
     assert (done.returncode, "streamest estimate votes.csv" in done.stdout) == (0, True)
+
+
+def test_plan_and_simulate_agree_on_what_a_score_buys():
+    supposed = ("--prevalence", 0.1, "--budget", 3000, "--max-votes", 9)
+    planned = run_json("plan", *supposed, "--scored", "--auc", 0.99)["half_width"]
+    simulated = run_json("simulate", *supposed, "--scored", "--weighted", "--auc", 0.99, "--runs", 4)
+    assert simulated["mean_half_width"] == pytest.approx(planned, rel=0.3)
+    assert planned < 0.85 * run_json("plan", *supposed)["half_width"]
+
+
+def test_a_replay_takes_scores_and_weights_from_a_table_of_items(tmp_path):
+    labels = [number % 10 == 0 for number in range(300)]
+    (votes := tmp_path / "votes.csv").write_text(
+        "item,a1,a2,a3\n" + "".join(f"{n}{f',{y}' * 3}\n" for n, y in enumerate(labels))
+    )
+    (items := tmp_path / "items.csv").write_text(
+        "item;score;weight\n" + "".join(f"{n};0,{1 + 8 * y};{1 + 8 * y}\n" for n, y in enumerate(labels))
+    )
+    replay = ("replay", votes, "--items", items, "--panel", 3, "--budget", 300)
+    found, ignored = run_json(*replay, "--scored", "--weighted"), run_json(*replay)
+    assert (found["consensus"], ignored["consensus"]) == pytest.approx((0.5, 0.1))
+    assert found["low"] < 0.5 < found["high"]
+    assert [band["highest"] for band in found["bands"]] == [0.9, 0.1]
+    assert "The weights are not used; add --weighted." in ignored["notes"]

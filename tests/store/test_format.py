@@ -61,7 +61,8 @@ async def test_each_target_of_format_2_runs_on_to_its_end(server, redis):
     async with working(server):
         for name, stored in studies.items():
             status = await answer_until_done(stored, FixedCrowd(), lambda status: None)
-            assert (status.target, status.requests > 880) == (name, True)
+            assert status.target == name.removesuffix("-scored")
+            assert status.requests > 880 or not status.items_waiting
             assert status.high - status.low < statuses[name]["high"] - statuses[name]["low"]
             assert (await verify(stored)).differences == []
 

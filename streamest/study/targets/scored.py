@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator, Sequence
 from math import fsum
 
+import numpy as np
+
 from streamest.inference import misfit, mixture, steering, thinned
 from streamest.inference import tally as tallies
 from streamest.inference.checked import RANGES, Usual, forecast_at, forecast_level
@@ -68,7 +70,7 @@ class ScoredCrowd(Crowd):
     def phase_means(self, tally: Tally) -> dict[int, Mean]:
         return {}
 
-    def _by_rule(self, tally: Tally) -> Iterator[tuple[float, Rule, mixture.States, float]]:
+    def _by_rule(self, tally: Tally) -> Iterator[tuple[int, float, Rule, mixture.States, float]]:
         """In each phase, the walks of the bands that share a rule, and those bands' share of the queue."""
         groups: dict[tuple[int, Rule], dict[Cell, float]] = {}
         for cell, items in tally.items():
@@ -77,18 +79,17 @@ class ScoredCrowd(Crowd):
         for (index, rule), cells in groups.items():
             if states := tallies.states({cell: items for cell, items in cells.items() if not cell.unresolved}):
                 size = sum(band.size for band in self.phases[index].bands if band.rule is rule)
-                yield size, rule, states, sum(cells.values()) - states.total()
+                yield index, size, rule, states, sum(cells.values()) - states.total()
 
     def _by_phase(self, tally: Tally) -> Iterator[tuple[Rule, mixture.States, float]]:
-        return (group[1:] for group in self._by_rule(tally))
+        return (group[2:] for group in self._by_rule(tally))
 
     def widening(self, tally: Tally, bounds: Bounds) -> float:
         half_width = 0.0 if bounds.crossed else (bounds.high - bounds.low) / 2
-        pulls = (
-            sum(group[0] * misfit.pull(*group[1:], half_width) for group in self._by_rule(cells))
-            for cells in tallies.split(tally, "phase").values()
-        )
-        return UNSEEN * max(pulls, default=0.0)
+        pulls: dict[int, float] = {}
+        for phase, size, rule, states, unresolved in self._by_rule(tally):
+            pulls[phase] = pulls.get(phase, 0.0) + size * misfit.pull(rule, states, unresolved, half_width)
+        return UNSEEN * max(pulls.values(), default=0.0)
 
     def figures(self, tally: Tally, bounds: Bounds, widening: float, whole: bool) -> Figures:
         if widening >= HOPELESS:
@@ -97,9 +98,12 @@ class ScoredCrowd(Crowd):
         return Figures.within(fsum(self.parts(tally, whole).values()), bounds, widening)
 
     def ambiguous_share(self, tally: Tally) -> float:
-        phase = self.phases[-1]
-        found = steering.learn(steering.band_states(tally), phase.expected, self.settings.noise)
-        return float(found.ambiguous @ [band.size for band in phase.bands])
+        phase, states, noise = self.phases[-1], steering.band_states(tally), self.settings.noise
+        # The plan's own shares nearly always show that there is none, at a quarter of the cost.
+        planned = steering.fit_crowd(states, np.array([band.forecast for band in phase.bands]), noise)
+        if not mixture.ambiguous_share(planned, noise):
+            return 0.0
+        return float(steering.learn(states, phase.expected, noise).ambiguous @ [band.size for band in phase.bands])
 
     def expected_half_width(self, tally: Tally, items: float) -> float:
         return thinned.expected_half_width(self._plan(self.phases[-1], True), items, self.settings.confidence)
