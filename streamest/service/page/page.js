@@ -137,7 +137,7 @@ function bands(status) {
     ["Positives", "positive_share"],
   ].filter((column) => column);
   const cell = (share) => {
-    const shaded = html("span", "share", percent(share, 1));
+    const shaded = html("span", "share", percent(share));
     shaded.style.setProperty("--share", `${100 * share}%`);
     return shaded;
   };
