@@ -9,7 +9,10 @@ from importlib.metadata import version
 from cyclopts import App, ArgumentCollection, CycloptsError, Group, Parameter, Token
 
 from streamest.cli import analysis, estimate, operate, records, serve, trials, voters
+from streamest.cli.refusals import refusal
 from streamest.errors import StreamestError, sole_error
+from streamest.files.advice import Advice
+from streamest.files.counts import Steered
 from streamest.store.address import without_passwords
 
 _HELP = """Estimate what share of a labeling queue is positive, from noisy yes/no votes.
@@ -87,6 +90,9 @@ def run(arguments: Sequence[str] | None = None) -> int:
     except CycloptsError as error:
         command = " ".join(["streamest", *(error.command_chain or ())])
         message = f"{str(error).rstrip('.')}; see '{command} --help'."
+    except (Advice, Steered) as error:
+        print(refusal(error, sys.argv[1:] if arguments is None else arguments), file=sys.stderr)
+        return 2
     except StreamestError as error:
         message = str(error)
     except KeyboardInterrupt:

@@ -25,7 +25,8 @@ Json = Annotated[bool, Parameter(help="Print one JSON object and nothing else.")
 File = Annotated[
     str,
     Parameter(
-        allow_leading_hyphen=True, help="CSV, TSV, JSON, JSON Lines or xlsx, gzipped or not; - for standard input."
+        allow_leading_hyphen=True,
+        help="CSV, TSV, JSON, JSON Lines, xlsx or Parquet, gzipped or not; - for standard input.",
     ),
 ]
 

@@ -3,11 +3,12 @@
 from typing import Annotated
 
 from cyclopts import Parameter
+from rich.console import RenderableType
 
 from streamest.cli.common import File, Json, printable, progress_bar, show
-from streamest.cli.display import facts, interval_text, percent, reading_notes, span
-from streamest.files.layouts import VoteFileOptions
+from streamest.cli.display import facts, interval_text, percent, reading_notes, span, table
 from streamest.files.marks import MarkOptions
+from streamest.files.options import VoteFileOptions
 from streamest.files.recorded import read_votes
 from streamest.files.truth import TruthOptions
 from streamest.files.votes import Votes
@@ -24,10 +25,35 @@ UNMARKED = MarkOptions()
 
 
 def read_with_progress(
-    file: str, reading: VoteFileOptions, repeat_voters: bool, truth: TruthOptions, marks: MarkOptions = UNMARKED
+    file: str,
+    reading: VoteFileOptions,
+    repeat_voters: bool,
+    truth: TruthOptions,
+    marks: MarkOptions = UNMARKED,
+    classes: bool = False,
 ) -> Votes:
     with progress_bar("Reading") as progress:
-        return read_votes(file, reading, repeat_voters=repeat_voters, progress=progress, truth=truth, marks=marks)
+        return read_votes(
+            file, reading, repeat_voters=repeat_voters, progress=progress, truth=truth, marks=marks, classes=classes
+        )
+
+
+def _class_table(found: offline.Classes) -> list[RenderableType]:
+    rows = (
+        (c.label, f"{c.votes:,}", percent(c.estimate), span(c.low, c.high), percent(c.majority)) for c in found.classes
+    )
+    warned: dict[str, tuple[str, list[str]]] = {}
+    for each in found.classes:
+        for notice in each.warnings:
+            warned.setdefault(notice.code, (notice.message, []))[1].append(repr(each.label))
+    return [
+        table(("class", "votes", "estimate", "interval", "majority"), rows),
+        "",
+        f"Each is the share of the {found.items_counted:,} items on which the crowd would settle on that class "
+        f"against the rest. Each interval holds by itself with {100 * found.confidence:g}% confidence, and the "
+        "shares need not add up. For one class or a group of them, add --positive LABEL.",
+        *(printable(f"Warning for {', '.join(labels)}: {message}") for message, labels in warned.values()),
+    ]
 
 
 def estimate(
@@ -37,6 +63,7 @@ def estimate(
     noise: float = 0.2,
     confidence: float = 0.95,
     repeat_voters: bool = False,
+    classes: bool = False,
     reading: Reading = AS_WRITTEN,
     truth: Truth = NO_TRUTH,
     marks: Marked = UNMARKED,
@@ -52,11 +79,16 @@ def estimate(
         The chance that the interval holds the share.
     repeat_voters
         Count a voter's repeated votes on an item, as from one model sampled many times.
+    classes
+        For a file of several classes, give the share of each against the rest. Without --json that is the default.
     """
     within("noise", noise, *limits.NOISE)
     within("confidence", confidence, *limits.CONFIDENCE)
-    recorded = read_with_progress(file, reading, repeat_voters, truth, marks)
-    found, votes = offline.estimate(recorded, noise, confidence), recorded.per_item()[0]
+    recorded = read_with_progress(file, reading, repeat_voters, truth, marks, classes or not json)
+    found, votes = offline.of_file(recorded, noise, confidence), recorded.per_item()[0]
+    if isinstance(found, offline.Classes):
+        show(json, found, *map(printable, reading_notes(recorded)), "", *_class_table(found))
+        return
     spread = f"{votes.min()} each" if votes.min() == votes.max() else f"{votes.min()} to {votes.max()} each"
     plain = f"{percent(found.majority)} ({span(found.majority_low, found.majority_high)})"
     rows = [

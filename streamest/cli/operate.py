@@ -11,7 +11,7 @@ from streamest.cli.common import EMBEDDED, FLAT, File, Json, Name, Place, Where,
 from streamest.cli.display import status_view
 from streamest.errors import InvalidInput
 from streamest.files.items import ItemFileOptions, open_items
-from streamest.files.layouts import VoteFileOptions
+from streamest.files.options import VoteFileOptions
 from streamest.files.recorded import read_votes
 from streamest.lab.rates import with_fitted_rates
 from streamest.service.owner import settle

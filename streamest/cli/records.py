@@ -1,7 +1,8 @@
 """Commands that read a study."""
 
 import sys
-from contextlib import ExitStack
+from collections.abc import AsyncIterable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -11,10 +12,13 @@ from cyclopts import Parameter
 from streamest.cli.common import EMBEDDED, Json, Name, Where, note, show
 from streamest.cli.display import percent, span, status_view, table
 from streamest.errors import InvalidInput
-from streamest.files.export import write_csv, write_json_lines
+from streamest.files.export import write_csv, write_json_lines, write_workbook
 from streamest.store import verify as verifier
-from streamest.store.outcomes import outcomes
+from streamest.store.outcomes import Outcome, outcomes
 from streamest.store.studies import all_statuses
+
+_FORMATS = {".jsonl": "jsonl", ".ndjson": "jsonl", ".xlsx": "xlsx"}
+_OTHER_FORMATS = (".xls", ".xlsm", ".ods", ".parquet", ".gz", ".zip")
 
 
 async def status(study: Name, /, *, json: Json = False, place: Where = EMBEDDED) -> None:
@@ -44,13 +48,20 @@ async def list_studies(*, json: Json = False, place: Where = EMBEDDED) -> None:
     show(json, {"studies": studies, "unreadable": broken}, listing if rows or broken else nothing, *broken.values())
 
 
+async def _write_text(sampled: AsyncIterable[Outcome], target: Path | None, kind: str) -> int:
+    # Excel takes a CSV file for UTF-8 only with the mark.
+    write, encoding = (write_json_lines, "utf-8") if kind == "jsonl" else (write_csv, "utf-8-sig")
+    with open(target, "w", encoding=encoding, newline="") if target else nullcontext(sys.stdout) as stream:
+        return await write(sampled, stream)
+
+
 async def export(
     study: Name,
     file: Path | None = None,
     /,
     *,
     output: Annotated[Path | None, Parameter(alias="-o")] = None,
-    format: Literal["csv", "jsonl"] | None = None,
+    format: Literal["csv", "jsonl", "xlsx"] | None = None,
     previous: bool = False,
     json: Json = False,
     place: Where = EMBEDDED,
@@ -64,26 +75,31 @@ async def export(
     output
         The same as FILE.
     format
-        Default: jsonl for a file that ends in .jsonl, else csv.
+        Default: jsonl or xlsx for a file that ends so, else csv.
     previous
         The window before the current one.
     """
     target = output or file
-    lines = format == "jsonl" or (format is None and target is not None and target.suffix in (".jsonl", ".ndjson"))
+    suffix = target.suffix.lower() if target else ""
+    if format is None and suffix in _OTHER_FORMATS:
+        raise InvalidInput(f"export writes no {suffix} files; end the name in .csv, .jsonl or .xlsx.")
+    kind = format or _FORMATS.get(suffix, "csv")
+    if kind == "xlsx" and target is None and not json:
+        raise InvalidInput("a workbook cannot go to standard output; give a file.")
     async with place.study(study) as stored:
         # Fails before a file is overwritten.
         sampled = await outcomes(stored, previous=previous)
         if json and target is None:
             show(json, {"study": study, "items": [outcome async for outcome in sampled]})
             return
-        with ExitStack() as stack:
-            try:
-                # Excel takes a CSV file for UTF-8 only with the mark.
-                encoding = "utf-8" if lines else "utf-8-sig"
-                stream = stack.enter_context(open(target, "w", encoding=encoding, newline="")) if target else sys.stdout
-            except OSError as error:
-                raise InvalidInput(f"cannot write {target} ({error.strerror}); choose another path.") from None
-            rows = await (write_json_lines if lines else write_csv)(sampled, stream)
+        try:
+            rows = await (
+                write_workbook(sampled, target) if target and kind == "xlsx" else _write_text(sampled, target, kind)
+            )
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            raise InvalidInput(f"cannot write {target} ({error.strerror}); choose another path.") from None
     if json:
         show(json, {"study": study, "file": str(target), "rows": rows})
     elif target:

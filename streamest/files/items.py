@@ -5,13 +5,17 @@ from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from operator import itemgetter
-from pathlib import Path
 
 from streamest.errors import InvalidInput
-from streamest.files.layouts import FileOptions, choose, find_item, matching, no_column, open_table
+from streamest.files.columns import choose, matching, no_column
+from streamest.files.delimited import DelimitedTable
+from streamest.files.ids import with_item
 from streamest.files.marks import MarkColumns, MarkReader
-from streamest.files.table import DelimitedTable, Table
-from streamest.files.votes import encoding_notes
+from streamest.files.opening import Data, open_table
+from streamest.files.options import FileOptions
+from streamest.files.shapes import filtered
+from streamest.files.table import Table
+from streamest.files.votes import table_notes
 from streamest.study.events import Item, Wanted, item_fields
 
 # Another script read as Windows-1252 comes out as runs like this, which labelers could not read.
@@ -36,8 +40,8 @@ class ItemFileOptions(MarkColumns, FileOptions):
 
 class ItemFile:
     def __init__(self, table: Table, options: ItemFileOptions, study: Wanted | None) -> None:
+        table, self._item = with_item(filtered(table, options.where), options)
         self._table = table
-        self._item = find_item(table, options)
         self._payload = choose(table, "payload", options.payload_column, "payload")
         self._segment = choose(table, "segment", options.segment_column, "segment")
         self._marks = MarkReader(
@@ -55,7 +59,7 @@ class ItemFile:
         if study and study.scored and self._marks.score is None:
             self._unused.append("The file has no column 'score', so these items have none; see --score-column.")
         if self._item is None and not (isinstance(table, DelimitedTable) and len(table.header) == 1):
-            raise no_column(table, "item")
+            raise no_column(table, "item", range(len(table.header)))
         # A vote file names each item many times. Other files can be too long to remember.
         self._repeats = bool(matching(table, ".*(vote|voter|workerid|annotator(id)?|username)"))
 
@@ -67,7 +71,8 @@ class ItemFile:
             roles |= {"score": self._marks.score, "weight": self._marks.weight}
             named = (f"{role} {self._table.header[place]!r}" for role, place in roles.items() if place is not None)
             first = f"Read as a table: {', '.join(named)}."
-        return [first, *self._unused, *encoding_notes(self._table)]
+        notes, left_out = table_notes(self._table)
+        return [first, *self._unused, *notes, *(f"Left out {rows:,} rows: {why}." for why, rows in left_out.items())]
 
     def entries(self) -> Generator[list[str], None, None]:
         """The stream entry of each item. Can be called again, to check a file before sending it."""
@@ -94,7 +99,6 @@ class ItemFile:
 
 
 @contextmanager
-def open_items(path: str | Path, options: ItemFileOptions, study: Wanted | None = None) -> Iterator[ItemFile]:
-    named = options.payload_column, options.segment_column, options.score_column, options.weight_column
-    with open_table(path, options, named) as table:
+def open_items(data: Data, options: ItemFileOptions, study: Wanted | None = None) -> Iterator[ItemFile]:
+    with open_table(data, options) as table:
         yield ItemFile(table, options, study)

@@ -1,11 +1,20 @@
 """What a cell in a vote column means."""
 
+import ast
+import json
 import re
-from collections.abc import Collection
+import warnings
+from collections.abc import Collection, Iterator
 from enum import IntEnum
+from typing import Any
+
+from streamest.files.options import VoteFileOptions
 
 _YES, _NO = ("yes", "y", "true", "1"), ("no", "n", "false", "0")
-_MISSING = ("", "na", "n/a", "#n/a", "nan", "null")
+_MISSING = re.compile(r"|na|n/a|n\.a|#n/a|<na>|nan|nat|null|\\n|none|nil|undefined|missing|[-–—:?]+|#[a-z/0]+[?!]?")
+_SEPARATORS = re.compile(r"[\n|;,]")
+# Python's own parser is slow, and needs much memory for a long text.
+_LONGEST_LITERAL = 100_000
 
 
 class Meaning(IntEnum):
@@ -17,31 +26,110 @@ class Meaning(IntEnum):
 
 
 def spelling(label: str) -> str:
-    """Letter case, spaces and a spreadsheet's 1.0 or 1,00 make no difference."""
-    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", label.strip().casefold())
+    """Letter case, spaces, a closing full stop and a spreadsheet's 1.0 or 1,00 make no difference."""
+    word = " ".join(label.casefold().split())
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", word.rstrip(".!。"))
+
+
+def parsed(text: str) -> Any:
+    """The list or object that a cell holds, as JSON or as Python prints it. Else None."""
+    if (text := text.strip())[:1] + text[-1:] not in ("[]", "{}", "()"):
+        return None
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError):
+        pass
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            value = ast.literal_eval(re.sub(r"\bnan\b", "None", text)) if len(text) < _LONGEST_LITERAL else None
+    except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+        # As NumPy prints an array.
+        return text[1:-1].split() if re.fullmatch(r"\[[\w.\s]+\]", text) else None
+    return list(value) if isinstance(value, tuple | set) else value if isinstance(value, list | dict) else None
+
+
+def leaves(value: Any) -> Iterator[str]:
+    waiting = [value]
+    while waiting:
+        if isinstance(value := waiting.pop(), list | tuple | dict):
+            waiting += reversed([*(value.values() if isinstance(value, dict) else value)])
+        else:
+            yield "" if value is None else str(value)
+
+
+def entries(text: str) -> list[str]:
+    """The entries of a cell that lists several. One that is a list itself stays whole."""
+    if isinstance(value := parsed(text), list):
+        return [next(leaves(part), "") if not isinstance(part, list | dict) else repr(part) for part in value]
+    return [part.strip() for part in _SEPARATORS.split(text)]
+
+
+def labels_of(text: str) -> list[str]:
+    """The spelling of each label in a cell."""
+    parts = _SEPARATORS.split(text) if (value := parsed(text)) is None else leaves(value)
+    return [word for part in parts if (word := spelling(part))]
 
 
 class Labels:
-    def __init__(self, positive: Collection[str] = (), aliases: dict[str, str] | None = None) -> None:
+    def __init__(
+        self,
+        positive: Collection[str] = (),
+        aliases: dict[str, str] | None = None,
+        negative: Collection[str] = (),
+        skip: Collection[str] = (),
+    ) -> None:
         self.positive = {spelling(label) for label in positive}
         self._aliases = aliases or {}
+        groups = ((Meaning.SKIPPED, skip), (Meaning.NO, negative), (Meaning.YES, positive))
+        self._given = {spelling(label): meaning for meaning, labels in groups for label in labels}
+        # Beside a plus, a dash is no gap.
+        self._given = ({"-": Meaning.NO} if "+" in self.positive else {}) | self._given
+        self._known: dict[str, Meaning] = {}
 
-    def meaning(self, label: str) -> Meaning:
-        word = spelling(label)
-        if word in self.positive:
-            return Meaning.YES
+    @classmethod
+    def of(cls, options: VoteFileOptions, aliases: dict[str, str] | None = None) -> "Labels":
+        return cls(options.positive, aliases, options.negative, options.skip)
+
+    def _of_word(self, word: str) -> Meaning:
+        if word in self._given:
+            return self._given[word]
         word = self._aliases.get(word, word)
-        if word in _MISSING:
+        if _MISSING.fullmatch(word):
             return Meaning.EMPTY
         if word in ("skip", "skipped"):
             return Meaning.SKIPPED
         if self.positive:
             return Meaning.NO
+        word = word.strip("\"'*`")
         return Meaning.YES if word in _YES else Meaning.NO if word in _NO else Meaning.UNKNOWN
+
+    def _of_cell(self, label: str) -> Meaning:
+        whole = self._of_word(word := spelling(label))
+        if word in self._given or whole is not (Meaning.NO if self.positive else Meaning.UNKNOWN):
+            return whole
+        meanings = [*map(self._of_word, labels_of(label))]
+        if not self.positive:
+            return meanings[0] if len(meanings) == 1 else Meaning.UNKNOWN if meanings else Meaning.EMPTY
+        # A choice of several labels is yes if any is, and a choice of none is no.
+        return Meaning.YES if Meaning.YES in meanings else min(meanings, default=Meaning.NO)
+
+    def meaning(self, label: str) -> Meaning:
+        if (found := self._known.get(label)) is None:
+            found = self._of_cell(label)
+            if len(self._known) < 5000 and len(label) < 100:
+                self._known[label] = found
+        return found
 
     def look_like_votes(self, cells: Collection[str]) -> bool:
         """Mostly, so that one bad cell is reported with its line and does not hide the column."""
-        meanings = [self.meaning(cell) for cell in cells]
         if self.positive:
-            return Meaning.YES in meanings
-        return bool(cells) and meanings.count(Meaning.UNKNOWN) * 10 <= len(cells) and min(meanings) <= Meaning.YES
+            return Meaning.YES in map(self.meaning, cells)
+        unknown, cast = 0, False
+        for cell in cells:
+            unknown, cast = (
+                unknown + ((meaning := self.meaning(cell)) is Meaning.UNKNOWN),
+                cast or meaning <= Meaning.YES,
+            )
+            if unknown * 10 > len(cells):
+                return False
+        return cast

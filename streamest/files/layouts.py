@@ -1,281 +1,253 @@
-"""Recognises a file's layout: which columns hold the item, the voter and the vote, and which rows to drop."""
+"""Works out a table's layout: which columns hold the item, the voter and the vote, and which rows to drop.
 
-import json
-import re
-from collections.abc import Callable, Collection, Iterator
-from contextlib import closing, contextmanager
+A guess is made only where it is safe. Otherwise it raises `Unclear`, with the options that would settle it.
+"""
+
+from collections.abc import Collection
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import NamedTuple
 
-from streamest.errors import InvalidInput
-from streamest.files.labels import Labels, spelling
-from streamest.files.records import cell, record_table
-from streamest.files.source import open_source
-from streamest.files.table import DelimitedTable, Numbered, Table, plain
-from streamest.files.workbook import workbook_table
-
-
-@dataclass(frozen=True, kw_only=True)
-class FileOptions:
-    """How to read a file.
-
-    Parameters
-    ----------
-    item_column
-        The column that names the item.
-    encoding
-        The file's text encoding, where it is neither UTF-8, UTF-16 nor Windows-1252.
-    """
-
-    item_column: str | None = None
-    encoding: str | None = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class VoteFileOptions(FileOptions):
-    """How to read a vote file.
-
-    Parameters
-    ----------
-    voter_column
-        The column that names the voter.
-    vote_column
-        The column that holds the vote.
-    positive
-        A label that means yes; all others then mean no. Can be repeated.
-    wide
-        Each row is an item, and each other column a voter.
-    """
-
-    voter_column: str | None = None
-    vote_column: str | None = None
-    positive: tuple[str, ...] = ()
-    wide: bool = False
-
-
-# Gives the reason to drop a row from the spelling of one cell, or None.
-Drop = Callable[[str], str | None]
-
-
-def _when(reason: str, *words: str) -> Drop:
-    return lambda word: reason if word in words else None
-
-
-def _true(reason: str) -> Drop:
-    return _when(reason, "true", "1", "yes", "t")
-
-
-class Tool(NamedTuple):
-    name: str
-    # The columns that give the tool away, spelled as `plain` does; the first names the item.
-    marks: tuple[str, ...]
-    voters: tuple[str, ...]
-    # A pattern for the names of columns that may hold the vote.
-    votes: str
-    drops: dict[str, Drop]
-    aliases: dict[str, str] | None = None
-
-
-_TOOLS = (
-    Tool(
-        "Mechanical Turk", ("hitid",), ("workerid",), r"answer\..*", {"assignmentstatus": _when("rejected", "rejected")}
-    ),
-    Tool(
-        "Toloka",
-        ("assignment:taskid",),
-        ("assignment:workerid",),
-        "output:.*",
-        {
-            "assignment:status": {"rejected": "rejected", "skipped": "skipped", "expired": "skipped"}.get,
-            "golden:.*": lambda word: "test question" if word else None,
-        },
-    ),
-    Tool(
-        "Appen",
-        ("unitid", "workerid"),
-        ("workerid",),
-        "(?!(id|tainted|golden|missed|trust|channel|createdat|startedat|.*gold)$).*",
-        {"tainted": _true("tainted"), "golden": _true("test question")},
-    ),
-    Tool(
-        "Label Studio",
-        ("id", "annotationid", "annotator"),
-        ("annotator",),
-        r"(?!data\.|(id|annotationid|annotator|createdat|updatedat|leadtime|wascancelled|groundtruth)$).*",
-        {"wascancelled": _true("skipped")},
-    ),
-    Tool(
-        "Prodigy",
-        ("taskhash", "answer"),
-        ("annotatorid", "sessionid"),
-        "answer",
-        {"answer": _when("skipped", "ignore")},
-        {"accept": "yes", "reject": "no", "ignore": "skip"},
-    ),
-    Tool("Zooniverse", ("subjectids", "annotations"), ("username",), r"t\d+", {}),
+from streamest.files import guesses, shapes
+from streamest.files.columns import (
+    VOTE,
+    VOTER,
+    Cure,
+    Unclear,
+    called,
+    choose,
+    distinctly,
+    given_columns,
+    is_pattern,
+    last_part,
+    listed,
+    matching,
+    no_column,
+    several,
+    usual,
 )
-_IDS = "(id|name|key)?"
-_ITEM = f"(item|task|unit|example|record|doc|document|question|subject|instance|image|object){_IDS}"
-_VOTER = f"(voter|worker|annotator|rater|labell?er|user|judge|coder|reviewer|model){_IDS}"
-_VOTE = "vote|label|answer|response|judge?ment|annotation|choice|rating|class|decision"
-_HEADER_WORDS = {"item", "itemid", "id", "task", "taskid", "voter", "worker", "annotator", "payload", "segment"}
-_HEADER_WORDS |= {"vote", "label", "answer"} | {mark for tool in _TOOLS for mark in tool.marks}
+from streamest.files.ids import same_groups, with_item
+from streamest.files.labels import Labels, entries, labels_of, spelling
+from streamest.files.options import VoteFileOptions
+from streamest.files.table import Table
+from streamest.files.tools import Drop, tool_of
 
 
 @dataclass
 class Layout:
+    table: Table
     name: str
     item: int
-    voter: int | None = None
+    voter: int | None
     # Several for a wide table.
-    votes: list[int] = field(default_factory=list)
+    votes: list[int]
+    labels: Labels
     drops: dict[int, Drop] = field(default_factory=dict)
-    labels: Labels = field(default_factory=Labels)
+    # Whether an empty cell is a choice of no label, if its row has a voter.
+    submits_none: bool = False
+    notes: list[str] = field(default_factory=list)
 
 
-def _zooniverse_tasks(table: Table) -> Table:
-    """Adds a column for each task in the JSON of `annotations`."""
-    place, width = matching(table, "annotations")[0], len(table.header)
+class _Finder:
+    def __init__(self, table: Table, options: VoteFileOptions, taken: Collection[int | None]) -> None:
+        self._options, self._tool = options, tool_of(table)
+        self._labels = Labels.of(options, self._tool.aliases if self._tool else None)
+        self._items = [
+            place
+            for name in options.item_column
+            if is_pattern(table, name)
+            for place in given_columns(table, "item", name)
+        ]
+        self.table, self.item = (table, None) if self._items else with_item(table, options)
+        if options.voter_column and self.item == choose(table, "voter", options.voter_column):
+            self.item = None
+        parts = [place for name in options.item_column for place in given_columns(table, "item", name)]
+        self._others = [place for place in range(len(table.header)) if place not in (self.item, *parts, *taken)]
+        self.voter = self._find_voter()
+        self._others = [place for place in self._others if place != self.voter]
+        self.notes: list[str] = []
 
-    def answers(line: int, row: list[str]) -> dict[str, str]:
-        try:
-            text = row[place].strip() if place < len(row) else ""
-            return {task["task"]: cell(task.get("value")) for task in json.loads(text or "[]")}
-        except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
-            table.fail_at(line, "'annotations' is not Zooniverse's list of tasks; export it again.")
+    def _fits(self, place: int) -> bool:
+        cells = self.table.values(place)
+        return self._labels.look_like_votes(cells) or (not self._tool and guesses.lists_votes(cells, self._labels))
 
-    with closing(table.numbered()) as rows:
-        tasks = sorted({task for line, row in rows if row != table.header for task in answers(line, row)})
-
-    def numbered() -> Numbered:
-        with closing(table.numbered()) as rows:
-            for line, row in rows:
-                found = answers(line, row) if row != table.header else {}
-                yield line, (row + [""] * width)[:width] + [found.get(task, "") for task in tasks]
-
-    return Table(table.source, table.header + tasks, numbered)
-
-
-@contextmanager
-def open_table(path: str | Path, options: FileOptions, also_known: Collection[str | None] = ()) -> Iterator[Table]:
-    known = _HEADER_WORDS | {plain(name) for name in (options.item_column, *also_known) if name}
-    with open_source(path, options.encoding) as source:
-        if source.head.startswith(b"PK\x03\x04"):
-            table = workbook_table(source, known)
-        else:
-            with source.text() as text:
-                start = text.read(4096)
-            is_json = re.match(r"[\s\ufeff]*(\{\s*[\"}]|\[\s*[{\]\[])", start)
-            is_json = is_json or re.search(r"\.(json|jsonl|ndjson)(\.gz)?$", source.name, re.IGNORECASE)
-            table = record_table(source) if is_json else DelimitedTable(source, known)
-        tool = _tool(table)
-        yield _zooniverse_tasks(table) if tool and tool.name == "Zooniverse" else table
-
-
-def matching(table: Table, pattern: str) -> list[int]:
-    return [place for place, name in enumerate(table.header) if name and re.fullmatch(pattern, plain(name))]
-
-
-def _tool(table: Table) -> Tool | None:
-    names = {plain(name) for name in table.header}
-    return next((tool for tool in _TOOLS if names >= set(tool.marks)), None)
-
-
-def _listed(table: Table, places: Collection[int]) -> str:
-    names = [repr(table.header[place][:40]) for place in places if table.header[place]]
-    return ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
-
-
-def _several(table: Table, role: str, places: list[int], more: str = "") -> InvalidInput:
-    same = len({table.header[place] for place in places}) == 1
-    cure = "rename one" if same else f"add --{role}-column NAME{more}"
-    return InvalidInput(f"{table.source.name}: any of {_listed(table, places)} could be the {role}; {cure}.")
-
-
-def choose(table: Table, role: str, given: str | None, *patterns: str) -> int | None:
-    """The column that the user named, else the one that matches the first pattern that matches any."""
-    every = range(len(table.header))
-    if given is not None:
-        found = [place for place in every if table.header[place] == given] or matching(table, re.escape(plain(given)))
-        if not found:
-            raise InvalidInput(
-                f"{table.source.name} has no column {given!r}; give --{role}-column one of {_listed(table, every)}."
+    def _find_voter(self) -> int | None:
+        table, options = self.table, self._options
+        if options.voter_column or options.wide:
+            return choose(table, "voter", options.voter_column)
+        if self._tool:
+            return choose(table, "voter", None, *self._tool.voters)
+        # A reply names its model, and its several choices are no repeats.
+        possible = [p for p in self._others if "." not in table.header[p] or last_part(table.header[p]) != "model"]
+        if options.vote_column:
+            possible = [place for place in possible if place not in given_columns(table, "vote", options.vote_column)]
+        found = usual(table, VOTER, possible)
+        if not found or (len(found) > 1 and all(map(self._fits, found))):
+            return None
+        if not all(same_groups(table, found[0], other) for other in found[1:]):
+            raise several(table, "voter", found)
+        # A column named like "model" may hold that voter's labels.
+        lone = self._others == found or (
+            self._fits(found[0])
+            and not (
+                options.vote_column or usual(table, VOTE) or any(self._fits(p) for p in self._others if p != found[0])
             )
-    else:
-        found = next((places for pattern in patterns if (places := matching(table, pattern))), [])
-    if len(found) > 1:
-        raise _several(table, role, found)
-    return found[0] if found else None
+        )
+        return None if lone else found[0]
 
+    def _no_votes(self, possible: list[int]) -> Unclear:
+        table, item, voter = self.table, self.item, self.voter
+        fit = [place for place in self._others if self._fits(place) and not guesses.is_bookkeeping(table, place)]
+        few = [place for place in (possible or self._others) if guesses.is_categorical(table, place)]
+        likely = guesses.by_likelihood(table, dict.fromkeys([*fit, *few]), item, voter)
+        holds = "; ".join(f"{table.header[p]!r} holds {distinctly(table.values(p), 5)}" for p in likely[:3])
+        first = guesses.pick_cures(table, possible or self._others)
+        first += guesses.shape_cures(table, guesses.label_columns(table, likely, self._labels), item, voter)
+        return no_column(table, "vote", likely, f" ({holds})" * bool(holds), first)
 
-def find_item(table: Table, options: FileOptions) -> int | None:
-    tool = _tool(table)
-    patterns = [re.escape(tool.marks[0])] if tool else ["item", "itemid", _ITEM, "id"]
-    return choose(table, "item", options.item_column, *patterns)
+    def _guess_votes(self) -> list[int]:
+        table, tool, item, voter = self.table, self._tool, self.item, self.voter
+        others = [place for place in self._others if table.header[place]]
+        named = (
+            [place for place in matching(table, tool.votes) if place in others] if tool else usual(table, VOTE, others)
+        )
+        if not (tool or named or voter is not None or item is None) and (
+            voters := guesses.voter_columns(table, others, item, self._labels)
+        ):
+            return voters
+        named += [
+            place
+            for place in others
+            if named and not tool and place not in named and "." in table.header[place] and usual(table, VOTE, [place])
+        ]
+        possible = named or ([] if tool else others)
+        fit = [place for place in possible if self._fits(place) and not guesses.is_bookkeeping(table, place)]
+        # Nested records are full of flags and counts that never change.
+        fit = [
+            place for place in fit if "." not in table.header[place] or tool or len(set(table.values(place))) > 1
+        ] or fit
+        # A column named like a vote is a rival even if its labels are not yes and no.
+        found = named if len(named) > 1 and not tool else possible if len(possible) == 1 else fit
+        if len(found) > 1:
+            wide = "" if tool or voter is not None else ", or --wide if each column is a voter"
+            likely = guesses.by_likelihood(table, found, item, voter)
+            raise several(table, "vote", likely, wide, guesses.shape_cures(table, found, item, voter))
+        if not found or (tool and guesses.pick_cures(table, found) and not self._fits(found[0])):
+            raise self._no_votes(possible)
+        rivals = [p for p in (possible if tool else others) if p != found[0] and guesses.is_categorical(table, p)]
+        if named and not tool:
+            rivals = [place for place in rivals if self._fits(place)]
+        if doubt := guesses.doubt_about(table, found[0], item, rivals, bool(named) or len(possible) == 1):
+            likely = guesses.by_likelihood(table, [*rivals, *found], item, voter)
+            cure = f"add --vote-column, as one of {listed(table, likely)}"
+            problem = f"{table.header[found[0]]!r} looks like votes, but {doubt}; {cure}."
+            raise Unclear(table, problem, ({"vote_column": called(table, place)} for place in likely))
+        return found
 
+    def votes(self) -> list[int]:
+        table, options = self.table, self._options
+        if is_pattern(table, options.vote_column):
+            return [place for place in given_columns(table, "vote", options.vote_column or "") if place in self._others]
+        if options.vote_column:
+            return [choose(table, "vote", options.vote_column) or 0]
+        if not options.wide:
+            return self._guess_votes()
+        found = guesses.label_columns(table, self._others, self._labels)
+        if unused := [place for place in self._others if place not in found and table.header[place]]:
+            self.notes.append(f"Not read as votes: {listed(table, unused)}.")
+        return found
 
-def find_shared_item(table: Table, options: FileOptions) -> int:
-    """In a second file. --item-column is about the first, and holds here only if this one has it too."""
-    shared = plain(options.item_column or "") in map(plain, table.header)
-    if (item := find_item(table, options if shared else FileOptions())) is None:
-        raise InvalidInput(f"{table.source.name} has no column that names the item; call it 'item'.")
-    return item
+    def _item_cures(self, votes: list[int]) -> tuple[list[int], list[Cure]]:
+        table, others = self.table, [place for place in self._others if place not in votes]
+        if table.headerless and self.voter is None and len(others) == 2:
+            # There are fewer voters than items.
+            voter, item = sorted(others, key=lambda place: len(set(table.column(place))))
+            return [item, voter], [
+                {
+                    "item_column": [called(table, item)],
+                    "voter_column": called(table, voter),
+                    "vote_column": called(table, votes[0]),
+                }
+            ]
+        keys = guesses.item_keys(table, others, self.voter)
+        return [key[0] for key in keys], [{"item_column": [called(table, place) for place in key]} for key in keys[:4]]
 
+    def _checked_item(self, votes: list[int]) -> int:
+        table, others = self.table, [place for place in self._others if place not in votes]
+        if self.item is None:
+            likely, cures = self._item_cures(votes)
+            raise no_column(table, "item", likely, ", or --wide if each row is an item", [*cures, {"wide": True}])
+        guessed = not (self._options.item_column or self._tool)
+        if guessed and (rival := guesses.rival_item(table, self.item, others, self.voter)) is not None:
+            raise several(table, "item", [rival, self.item])
+        return self.item
 
-def no_column(table: Table, role: str, more: str = "") -> InvalidInput:
-    every = _listed(table, range(len(table.header)))
-    return InvalidInput(f"{table.source.name}: none of {every} is clearly the {role}; add --{role}-column NAME{more}.")
+    def _lists(self, vote: int) -> bool:
+        """A row of one voter has one vote, however many labels."""
+        voters = [] if self.voter is None else self.table.values(self.voter)
+        if self._tool or (voters and not any(len(entries(cell)) > 1 for cell in voters)):
+            return False
+        return (
+            bool(voters) and any(len(entries(cell)) > 1 for cell in self.table.values(vote))
+        ) or guesses.lists_votes(self.table.values(vote), self._labels)
 
+    def _unread(self, votes: list[int]) -> list[int]:
+        """Other columns with the labels of those that the user chose."""
+        if not self._options.vote_column:
+            return []
+        own = {spelling(cell) for place in votes for cell in self.table.values(place)}
+        others = (p for p in self._others if p not in votes and not guesses.is_bookkeeping(self.table, p))
+        return [p for p in others if (cells := set(self.table.values(p))) and set(map(spelling, cells)) <= own]
 
-def _voter_columns(table: Table, others: list[int], labels: Labels) -> list[int]:
-    """The columns of a wide table, if their names (v1, v2, ...) or their gaps show that they are voters."""
-    numbered = [place for place in others if re.fullmatch(r"\D*\d+", table.header[place])]
-    stems = {plain(table.header[place]).rstrip("0123456789") for place in numbered}
-    fit = [place for place in others if labels.look_like_votes(table.values(place))]
-    # Q1, Q2 are questions.
-    if len(numbered) > 1 and len(stems) == 1 and not re.fullmatch("(q|question|t|task)", stems.pop()):
-        return numbered if set(fit) <= set(numbered) else []
-    gaps = sum(len(table.values(place)) < len(table.sample) for place in fit)
-    return fit if len(fit) > 2 and gaps == len(fit) == len([place for place in others if table.values(place)]) else []
+    def layout(self) -> Layout:
+        table, options, tool, item, voter = self.table, self._options, self._tool, self.item, self.voter
+        if not (votes := self.votes()):
+            raise self._no_votes([])
+        name, width = f"an export of {tool.name}" if tool else "a table", len(table.header)
+        unread = self._unread(votes)
+        across = len(votes) > 1 or options.wide or is_pattern(table, options.vote_column)
+        repeated = item is None or len(set(table.column(item))) < len(table.sample)
+        if self._items:
+            if len(votes) not in (1, len(self._items)):
+                raise Unclear(
+                    table, f"{len(self._items)} columns of items cannot be paired with {len(votes)} of votes.", ()
+                )
+            table, item, votes = shapes.item_columns(table, self._items, votes), width, [width + 1]
+        elif (
+            across
+            and voter is not None
+            and (
+                options.voter_column
+                or tool
+                or (repeated and not guesses.names_voters([table.header[p] for p in votes]))
+            )
+        ):
+            table, item, votes = shapes.items_across(table, item, votes), width, [width + 1]
+        elif across or self._lists(votes[0]):
+            if item is None:
+                table, item, width = shapes.numbered_rows(table), width, width + 1
+            if across:
+                name, voter = "a wide table", None
+            else:
+                table, voter, votes = (
+                    shapes.listed_votes(table, votes[0], voter),
+                    None if voter is None else width,
+                    [width + 1],
+                )
+        else:
+            item = self._checked_item(votes)
+        if unread:
+            self.notes.append(f"Not read, though they have the same labels: {listed(self.table, unread)}.")
+        drops = {
+            place: drop
+            for pattern, drop in (tool.drops if tool else {}).items()
+            for place in matching(self.table, pattern)
+        }
+        # Where a choice may have several labels, it may have none.
+        choices = map(labels_of, table.values(votes[0]))
+        multiple = any(len(labels) > 1 and self._labels.positive & set(labels) for labels in choices)
+        submits_none = bool(options.positive) and (multiple or bool(tool and tool.submits_none))
+        return Layout(table, name, item, voter, votes, self._labels, drops, submits_none, self.notes)
 
 
 def vote_layout(table: Table, options: VoteFileOptions, taken: Collection[int | None] = ()) -> Layout:
-    """The columns in `taken` are never taken for votes."""
-    tool, item = _tool(table), find_item(table, options)
-    if item is None:
-        raise no_column(table, "item")
-    labels = Labels(options.positive, tool.aliases if tool else None)
-    others = [place for place, name in enumerate(table.header) if place not in (item, *taken) and name]
-    if options.wide:
-        return Layout("a wide table", item, votes=others, labels=labels)
-    voter = choose(table, "voter", options.voter_column, *(map(re.escape, tool.voters) if tool else ["voter", _VOTER]))
-    if voter is not None and not (tool or options.voter_column):
-        fit = [place for place in others if labels.look_like_votes(table.values(place))]
-        # A column named like "model" may hold that voter's labels.
-        lone = others == [voter] or (fit == [voter] and not options.vote_column and not matching(table, _VOTE))
-        voter = None if lone else voter
-    layout = Layout(f"an export of {tool.name}" if tool else "a table", item, voter, labels=labels)
-    for pattern, drop in tool.drops.items() if tool else ():
-        layout.drops |= dict.fromkeys(matching(table, pattern), drop)
-    if (vote := choose(table, "vote", options.vote_column)) is not None:
-        layout.votes = [vote]
-        return layout
-
-    others = [place for place in others if place != voter]
-    named = [place for place in matching(table, tool.votes if tool else _VOTE) if place in others]
-    if not (tool or named or voter is not None) and (voters := _voter_columns(table, others, labels)):
-        return Layout("a wide table", item, votes=voters, labels=labels)
-    possible = named or ([] if tool else others)
-    fit = [place for place in possible if labels.look_like_votes(table.values(place))]
-    layout.votes = possible if len(possible) == 1 else fit
-    # A column named like a vote is a rival even if its labels are not yes and no.
-    rivals = named if len(named) > 1 and not tool else layout.votes
-    wide = "" if tool or voter is not None else ", or --wide if each column is a voter"
-    if len(rivals) > 1:
-        raise _several(table, "vote", rivals, wide)
-    if not layout.votes:
-        few = {place: sorted({spelling(cell)[:20] for cell in table.values(place)}) for place in possible}
-        found = "; ".join(f"{table.header[p]!r} holds {', '.join(v)}" for p, v in few.items() if 0 < len(v) <= 8)
-        raise no_column(table, "vote", f" and --positive LABEL{f' ({found[:300]})' if found else ''}{wide}")
-    return layout
+    """The columns in `taken` are never taken for votes. The layout's table has them in the same places."""
+    return _Finder(table, options, taken).layout()

@@ -9,8 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from streamest.errors import InvalidInput
-from streamest.files.layouts import FileOptions, choose, find_shared_item, open_table
+from streamest.files.columns import choose
+from streamest.files.ids import with_shared_item
 from streamest.files.numbers import Numbers
+from streamest.files.opening import Data, open_table
+from streamest.files.options import FileOptions
 from streamest.files.table import Row, Table
 from streamest.rules.bernstein import Floats
 from streamest.study import limits
@@ -101,10 +104,10 @@ class Marks:
         return scores if self.scored else None, weights if self.weighted else None
 
 
-def read_marks(path: Path, columns: MarkColumns, options: FileOptions) -> Marks:
-    with open_table(path, options, (columns.score_column, columns.weight_column, "score", "weight")) as table:
+def read_marks(data: Data, columns: MarkColumns, options: FileOptions) -> Marks:
+    with open_table(data, options, (columns.score_column, columns.weight_column, "score", "weight")) as table:
         score = choose(table, "score", columns.score_column, "score")
         weight = choose(table, "weight", columns.weight_column, "weight")
         if score is None and weight is None:
             raise InvalidInput(f"{table.source.name} has no score or weight; add --score-column or --weight-column.")
-        return Marks(table, find_shared_item(table, options), score, weight)
+        return Marks(*with_shared_item(table, options), score, weight)

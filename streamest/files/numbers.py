@@ -37,7 +37,8 @@ class Numbers:
             return float(text)
         if text.isdigit() and text.isascii():
             return float(text)
-        if Labels().meaning(text) is Meaning.EMPTY:
+        # A formula's error is no gap.
+        if Labels().meaning(text) is Meaning.EMPTY and not text.strip().endswith(("!", "?", ".")):
             return None
         marks = _marks(tidy := _tidy(text)) if len(text) < 100 else []
         if not marks or not re.match(r"[^e]*\d", tidy):

@@ -2,18 +2,25 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from streamest.errors import InvalidInput
+from streamest.files.advice import advise
+from streamest.files.columns import Unclear, choose, no_column
+from streamest.files.counts import counted_votes
+from streamest.files.ids import with_item
 from streamest.files.labels import Labels
-from streamest.files.layouts import VoteFileOptions, choose, find_item, no_column, open_table, vote_layout
+from streamest.files.layouts import vote_layout
 from streamest.files.marks import MarkOptions, Marks, read_marks
+from streamest.files.nested import unnested
 from streamest.files.numbers import Numbers
+from streamest.files.opening import Data, open_table
+from streamest.files.options import VoteFileOptions
+from streamest.files.shapes import filtered
 from streamest.files.table import Table
 from streamest.files.truth import TruthOptions, labels_in, read_truth
-from streamest.files.votes import Votes, encoding_notes, votes_in
+from streamest.files.votes import Votes, table_notes, votes_in
 
 
 def _holds_scores(table: Table, place: int) -> bool:
@@ -26,14 +33,14 @@ def _holds_scores(table: Table, place: int) -> bool:
 
 
 def _has_votes(table: Table, options: VoteFileOptions, taken: set[int | None]) -> bool:
-    if options.vote_column or options.wide:
+    if options.vote_column or options.wide or options.yes_column:
         return True
     try:
         layout = vote_layout(table, options, taken)
     except InvalidInput:
         others = set(range(len(table.header))) - taken
         return any(Labels(options.positive).look_like_votes(table.values(place)) for place in others)
-    return all(layout.labels.look_like_votes(table.values(place)) for place in layout.votes)
+    return all(layout.labels.look_like_votes(layout.table.values(place)) for place in layout.votes)
 
 
 def _lone_score(table: Table, options: VoteFileOptions, taken: set[int | None]) -> int | None:
@@ -63,40 +70,57 @@ def _with_marks(recorded: Votes, marks: Marks) -> Votes:
 
 
 def read_votes(
-    path: str | Path,
+    data: Data,
     options: VoteFileOptions | None = None,
     *,
     repeat_voters: bool = False,
+    classes: bool = False,
     progress: Callable[[float], None] = lambda share: None,
     truth: TruthOptions | None = None,
     marks: MarkOptions | None = None,
 ) -> Votes:
-    """With true labels, the file may have scores or weights and no votes."""
+    """With true labels, the file may have scores or weights and no votes. For `classes`, see `votes_in`."""
     options, truth, marks = options or VoteFileOptions(), truth or TruthOptions(), marks or MarkOptions()
-    labels, note = read_truth(truth.truth, truth.truth_column, options) if truth.truth else ({}, "")
-    own_truth, own = None if truth.truth else truth.truth_column, MarkOptions() if marks.items else marks
-    named = options.vote_column, options.voter_column, own_truth, own.score_column, own.weight_column
-    with open_table(path, options, named) as table:
-        if not table.sample:
-            raise InvalidInput(f"{table.source.name} has no rows below its header; give a file with votes.")
-        if (item := find_item(table, options)) is None:
-            raise no_column(table, "item")
+    labeled = None if truth.truth is None else read_truth(truth.truth, truth.truth_column, options)
+    own_truth, own = None if labeled else truth.truth_column, marks if marks.items is None else MarkOptions()
+
+    def read(options: VoteFileOptions, classes: bool = False) -> Votes:
+        table = filtered(unnested(whole, options), options.where)
         truth_at, weight = choose(table, "truth", own_truth), choose(table, "weight", own.weight_column)
-        score = choose(table, "score", own.score_column)
-        if truth_at is not None:
-            labels = labels_in(table, item, truth_at, options.positive)
-            note = f"The true labels are in {table.header[truth_at]!r}."
-        if labels and score is None:
-            score = _lone_score(table, options, {item, truth_at, weight})
-        found = None if score is None and weight is None else Marks(table, item, score, weight)
-        if labels and found and not _has_votes(table, options, {item, truth_at, score, weight}):
-            notes = [f"Read as a table without votes: item {table.header[item]!r}.", *encoding_notes(table)]
-            none = np.empty(0, np.int32)
-            recorded = Votes([*found.by_item], none, none > 0, [], none, {}, notes)
+        score, alone = choose(table, "score", own.score_column), False
+        if labeled or own_truth:
+            item = with_item(table, options)[1] if "*" not in "".join(options.item_column) else None
+            score = _lone_score(table, options, {item, truth_at, weight}) if score is None else score
+            alone = (score, weight) != (None, None) and not _has_votes(table, options, {item, truth_at, score, weight})
+        taken, recorded = {truth_at, score, weight}, None
+        if alone:
+            table, item = with_item(table, options)
+        elif counted := counted_votes(table, options, taken):
+            table, item, recorded = counted
         else:
-            recorded = votes_in(table, vote_layout(table, options, {truth_at, score, weight}), repeat_voters, progress)
-    if found:
-        recorded = _with_marks(recorded, found)
-    if marks.items:
+            layout = vote_layout(table, options, taken)
+            table, item = layout.table, layout.item
+            recorded = votes_in(layout, options, taken, repeat_voters=repeat_voters, classes=classes, progress=progress)
+        if item is None:
+            raise no_column(table, "item", [place for place in range(len(table.header)) if place not in taken])
+        found = None if score is None and weight is None else Marks(table, item, score, weight)
+        if recorded is None:
+            none, (notes, left_out) = np.empty(0, np.int32), table_notes(table)
+            notes.insert(0, f"Read as a table without votes: item {table.header[item]!r}.")
+            recorded = Votes([*found.by_item] if found else [], none, none > 0, [], none, left_out, notes)
+        recorded = _with_marks(recorded, found) if found else recorded
+        if truth_at is None:
+            return recorded
+        labels = labels_in(table, item, truth_at, options)
+        return _with_truth(recorded, labels, f"The true labels are in {table.header[truth_at]!r}.")
+
+    with open_table(data, options, (own_truth, own.score_column, own.weight_column), spaces=True) as whole:
+        if not whole.sample:
+            raise InvalidInput(f"{whole.source.name} has no rows below its header; give a file with votes.")
+        try:
+            recorded = read(options, classes and not (labeled or own_truth))
+        except Unclear as doubt:
+            raise advise(doubt, options, read) from None
+    if marks.items is not None:
         recorded = _with_marks(recorded, read_marks(marks.items, marks, options))
-    return _with_truth(recorded, labels, note) if labels else recorded
+    return _with_truth(recorded, *labeled) if labeled else recorded

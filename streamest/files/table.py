@@ -1,10 +1,8 @@
-"""Any supported file as a header and rows of text."""
+"""Any supported file as a header and rows of text, and the limits on all of them."""
 
-import csv
-import io
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Generator, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from itertools import islice
 from typing import NoReturn
@@ -16,12 +14,16 @@ Row = list[str]
 # Each row with the line on which it starts.
 Numbered = Generator[tuple[int, Row], None, None]
 
-SAMPLE_ROWS = 1000
-LONGEST_FIELD = 16 * 2**20
+LONGEST_ROW = 16 * 2**20
+MOST_COLUMNS = 50_000
+DEEPEST = 50
 # Few enough to stay in the processor's cache, and to leave the garbage collector asleep.
-_CHUNK_ROWS = 200
-_HEADER_WITHIN = 30
-_DELIMITERS = ",;\t|"
+CHUNK_ROWS = 200
+_SAMPLE_ROWS = 1000
+# A sample or a chunk ends once it takes about this many bytes.
+_HELD = 2**24
+# A Markdown fence or rule, which a pasted table brings along.
+_DECORATION = re.compile(r"\s*(```|~~~)\w*\s*|[\s:|]*-{3}[-\s:|]*")
 
 
 def plain(name: str) -> str:
@@ -29,21 +31,71 @@ def plain(name: str) -> str:
     return re.sub(r"[\s_\ufeff-]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
+def is_blank(row: Row) -> bool:
+    text = "".join(row)
+    return not text.strip() or (len(text) < 500 and bool(_DECORATION.fullmatch(text)))
+
+
+def is_total(row: Row) -> bool:
+    cells = [cell for cell in row if cell.strip()]
+    return len(cells) > 1 and plain(cells[0][:20]).rstrip(":") in ("total", "totals", "sum", "grandtotal")
+
+
+def held(rows: Iterable[Row], most: int) -> list[Row]:
+    """The next rows, but fewer if they are large."""
+    taken, size = [], 0
+    for row in islice(rows, most):
+        taken.append(row)
+        if (size := size + sum(map(len, row)) + 32 * len(row)) > _HELD:
+            break
+    return taken
+
+
 class Table:
     # That of the file's numbers, if its form tells.
     decimal_mark: str | None = None
+    # Whether its columns are only numbered.
+    headerless = False
 
     def __init__(self, source: Source, header: Row, numbered: Callable[[], Numbered], unit: str = "line") -> None:
+        if len(header) > MOST_COLUMNS:
+            raise InvalidInput(f"{source.name} has over {MOST_COLUMNS:,} columns; write a row for each vote.")
         self.source, self.numbered, self._unit = source, numbered, unit
         self.header = [name.strip() for name in header]
+        self.parent: Table | None = None
+        # How it was understood, and the rows that it leaves out by reason. A whole pass fills in the second.
+        self.notes: list[str] = []
+        self.left_out: dict[str, int] = {}
         with closing(numbered()) as rows:
-            filled = (row for _, row in rows if any(cell.strip() for cell in row))
             # Cut short, as only the look of the cells matters.
-            self.sample = [[cell[:2000] for cell in row] for row in islice(filled, SAMPLE_ROWS)]
+            filled = ([cell[:2000].strip() for cell in row] for _, row in rows if not is_blank(row))
+            self.sample = [row + [""] * (len(header) - len(row)) for row in held(filled, _SAMPLE_ROWS)]
+        self.sample = self.sample[:-1] if len(self.sample) > 1 and is_total(self.sample[-1]) else self.sample
 
-    def chunks(self) -> Iterator[list[Row]]:
-        with closing(self.numbered()) as rows:
-            while chunk := [row for _, row in islice(rows, _CHUNK_ROWS)]:
+    def lineage(self) -> list["Table"]:
+        return [*self.parent.lineage(), self] if self.parent else [self]
+
+    def derive(self, header: Row, numbered: Callable[[], Numbered], note: str = "") -> "Table":
+        made = Table(self.source, header, numbered, self._unit)
+        made.parent, made.notes = self, [note] if note else []
+        made.decimal_mark, made.headerless = self.decimal_mark, self.headerless
+        return made
+
+    def extended(self, names: Row, more: Callable[[int, Row], Iterable[Row]], note: str = "") -> "Table":
+        """Each row once for every set of further cells that `more` gives for it. The columns keep their places."""
+
+        def numbered() -> Numbered:
+            with closing(self.filled()) as rows:
+                for line, row in rows:
+                    for cells in more(line, row):
+                        yield line, row + cells
+
+        return self.derive(self.header + names, numbered, note)
+
+    def chunks(self, start: int = 0) -> Iterator[list[Row]]:
+        with closing(self.numbered()) as numbered:
+            rows = (row for _, row in islice(numbered, start, None))
+            while chunk := held(rows, CHUNK_ROWS):
                 yield chunk
 
     def square(self, row: Row) -> str | None:
@@ -57,94 +109,37 @@ class Table:
         return None
 
     def filled(self) -> Numbered:
-        """The rows at the header's width, but for empty ones and repeats of the header."""
+        """The rows at the header's width, but for empty ones, repeats of the header, and a total at the end."""
+        last = None
         with closing(self.numbered()) as rows:
             for line, row in rows:
-                if row == self.header or not "".join(row).strip():
+                if (row == self.header and not self.headerless) or is_blank(row):
                     continue
                 if len(row) != len(self.header) and (problem := self.square(row)):
                     self.fail_at(line, problem)
-                yield line, row
+                if last:
+                    yield last
+                last = line, row
+        if last and is_total(last[1]):
+            self.left_out["a total"] = 1
+        elif last:
+            yield last
 
-    def values(self, column: int) -> list[str]:
-        """The column's non-empty cells in the sample."""
-        return [cell for row in self.sample if column < len(row) and (cell := row[column].strip())]
+    def column(self, place: int) -> list[str]:
+        """Its cells in the sample."""
+        return [row[place] for row in self.sample]
+
+    def values(self, place: int) -> list[str]:
+        """Those that are not empty."""
+        return [row[place] for row in self.sample if row[place]]
+
+    def at(self, line: int) -> str:
+        return f"{self.source.name}, {self._unit} {line}"
+
+    def line_of(self, row_number: int) -> int:
+        """Reads the file again, so that the fast path need not count lines."""
+        with closing(self.numbered()) as rows:
+            return next(islice(rows, row_number, None))[0]
 
     def fail_at(self, line: int, problem: str) -> NoReturn:
-        raise InvalidInput(f"{self.source.name}, {self._unit} {line}: {problem}")
-
-    def fail(self, row_number: int, problem: str) -> NoReturn:
-        """Reads the file again to find the line, so that the fast path need not count lines."""
-        with closing(self.numbered()) as rows:
-            line, _ = next(islice(rows, row_number, None))
-        self.fail_at(line, problem)
-
-
-def find_header(rows: list[Row], known: Collection[str]) -> tuple[int, int, int]:
-    """(known names in the header, its filled cells, its place). A title above it is passed over."""
-    filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
-    widest = max(filled, default=0)
-    for wanted in (True, False):
-        for place, row in enumerate(rows[:_HEADER_WITHIN]):
-            names = sum(plain(cell) in known for cell in row)
-            if filled[place] and (names if wanted else True) and filled[place] * 3 > widest * (1 if wanted else 2):
-                return names, filled[place], place
-    return 0, 0, 0
-
-
-class DelimitedTable(Table):
-    def __init__(self, source: Source, known: Collection[str]) -> None:
-        csv.field_size_limit(LONGEST_FIELD)
-        with source.text() as text:
-            head = text.read(2**18)
-        if head.count("\0") > 2 + len(head) / 500:
-            raise InvalidInput(f"{source.name} is not text; give CSV, TSV, JSON, JSON Lines or xlsx, gzipped or not.")
-        tries: list[tuple[int, int, int, int, str, list[Row]]] = []
-        for delimiter in _DELIMITERS:
-            reader = csv.reader(io.StringIO(head, newline=""), delimiter=delimiter, skipinitialspace=True)
-            rows = list(islice(reader, 2 * _HEADER_WITHIN))
-            names, filled, place = find_header(rows, known)
-            tries.append((names, filled, -len(tries), place, delimiter, rows))
-        _, filled, _, place, self._delimiter, rows = max(tries)
-        if not filled:
-            raise InvalidInput(f"{source.name} is empty; give a file with a header and rows.")
-        self._above = place + 1
-        # Spreadsheets use semicolons where the comma is taken.
-        self.decimal_mark = "," if self._delimiter == ";" else None
-        super().__init__(source, rows[place], self._numbered)
-
-    def _reader(self, text: Iterator[str]) -> Iterator[Row]:
-        # A title may hold stray quotes; the rows may not.
-        for _ in islice(csv.reader(text, delimiter=self._delimiter, skipinitialspace=True), self._above):
-            pass
-        return csv.reader(text, delimiter=self._delimiter, skipinitialspace=True, strict=True)
-
-    def _numbered(self) -> Numbered:
-        lines = 0
-
-        def counted(text: Iterator[str]) -> Iterator[str]:
-            nonlocal lines
-            for line in text:
-                lines += 1
-                yield line
-
-        with self.source.text() as text:
-            reader = self._reader(counted(text))
-            start = lines + 1
-            try:
-                for row in reader:
-                    yield start, row
-                    start = lines + 1
-            except csv.Error as error:
-                self.fail_at(start, f"the row cannot be read ({error}); check its quotes.")
-
-    def chunks(self) -> Iterator[list[Row]]:
-        try:
-            with self.source.text() as text:
-                reader = self._reader(text)
-                while chunk := list(islice(reader, _CHUNK_ROWS)):
-                    yield chunk
-        except csv.Error:
-            # The slow path meets the same error, and knows its line.
-            for _ in self._numbered():
-                pass
+        raise InvalidInput(f"{self.at(line)}: {problem}")

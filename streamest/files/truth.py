@@ -1,13 +1,15 @@
 """Reads true labels: a table of item and label, or a column of the vote file that is filled in on some rows."""
 
-from collections.abc import Collection
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
 from streamest.errors import InvalidInput
+from streamest.files.columns import choose, no_column
+from streamest.files.ids import with_shared_item
 from streamest.files.labels import Labels, Meaning
-from streamest.files.layouts import VoteFileOptions, choose, find_shared_item, no_column, open_table
+from streamest.files.opening import Data, open_table
+from streamest.files.options import VoteFileOptions
 from streamest.files.table import Table
 
 _NAMES = (
@@ -32,16 +34,16 @@ class TruthOptions:
     truth_column: str | None = None
 
 
-def labels_in(table: Table, item: int, column: int, positive: Collection[str]) -> dict[str, bool]:
+def labels_in(table: Table, item: int, column: int, options: VoteFileOptions) -> dict[str, bool]:
     texts: dict[str, dict[str, int]] = {}
-    with closing(table.numbered()) as rows:
+    with closing(table.filled()) as rows:
         for line, row in rows:
-            if column < len(row) and row[column].strip() and row != table.header:
-                texts.setdefault(row[column], {}).setdefault(row[item].strip() if item < len(row) else "", line)
+            if row[column].strip():
+                texts.setdefault(row[column], {}).setdefault(row[item].strip(), line)
     # --positive names the voters' labels. The truth may use those, or plain yes and no.
-    labels = Labels(positive)
+    labels = Labels.of(options)
     if all(labels.meaning(text) is not Meaning.YES and Labels().meaning(text) is not Meaning.UNKNOWN for text in texts):
-        labels = Labels()
+        labels = Labels(skip=options.skip)
     found: dict[str, bool] = {}
     for text, items in texts.items():
         meaning = labels.meaning(text)
@@ -58,14 +60,14 @@ def labels_in(table: Table, item: int, column: int, positive: Collection[str]) -
     return found
 
 
-def read_truth(path: Path, column: str | None, options: VoteFileOptions) -> tuple[dict[str, bool], str]:
+def read_truth(data: Data, column: str | None, options: VoteFileOptions) -> tuple[dict[str, bool], str]:
     """And how the file was understood."""
-    with open_table(path, options, (column, "truth", "gold")) as table:
-        item = find_shared_item(table, options)
+    with open_table(data, options, (column, "truth", "gold"), spaces=True) as table:
+        table, item = with_shared_item(table, options)
         others = [place for place, name in enumerate(table.header) if name and place != item]
         place = choose(table, "truth", column, *_NAMES)
         if place is None and len(others) != 1:
             raise no_column(table, "truth")
         place = others[0] if place is None else place
         note = f"Read true labels: item {table.header[item]!r}, label {table.header[place]!r}."
-        return labels_in(table, item, place, options.positive), note
+        return labels_in(table, item, place, options), note

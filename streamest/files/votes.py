@@ -1,30 +1,26 @@
-"""Reads a vote file.
+"""Reads the votes of a table whose layout is known."""
 
-Cells are turned into numbers by dictionary look-ups that run in C, and every decision is then made once
-per distinct text or on whole arrays. That keeps a million rows close to the speed of the CSV parser.
-"""
-
-import struct
 import unicodedata
-from collections import Counter, defaultdict
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from itertools import count
-from operator import itemgetter
+from collections import Counter
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamest.errors import InvalidInput
-from streamest.files.labels import Meaning, spelling
+from streamest.files.cells import Codes, Column, read_columns
+from streamest.files.columns import distinctly
+from streamest.files.labels import Labels, Meaning, spelling
 from streamest.files.layouts import Layout
-from streamest.files.table import Row, Table
+from streamest.files.meanings import MOST_LABELS, check_labels, free_text, summary
+from streamest.files.options import VoteFileOptions
+from streamest.files.pooling import check_pooling
+from streamest.files.table import Table
 from streamest.rules.bernstein import Floats
 
-Codes = NDArray[np.int32]
-_MOST_LABELS = 1000
 # What spreadsheets and data frames write in place of an id that they lost.
-_NO_ID = frozenset(("", "#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "NaN", "nan", "n/a", "N/A"))
+_NO_ID = frozenset(("", "#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "NaN", "nan", "n/a", "N/A", "<NA>"))
 
 
 @dataclass(frozen=True)
@@ -45,6 +41,16 @@ class Votes:
     # As `items`. A missing score is NaN.
     scores: Floats | None = None
     weights: Floats | None = None
+    # How often each label was counted as "yes", as "no" and as "neither".
+    labels: dict[str, dict[str, int]] = field(default_factory=dict)
+    # In a file of several classes: those, the distinct cells, and each vote's place among them.
+    classes: list[str] = field(default_factory=list)
+    cells: list[str] = field(default_factory=list)
+    cell: Codes | None = None
+
+    def against_rest(self, label: str) -> "Votes":
+        meaning = Labels([label]).meaning
+        return replace(self, yes=np.array([meaning(text) is Meaning.YES for text in self.cells])[self.cell])
 
     def ballots(self) -> Callable[[int], list[tuple[str, bool]]]:
         """Gives an item's votes, in the file's order."""
@@ -80,62 +86,6 @@ def consensus_of(votes: NDArray[np.int64], yes: NDArray[np.int64], weights: Floa
     return float(np.average(np.heaviside(2 * yes - votes, 0.5), weights=weights))
 
 
-class _Column:
-    """A column as numbers for its distinct texts."""
-
-    def __init__(self) -> None:
-        self.numbers: dict[str, int] = defaultdict(count().__next__)
-        self._packed = bytearray()
-
-    def add(self, cells: tuple[str, ...]) -> None:
-        found = itemgetter(*cells)(self.numbers)
-        self._packed += struct.pack(f"{len(cells)}i", *(found if isinstance(found, tuple) else [found]))
-
-    def codes(self) -> Codes:
-        return np.frombuffer(self._packed, np.int32)
-
-    def ids(self) -> tuple[list[str], Codes]:
-        """Texts that differ only by surrounding spaces are one id."""
-        written = list(self.numbers)
-        names = list(map(str.strip, written))
-        if names == written:
-            return names, self.codes()
-        merged: dict[str, int] = defaultdict(count().__next__)
-        renumber = np.array([merged[name] for name in names], np.int32)
-        return list(merged), renumber[self.codes()]
-
-
-def _squared(table: Table, rows: list[Row], first: int) -> list[Row]:
-    for number, row in enumerate(rows, first):
-        if problem := table.square(row):
-            table.fail(number, problem)
-    return rows
-
-
-def _read_columns(table: Table, layout: Layout, progress: Callable[[float], None]) -> dict[int, _Column]:
-    places = {layout.item, *layout.votes, *layout.drops} | ({layout.voter} if layout.voter is not None else set())
-    columns, done = {place: _Column() for place in places}, 0
-    for number, rows in enumerate(table.chunks()):
-        try:
-            cells = list(zip(*rows, strict=True))
-        except ValueError:
-            cells = []
-        if len(cells) != len(table.header):
-            cells = list(zip(*_squared(table, rows, done), strict=False))
-        for place, column in columns.items():
-            column.add(cells[place])
-        done += len(rows)
-        if number % 64 == 0:
-            progress(table.source.share_read)
-            for place in layout.votes:
-                if len(columns[place].numbers) > _MOST_LABELS:
-                    raise InvalidInput(
-                        f"{table.source.name}: {table.header[place]!r} has over {_MOST_LABELS} different values, "
-                        "so it holds no votes; add --vote-column NAME."
-                    )
-    return columns
-
-
 def _missing(names: list[str], codes: Codes) -> NDArray[np.bool_]:
     if _NO_ID.isdisjoint(names):
         return np.zeros(len(codes), bool)
@@ -150,28 +100,11 @@ def _look_alikes(names: list[str]) -> list[str]:
         return []
     form = Counter(forms).most_common(1)[0][0]
     alike = {name for name, other in zip(names, forms, strict=False) if other == form}
-    return [f"Some ids look alike and count as different items, such as {_quoted(alike)}."]
+    return [f"Some ids look alike and count as different items, such as {distinctly(sorted(alike))}."]
 
 
 def _first(mask: NDArray[np.bool_]) -> int:
     return int(np.argmax(mask))
-
-
-def _quoted(labels: set[str]) -> str:
-    return ", ".join(repr(label[:30]) for label in sorted(labels)[:12]) + (", ..." if len(labels) > 12 else "")
-
-
-def _meanings(table: Table, layout: Layout, place: int, column: _Column, live: NDArray[np.bool_]) -> NDArray[np.int8]:
-    texts, codes = list(column.numbers), column.codes()
-    meanings = np.array([layout.labels.meaning(text) for text in texts], np.int8)[codes]
-    if (unknown := live & (meanings == Meaning.UNKNOWN)).any():
-        row, found = _first(unknown), {spelling(text) for text in texts} - {""}
-        table.fail(
-            row,
-            f"{texts[codes[row]][:40]!r} in {table.header[place]!r} is not yes or no. The column holds "
-            f"{_quoted(found)}; mend the cell, or add --positive LABEL for each label that means yes.",
-        )
-    return np.asarray(meanings)
 
 
 def _repeats(item: Codes, voter: Codes, named: NDArray[np.bool_]) -> NDArray[np.bool_]:
@@ -186,76 +119,119 @@ def _repeats(item: Codes, voter: Codes, named: NDArray[np.bool_]) -> NDArray[np.
 
 
 def _voters(
-    table: Table, layout: Layout, columns: dict[int, _Column], rows: NDArray[np.intp], places: NDArray[np.intp]
+    layout: Layout, columns: dict[int, Column], rows: NDArray[np.intp], places: NDArray[np.intp]
 ) -> tuple[list[str], Codes]:
     """Of the votes in these rows and vote columns."""
     if layout.voter is not None:
         names, codes = columns[layout.voter].ids()
         return ["" if name in _NO_ID else name for name in names], codes[rows]
-    return [table.header[place] for place in layout.votes] if len(layout.votes) > 1 else [""], places.astype(np.int32)
+    header = layout.table.header
+    return [header[place] for place in layout.votes] if len(layout.votes) > 1 else [""], places.astype(np.int32)
 
 
-def _describe(table: Table, layout: Layout, found: set[str]) -> list[str]:
-    header, wide = table.header, len(layout.votes) > 1
-    voter = "none" if layout.voter is None else repr(header[layout.voter])
-    votes = f"{len(layout.votes)} voter columns" if wide else f"voter {voter}, vote {header[layout.votes[0]]!r}"
-    notes = [f"Read as {layout.name}: item {header[layout.item]!r}, {votes}."]
-    if positive := layout.labels.positive:
-        if missing := positive - found:
-            raise InvalidInput(
-                f"{table.source.name} has no label {_quoted(missing)}; give --positive one of {_quoted(found)}."
-            )
-        negative = {label for label in found if layout.labels.meaning(label) is Meaning.NO}
-        notes.append(f"Yes is {_quoted(positive)}; no is {_quoted(negative) or 'not in the file'}.")
-    return notes + encoding_notes(table)
-
-
-def encoding_notes(table: Table) -> list[str]:
+def table_notes(table: Table) -> tuple[list[str], dict[str, int]]:
+    """After a whole pass: how the table was understood, and the rows that it left out."""
     note = "The file is not UTF-8, and was read as Windows-1252. If it is in another code page, add --encoding."
-    return [note] if table.source.fell_back else []
+    notes = [each for step in table.lineage() for each in step.notes] + [note] * table.source.fell_back
+    return notes, {reason: rows for step in table.lineage() for reason, rows in step.left_out.items() if rows}
 
 
-def votes_in(table: Table, layout: Layout, repeat_voters: bool, progress: Callable[[float], None]) -> Votes:
-    columns = _read_columns(table, layout, progress)
-    names, item = columns[layout.item].ids()
-    left_out: Counter[str] = Counter()
-    live = np.ones(len(item), bool)
+def _description(layout: Layout) -> str:
+    header = layout.table.header
+    voter = "none" if layout.voter is None else repr(header[layout.voter])
+    wide = f"{len(layout.votes)} voter columns ({distinctly((header[place] for place in layout.votes), 4)})"
+    votes = wide if len(layout.votes) > 1 else f"voter {voter}, vote {header[layout.votes[0]]!r}"
+    return f"Read as {layout.name}: item {header[layout.item]!r}, {votes}."
+
+
+def _live(layout: Layout, columns: dict[int, Column], left_out: Counter[str]) -> NDArray[np.bool_]:
+    """The rows that no header or tool marks as something else."""
+    header, live = layout.table.header, np.ones(len(columns[layout.item].codes()), bool)
 
     def drop(reason: str, rows: NDArray[np.bool_]) -> None:
         left_out[reason] += int((rows & live).sum())
         live[rows] = False
 
-    def holds(place: int, text: str) -> NDArray[np.bool_]:
-        return np.asarray(columns[place].codes() == columns[place].numbers.get(text, -1))
+    def holds_name(place: int) -> NDArray[np.bool_]:
+        return np.asarray(columns[place].codes() == columns[place].numbers.get(header[place], -1))
 
     # Files that were joined end to end repeat their header.
-    if table.header[layout.item] in columns[layout.item].numbers:
-        drop("repeated header", np.logical_and(*(holds(p, table.header[p]) for p in (layout.item, layout.votes[0]))))
+    if header[layout.item] in columns[layout.item].numbers and not layout.table.headerless:
+        drop("repeated header", holds_name(layout.item) & holds_name(layout.votes[0]))
     for place, reason_for in layout.drops.items():
         reasons = np.array([reason_for(spelling(text)) or "" for text in columns[place].numbers])
         for reason in sorted(set(reasons.tolist()) - {""}):
             drop(reason, (reasons == reason)[columns[place].codes()])
+    return live
 
-    meanings = np.stack([_meanings(table, layout, p, columns[p], live) for p in layout.votes], axis=1)
-    cast = (meanings <= Meaning.YES) & live[:, None]
+
+def _cells(layout: Layout, columns: dict[int, Column]) -> tuple[list[str], Codes]:
+    """The distinct texts of all vote columns, and each cell's place among them, as [row, column]."""
+    texts = {
+        text: place for place, text in enumerate(dict.fromkeys(t for p in layout.votes for t in columns[p].numbers))
+    }
+    each = [np.array([texts[text] for text in columns[p].numbers], np.int32)[columns[p].codes()] for p in layout.votes]
+    cells = np.stack(each, axis=1)
+    if layout.submits_none and layout.voter is not None and "" in texts:
+        cells[(cells == texts[""]) & ~_missing(*columns[layout.voter].ids())[:, None]] = texts.setdefault(
+            "[]", len(texts)
+        )
+    return [*texts], cells
+
+
+def votes_in(
+    layout: Layout,
+    options: VoteFileOptions,
+    taken: Collection[int | None] = (),
+    *,
+    repeat_voters: bool = False,
+    classes: bool = False,
+    progress: Callable[[float], None] = lambda share: None,
+) -> Votes:
+    """With `classes`, labels other than yes and no are kept, if they are the file's classes."""
+    table = layout.table
+
+    def look(columns: dict[int, Column]) -> None:
+        progress(table.source.share_read)
+        if any(len(columns[place].numbers) > MOST_LABELS for place in layout.votes):
+            raise free_text(layout)
+
+    places = {layout.item, *layout.votes, *layout.drops} | ({layout.voter} if layout.voter is not None else set())
+    look(columns := read_columns(table, places, look))
+    names, item = columns[layout.item].ids()
+    left_out: Counter[str] = Counter()
+    live, (texts, cells) = _live(layout, columns, left_out), _cells(layout, columns)
+    of_text = np.array([layout.labels.meaning(text) for text in texts], np.int8)
+    meanings = of_text[cells]
+    seen = Counter(dict(zip(texts, np.bincount(cells[live].ravel(), minlength=len(texts)).tolist(), strict=True)))
+
+    def first_unknown() -> tuple[int, int, str]:
+        row, place = np.argwhere(live[:, None] & (meanings == Meaning.UNKNOWN))[0].tolist()
+        return table.line_of(row), layout.votes[place], texts[cells[row, place]]
+
+    found = check_labels(layout, options, +seen, classes, first_unknown)
+    cast = ((meanings <= Meaning.YES) | (meanings == Meaning.UNKNOWN)) & live[:, None]
     left_out["skipped"] += int((meanings[live] == Meaning.SKIPPED).sum())
-    left_out["empty"] += int((live & (meanings == Meaning.EMPTY).all(axis=1)).sum())
+    left_out["empty"] += int((live & (meanings == Meaning.EMPTY).all(axis=1)).sum()) - table.left_out.get("a total", 0)
     if (nameless := cast.any(axis=1) & _missing(names, item)).any():
-        table.fail(_first(nameless), f"the vote has no item; fill in {table.header[layout.item]!r}.")
+        table.fail_at(table.line_of(_first(nameless)), f"the vote has no item; fill in {table.header[layout.item]!r}.")
+    rows, across = np.nonzero(cast)
+    if not len(rows):
+        raise InvalidInput(f"{table.source.name} holds no votes ({_description(layout)}); check --vote-column.")
 
-    rows, places = np.nonzero(cast)
-    item, yes = item[rows], meanings[cast] == Meaning.YES
-    voters, voter = _voters(table, layout, columns, rows, places)
-    if not repeat_voters and any(voters):
-        repeated = _repeats(item, voter, ~_missing(voters, voter))
+    item, cell = item[rows], cells[cast]
+    voters, voter = _voters(layout, columns, rows, across)
+    repeated = _repeats(item, voter, ~_missing(voters, voter)) if any(voters) else np.zeros(len(item), bool)
+    check_pooling(layout, options, taken, rows, item, voter, 0 if repeat_voters else int(repeated.sum()))
+    if not repeat_voters and repeated.any():
         left_out["a voter's repeat"] += int(repeated.sum())
-        item, yes, voter = item[~repeated], yes[~repeated], voter[~repeated]
-    notes = _describe(table, layout, {spelling(text) for p in layout.votes for text in columns[p].numbers} - {""})
-    if not len(item):
-        raise InvalidInput(f"{table.source.name} holds no votes ({notes[0]}); check --vote-column.")
-
+        seen.subtract(dict(zip(texts, np.bincount(cell[repeated]).tolist(), strict=False)))
+        item, cell, voter = item[~repeated], cell[~repeated], voter[~repeated]
     voted = np.bincount(item, minlength=len(names)) > 0
     if not voted.all():
         names = [name for name, kept in zip(names, voted.tolist(), strict=True) if kept]
         item = (np.cumsum(voted, dtype=np.int32) - 1)[item]
-    return Votes(names, item, yes, voters, voter, dict(+left_out), notes + _look_alikes(names))
+    (counted, said), (notes, dropped) = summary(layout, +seen), table_notes(table)
+    notes = [_description(layout), *([] if found else said), *layout.notes, *notes, *_look_alikes(names)]
+    made = Votes(names, item, of_text[cell] == Meaning.YES, voters, voter, dropped | +left_out, notes, labels=counted)
+    return replace(made, classes=found, cells=texts, cell=cell) if found else made

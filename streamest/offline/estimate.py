@@ -52,6 +52,34 @@ class Estimate(Struct, kw_only=True):
     left_out: dict[str, int]
     notes: list[str]
     warnings: list[Notice]
+    labels: dict[str, dict[str, int]]
+
+    def __str__(self) -> str:
+        share = f"{self.estimate or 0:.2%} is the share of {self.share_of}"
+        figures = f"{share}: {self.low:.2%} to {self.high:.2%}, with {100 * self.confidence:g}% confidence."
+        return " ".join([figures, *(notice.message for notice in self.warnings)])
+
+
+class ClassShare(Struct):
+    label: str
+    votes: int
+    target: TargetName
+    estimate: float | None
+    low: float
+    high: float
+    majority: float | None
+    warnings: list[Notice]
+
+
+class Classes(Struct):
+    """Each class against the rest."""
+
+    classes: list[ClassShare]
+    confidence: float
+    votes: int
+    items_counted: int
+    left_out: dict[str, int]
+    notes: list[str]
 
 
 def _misfits(tallied: Tallied, half_width: float) -> bool:
@@ -186,4 +214,25 @@ def estimate(recorded: Votes, noise: float, confidence: float) -> Estimate:
         left_out=recorded.left_out,
         notes=recorded.notes,
         warnings=warnings,
+        labels=recorded.labels,
+    )
+
+
+def by_class(recorded: Votes, noise: float, confidence: float) -> Classes:
+    shares = []
+    for label in recorded.classes:
+        tallied = Tallied.of(*(own := recorded.against_rest(label)).per_item())
+        found, plain = crowd_figures(tallied, noise, confidence), majority(tallied, confidence).estimate
+        target: TargetName = "panel" if found.doubt else "crowd"
+        shares.append(
+            ClassShare(label, int(own.yes.sum()), target, *found[:3], plain, _warnings(own, tallied, found, confidence))
+        )
+    return Classes(shares, confidence, len(recorded.yes), len(recorded.items), recorded.left_out, recorded.notes)
+
+
+def of_file(recorded: Votes, noise: float, confidence: float) -> Estimate | Classes:
+    return (
+        by_class(recorded, noise, confidence)
+        if recorded.classes and recorded.weights is None
+        else estimate(recorded, noise, confidence)
     )

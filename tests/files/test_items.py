@@ -40,3 +40,9 @@ def test_payloads_in_an_unknown_code_page_are_refused_and_not_garbled(tmp_path):
 
 def test_every_tools_export_gives_its_forty_items():
     assert {len(entries(path)) for path in shared("exports").iterdir()} == {40}
+
+
+def test_a_pasted_table_leaves_its_fence_and_its_total_behind(tmp_path):
+    text = "```csv\nitem,lang,n\na,de,1\nb,en,2\nTotal,,3\n```\n"
+    assert entries(tmp_path / "items", text) == [["item", "a"], ["item", "b"]]
+    assert entries(tmp_path / "items", item_column=["lang", "3"], where="lang=EN") == [["item", "en/2"]]

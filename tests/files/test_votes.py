@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamest.errors import InvalidInput
-from streamest.files.layouts import VoteFileOptions
+from streamest.files.options import VoteFileOptions
 from streamest.files.recorded import read_votes
 from tests.support.processes import shared
 
@@ -117,7 +117,7 @@ def test_flags_settle_what_is_unclear(read):
     text = "photo,who,kind,checked\n1,a,Cat,yes\n1,b,dog,yes\n2,a,Bird,no\n"
     votes = read(text, item_column="Photo", voter_column="who", vote_column="kind", positive=("cat", "BIRD"))
     assert counts(votes) == {"1": (2, 1), "2": (1, 1)}
-    assert votes.notes[1] == "Yes is 'bird', 'cat'; no is 'dog'."
+    assert votes.labels == {"yes": {"cat": 1, "bird": 1}, "no": {"dog": 1}, "neither": {}}
     assert counts(read("item,ann,bob\na,1,0\n", wide=True)) == {"a": (2, 1)}
 
 

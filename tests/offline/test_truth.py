@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from streamest.errors import InvalidInput
-from streamest.files.layouts import VoteFileOptions
+from streamest.files.options import VoteFileOptions
 from streamest.files.recorded import read_votes
 from streamest.files.truth import TruthOptions
 from streamest.files.votes import Votes

@@ -4,16 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamest.inference.checked import Label, Usual
+from streamest.inference.checked import STAKES, Label, Usual
 from streamest.inference.tally import Cell, Tally
 from streamest.study.desk import ExpertDesk
 from streamest.study.events import NO, YES
 from streamest.study.phases import Phase
+from streamest.study.settings import Settings
 from streamest.study.targets.labeled import Labeled
 from streamest.study.walks import Check, Walk
 
 _LABELS = {"": Label.UNCHECKED, NO: Label.NO, YES: Label.YES}
 _UNKNOWN_CHANCE = 0.005
+# With a score far fewer draws are checked. The payoffs are lumpier then, which leaves coverage its margin anyway.
+_SCORED_STAKES = STAKES._replace(parts=(0.03, 0.03, 0.01))
 
 
 class Expert(Labeled):
@@ -21,6 +24,10 @@ class Expert(Labeled):
 
     meaning = "to which the expert would say yes"
     desk = ExpertDesk
+
+    def __init__(self, settings: Settings, phases: list[Phase]) -> None:
+        super().__init__(settings, phases)
+        self.stakes = _SCORED_STAKES if settings.scored else self.stakes
 
     def usual(self, phase: Phase, earlier: Sequence[Tally]) -> Usual:
         usual = super().usual(phase, earlier)

@@ -1,0 +1,79 @@
+"""What a user may say about how to read a file."""
+
+from dataclasses import dataclass, fields
+
+
+@dataclass(frozen=True, kw_only=True)
+class FileOptions:
+    """How to read a file. A column is given by its name, or by its number from 1.
+
+    Parameters
+    ----------
+    item_column
+        The column that names the item. Repeat it where several do so together.
+    where
+        Read only the rows with COLUMN=VALUE. Repeat it for more columns, or for more values of one.
+    encoding
+        The file's text encoding, where it is neither UTF-8, UTF-16 nor Windows-1252.
+    """
+
+    item_column: tuple[str, ...] = ()
+    where: tuple[str, ...] = ()
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        """From Python, one value will do for several, and a number for a text."""
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if field.default == ():
+                values = value if isinstance(value, list | tuple | set) else () if value is None else (value,)
+                object.__setattr__(self, field.name, tuple(map(str, values)))
+            elif field.default is None and value is not None:
+                object.__setattr__(self, field.name, str(value))
+
+    @property
+    def named(self) -> list[str]:
+        """The columns that it names."""
+        found = [condition.partition("=")[0] for condition in self.where]
+        for field in fields(self):
+            if field.name.endswith("_column") and (value := getattr(self, field.name)):
+                found += [value] if isinstance(value, str) else value
+        return found
+
+
+@dataclass(frozen=True, kw_only=True)
+class VoteFileOptions(FileOptions):
+    """How to read a vote file.
+
+    Parameters
+    ----------
+    voter_column
+        The column that names the voter.
+    vote_column
+        The column that holds the vote. With * it is several: one for each voter or, if rows have a voter, for
+        each item.
+    positive
+        A label that means yes; all others then mean no. Can be repeated.
+    negative
+        A label that means no, though it looks like a missing value, such as None. Can be repeated.
+    skip
+        A label that is no vote, such as Unsure. Can be repeated.
+    wide
+        Each row is an item, and each other column a voter. With --voter-column, the other way round.
+    yes_column
+        For a row per item: the column that counts its yes votes. Can be repeated.
+    no_column
+        The column that counts its no votes. Can be repeated.
+    total_column
+        Or the column that counts all its votes.
+    """
+
+    voter_column: str | None = None
+    vote_column: str | None = None
+    positive: tuple[str, ...] = ()
+    negative: tuple[str, ...] = ()
+    skip: tuple[str, ...] = ()
+    wide: bool = False
+    yes_column: tuple[str, ...] = ()
+    no_column: tuple[str, ...] = ()
+    total_column: str | None = None
