@@ -32,7 +32,7 @@ def output_of(*command, **variables):
     return done.stdout
 
 
-@pytest.mark.parametrize(("page", "truth"), [("README.md", 5), ("docs/targets.md", 20)])
+@pytest.mark.parametrize(("page", "truth"), [("README.md", 5), ("docs/targets.md", 20), ("docs/recorded.md", 10)])
 def test_the_python_examples(processes, page, truth):
     processes.start(*STREAMEST, "worker", "--listen", "127.0.0.1:0")
     printed = output_of(sys.executable, "-c", "import random; random.seed(0)\n" + example(page, "python"))

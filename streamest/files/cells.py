@@ -13,7 +13,7 @@ from operator import itemgetter
 import numpy as np
 from numpy.typing import NDArray
 
-from streamest.files.table import Row, Table, is_blank, is_total
+from streamest.files.table import CHUNK_ROWS, Row, Table, is_blank, is_total
 
 Codes = NDArray[np.int32]
 
@@ -74,7 +74,8 @@ def read_columns(
             cells = list(zip(*_squared(table, rows, done), strict=False))
         for place, column in columns.items():
             column.add(cells[place])
-        done, rows = done + len(rows), following
-        if number % 64 == 0:
+        # A short chunk may be a large one.
+        if number % 64 == 0 or len(rows) < CHUNK_ROWS:
             look(columns)
+        done, rows = done + len(rows), following
     return columns

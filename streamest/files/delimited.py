@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Collection, Iterator
 from functools import partial
 from itertools import chain, islice
@@ -58,12 +59,10 @@ class DelimitedTable(Table):
         return csv.reader(text, delimiter=self._delimiter, skipinitialspace=True, strict=True)
 
     def _too_wide(self, lines: list[str]) -> bool:
-        """Counts delimiters outside quotes, a block at a time, before the parser makes an object of each cell."""
-        text, cells, quoted = "".join(lines), 0, 0
-        for start in range(0, len(text), _BLOCK):
-            parts = text[start : start + _BLOCK].split('"')
-            cells, quoted = cells + "".join(parts[quoted::2]).count(self._delimiter), (quoted + len(parts) - 1) % 2
-        return cells >= MOST_COLUMNS
+        """Counts a row's cells before the parser makes an object of each."""
+        delimiter = re.escape(self._delimiter)
+        cell = rf'(?: *+"(?:[^"]++|"")*+"?)?+[^{delimiter}]*+{delimiter}'
+        return bool(re.match(f"(?:{cell}){{{MOST_COLUMNS}}}+", "".join(lines)))
 
     def _numbered(self) -> Numbered:
         lines, start, size, row = 0, 1, 0, list[str]()

@@ -200,17 +200,13 @@ def pick_cures(table: Table, possible: Collection[int]) -> list[Cure]:
     """For a column that lists which of a row's items were picked."""
     cures: list[Cure] = []
     for pattern, members in families(table, range(len(table.header))).items():
-        forms = {
-            form for place in members for form in (*spellings_of(table.header[place]), *map(plain, table.values(place)))
-        }
-        for place in set(possible) - set(members):
+        items = {plain(cell) for place in members for cell in table.values(place)}
+        if len(items) < 4 or not re.search(r"\d", table.header[members[0]]):
+            continue
+        forms = items.union(*(spellings_of(table.header[place]) for place in members))
+        for place in sorted(set(possible) - set(members))[:50]:
             picks = {plain(label) for cell in table.values(place) for label in labels_of(cell)} - {"none", "{}"}
-            if (
-                len(picks) > 1
-                and picks <= forms
-                and not is_categorical(table, members[0])
-                and re.search(r"\d", table.header[members[0]])
-            ):
+            if len(picks) > 1 and picks <= forms:
                 cures.append({"item_column": [pattern], "vote_column": called(table, place)})
     return cures
 

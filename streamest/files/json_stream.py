@@ -7,12 +7,10 @@ from typing import IO, Any
 
 from streamest.errors import InvalidInput
 from streamest.files.source import Source
-from streamest.files.table import DEEPEST, LONGEST_ROW
+from streamest.files.table import DEEPEST, LONGEST_ROW, MOST_VALUES
 
 _BETWEEN = re.compile(r"[\s,\ufeff]*")
 _READ = 2**16
-# Each value takes about a hundred bytes once it is parsed.
-_MOST_VALUES = 10**6
 TOO_DEEP = f"the record is nested too deeply, past {DEEPEST} levels; flatten it"
 
 
@@ -76,7 +74,7 @@ class Stream:
                 if error.pos < len(self._buffer) - 16 and not problem.startswith("Unterminated"):
                     break
             values = sum(self._buffer.count(mark, self._at) for mark in ",[{")
-            if len(self._buffer) - self._at >= LONGEST_ROW or 2 * values > _MOST_VALUES:
+            if len(self._buffer) - self._at >= LONGEST_ROW or values > MOST_VALUES:
                 raise TooLarge(self.problem("the record is past 16 MiB, or half a million values; split it"))
             if not self._more():
                 if not problem:

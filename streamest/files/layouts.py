@@ -79,7 +79,10 @@ class _Finder:
         possible = [p for p in self._others if "." not in table.header[p] or last_part(table.header[p]) != "model"]
         if options.vote_column:
             possible = [place for place in possible if place not in given_columns(table, "vote", options.vote_column)]
-        found = usual(table, VOTER, possible)
+        # A constant under a name like "annotators" is their number.
+        found = usual(table, VOTER[:2], possible) or [
+            p for p in usual(table, VOTER[2:], possible) if len({e for c in table.values(p) for e in entries(c)}) > 1
+        ]
         if not found or (len(found) > 1 and all(map(self._fits, found))):
             return None
         if not all(same_groups(table, found[0], other) for other in found[1:]):
@@ -103,21 +106,26 @@ class _Finder:
         first += guesses.shape_cures(table, guesses.label_columns(table, likely, self._labels), item, voter)
         return no_column(table, "vote", likely, f" ({holds})" * bool(holds), first)
 
+    def _named(self, others: list[int]) -> list[int]:
+        """The columns whose names say that they hold the vote."""
+        table = self.table
+        if self._tool:
+            return [place for place in matching(table, self._tool.votes) if place in others]
+        if not (named := usual(table, VOTE, others)):
+            return []
+        # A less usual name gives way to a column of yes and no, unless its own cells speak for it.
+        backed = any(self._fits(place) or guesses.varies(table, place, self.item) for place in named)
+        if not (backed or usual(table, VOTE[:1], named)) and any(map(self._fits, others)):
+            return []
+        nested = [place for place in others if "." in table.header[place] and usual(table, VOTE, [place])]
+        return [*dict.fromkeys([*named, *nested])]
+
     def _guess_votes(self) -> list[int]:
         table, tool, item, voter = self.table, self._tool, self.item, self.voter
-        others = [place for place in self._others if table.header[place]]
-        named = (
-            [place for place in matching(table, tool.votes) if place in others] if tool else usual(table, VOTE, others)
-        )
-        if not (tool or named or voter is not None or item is None) and (
-            voters := guesses.voter_columns(table, others, item, self._labels)
-        ):
+        named = self._named(others := [place for place in self._others if table.header[place]])
+        maybe_wide = not (tool or named) and voter is None
+        if maybe_wide and item is not None and (voters := guesses.voter_columns(table, others, item, self._labels)):
             return voters
-        named += [
-            place
-            for place in others
-            if named and not tool and place not in named and "." in table.header[place] and usual(table, VOTE, [place])
-        ]
         possible = named or ([] if tool else others)
         fit = [place for place in possible if self._fits(place) and not guesses.is_bookkeeping(table, place)]
         # Nested records are full of flags and counts that never change.

@@ -10,7 +10,7 @@ from streamest.files.labels import Meaning, labels_of, parsed, spelling
 from streamest.files.layouts import Layout
 from streamest.files.options import VoteFileOptions
 
-MOST_LABELS, MOST_CLASSES = 1000, 30
+MOST_LABELS, LONGEST_LABEL, MOST_CLASSES = 1000, 10_000, 30
 # Labels that are less likely to be what somebody counts.
 _USUAL = re.compile(
     r"(not?|non|un|in)\b.*|(not|non|un|in).+|ham|fine|ok(ay)?|good|clean|normal|neutral|safe|other|neg(ative)?|[0if]|-1"

@@ -23,7 +23,6 @@ from streamest.files.tools import tool_of
 # The paths of the lists on the way to a value.
 Chain = tuple[str, ...]
 _SAMPLE = 200
-_MOST_VALUES = 500_000
 _NESTED = re.compile(r"\{\s*[\"']|\[\s*[{\[(]")
 
 
@@ -71,10 +70,9 @@ class _Shape:
         self._survey(None)
 
     def record(self, line: int, row: Row) -> dict[str, Any]:
-        if any(sum(map(row[place].count, ",[{")) > _MOST_VALUES for place in self.places):
-            self._table.fail_at(line, "a cell holds over half a million values; split it.")
         found = {}
         for place in self.places:
+            self._table.check_values(line, row[place])
             if (value := parsed(row[place])) is None and _NESTED.match(row[place]) and self.strict:
                 problem = f"holds JSON that is broken, or nested past {DEEPEST} levels; mend it."
                 self._table.fail_at(line, f"{self._table.header[place]!r} {problem}")

@@ -67,6 +67,7 @@ def listed_votes(table: Table, vote: int, voter: int | None) -> Table:
     """A row for each entry of a list of votes, with its voter and its vote as the last columns."""
 
     def more(line: int, row: Row) -> Iterator[Row]:
+        table.check_values(line, row[vote] + ("" if voter is None else row[voter]))
         votes = entries(row[vote]) or [""]
         voters = entries(row[voter]) if voter is not None and row[voter].strip() else [""] * len(votes)
         if len(voters) != len(votes) and any(votes):
@@ -106,6 +107,7 @@ def item_columns(table: Table, items: Sequence[int], votes: Sequence[int]) -> Ta
         )
 
     def picked(line: int, row: Row) -> Iterator[Row]:
+        table.check_values(line, row[votes[0]])
         picks = set(map(plain, labels_of(row[votes[0]]))) - {"none", "{}"}
         forms = {
             item: spellings_of(table.header[item]) | {plain(spelling(row[item]))} for item in items if row[item].strip()

@@ -17,6 +17,8 @@ Numbered = Generator[tuple[int, Row], None, None]
 LONGEST_ROW = 16 * 2**20
 MOST_COLUMNS = 50_000
 DEEPEST = 50
+# Each takes about a hundred bytes once it is parsed.
+MOST_VALUES = 500_000
 # Few enough to stay in the processor's cache, and to leave the garbage collector asleep.
 CHUNK_ROWS = 200
 _SAMPLE_ROWS = 1000
@@ -132,6 +134,11 @@ class Table:
     def values(self, place: int) -> list[str]:
         """Those that are not empty."""
         return [row[place] for row in self.sample if row[place]]
+
+    def check_values(self, line: int, text: str) -> None:
+        """Before a cell is taken apart."""
+        if len(text) > MOST_VALUES and sum(map(text.count, ",;|\n[{")) > MOST_VALUES:
+            self.fail_at(line, "a cell holds over half a million values; split it.")
 
     def at(self, line: int) -> str:
         return f"{self.source.name}, {self._unit} {line}"

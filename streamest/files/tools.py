@@ -104,6 +104,7 @@ def adapted(table: Table) -> Table:
     place = matching(table, "annotations")[0]
 
     def answers(line: int, row: Row) -> dict[str, str]:
+        table.check_values(line, row[place])
         try:
             return {str(task["task"]): cell(task.get("value")) for task in parsed(row[place].strip() or "[]")}
         except (KeyError, TypeError, AttributeError, RecursionError):

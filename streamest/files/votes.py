@@ -13,7 +13,7 @@ from streamest.files.cells import Codes, Column, read_columns
 from streamest.files.columns import distinctly
 from streamest.files.labels import Labels, Meaning, spelling
 from streamest.files.layouts import Layout
-from streamest.files.meanings import MOST_LABELS, check_labels, free_text, summary
+from streamest.files.meanings import LONGEST_LABEL, MOST_LABELS, check_labels, free_text, summary
 from streamest.files.options import VoteFileOptions
 from streamest.files.pooling import check_pooling
 from streamest.files.table import Table
@@ -193,7 +193,8 @@ def votes_in(
 
     def look(columns: dict[int, Column]) -> None:
         progress(table.source.share_read)
-        if any(len(columns[place].numbers) > MOST_LABELS for place in layout.votes):
+        labels = (columns[place].numbers for place in layout.votes)
+        if any(len(own) > MOST_LABELS or max(map(len, own), default=0) > LONGEST_LABEL for own in labels):
             raise free_text(layout)
 
     places = {layout.item, *layout.votes, *layout.drops} | ({layout.voter} if layout.voter is not None else set())

@@ -94,6 +94,8 @@ print(streamest.estimate({RECORDS}).votes)"""
         ('item,vote\n1,"', "x" * 99 + "\n", "longer than 16 MiB"),
         ("item,vote\n" + "1,1\n" * 5000, "ab,", "longer than 16 MiB"),
         ("item,vote\n" + "1,1\n" * 5000, '"a\n",', "over 50,000 cells"),
+        ("item,vote\n" + "1,1\n" * 5000, '5" a,' + "b," * 50_000 + "\n", "over 50,000 cells"),
+        ("item,vote\n", "1," + "x" * 500_000 + "\n", "free text"),
         ('{"item": 1, "vote": "', "x", "past 16 MiB"),
         ('[{"item": 1, "vote": [', "1,", "half a million values"),
         ('{"item": 1, "vote": ', "[", "nested too deeply"),
