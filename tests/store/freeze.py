@@ -1,0 +1,97 @@
+"""Writes the studies of the current format for test_format.py: python -m tests.store.freeze
+
+Only for a format that is not released yet. The file of a released one never changes.
+"""
+
+import gzip
+import json
+from pathlib import Path
+
+import anyio
+import msgspec
+from redis import Redis
+
+from streamest.store import codec
+from streamest.store.claims import Claims
+from streamest.store.keys import EXPERT, STUDIES
+from streamest.store.server import open_server
+from streamest.study.events import Item, item_fields
+from streamest.study.walks import uniform
+from tests.support.live import create, fixed_vote, status_when, working
+from tests.support.memory import queue
+
+TARGETS = {"crowd": {"max_votes": 7}, "panel": {"panel": 3}, "expert": {"checks": 120}}
+WORDS = {True: "yes", False: "no"}
+
+
+def _items(count, scored, weighted):
+    for place, item in enumerate(queue(count, 0.2)):
+        score = round(3 * uniform(b"score", item) - 1 + item.startswith("yes"), 1) if scored else None
+        yield item_fields(Item(item, "", "ab"[place % 2], score, 1 + place % 3 if weighted else None))
+
+
+async def _half_run(server, name, count, **options):
+    stored = await create(server, name, budget=900, pool_size=count, **options)
+    await stored.append("items", [*_items(count, options["scored"], options["weighted"])])
+    await stored.start()
+    voters, expert, votes = Claims(stored, False), Claims(stored, False, EXPERT), 0
+    while votes < 600:
+        checks = await expert.claim("", 10, 0.01, 0) if "checks" in options else []
+        await expert.answer([(c.item, WORDS[c.item.startswith("yes")], c.request, "") for c in checks])
+        asked = await voters.claim("", 10, 0.01, 0.05)
+        await voters.answer(
+            [(r.item, WORDS[fixed_vote(r.item, r.request)], r.request, f"voter-{len(r.voted) + 1}") for r in asked]
+        )
+        votes += len(asked)
+    await status_when(stored, lambda status: status.votes == votes and not status.backlog)
+    await anyio.sleep(1.5)
+    return stored
+
+
+def _commands(client, key):
+    match client.type(key):
+        case "hash":
+            yield ["HSET", key, *(part for pair in client.hgetall(key).items() for part in pair)]
+        case "list":
+            yield ["RPUSH", key, *client.lrange(key, 0, -1)]
+        case "set":
+            yield ["SADD", key, *sorted(client.smembers(key))]
+        case "zset":
+            ranked = client.zrange(key, 0, -1, withscores=True)
+            yield ["ZADD", key, *(part for member, score in ranked for part in (repr(score), member))]
+        case "stream":
+            entries = client.xrange(key)
+            # Applied items would only make the file large.
+            for entry, fields in entries[-1:] if key.endswith(":items") else entries:
+                yield ["XADD", key, entry, *(part for pair in fields.items() for part in pair)]
+            for group in client.xinfo_groups(key):
+                yield ["XGROUP", "CREATE", key, group["name"], group["last-delivered-id"], "MKSTREAM"]
+
+
+async def main():
+    async with open_server(None, scratch=True) as server:
+        async with working(server):
+            studies = [
+                await _half_run(
+                    server,
+                    name + "-scored" * scored,
+                    1300 if scored else 700,
+                    scored=scored,
+                    weighted=scored and name != "crowd",
+                    **options,
+                )
+                for scored in (False, True)
+                for name, options in TARGETS.items()
+            ]
+        statuses = {stored.name: msgspec.to_builtins(await stored.status()) for stored in studies}
+        client = Redis.from_url(server.url, decode_responses=True, protocol=2)
+        keys = [STUDIES, *sorted(key for name in statuses for key in client.keys(f"streamest:{{{name}}}:*"))]
+        commands = [command for key in keys for command in _commands(client, key)]
+    for status in statuses.values():
+        del status["owner"], status["oldest_request_age"], status["warnings"]
+    text = json.dumps({"commands": commands, "statuses": statuses})
+    Path(__file__).with_name(f"format-{codec.FORMAT}.json.gz").write_bytes(gzip.compress(text.encode(), mtime=0))
+
+
+if __name__ == "__main__":
+    anyio.run(main)
