@@ -2,13 +2,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint faults label-studio monitoring bench-accuracy bench-service bench-files
+.PHONY: demo test test-long lint faults label-studio monitoring bench-accuracy bench-service bench-files
 
 demo: .venv/base
 	$(BIN)/streamest demo
 
 test: .venv/dev
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 3 --dist worksteal
+
+# The statistical tests with many more runs.
+test-long: .venv/dev
+	$(BIN)/pytest -n 2 --long tests/lab tests/offline tests/study
 
 lint: .venv/dev
 	$(BIN)/ruff check .

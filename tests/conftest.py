@@ -1,5 +1,8 @@
 import os
 
+# As the command does, before NumPy loads: idle BLAS threads would spin against the other test processes.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -13,7 +16,13 @@ settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--long", action="store_true", help="run the fault tests at full length")
+    parser.addoption("--long", action="store_true", help="run the fault and statistical tests at full length")
+
+
+@pytest.fixture
+def sized(request):
+    """Picks between a quick size and the one for --long."""
+    return lambda quick, long: long if request.config.getoption("--long") else quick
 
 
 @pytest.fixture

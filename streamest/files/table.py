@@ -69,9 +69,9 @@ class Table:
         self.notes: list[str] = []
         self.left_out: dict[str, int] = {}
         with closing(numbered()) as rows:
-            # Cut short, as only the look of the cells matters.
-            filled = ([cell[:2000].strip() for cell in row] for _, row in rows if not is_blank(row))
-            self.sample = [row + [""] * (len(header) - len(row)) for row in held(filled, _SAMPLE_ROWS)]
+            first = held((row for _, row in rows if not is_blank(row)), _SAMPLE_ROWS)
+        # Cut short, as only the look of the cells matters.
+        self.sample = [[cell[:2000].strip() for cell in row] + [""] * (len(header) - len(row)) for row in first]
         self.sample = self.sample[:-1] if len(self.sample) > 1 and is_total(self.sample[-1]) else self.sample
 
     def lineage(self) -> list["Table"]:

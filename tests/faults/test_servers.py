@@ -16,8 +16,8 @@ from tests.support.processes import ROOT, RedisProcess, WorkerProcess, free_port
 pytestmark = pytest.mark.anyio
 
 
-async def test_a_server_killed_and_restarted_from_its_append_only_file(either_redis, request):
-    kills = 20 if request.config.getoption("--long") else 2
+async def test_a_server_killed_and_restarted_from_its_append_only_file(either_redis, sized):
+    kills = sized(2, 20)
     async with open_server(either_redis.url) as server, working(server):
         stored = await prepare(server, budget=1000 * kills)
         async with labeled(stored):

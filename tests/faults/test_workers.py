@@ -26,14 +26,13 @@ async def server(either_redis):
         yield opened
 
 
-@pytest.mark.parametrize("checked", [False, True], ids=["crowd", "expert"])
-async def test_workers_killed_at_random_lose_nothing(server, processes, request, checked):
-    long, chance, takeovers = request.config.getoption("--long"), random.Random(1), []
-    budget = 60_000 if long else 4000
+@pytest.mark.parametrize(("either_redis", "checked"), [("redis", False), ("valkey", True)], indirect=["either_redis"])
+async def test_workers_killed_at_random_lose_nothing(server, processes, sized, checked):
+    budget, chance, takeovers = sized(4000, 60_000), random.Random(1), []
     stored = await prepare(server, budget=budget, method="tuned", checks=budget // 8 if checked else None)
     workers = [WorkerProcess(processes, server.url, "--lease", LEASE) for _ in range(3)]
     async with labeled(stored, pause=0.08):
-        for _ in range(100 if long else 4):
+        for _ in range(sized(4, 100)):
             names = [await anyio.to_thread.run_sync(lambda worker=worker: worker.name) for worker in workers]
             await anyio.sleep(chance.uniform(0, 0.5))
             status = await patiently(stored, lambda status, names=names: status.owner in names)
@@ -127,7 +126,9 @@ async def test_a_clean_shutdown_hands_the_study_over_at_once(server, processes):
     assert worker.events()[-1]["event"] == "stopped"
 
 
-@pytest.mark.parametrize("options", [{}, {"method": "tuned", "checks": 500}], ids=["crowd", "expert"])
+@pytest.mark.parametrize(
+    ("either_redis", "options"), [("valkey", {}), ("redis", {"method": "tuned", "checks": 500})], indirect=["either_redis"]
+)
 async def test_lost_replies_cut_connections_and_flushed_scripts_lose_nothing(server, either_redis, caplog, options):
     stored = await prepare(server, budget=2500, **options)
     async with (

@@ -67,15 +67,17 @@ def worst_rates(settings, sign):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_coverage_holds_for_spread_rates_and_where_the_bias_is_worst(method):
+def test_coverage_holds_for_spread_rates_and_where_the_bias_is_worst(method, sized):
     settings = settings_from(Options(budget=5000, method=method))
     spread = Population(tuple(np.linspace(0, 0.2, 5)), (0.2,) * 5)
     crowds = [Population.mix(spread, spread.mirrored(), 0.1), worst_rates(settings, 1), worst_rates(settings, -1)]
-    for crowd in crowds:
-        assert sum(not run.held for run in repeat(settings, crowd, 100)) <= allowed_misses(100)
+    runs = sized(20, 300)
+    misses = [sum(not run.held for run in repeat(settings, crowd, runs)) for crowd in crowds]
+    assert max(misses) <= allowed_misses(runs)
+    assert sum(misses) <= allowed_misses(3 * runs)
 
 
-def test_a_raised_budget_and_a_pool_that_runs_out_keep_the_coverage_and_narrow_the_interval():
+def test_a_raised_budget_and_a_pool_that_runs_out_keep_the_coverage_and_narrow_the_interval(sized):
     settings, crowd = settings_from(Options(budget=1000, method="walk")), Population.two_point(0.1, 0.2)
 
     def width(runs):
@@ -83,12 +85,12 @@ def test_a_raised_budget_and_a_pool_that_runs_out_keep_the_coverage_and_narrow_t
         return np.mean([run.figures.half_width for run in runs])
 
     first, raised, at_once = (
-        width([trial.run(*budgets) for trial in trials(settings, crowd, 60)])
+        width([trial.run(*budgets) for trial in trials(settings, crowd, sized(15, 200))])
         for budgets in ([1000], [1000, 10_000], [10_000])
     )
     assert at_once < raised < 0.55 * first
     # About 1,000 votes' worth of items, under a far larger budget.
-    assert width([trial.run(10**6) for trial in trials(settings, crowd, 60, items=460)]) < 1.1 * first
+    assert width([trial.run(10**6) for trial in trials(settings, crowd, sized(15, 200), items=460)]) < 1.1 * first
 
 
 def test_a_wanted_width_is_reached_for_about_the_votes_of_a_budget_that_gives_it():
@@ -109,8 +111,8 @@ def test_the_default_plans_no_wider_than_walk_or_majority(cap, budget, prevalenc
     assert others[0] < 0.25
 
 
-def test_a_plan_predicts_what_simulation_finds():
-    settings, runs = settings_from(Options(budget=20_000, method="walk")), 300
+def test_a_plan_predicts_what_simulation_finds(sized):
+    settings, runs = settings_from(Options(budget=20_000, method="walk")), sized(60, 600)
     planned, _ = forecast(settings, 0.05, 20_000)
     found = summarise(list(repeat(settings, Population.two_point(0.05, 0.2), runs)), 0.05)
     assert found.rmse == pytest.approx(planned.rmse, rel=4 / (2 * runs) ** 0.5)

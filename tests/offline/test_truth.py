@@ -24,12 +24,12 @@ def model_labels(seed, share=0.2, items=1500, checks=150, chosen=None):
     return Votes([*map(str, range(items))], np.arange(items), yes, ["model"], np.zeros(items, int), {}, [], known)
 
 
-def test_a_few_true_labels_correct_a_model_and_its_labels_narrow_their_interval():
-    found = [expert_figures(model_labels(seed), 0.95) for seed in range(40)]
+def test_a_few_true_labels_correct_a_model_and_its_labels_narrow_their_interval(sized):
+    found = [expert_figures(model_labels(seed), 0.95) for seed in range(sized(15, 100))]
     assert sum(not each.low <= 0.2 <= each.high for each in found) <= allowed_misses(len(found))
     assert not any(each.doubt for each in found)
     assert np.mean([each.half_width for each in found]) < 0.85 * np.diff(exact_interval(30, 150, 0.95))[0] / 2
-    assert np.mean([each.estimate for each in found]) == pytest.approx(0.2, abs=4 * 0.025 / 40**0.5)
+    assert np.mean([each.estimate for each in found]) == pytest.approx(0.2, abs=4 * 0.025 / len(found) ** 0.5)
 
 
 def test_checks_that_were_chosen_by_the_votes_are_noticed():
@@ -101,8 +101,8 @@ def model_scores(seed, chosen=None):
     return Votes([*map(str, range(1500))], none, none > 0, [], none, {}, [], known, scores), truth
 
 
-def test_a_column_of_scores_narrows_the_interval_as_votes_do():
-    found = [estimate(model_scores(seed)[0], 0.2, 0.95) for seed in range(20)]
+def test_a_column_of_scores_narrows_the_interval_as_votes_do(sized):
+    found = [estimate(model_scores(seed)[0], 0.2, 0.95) for seed in range(sized(10, 100))]
     assert sum(not each.low <= 0.2 <= each.high for each in found) <= allowed_misses(len(found))
     assert np.mean([each.high - each.low for each in found]) < 0.75 * np.diff(exact_interval(30, 150, 0.95))[0]
     assert {(each.majority, each.votes, len(each.warnings)) for each in found} == {(None, 0, 0)}

@@ -41,7 +41,7 @@ def test_the_interval_holds_the_truth_at_every_look():
     assert sum(map(always, range(RUNS))) >= 0.95 * RUNS
 
 
-def test_averaging_the_finished_walks_fails_in_the_same_runs():
+def test_averaging_the_finished_walks_fails_in_the_same_runs(sized):
     def always(seed):
         for sample in looks(seed):
             if sample.ledger.votes % 100 == 0:
@@ -53,4 +53,5 @@ def test_averaging_the_finished_walks_fails_in_the_same_runs():
                     return False
         return True
 
-    assert sum(map(always, range(RUNS))) < 0.5 * RUNS
+    runs = sized(30, RUNS)
+    assert sum(map(always, range(runs))) < 0.5 * runs

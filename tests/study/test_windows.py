@@ -4,9 +4,9 @@ from tests.support.memory import Bench, allowed_misses, noisy, queue
 DAY = 86_400
 
 
-def test_each_day_of_a_month_gets_its_own_share_within_its_own_budget():
+def test_each_day_of_a_month_gets_its_own_share_within_its_own_budget(sized):
     misses, shares = 0, [0.01] * 15 + [0.03] * 15
-    for seed in range(3):
+    for seed in (seeds := range(sized(1, 6))):
         bench = Bench(budget=4000, window="1d", seed=seed)
         for day, share in enumerate(shares):
             bench.enroll(queue(8000, share)).tick(DAY)
@@ -19,7 +19,7 @@ def test_each_day_of_a_month_gets_its_own_share_within_its_own_budget():
         misses += sum(not w.low <= share <= w.high for w, share in zip(bench.windows, shares, strict=True))
         before, after = (sum(w.estimate for w in half) / 15 for half in (bench.windows[:15], bench.windows[15:]))
         assert before < 0.015 < 0.025 < after
-    assert misses <= allowed_misses(90)
+    assert misses <= allowed_misses(30 * len(seeds))
 
 
 def test_nothing_is_requested_until_the_window_closes():
