@@ -171,6 +171,7 @@ def alert_rules() -> dict[str, object]:
         "AmbiguousItems": (warning("ambiguous"), "15m", "info", "the crowd is split on many items"),
         "Assumptions": (warning("assumptions"), "5m", "warning", "the votes break the interval's assumptions"),
         "SuspectVoter": (warning("voter"), "15m", "warning", "a voter always gives one answer, or guesses"),
+        "Starved": (warning("starved"), "5m", "warning", "requests wait for a voter who is not there"),
         "ExpertStalled": (
             f"{figure('verdicts_total', over='10m')} == 0 and {figure('open_checks')} > 0 and {state('running')} == 1",
             "20m",

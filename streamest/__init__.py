@@ -3,9 +3,9 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from streamest.calls import estimate
+    from streamest.calls import estimate, measure
 
-__all__ = ["estimate"]
+__all__ = ["estimate", "measure"]
 
 
 def __getattr__(name: str) -> object:

@@ -1,6 +1,9 @@
 """The calls that `import streamest` offers."""
 
-from dataclasses import fields
+from collections import deque
+from collections.abc import Callable
+from dataclasses import fields, replace
+from pathlib import Path
 from typing import Any
 
 from streamest.errors import InvalidInput
@@ -9,9 +12,21 @@ from streamest.files.opening import Data
 from streamest.files.options import VoteFileOptions
 from streamest.files.recorded import read_votes
 from streamest.files.truth import TruthOptions
+from streamest.judging.elements import Elements
+from streamest.judging.run import Answerer, Run
+from streamest.judging.showing import screen
+from streamest.judging.tries import Patience
 from streamest.offline.estimate import Classes, Estimate, of_file
+from streamest.store.keys import EXPERT, VOTERS
+from streamest.store.server import usual_place
 from streamest.study import limits
-from streamest.study.options import within
+from streamest.study.options import check_name, settings_of, within
+from streamest.study.settings import Settings
+from streamest.study.status import Status
+
+_JUDGE_SECONDS = 120.0
+# A named study keeps this many times the items that its budget needs, as the next call may raise that.
+_ROOM_TO_RAISE = 4
 
 
 def estimate(
@@ -43,3 +58,74 @@ def estimate(
         marks=MarkOptions(**marks),
     )
     return of_file(recorded, noise, confidence)
+
+
+def _settings(options: dict[str, Any], concurrency: int, named: bool) -> Settings:
+    for name in ("window", "observe"):
+        if options.get(name):
+            raise InvalidInput(f"measure asks about the items that it is given, and ends; drop {name}.")
+    if not (options.get("budget") or options.get("checks")):
+        raise InvalidInput("give budget=N, the most calls of the judge, or expert= with checks=N, or both.")
+    usual = settings_of(options)
+    # An item has one open request, and some are always on their way to the server and back.
+    own = {"max_in_flight": max(usual.max_in_flight, 2 * concurrency)}
+    if named and not (usual.scored or usual.weighted):
+        own["pool_size"] = min(_ROOM_TO_RAISE * usual.pool_size, limits.BUDGET)
+    return settings_of(own | {name: value for name, value in options.items() if value is not None})
+
+
+def measure(
+    items: Any,
+    judge: Callable[[Any], Any] | None = None,
+    *,
+    expert: Callable[[Any], Any] | None = None,
+    score: Any = None,
+    weight: Any = None,
+    segment: Any = None,
+    name: str | None = None,
+    concurrency: int = 1,
+    timeout: float | None = None,
+    expert_timeout: float | None = None,
+    retries: int = 6,
+    outage: float = 300,
+    skip_flood: int | None = 10,
+    progress: bool = True,
+    redis: str | None = None,
+    data: str | Path | None = None,
+    **options: Any,
+) -> Status:
+    """The share of `items`, a list or a data frame, that is positive. Blocks until the budget is spent.
+
+    `judge` and `expert`, plain or async, get an element (a row as a dict) and return True, False, or None to skip.
+    It takes the options of `streamest create`: `budget` is the most answers of the judge, and `checks` of the expert.
+
+    `score`, `weight` and `segment` are each a column's name, a function of an element, or a sequence. With `name`
+    the study is kept, and the same call resumes it. `concurrency` calls of the judge run at once. `timeout` bounds
+    a call, by default to two minutes for the judge and not at all for the expert. See `Study.label` for the rest.
+    """
+    within("concurrency", concurrency, 1, 1000)
+    for flag, role, given in (("scored", "score", score), ("weighted", "weight", weight)):
+        if options.setdefault(flag, given is not None) and given is None:
+            raise InvalidInput(f"{flag} needs each item's {role}; give {role}=.")
+    for role, function, most in (("judge", judge, "budget"), ("expert", expert, "checks")):
+        if function is None and options.get(most):
+            raise InvalidInput(f"{most} is for the {role}, and there is none; give {role}=, or drop {most}.")
+        if function is not None and not callable(function):
+            raise InvalidInput(f"the {role} is a {type(function).__name__}; give a function of one item.")
+    if expert and not options.get("checks"):
+        raise InvalidInput("give checks=N, the most items to ask the expert about.")
+    settings = _settings(options, concurrency, name is not None)
+    elements = Elements(items, score=score, weight=weight, segment=segment)
+    # A bad row must be found before a study is made.
+    deque(elements.entries(settings), 0)
+
+    patience = Patience(timeout=timeout, retries=retries, outage=outage, skip_flood=skip_flood)
+    answerers, shown = [], screen(progress)
+    if judge and settings.budget:
+        answerers.append(Answerer(VOTERS, judge, replace(patience, timeout=timeout or _JUDGE_SECONDS), concurrency))
+    elif judge:
+        shown.say("Without budget=, the judge is not asked.")
+    if expert:
+        answerers.append(Answerer(EXPERT, expert, replace(patience, timeout=expert_timeout or timeout)))
+    name = None if name is None else check_name(name)
+    return Run(elements, settings, answerers, name, *usual_place(redis, data)).result(shown)

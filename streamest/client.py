@@ -1,30 +1,35 @@
 """What a pipeline or a labeler imports. The names in `__all__`, and `streamest.errors`, are the Python API."""
 
-import inspect
-import os
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
-from contextlib import asynccontextmanager, suppress
+from collections import deque
+from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Iterable, Iterator
+from contextlib import asynccontextmanager, closing
 from itertools import islice
+from numbers import Integral
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import anyio
-import anyio.to_thread
 
-from streamest.errors import InvalidInput, Unreachable, sole_error
+from streamest.errors import InvalidInput
+from streamest.files.frames import is_frame
+from streamest.files.items import ItemFileOptions, open_items
+from streamest.judging.calling import Caller
+from streamest.judging.labeler import Labeler
+from streamest.judging.tries import Patience
+from streamest.judging.watch import Watch, to_stderr
+from streamest.service import cures
 from streamest.store.claims import Claims, Request, side_of
-from streamest.store.server import Server, open_server
+from streamest.store.server import Server, open_server, usual_place
 from streamest.store.studies import StoredStudy, study_names
-from streamest.study.events import Item, Vote, checked_vote, item_fields
+from streamest.study.events import Item, checked_vote, item_fields
 from streamest.study.options import settings_of, within
 from streamest.study.settings import Settings
-from streamest.study.status import Status
+from streamest.study.status import FOR_LABELERS, Status
 
 __all__ = ["Client", "Item", "Request", "Status", "Study", "connect"]
 
 # True or False, None to skip, or a word that the votes stream accepts.
 Answer = bool | str | None
-_T = TypeVar("_T")
 _ENROLL_BATCH = 1000
 
 
@@ -34,20 +39,46 @@ class Study:
     def __init__(self, stored: StoredStudy, settings: Settings) -> None:
         self.name = stored.name
         self._stored, self._settings = stored, settings
+        self._watch = Watch(to_stderr, FOR_LABELERS)
 
     def _claims(self, expert: bool) -> Claims:
         return Claims(self._stored, self._settings.repeat_voters, side_of(self.name, self._settings, expert))
 
-    async def enroll(self, items: Iterable[str | Item]) -> int:
-        """Add items, given as ids or as `Item(id, payload, segment, score, weight)`. Returns how many were written."""
-        if isinstance(items, str | Item):
-            raise InvalidInput("enroll takes several items; pass a list such as [item].")
-        given = (item if isinstance(item, Item) else Item(item) for item in items)
-        entries, written = (item_fields(item, self._settings) for item in given), 0
+    def _entries(self, items: Iterable[Any]) -> Iterator[list[str]]:
+        for place, given in enumerate(items):
+            item = given if isinstance(given, Item) else Item(given)
+            if not isinstance(item.item, str) and isinstance(item.item, Integral) and not isinstance(item.item, bool):
+                item = item._replace(item=str(item.item))
+            try:
+                yield item_fields(item, self._settings)
+            except InvalidInput as error:
+                raise InvalidInput(f"row {place + 1}: {error}") from None
+
+    async def _append(self, entries: Iterator[list[str]]) -> int:
+        written = 0
         while batch := list(islice(entries, _ENROLL_BATCH)):
             await self._stored.append("items", batch)
             written += len(batch)
         return written
+
+    async def enroll(self, items: Iterable[str | int | Item] | Any, **columns: Any) -> int:
+        """Add ids, `Item(id, payload, segment, score, weight)`s, or a data frame. Returns how many were written.
+
+        A frame is read as by `streamest enroll`, with its options, such as `payload_column="text"`. A bad row in a
+        frame or a list enrolls nothing.
+        """
+        if isinstance(items, str | Item):
+            raise InvalidInput("enroll takes several items; pass a list such as [item].")
+        if unknown := sorted(set(columns) - set(known := ItemFileOptions.__dataclass_fields__)):
+            raise InvalidInput(f"{unknown[0]!r} is no option; use {', '.join(known)}.")
+        if columns or is_frame(items):
+            with open_items(items, ItemFileOptions(**columns), self._settings) as table:
+                deque(table.entries(), 0)
+                with closing(table.entries()) as entries:
+                    return await self._append(entries)
+        if isinstance(items, Collection):
+            deque(self._entries(items), 0)
+        return await self._append(self._entries(items))
 
     async def start(self) -> None:
         """Close the pool, with every item enrolled so far, and begin."""
@@ -61,6 +92,19 @@ class Study:
 
     async def set_budget(self, budget: int | None = None, *, checks: int | None = None) -> None:
         await self._stored.set_budget(budget, checks)
+
+    async def set_cap(self, votes: int) -> None:
+        """Lower the most votes for one item. Those under way that need more end unresolved."""
+        await self._stored.set_cap(votes)
+
+    async def release(self, *, all: bool = False) -> int:
+        """Let others have the requests that somebody holds who has gone silent. Returns how many."""
+        return await self._stored.release(everything=all)
+
+    async def give_up(self, *, older_than: float | None = None) -> int:
+        """On the requests that no voter is left for, or on all that are so many seconds old. Returns how many."""
+        within("older_than", older_than, 0, 366 * 86_400)
+        return await cures.give_up(self._stored, older_than)
 
     async def status(self) -> Status:
         return await self._stored.status()
@@ -77,7 +121,12 @@ class Study:
         """
         within("count", count, 1, 1000)
         within("hold", hold, 0.01, 30 * 86_400)
-        return await self._claims(expert).claim(voter, count, hold, wait)
+        claims, deadline = self._claims(expert), anyio.current_time() + wait
+        while not (requests := await claims.claim(voter, count, hold, min(deadline - anyio.current_time(), 1))):
+            self._watch.look(await self.status(), anyio.current_time())
+            if anyio.current_time() >= deadline:
+                break
+        return requests
 
     async def vote(self, to: Request | str, answer: Answer, *, voter: str = "", expert: bool = False) -> None:
         """Answer a request or a check, or the open request (with `expert`, check) of the item with this id."""
@@ -93,85 +142,32 @@ class Study:
         voter: str = "",
         hold: float = 30,
         expert: bool = False,
+        timeout: float | None = None,
+        retries: int = 0,
+        outage: float = 300,
+        skip_flood: int | None = None,
     ) -> Status:
         """Answer requests, or with `expert` checks, by `judge`, `concurrency` at a time, until the study is done.
 
         A plain function runs in a thread. Requests stay held while `judge` works on them; if this process
-        dies, other labelers get them after `hold` seconds. If `judge` raises, they get them at once and the
-        error comes out here. An outage of the server is waited out.
+        dies, other labelers get them after `hold` seconds. An outage of the server is waited out.
+
+        If `judge` raises or passes `timeout`, others get the requests at once and the error comes out here.
+        With `retries` it is tried again, for free, and a judge that fails on everything gets `outage` seconds.
+        `skip_flood` skipped items in a row count as such an outage.
         """
         within("concurrency", concurrency, 1, 1000)
         within("hold", hold, 0.1, 86_400)
-        with sole_error():
-            return await _Labeler(self._stored, self._claims(expert), judge, concurrency, voter, hold).run()
-
-
-async def _patiently(call: Callable[[], Awaitable[_T]]) -> _T:
-    pause = 0.05
-    while True:
-        with suppress(Unreachable):
-            return await call()
-        await anyio.sleep(pause)
-        pause = min(2 * pause, 2.0)
-
-
-class _Labeler:
-    def __init__(
-        self,
-        stored: StoredStudy,
-        claims: Claims,
-        judge: Callable[[Request], Any],
-        concurrency: int,
-        voter: str,
-        hold: float,
-    ) -> None:
-        self._stored, self._claims, self._judge, self._voter, self._hold = stored, claims, judge, voter, hold
-        self._slots = anyio.Semaphore(concurrency)
-        self._threads = anyio.CapacityLimiter(concurrency)
-        self._held: set[str] = set()
-
-    async def run(self) -> Status:
-        try:
-            async with anyio.create_task_group() as tasks:
-                tasks.start_soon(self._keep_holding)
-                while True:
-                    requests = await _patiently(self._claim)
-                    for request in requests:
-                        self._slots.acquire_nowait()
-                        self._held.add(request.request)
-                        tasks.start_soon(self._answer, request)
-                    if not requests and (status := await _patiently(self._stored.status)).state == "done":
-                        tasks.cancel_scope.cancel()
-                        break
-        finally:
-            with anyio.move_on_after(1, shield=True), suppress(Unreachable):
-                await self._claims.hold([*self._held], 0)
-        return status
-
-    async def _claim(self) -> Sequence[Request]:
-        await self._slots.acquire()
-        self._slots.release()
-        return await self._claims.claim(self._voter, self._slots.value, self._hold, wait=0.25)
-
-    async def _keep_holding(self) -> None:
-        while True:
-            await anyio.sleep(self._hold / 3)
-            with suppress(Unreachable):
-                await self._claims.hold([*self._held], self._hold)
-
-    async def _answer(self, request: Request) -> None:
-        answer: Any
-        if inspect.iscoroutinefunction(self._judge):
-            answer = self._judge(request)
-        else:
-            answer = await anyio.to_thread.run_sync(self._judge, request, limiter=self._threads)
-        if inspect.isawaitable(answer):
-            answer = await answer
-        vote: Vote = checked_vote(request.item, answer, request.request, self._voter)
-        # The vote names its request, so sending it again after a lost reply cannot count it twice.
-        await _patiently(lambda: self._claims.answer([vote]))
-        self._held.discard(request.request)
-        self._slots.release()
+        patience = Patience(timeout=timeout, retries=retries, outage=outage, skip_flood=skip_flood)
+        caller, watch = Caller(judge, timeout, concurrency), Watch(to_stderr)
+        options: dict[str, Any] = {"concurrency": concurrency, "voter": voter, "hold": hold, "look": watch.look}
+        labeler = Labeler(
+            self._stored, self._claims(expert), caller, patience, who="expert" if expert else "judge", **options
+        )
+        if isinstance(ending := await labeler.run(), BaseException):
+            raise ending
+        watch.look(ending, anyio.current_time())
+        return ending
 
 
 class Client:
@@ -197,7 +193,5 @@ class Client:
 @asynccontextmanager
 async def connect(url: str | None = None, *, data: str | Path | None = None) -> AsyncIterator[Client]:
     """Like the commands: `url`, else STREAMEST_REDIS, else the embedded server of the data folder."""
-    url = url or (None if data else os.environ.get("STREAMEST_REDIS"))
-    data = data or os.environ.get("STREAMEST_DATA")
-    async with open_server(url, Path(data) if data else None) as server:
+    async with open_server(*usual_place(url, data)) as server:
         yield Client(server)

@@ -70,6 +70,14 @@ groups:
     annotations:
       summary: 'Study {{ $labels.study }}: a voter always gives one answer, or guesses.'
       runbook: docs/alerts.md#streamestsuspectvoter
+  - alert: StreamestStarved
+    expr: max by (study) (streamest_warning{code="starved"}) == 1
+    for: 5m
+    labels:
+      severity: warning
+    annotations:
+      summary: 'Study {{ $labels.study }}: requests wait for a voter who is not there.'
+      runbook: docs/alerts.md#streameststarved
   - alert: StreamestExpertStalled
     expr: max by (study) (rate(streamest_verdicts_total[10m])) == 0 and max by (study) (streamest_open_checks) >
       0 and max by (study) (streamest_state{state="running"}) == 1

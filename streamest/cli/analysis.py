@@ -12,7 +12,7 @@ from cyclopts import Parameter
 from rich.console import RenderableType
 
 from streamest.cli.common import Json, progress_bar, show
-from streamest.cli.display import facts, percent, table
+from streamest.cli.display import facts, table
 from streamest.cli.operate import RatesFrom
 from streamest.cli.splits import Prices, plan_labels
 from streamest.errors import InvalidInput
@@ -30,6 +30,7 @@ from streamest.study import limits
 from streamest.study.options import MethodOptions, within
 from streamest.study.settings import Settings
 from streamest.study.targets import meaning_of
+from streamest.study.words import percent
 
 Method = Annotated[MethodOptions, Parameter(name="*", group="Method")]
 Prevalence = Annotated[float, Parameter(help="The true share of positive items, such as 0.01.")]

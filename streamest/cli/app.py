@@ -8,7 +8,7 @@ from importlib.metadata import version
 
 from cyclopts import App, ArgumentCollection, CycloptsError, Group, Parameter, Token
 
-from streamest.cli import analysis, estimate, operate, records, serve, trials, voters
+from streamest.cli import analysis, batches, estimate, operate, records, serve, trials, voters
 from streamest.cli.refusals import refusal
 from streamest.errors import StreamestError, sole_error
 from streamest.files.advice import Advice
@@ -36,6 +36,8 @@ _COMMANDS: dict[str, dict[str, Callable[..., object]]] = {
         "enroll": operate.enroll,
         "start": operate.start,
         "worker": serve.worker,
+        "hand-out": batches.hand_out,
+        "hand-in": batches.hand_in,
         "label-studio": serve.label_studio,
     },
     "Operate": {
@@ -44,6 +46,9 @@ _COMMANDS: dict[str, dict[str, Callable[..., object]]] = {
         "pause": operate.pause,
         "resume": operate.resume,
         "budget": operate.budget,
+        "cap": operate.cap,
+        "release": operate.release,
+        "give-up": operate.give_up,
         "voters": voters.voters,
         "export": records.export,
         "verify": records.verify,

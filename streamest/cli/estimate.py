@@ -6,7 +6,7 @@ from cyclopts import Parameter
 from rich.console import RenderableType
 
 from streamest.cli.common import File, Json, printable, progress_bar, show
-from streamest.cli.display import facts, interval_text, percent, reading_notes, span, table
+from streamest.cli.display import facts, reading_notes, table
 from streamest.files.marks import MarkOptions
 from streamest.files.options import VoteFileOptions
 from streamest.files.recorded import read_votes
@@ -15,6 +15,7 @@ from streamest.files.votes import Votes
 from streamest.offline import estimate as offline
 from streamest.study import limits
 from streamest.study.options import within
+from streamest.study.words import interval_text, percent, span
 
 Reading = Annotated[VoteFileOptions, Parameter(name="*", group="Reading the file")]
 AS_WRITTEN = VoteFileOptions()

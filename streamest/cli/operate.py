@@ -1,7 +1,7 @@
 """Commands that change a study."""
 
 from collections.abc import Awaitable, Callable
-from itertools import islice
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
@@ -14,17 +14,16 @@ from streamest.files.items import ItemFileOptions, open_items
 from streamest.files.options import VoteFileOptions
 from streamest.files.recorded import read_votes
 from streamest.lab.rates import with_fitted_rates
-from streamest.service.owner import settle
+from streamest.service import cures, enrolling
+from streamest.service.owner import catch_up, settle
 from streamest.store.studies import StoredStudy
-from streamest.study.options import Options, settings_from
+from streamest.study.methods import longest_walk
+from streamest.study.options import Options, duration, settings_from
 
 StudyOptions = Annotated[Options, Parameter(name="*", group="Study")]
 RatesFrom = Annotated[Path | None, Parameter(help="For known: fit the vote rates to this vote file.")]
 DEFAULTS = Options()
 _ITEM_DEFAULTS = ItemFileOptions()
-_BATCH = 1000
-# After this many batches, wait for the backlog to be applied, so that Redis never holds the whole file.
-_BATCHES_AHEAD = 50
 _QUEUED = "The worker that holds the study has not applied this yet. It is queued."
 
 
@@ -47,6 +46,10 @@ async def create(
         step = "It takes items as they come and needs no start."
     else:
         step = f"Next: streamest enroll {study} FILE, then streamest start {study}"
+    if not (settings.checks or settings.observe or settings.repeat_voters or settings.panel):
+        step = (
+            f"With named voters it needs {longest_walk(settings)} of them; for fewer, see --panel and --checks.\n{step}"
+        )
     async with place.study(study) as stored:
         new = await stored.create(settings)
         show(json, await stored.status(), f"Created {study}. {step}" if new else f"{study} exists with these settings.")
@@ -72,13 +75,12 @@ async def enroll(
             total = sum(1 for _ in items.entries())
             if not total:
                 raise InvalidInput(f"{file} holds no items; give a file with one id per line.")
-            entries = items.entries()
-            for number in range(1, -(-total // _BATCH) + 1):
-                last = await stored.append("items", list(islice(entries, _BATCH)))
-                if number % _BATCHES_AHEAD == 0:
-                    await settle(stored, "items", last)
-                progress(number * _BATCH / total)
-            entries.close()
+
+            async def sent(count: int) -> None:
+                progress(count / total)
+
+            with closing(items.entries()) as entries:
+                last = await enrolling.enroll(stored, entries, sent)
             notes = items.notes()
         if not (await settle(stored, "items", last) and await settle(stored, "control", await stored.ask_for_report())):
             notes.append(_QUEUED)
@@ -137,6 +139,53 @@ async def budget(
         return command_id
 
     await _command(place, study, json, send)
+
+
+async def cap(
+    study: Name,
+    votes: Annotated[int, Parameter(help="The most votes for one item.")],
+    /,
+    *,
+    json: Json = False,
+    place: Where = EMBEDDED,
+) -> None:
+    """Lower the vote cap. New items get a rule that fits it; those under way that need more end unresolved."""
+
+    async def send(stored: StoredStudy) -> str:
+        await catch_up(stored)
+        return await stored.set_cap(votes)
+
+    await _command(place, study, json, send)
+
+
+async def give_up(
+    study: Name, /, *, older_than: str | None = None, json: Json = False, place: Where = EMBEDDED
+) -> None:
+    """Give up on the requests that no voter is left for. Their items end unresolved, and widen the interval.
+
+    Parameters
+    ----------
+    older_than
+        Give up instead on all requests and checks that have been open for this long, such as 1h.
+    """
+    seconds = None if older_than is None else duration("older_than", older_than, 0)
+    async with place.study(study) as stored:
+        count, status = await cures.give_up(stored, seconds), await stored.status()
+    said = f"Gave up on {count:,} requests." + " See --older-than." * (not count and seconds is None)
+    show(json, {"study": study, "requests": count}, said, status_view(status))
+
+
+async def release(study: Name, /, *, all: bool = False, json: Json = False, place: Where = EMBEDDED) -> None:
+    """Let others have the requests and checks that are held by somebody who has gone silent.
+
+    Parameters
+    ----------
+    all
+        Also those of labelers at work, and of files that were handed out.
+    """
+    async with place.study(study) as stored:
+        count = await stored.release(everything=all)
+    show(json, {"study": study, "requests": count}, f"Released {count:,} requests.")
 
 
 async def delete(study: Name, /, *, json: Json = False, place: Where = EMBEDDED) -> None:

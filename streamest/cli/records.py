@@ -1,8 +1,5 @@
 """Commands that read a study."""
 
-import sys
-from collections.abc import AsyncIterable
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -10,15 +7,13 @@ import msgspec
 from cyclopts import Parameter
 
 from streamest.cli.common import EMBEDDED, Json, Name, Where, note, show
-from streamest.cli.display import percent, span, status_view, table
+from streamest.cli.display import status_view, table
 from streamest.errors import InvalidInput
-from streamest.files.export import write_csv, write_json_lines, write_workbook
+from streamest.files.export import format_of, write
 from streamest.store import verify as verifier
 from streamest.store.outcomes import Outcome, outcomes
 from streamest.store.studies import all_statuses
-
-_FORMATS = {".jsonl": "jsonl", ".ndjson": "jsonl", ".xlsx": "xlsx"}
-_OTHER_FORMATS = (".xls", ".xlsm", ".ods", ".parquet", ".gz", ".zip")
+from streamest.study.words import percent, span
 
 
 async def status(study: Name, /, *, json: Json = False, place: Where = EMBEDDED) -> None:
@@ -48,13 +43,6 @@ async def list_studies(*, json: Json = False, place: Where = EMBEDDED) -> None:
     show(json, {"studies": studies, "unreadable": broken}, listing if rows or broken else nothing, *broken.values())
 
 
-async def _write_text(sampled: AsyncIterable[Outcome], target: Path | None, kind: str) -> int:
-    # Excel takes a CSV file for UTF-8 only with the mark.
-    write, encoding = (write_json_lines, "utf-8") if kind == "jsonl" else (write_csv, "utf-8-sig")
-    with open(target, "w", encoding=encoding, newline="") if target else nullcontext(sys.stdout) as stream:
-        return await write(sampled, stream)
-
-
 async def export(
     study: Name,
     file: Path | None = None,
@@ -80,10 +68,7 @@ async def export(
         The window before the current one.
     """
     target = output or file
-    suffix = target.suffix.lower() if target else ""
-    if format is None and suffix in _OTHER_FORMATS:
-        raise InvalidInput(f"export writes no {suffix} files; end the name in .csv, .jsonl or .xlsx.")
-    kind = format or _FORMATS.get(suffix, "csv")
+    kind = format or format_of(target)
     if kind == "xlsx" and target is None and not json:
         raise InvalidInput("a workbook cannot go to standard output; give a file.")
     async with place.study(study) as stored:
@@ -92,14 +77,7 @@ async def export(
         if json and target is None:
             show(json, {"study": study, "items": [outcome async for outcome in sampled]})
             return
-        try:
-            rows = await (
-                write_workbook(sampled, target) if target and kind == "xlsx" else _write_text(sampled, target, kind)
-            )
-        except BrokenPipeError:
-            raise
-        except OSError as error:
-            raise InvalidInput(f"cannot write {target} ({error.strerror}); choose another path.") from None
+        rows = await write(Outcome, sampled, target, kind)
     if json:
         show(json, {"study": study, "file": str(target), "rows": rows})
     elif target:

@@ -3,13 +3,14 @@
 from msgspec import structs
 
 from streamest.cli.common import show
-from streamest.cli.display import facts, percent
+from streamest.cli.display import facts
 from streamest.errors import InvalidInput
 from streamest.inference.allocation import Judged
 from streamest.lab import splits
 from streamest.lab.plan import least
 from streamest.study.settings import Settings
 from streamest.study.targets import meaning_of
+from streamest.study.words import percent
 
 Prices = tuple[float | None, float | None]
 

@@ -17,7 +17,7 @@ from rich.live import Live
 
 from streamest.cli.analysis import Lean
 from streamest.cli.common import File, Json, console, note, show, stop_on_signal
-from streamest.cli.display import facts, interval_text, percent, reading_notes, status_view
+from streamest.cli.display import facts, reading_notes, status_view
 from streamest.cli.estimate import AS_WRITTEN, NO_TRUTH, UNMARKED, Marked, Reading, Truth, read_with_progress
 from streamest.cli.operate import DEFAULTS, RatesFrom, StudyOptions
 from streamest.errors import InvalidInput, StreamestError
@@ -35,6 +35,7 @@ from streamest.study.options import Options, settings_from, within
 from streamest.study.order import order_of
 from streamest.study.settings import Settings
 from streamest.study.status import Status
+from streamest.study.words import interval_text, percent
 
 Redis = Annotated[str | None, Parameter(help="The server's URL. Without it, a throwaway server is used.")]
 Kept = Annotated[str | None, Parameter(help="With --redis: name the study, and keep it afterwards.")]

@@ -1,21 +1,25 @@
-"""Writes a study's items as CSV, JSON Lines or a workbook."""
+"""Writes records as CSV, JSON Lines or a workbook."""
 
 import csv
 import re
+import sys
 from collections.abc import AsyncIterable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import IO
 
 import msgspec
+from msgspec import Struct
 
 from streamest.errors import InvalidInput
-from streamest.store.outcomes import Outcome
 
 # A spreadsheet runs a cell that starts like this as a formula. The apostrophe is here so that the escape
 # can be undone: drop one from the start of any cell that has one.
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|['\t\r\n]")
 # What XML cannot hold, and text that looks like a workbook's escape for that.
 _ESCAPED = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+_FORMATS = {".jsonl": "jsonl", ".ndjson": "jsonl", ".xlsx": "xlsx"}
+_OTHER_FORMATS = (".xls", ".xlsm", ".ods", ".parquet", ".gz", ".zip")
 _SHEET_ROWS, _CELL_LENGTH = 1_048_576, 32_767
 
 
@@ -30,46 +34,67 @@ def _safe(value: object) -> object:
     return "'" + value if isinstance(value, str) and _FORMULA.match(value) else value
 
 
-async def write_csv(outcomes: AsyncIterable[Outcome], output: IO[str]) -> int:
+async def _write_csv(kind: type[Struct], records: AsyncIterable[Struct], output: IO[str]) -> int:
     # Quoted text stays one cell even where a spreadsheet splits on semicolons.
     writer, rows = csv.writer(output, quoting=csv.QUOTE_NONNUMERIC), 0
-    csv.writer(output).writerow(Outcome.__struct_fields__)
-    async for outcome in outcomes:
-        writer.writerow(map(_safe, msgspec.structs.astuple(outcome)))
+    csv.writer(output).writerow(kind.__struct_fields__)
+    async for record in records:
+        writer.writerow(map(_safe, msgspec.structs.astuple(record)))
         rows += 1
     return rows
 
 
-async def write_json_lines(outcomes: AsyncIterable[Outcome], output: IO[str]) -> int:
+async def _write_json_lines(kind: type[Struct], records: AsyncIterable[Struct], output: IO[str]) -> int:
     rows = 0
-    async for outcome in outcomes:
-        output.write(msgspec.json.encode(outcome).decode() + "\n")
+    async for record in records:
+        output.write(msgspec.json.encode(record).decode() + "\n")
         rows += 1
     return rows
 
 
-async def write_workbook(outcomes: AsyncIterable[Outcome], path: Path) -> int:
+async def _write_workbook(kind: type[Struct], records: AsyncIterable[Struct], path: Path) -> int:
     """The file is touched only once all rows fit."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
 
     book, rows = Workbook(write_only=True), 0
     sheet = book.create_sheet("items")
-    sheet.append(Outcome.__struct_fields__)
+    sheet.append(kind.__struct_fields__)
 
     def cell(value: object) -> object:
         if not isinstance(value, str):
             return value
         if len(text := _ESCAPED.sub(lambda found: f"_x{ord(found[0]):04X}_", value)) > _CELL_LENGTH:
-            raise InvalidInput(f"a workbook's cell holds at most {_CELL_LENGTH:,} characters; export as CSV.")
+            raise InvalidInput(f"a workbook's cell holds at most {_CELL_LENGTH:,} characters; write CSV.")
         made = WriteOnlyCell(sheet, text)
         # Or text that starts with = would be a formula.
         made.data_type = "s"
         return made
 
-    async for outcome in outcomes:
+    async for record in records:
         if (rows := rows + 1) == _SHEET_ROWS:
-            raise InvalidInput(f"a workbook holds at most {_SHEET_ROWS - 1:,} items; export as CSV.")
-        sheet.append([cell(_flat(value)) for value in msgspec.structs.astuple(outcome)])
+            raise InvalidInput(f"a workbook holds at most {_SHEET_ROWS - 1:,} items; write CSV.")
+        sheet.append([cell(_flat(value)) for value in msgspec.structs.astuple(record)])
     book.save(path)
     return rows
+
+
+def format_of(target: Path | None) -> str:
+    if (suffix := target.suffix.lower() if target else "") in _OTHER_FORMATS:
+        raise InvalidInput(f"streamest writes no {suffix} files; end the name in .csv, .jsonl or .xlsx.")
+    return _FORMATS.get(suffix, "csv")
+
+
+async def write(kind: type[Struct], records: AsyncIterable[Struct], target: Path | None, format: str) -> int:
+    """To standard output without a target. Returns how many."""
+    # Excel takes a CSV file for UTF-8 only with the mark.
+    text, encoding = (_write_json_lines, "utf-8") if format == "jsonl" else (_write_csv, "utf-8-sig")
+    try:
+        if target and format == "xlsx":
+            return await _write_workbook(kind, records, target)
+        with open(target, "w", encoding=encoding, newline="") if target else nullcontext(sys.stdout) as stream:
+            return await text(kind, records, stream)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InvalidInput(f"cannot write {target} ({error.strerror}); choose another path.") from None

@@ -21,6 +21,21 @@ def _table(source: Source, names: Iterable[Any], rows: Callable[[], Iterator[Ite
     return Table(source, [*map(str, names)], numbered, "row")
 
 
+def is_frame(data: Any) -> bool:
+    if not hasattr(type(data), "columns"):
+        return False
+    import narwhals.stable.v2 as narwhals
+
+    return isinstance(narwhals.from_native(data, pass_through=True), narwhals.DataFrame | narwhals.LazyFrame)
+
+
+def named_rows(data: Any) -> list[dict[str, Any]]:
+    import narwhals.stable.v2 as narwhals
+
+    frame = narwhals.from_native(data)
+    return list((frame.collect() if isinstance(frame, narwhals.LazyFrame) else frame).iter_rows(named=True))
+
+
 def frame_table(source: Source, data: Any) -> Table:
     import narwhals.stable.v2 as narwhals
 

@@ -9,6 +9,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 
 from streamest.errors import InvalidInput
+from streamest.service import cures
 from streamest.service.guard import EntryError, read_batch, read_one
 from streamest.service.owner import settle
 from streamest.store import claims
@@ -18,7 +19,7 @@ from streamest.study import limits
 from streamest.study.events import Item, checked_vote, item_fields
 from streamest.study.options import Options, settings_of
 from streamest.study.settings import Settings
-from streamest.study.status import Status, Window
+from streamest.study.status import FOR_LABELERS, Notice, State, Status, Window
 
 _In = TypeVar("_In")
 _Out = TypeVar("_Out")
@@ -37,7 +38,7 @@ class NewItem(Struct, forbid_unknown_fields=True):
 
 class NewVote(Struct, forbid_unknown_fields=True):
     item: str
-    vote: Annotated[str, Meta(description="yes/no, y/n, true/false, 1/0 or skip")] | bool | Literal[0, 1]
+    vote: Annotated[str, Meta(description="yes/no, y/n, true/false, 1/0, skip or give-up")] | bool | Literal[0, 1]
     request: str | None = None
     voter: str | None = None
 
@@ -55,9 +56,33 @@ class NewBudget(Struct, forbid_unknown_fields=True):
     checks: int | None = None
 
 
+class NewCap(Struct, forbid_unknown_fields=True):
+    cap: int
+
+
+class Holds(Struct, forbid_unknown_fields=True):
+    requests: Annotated[list[Annotated[str, Meta(max_length=limits.ID_BYTES)]], Meta(max_length=limits.HTTP_BATCH)]
+    hold: Annotated[float, Meta(ge=0, le=30 * 86_400, description="Seconds from now; 0 hands them back.")] = 300
+    expert: bool = False
+
+
+class Release(Struct, forbid_unknown_fields=True):
+    all: Annotated[bool, Meta(description="Also the holds of labelers at work.")] = False
+
+
+class GiveUp(Struct, forbid_unknown_fields=True):
+    older_than: Annotated[float, Meta(ge=0, description="Seconds. Without it, the starved requests.")] | None = None
+
+
 class Claimed(Struct):
     requests: list[claims.Request]
     done: bool
+    state: State
+    warnings: Annotated[list[Notice], Meta(description="Why the study does not move, and the cure.")]
+
+
+class Affected(Struct):
+    requests: int
 
 
 class Written(Struct):
@@ -83,6 +108,11 @@ def _checked(entries: Iterable[_In], check: Callable[[_In], _Out]) -> list[_Out]
         except InvalidInput as error:
             raise EntryError(index, str(error)) from None
     return passed
+
+
+def _claimed(requests: list[claims.Request], status: Status) -> Claimed:
+    warnings = [notice for notice in status.warnings if notice.code in FOR_LABELERS]
+    return Claimed(requests, status.state == "done" and not requests, status.state, warnings)
 
 
 class Api:
@@ -147,15 +177,29 @@ class Api:
         try:
             source = await self._claims(stored, asked.expert)
             while not (requests := await source.claim(asked.voter, asked.count, asked.hold, wait)):
-                done = (await stored.status()).state == "done"
-                wait = min(deadline - anyio.current_time(), 0.5)
-                if done or wait <= 0 or self.closing or await request.is_disconnected():
-                    return Claimed([], done)
+                status, wait = await stored.status(), min(deadline - anyio.current_time(), 0.5)
+                if status.state == "done" or wait <= 0 or self.closing or await request.is_disconnected():
+                    return _claimed([], status)
         finally:
             self._polls -= 1
         if await request.is_disconnected():
             await source.hold([taken.request for taken in requests], 0)
-        return Claimed(requests, False)
+        return _claimed(requests, await stored.status())
+
+    async def hold(self, request: Request) -> Affected:
+        asked = await read_one(request, Holds)
+        await (await self._claims(self._stored(request), asked.expert)).hold(asked.requests, asked.hold)
+        return Affected(len(asked.requests))
+
+    async def release(self, request: Request) -> Affected:
+        return Affected(await self._stored(request).release(everything=(await read_one(request, Release)).all))
+
+    async def give_up(self, request: Request) -> Affected:
+        return Affected(await cures.give_up(self._stored(request), (await read_one(request, GiveUp)).older_than))
+
+    async def set_cap(self, request: Request) -> Status:
+        stored, new = self._stored(request), await read_one(request, NewCap)
+        return await self._applied(stored, await stored.set_cap(new.cap))
 
     async def start(self, request: Request) -> Status:
         return await self._applied(stored := self._stored(request), await stored.start())
@@ -195,7 +239,13 @@ OPERATIONS = (
     Operation(
         "POST", f"{_STUDY}/verdicts", Api.add_verdicts, "Send the expert's answers.", Written, NewVote | list[NewVote]
     ),
+    Operation("POST", f"{_STUDY}/holds", Api.hold, "Keep claimed requests longer, or hand them back.", Affected, Holds),
+    Operation("POST", f"{_STUDY}/release", Api.release, "End the holds of silent labelers.", Affected, Release),
+    Operation("POST", f"{_STUDY}/give-up", Api.give_up, "End items unresolved that nobody answers.", Affected, GiveUp),
+    Operation("POST", f"{_STUDY}/cap", Api.set_cap, "Lower the vote cap.", Status, NewCap),
     Operation("POST", f"{_STUDY}/pause", Api.pause, "Make no more requests for now.", Status),
     Operation("POST", f"{_STUDY}/resume", Api.resume, "Make requests again.", Status),
     Operation("POST", f"{_STUDY}/budget", Api.set_budget, "Change either budget.", Status, NewBudget),
 )
+# What the labeling page may call.
+FOR_THE_PAGE = (Api.claim, Api.hold, Api.add_votes, Api.add_verdicts)

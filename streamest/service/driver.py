@@ -24,7 +24,7 @@ from streamest.store.lease import Lease
 from streamest.store.studies import Loaded
 from streamest.study.asking import ENDED, UNKNOWN_ITEM
 from streamest.study.desk import UNCHECKED
-from streamest.study.events import Item, Refusal, Vote, parse_command, parse_vote, position
+from streamest.study.events import EXPIRED, Item, Refusal, Vote, parse_command, parse_vote, position
 from streamest.study.feed import Need
 from streamest.study.methods import next_phase
 from streamest.study.sample import Sample
@@ -221,6 +221,8 @@ class Driver:
         counted = await self._counted([item for _, item, _ in strangers]) if strangers else set()
         for entry, item, refusal in strangers:
             self._reject(stream, entry, ENDED if item in counted else refusal)
+        if stream == "votes":
+            self._study.heard_from({vote[3] for vote in votes if len(vote) == 4 and vote[1] != EXPIRED}, now)
         self._study.ledger.last_vote_at = now
         self._commit.acknowledge(stream, entries)
 

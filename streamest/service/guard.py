@@ -29,9 +29,9 @@ class Guard:
     def writes_are_off(self) -> bool:
         return not (self._token or self._local)
 
-    def check(self, request: Request) -> None:
-        # Browsers send Origin with every POST and PUT, and the status page makes neither.
-        if "origin" in request.headers:
+    def check(self, request: Request, for_the_page: bool) -> None:
+        # Browsers send Origin with every POST and PUT.
+        if "origin" in request.headers and not (for_the_page and _from_our_page(request)):
             raise HTTPException(
                 403, "web pages may not use this route; call it from a server, without an Origin header."
             )
@@ -47,6 +47,14 @@ class Guard:
             raise HTTPException(
                 403, "this route is off beyond localhost until the worker has a token; set STREAMEST_TOKEN."
             )
+
+
+def _from_our_page(request: Request) -> bool:
+    """No form can send our header, and another site's script only by a leave that we never give."""
+    headers = request.headers
+    # A proxy may change Host. Browsers vouch for the site themselves, but only over HTTPS and on localhost.
+    own = "same-origin" if headers["origin"].partition("://")[2] == headers.get("host") else ""
+    return "streamest-page" in headers and headers.get("sec-fetch-site", own) == "same-origin"
 
 
 def _host_name(request: Request) -> str:

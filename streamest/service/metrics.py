@@ -25,6 +25,8 @@ WARNINGS = (
     "voter",
     "expert",
     "heavy",
+    "starved",
+    "repeats",
 )
 
 _Figure = Callable[[Status], float | None]

@@ -100,3 +100,11 @@ async def settle(stored: StoredStudy, stream: str, entry_id: str) -> bool:
         else:
             await anyio.sleep(0.02)
     return True
+
+
+async def catch_up(stored: StoredStudy) -> bool:
+    """Until every answer and command written so far has been applied, and shows in the status."""
+    applied = await settle(stored, "control", await stored.last_id("control") or "0-0")
+    for stream in (await stored.load()).study.answer_streams:
+        applied &= await settle(stored, stream, await stored.last_id(stream) or "0-0")
+    return applied and await settle(stored, "control", await stored.ask_for_report())

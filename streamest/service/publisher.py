@@ -21,6 +21,7 @@ _TIME_SHARE = 0.1
 _CHEAP, _LEAP_SHARE = 0.008, 0.04
 # The trace gets a point when the votes have grown by this factor, or by this share of the budget.
 _POINT_GROWTH, _POINT_SHARE = 1.15, 0.005
+_WATCHED_REQUESTS = 200
 
 
 class Publisher:
@@ -76,6 +77,7 @@ class Publisher:
             if status.estimate is not None:
                 commit.add_point(Point(votes, status.estimate, status.low, status.high))
         commit.set_state("status", status)
+        commit.set_state("starving", study.sample.starving(_WATCHED_REQUESTS) if study.sample else [])
         if study.voters.records or changes.retired:
             commit.set_state("voters", study.voters)
         self._last, self._stale = status, False

@@ -1,4 +1,4 @@
-"""The worker's port: the status page, metrics, probes and the JSON routes."""
+"""The worker's port: the status and labeling pages, metrics, probes and the JSON routes."""
 
 import socket
 from collections.abc import Awaitable, Callable, Generator
@@ -18,7 +18,7 @@ from starlette.routing import Route
 
 from streamest.errors import InvalidInput, StoredDataError, StreamestError, UnknownStudy, Unreachable
 from streamest.service import logs, metrics
-from streamest.service.api import OPERATIONS, Api, Operation
+from streamest.service.api import FOR_THE_PAGE, OPERATIONS, Api, Operation
 from streamest.service.guard import EntryError, Guard
 from streamest.service.openapi import Problem, description
 from streamest.service.worker import Worker
@@ -33,6 +33,7 @@ _HEADERS = {
     "Cache-Control": "no-store",
 }
 _PAGE = {"/": "index.html", "/page.js": "page.js", "/page.css": "page.css"}
+_PAGE |= {"/label": "label.html", "/label.js": "label.js", "/label.css": "label.css"}
 _MEDIA = {"html": "text/html", "js": "text/javascript", "css": "text/css"}
 
 
@@ -59,7 +60,7 @@ def _app(worker: Worker, api: Api, guard: Guard) -> Starlette:
     def serve(operation: Operation) -> Endpoint:
         async def endpoint(request: Request) -> Response:
             if operation.method != "GET":
-                guard.check(request)
+                guard.check(request, operation.handler in FOR_THE_PAGE)
             return _json(await operation.handler(api, request))
 
         return endpoint

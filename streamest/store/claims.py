@@ -1,6 +1,7 @@
 """The labelers' side of the streams: claiming requests and writing votes."""
 
 from collections.abc import Sequence
+from secrets import token_hex
 
 import anyio
 import msgspec
@@ -42,13 +43,20 @@ class Claims:
     def __init__(self, stored: StoredStudy, repeat_voters: bool, side: Side = VOTERS) -> None:
         self._stored, self._repeat_voters, self._side = stored, repeat_voters, side
 
-    async def claim(self, voter: str, count: int, hold: float, wait: float) -> list[Request]:
-        """Up to `count` open requests that `voter` may answer, withheld from others for `hold` seconds."""
+    async def claim(self, voter: str, count: int, hold: float, wait: float, *, away: bool = False) -> list[Request]:
+        """Up to `count` open requests that `voter` may answer, withheld from others for `hold` seconds.
+
+        A holder who is `away` with them, as in a file, is not expected to show life meanwhile.
+        """
         stored, side, deadline, offset = self._stored, self._side, anyio.current_time() + wait, 0
-        keys = stored.keys.many("state", side.requests, "walks", side.claims, side.holds)
-        routed = "" if self._repeat_voters else voter
+        keys = stored.keys.many("state", side.requests, "walks", side.claims, side.holds, "holders", "signs")
+        routed, held = "" if self._repeat_voters else voter, round(hold * 1000)
+        # Without a name, each claim is a holder of its own.
+        holder = f"file:{token_hex(6)}" if away else f"voter:{voter}" if voter else f"#{token_hex(6)}"
         while True:
-            reply = await stored.server.script("claim", keys, LABELERS, routed, count, round(hold * 1000), offset)
+            reply = await stored.server.script(
+                "claim", keys, LABELERS, routed, count, held, offset, holder, held * away
+            )
             taken, offset, newest = stored.found(reply)
             if taken:
                 return [parse_request_entry(fields) for fields in taken]
@@ -60,12 +68,11 @@ class Claims:
 
     async def hold(self, requests: Sequence[str], seconds: float) -> None:
         if requests:
-            await self._stored.server.script(
-                "hold", [self._stored.keys(self._side.holds)], round(seconds * 1000), *requests
-            )
+            keys = self._stored.keys.many(self._side.holds, "holders", "signs")
+            await self._stored.server.script("hold", keys, round(seconds * 1000), *requests)
 
     async def answer(self, votes: Sequence[Vote]) -> None:
         side = self._side
-        keys = self._stored.keys.many("state", side.answers, side.requests, side.claims, side.holds)
+        keys = self._stored.keys.many("state", side.answers, side.requests, side.claims, side.holds, "holders", "signs")
         arguments = (LABELERS, int(self._repeat_voters), msgspec.msgpack.encode(votes))
         self._stored.found(await self._stored.server.script("answer", keys, *arguments))

@@ -58,6 +58,8 @@ TYPES = {
     "marks": "hash",
     "claims": "hash",
     "holds": "zset",
+    "holders": "hash",
+    "signs": "zset",
     "label-studio": "hash",
     "check-claims": "hash",
     "check-holds": "zset",

@@ -1,5 +1,6 @@
 """One connection pool to Redis, with raw replies and errors that say what to do."""
 
+import os
 from collections.abc import AsyncIterator, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from functools import cache
@@ -25,7 +26,8 @@ _FAILURES = (exceptions.RedisError, exceptions.RedisClusterException, OSError)
 
 @cache
 def _script(name: str) -> tuple[str, str]:
-    source = (files(__package__) / "lua" / f"{name}.lua").read_text(encoding="utf-8")
+    own, shared = ((files(__package__) / "lua" / f"{each}.lua").read_text("utf-8") for each in (name, "shared"))
+    source = own.replace("-- include shared", shared)
     return source, sha1(source.encode(), usedforsecurity=False).hexdigest()
 
 
@@ -105,6 +107,12 @@ class Server:
             manager = getattr(getattr(self._client, "connection_pool", None), "sentinel_manager", None)
             for sentinel in manager.sentinels if manager else ():
                 await sentinel.aclose()
+
+
+def usual_place(url: str | None, data: str | Path | None) -> tuple[str | None, Path | None]:
+    """For calls from Python, which read the same variables as the commands."""
+    url, data = url or (None if data else os.environ.get("STREAMEST_REDIS")), data or os.environ.get("STREAMEST_DATA")
+    return url, Path(data) if data else None
 
 
 @asynccontextmanager

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from streamest.errors import InvalidInput, StoredDataError, UnknownStudy, sole_error
 from streamest.inference.tally import walked
 from streamest.inference.voters import Voters
-from streamest.store import codec
+from streamest.store import codec, notices
 from streamest.store.keys import GROUP, PER_POOL, STUDIES, TYPES, Keys, inputs_of
 from streamest.store.server import Server
 from streamest.study import limits
@@ -19,17 +19,16 @@ from streamest.study.events import Command
 from streamest.study.ledger import Ledger, SampleLedger
 from streamest.study.machine import Study, new_ledger
 from streamest.study.methods import METHODS
-from streamest.study.options import check_budget, within
+from streamest.study.options import cap_problem, check_budget, within
 from streamest.study.phases import Phase
 from streamest.study.report import report
 from streamest.study.sample import Sample
 from streamest.study.settings import Settings
-from streamest.study.status import Notice, Status, Window
+from streamest.study.status import Status, Window
 from streamest.study.targets import meaning_of
 from streamest.study.walks import Walk
 
-# A request that has waited this long is probably lost, and holds up the count.
-_STUCK_SECONDS = 3600
+_HOLDING = ("walks", "holders", "signs", "holds", "check-holds")
 
 
 class Point(NamedTuple):
@@ -186,6 +185,19 @@ class StoredStudy:
         commands = [("action", kind, "argument", str(most)) for kind, most in given.items() if most is not None]
         return await self.append("control", commands)
 
+    async def set_cap(self, cap: int) -> str:
+        if problem := cap_problem(await self.settings(), cap):
+            raise InvalidInput(f"{problem}.")
+        return await self._send(Command("cap", str(cap)))
+
+    async def go_in_batches(self) -> str:
+        return await self._send(Command("batches"))
+
+    async def release(self, *, everything: bool = False) -> int:
+        """Ends the holds of labelers who have gone silent, and returns how many."""
+        silence = -1 if everything else round(notices.SILENCE_SECONDS * 1000)
+        return int(self.found(await self.server.script("release", self.keys.many("state", *_HOLDING), silence))[0])
+
     async def last_id(self, stream: str) -> str | None:
         """The id of the last entry ever written, if there was one."""
         if not await self.server.call("EXISTS", self.keys(stream)):
@@ -198,8 +210,9 @@ class StoredStudy:
         return str((await self.server.call("HGET", self.keys("state"), f"cursor:{stream}") or b"0-0").decode())
 
     async def status(self) -> Status:
-        reply = await self.server.script("status", self.keys.many("state", "lease", "items", "votes", "verdicts"))
-        version, stored, problem, lease, backlog, seconds, microseconds = self.found(reply)
+        keys = self.keys.many("state", "lease", "items", "votes", "verdicts", *_HOLDING)
+        reply = await self.server.script("status", keys, round(notices.SILENCE_SECONDS * 1000))
+        version, stored, problem, lease, backlog, seconds, microseconds, *waiting = self.found(reply)
         codec.check_format(self.name, version)
         with codec.reading(self.name):
             status = msgspec.json.decode(stored, type=Status)
@@ -207,18 +220,7 @@ class StoredStudy:
         status.owner = lease.decode(errors="replace").rpartition("#")[0] if lease else None
         if status.oldest_request_at is not None:
             status.oldest_request_age = max(0.0, int(seconds) + int(microseconds) / 1e6 - status.oldest_request_at)
-        notices = {}
-        if problem:
-            notices["halted"] = f"The study cannot go on: {problem.decode(errors='replace')}"
-        if status.owner is None and (status.state == "running" or backlog):
-            notices["no_owner"] = "No worker is running this study. Start one with: streamest worker"
-        if status.oldest_request_age > _STUCK_SECONDS and status.state == "running":
-            notices["stuck"] = (
-                f"A request has been open for {status.oldest_request_age / 3600:.1f} hours, and later items "
-                "are not counted until it is answered or skipped. "
-                + ("Is the expert at work?" if status.checks_open else "Are there enough different voters?")
-            )
-        status.warnings += [Notice(code, message) for code, message in notices.items()]
+        status.warnings += notices.notices_now(status, problem, notices.Waiting(*waiting))
         return status
 
     async def trace(self) -> list[Point]:

@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from math import inf
 
 from streamest.study.events import EXPIRED, NO, SKIP, YES, Reason, Refusal, Vote
-from streamest.study.ledger import Changes, Presence, SampleLedger
+from streamest.study.ledger import Changes, Ledger, Presence, SampleLedger
 from streamest.study.settings import Settings
+from streamest.study.starving import PATIENCE
 from streamest.study.walks import Step, Walk, parse_request
 
 UNKNOWN_ITEM = Refusal(Reason.UNREQUESTED, "no vote was requested for this item")
@@ -14,8 +15,6 @@ UNKNOWN_REQUEST = Refusal(Reason.UNREQUESTED, "no such request was made for this
 ANSWERED = Refusal(Reason.DUPLICATE, "the request has been answered")
 CLOSED = Refusal(Reason.LATE, "the request had expired or been answered")
 _NOT_OPEN = Refusal(Reason.UNREQUESTED, "the item had no open request")
-# In seconds, the least silence after which a voter has left.
-_PATIENCE = 30.0
 # How many voters to remember, and for at least how many votes.
 _PRESENT, _RECENT = 24, 200
 
@@ -26,8 +25,13 @@ class Asking:
     # Whether it makes requests. A pause then holds them, and a skip uses one up.
     steers = True
 
-    def __init__(self, settings: Settings, ledger: SampleLedger) -> None:
-        self._settings, self._ledger = settings, ledger
+    def __init__(self, settings: Settings, study: Ledger, ledger: SampleLedger) -> None:
+        self._settings, self._study, self._ledger = settings, study, ledger
+
+    @property
+    def can_starve(self) -> bool:
+        """Whether a request can be left that no voter may answer."""
+        return self.steers and not self._settings.repeat_voters
 
     def send(self, walk: Walk, filter_votes: int, changes: Changes) -> None:
         changes.requests.append(
@@ -81,18 +85,22 @@ class _WhoIsPresent(Asking):
 
     A voter has left after many votes by others, or after a silence well beyond what its last request had
     waited. Time in a pause or without a worker is no silence. An unnamed voter, or one who may repeat, can
-    answer anything.
+    answer anything. Files come back when they will, so with those no silence counts.
     """
+
+    @property
+    def can_starve(self) -> bool:
+        return self._study.batched and super().can_starve
 
     def _note(self, walk: Walk, voter: str, now: float) -> None:
         present = self._ledger.present
         present.pop(voter, None)
-        present[voter] = Presence(self._ledger.votes, now, _PATIENCE + 3 * (now - walk.asked_at))
+        present[voter] = Presence(self._ledger.votes, now, PATIENCE + 3 * (now - walk.asked_at))
         if len(present) > _PRESENT:
             del present[next(iter(present))]
 
     def _leaves_at(self, last: Presence) -> float:
-        return max(last.at, self._ledger.started_at) + last.patience
+        return inf if self._study.batched else max(last.at, self._ledger.started_at) + last.patience
 
     def _served(self, walk: Walk) -> bool:
         recent = self._ledger.votes - max(_RECENT, 4 * self._settings.max_in_flight)

@@ -40,6 +40,13 @@ _MEMORY = 200
 _AHEAD = 25
 
 
+def rounds_of_checks(budget: int) -> int:
+    rounds, ends = 1, CheckLedger().round_ends
+    while ends <= _LAST_ROUND * budget:
+        rounds, ends = rounds + 1, ceil(_ROUND_GROWTH * ends)
+    return rounds
+
+
 class Desk:
     """That of a study without checks."""
 

@@ -16,7 +16,9 @@ ANSWERS = {
     **dict.fromkeys((b"yes", b"y", b"true", b"1"), YES),
     **dict.fromkeys((b"no", b"n", b"false", b"0"), NO),
     b"skip": SKIP,
+    b"give-up": EXPIRED,
 }
+WORDS = {YES: "yes", NO: "no", SKIP: "skip", EXPIRED: "give-up"}
 
 
 class Reason(StrEnum):
@@ -73,8 +75,8 @@ Vote = tuple[str, str, str, str]
 
 
 class Command(NamedTuple):
-    action: Literal["start", "pause", "resume", "budget", "checks", "report"]
-    # For start, the id of the last item that belongs to the pool. For budget and checks, the new budget.
+    action: Literal["start", "pause", "resume", "budget", "checks", "cap", "batches", "report"]
+    # For start, the id of the last item that belongs to the pool. For budget, checks and cap, the new number.
     argument: str = ""
 
 
@@ -193,6 +195,10 @@ def parse_command(fields: Fields | None) -> Command | Refusal:
             return Command("budget", argument.decode())
         case b"checks" if argument.isdigit():
             return Command("checks", argument.decode())
+        case b"cap" if argument.isdigit():
+            return Command("cap", argument.decode())
+        case b"batches":
+            return Command("batches")
     return Refusal(Reason.MALFORMED, "this is no command; use the command line or the client")
 
 
@@ -234,4 +240,4 @@ def checked_vote(item: str, answer: object, request: str, voter: str) -> Vote:
     parsed = parse_vote(_encoded(["item", item, "vote", word, "request", request, "voter", voter]))
     if isinstance(parsed, Refusal):
         raise InvalidInput(f"the vote on {item[:40]!r} cannot be sent: {parsed.detail}.")
-    return item, {YES: "yes", NO: "no", SKIP: "skip"}[parsed[1]], request, voter
+    return item, WORDS[parsed[1]], request, voter

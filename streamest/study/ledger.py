@@ -14,6 +14,7 @@ from streamest.rules.population import Population
 from streamest.study import limits
 from streamest.study.deck import BandSize
 from streamest.study.pool import Pool
+from streamest.study.starving import Heard
 from streamest.study.walks import Walk
 
 NO_SEGMENT, OTHER_SEGMENTS = "(none)", "(other)"
@@ -129,6 +130,11 @@ class Ledger(Struct):
     check_budget: int = 0
     earlier_checks: int = 0
     earlier_verdicts: int = 0
+    # The vote cap, once it has been lowered.
+    cap: int | None = None
+    # Whether requests go out in files.
+    batched: bool = False
+    heard: dict[str, Heard] = {}
 
     @property
     def most_answers(self) -> int:

@@ -15,6 +15,7 @@ The rules:
 A driver passes events in, meets `sample.need` after each, and stores `take_changes()`.
 """
 
+from collections.abc import Collection
 from copy import deepcopy
 from math import inf
 
@@ -23,10 +24,12 @@ from streamest.study import limits
 from streamest.study.asking import asking_of
 from streamest.study.events import Command, Reason, Refusal, position
 from streamest.study.ledger import Changes, CheckLedger, Ending, Ledger, SampleLedger
+from streamest.study.options import cap_problem
 from streamest.study.order import order_of
 from streamest.study.pool import Pool
 from streamest.study.sample import Sample
 from streamest.study.settings import Settings
+from streamest.study.starving import hear
 
 POOL_CLOSED = Refusal(Reason.LATE, "the pool was closed before this item was written")
 ENROLLED = Refusal(Reason.DUPLICATE, "the item is enrolled already")
@@ -101,7 +104,23 @@ class Study:
                 sample.resume(now)
         elif command.action in ("budget", "checks"):
             return self._set_budget(command.action, int(command.argument))
+        elif command.action == "cap":
+            return self._set_cap(int(command.argument))
+        elif command.action == "batches":
+            ledger.batched = True
         return None
+
+    def _set_cap(self, cap: int) -> Refusal | None:
+        if problem := cap_problem(self.settings, cap):
+            return Refusal(Reason.MALFORMED, problem)
+        if self.ledger.sample and cap != (self.ledger.cap or self.settings.max_votes):
+            self.ledger.sample.replan = True
+        self.ledger.cap = cap
+        return None
+
+    def heard_from(self, voters: Collection[str], now: float) -> None:
+        # With more voters than an item can have, one is always left.
+        hear(self.ledger.heard, voters, now, self.settings.max_votes + 1)
 
     def _set_budget(self, kind: str, most: int) -> Refusal | None:
         ledger = self.ledger

@@ -151,14 +151,15 @@ def check_name(study: str) -> str:
     return study
 
 
-def _duration(text: str) -> float:
+def duration(name: str, text: str, least: float, most: float = 366 * _DAY) -> float:
+    """In seconds, which is also the unit of a bare number."""
     part = r"(\d+(?:\.\d+)?)(ms|[smhdw]|$)"
     text = text.strip().lower()
     if len(text) > 40 or not re.fullmatch(f"(?:{part})+", text):
-        raise InvalidInput(f"--window is {text[:40]!r}; give a duration such as 30s, 90m, 1h30m, 1d or 1w.")
+        raise InvalidInput(f"{_flag(name)} is {text[:40]!r}; give a duration such as 30s, 90m, 1h30m, 1d or 1w.")
     seconds = sum(float(number) * _UNITS[unit] for number, unit in re.findall(part, text))
-    if not 1 <= seconds <= 366 * _DAY:
-        raise InvalidInput(f"--window is {text}; give a duration from 1s to 366d.")
+    if not least <= seconds <= most:
+        raise InvalidInput(f"{_flag(name)} is {text}; give a duration from {least:g}s to {most / _DAY:g}d.")
     return seconds
 
 
@@ -259,6 +260,12 @@ def _vote_caps(options: Options) -> tuple[int, int, int]:
     return flip, cap, options.depth or min(method.usual_depth(cap), cap // flip)
 
 
+def usual_flight(budget: int, options: Options | Settings) -> int:
+    # An expert alone may as well get all checks at once, unless the study is to stop early.
+    at_once = budget // 200 if budget or options.half_width else options.checks or 0
+    return min(max(at_once, 20), 1000)
+
+
 def settings_from(options: Options) -> Settings:
     _check_ranges(options)
     options = _with_panel(options)
@@ -268,8 +275,6 @@ def settings_from(options: Options) -> Settings:
         raise InvalidInput(f"the published coefficients are for depth 15, not {depth}; use optimised ones.")
     published = depth == PUBLISHED_DEPTH and options.noise <= PUBLISHED_NOISE
     budget = options.budget or _OBSERVED_BUDGET * options.observe
-    # An expert alone may as well get all checks at once, unless the study is to stop early.
-    at_once = budget // 200 if budget or options.half_width else options.checks or 0
     settings = Settings(
         budget=budget,
         method=options.method,
@@ -277,14 +282,14 @@ def settings_from(options: Options) -> Settings:
         confidence=options.confidence,
         max_votes=cap,
         half_width=options.half_width,
-        max_in_flight=options.max_in_flight or (limits.IN_FLIGHT if options.observe else min(max(at_once, 20), 1000)),
+        max_in_flight=options.max_in_flight or (limits.IN_FLIGHT if options.observe else usual_flight(budget, options)),
         request_timeout=options.request_timeout or (_DAY if options.observe else None),
         max_skips=options.max_skips,
         order=options.order,
         repeat_voters=options.repeat_voters,
         seed=options.seed,
         pool_size=options.pool_size or min(budget + _POOL_PER_CHECK * (options.checks or 0), limits.BUDGET),
-        window=None if options.window is None else _duration(options.window),
+        window=None if options.window is None else duration("window", options.window, 1),
         observe=options.observe,
         flip=flip,
         depth=depth,
@@ -323,6 +328,16 @@ def check_budget(settings: Settings, budget: int) -> None:
             f"a budget of {budget} is too small, as one item can take {longest_walk(settings)} votes; "
             f"give a budget of at least {least} or lower --max-votes."
         )
+
+
+def cap_problem(settings: Settings, cap: int) -> str | None:
+    """Why a study's vote cap cannot be changed to this, if it cannot."""
+    if settings.observe:
+        return "a study that only observes has no say in how many votes an item gets"
+    if not settings.lowest_cap <= cap <= settings.max_votes:
+        why = f", as a panel of {settings.panel} needs that many to decide" * (settings.target == "panel")
+        return f"this study's cap can be at most {settings.max_votes}, and must be at least {settings.lowest_cap}{why}"
+    return None
 
 
 def settings_of(options: dict[str, Any]) -> Settings:

@@ -87,6 +87,7 @@ class Progress:
     holdings: Holdings | None = None
     # Where an item that is drawn again costs nothing.
     repeats: Repeats | None = None
+    cap: int | None = None
 
     def draws_for(self, new: float) -> float:
         """The draws in all by the time that this many more have been new items."""

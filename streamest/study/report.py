@@ -22,6 +22,8 @@ _ITEMS_FOR_FIT = 30
 _MARKS = {"always yes": "always saying yes", "always no": "always saying no", "guesses": "no better than guessing"}
 # The expert is behind when this many times `max_in_flight` items wait.
 _WAITING_FOR_EXPERT = 10
+# Voters who are wrong one time in fifty would have disagreed by then, 19 times in 20.
+_REPEATS_TO_TELL, _UNVARYING = 100, 0.003
 
 
 def segment_names(named: list[str]) -> list[str]:
@@ -167,6 +169,20 @@ def _warnings(
     return [Notice(code, message) for code, message in notices.items()]
 
 
+def _unvarying(tally: Tally) -> list[Notice]:
+    """For votes that may all be one judge's."""
+    repeats = sum(items * (cell.votes - 1) for cell, items in tally.items() if cell.votes)
+    mixed = sum(items for cell, items in tally.items() if 0 < cell.yes < cell.votes)
+    if repeats < _REPEATS_TO_TELL or mixed > _UNVARYING * repeats:
+        return []
+    message = (
+        f"In {repeats:,.0f} repeated votes, {'hardly an' if mixed else 'no'} item got "
+        "two different answers. If one judge gives the same answer every time, repeats are wasted, and its mistakes "
+        "cannot show in its votes. Use a panel of one with checks: --panel 1 --checks N, or panel=1, checks=N."
+    )
+    return [Notice("repeats", message)]
+
+
 def report(name: str, study: Study, last_window: Window | None = None) -> Status:
     settings, ledger, sample = study.settings, study.ledger, study.sample
     status = Status(
@@ -181,6 +197,7 @@ def report(name: str, study: Study, last_window: Window | None = None) -> Status
         check_budget=ledger.check_budget,
         confidence=settings.confidence,
         budget=ledger.budget,
+        vote_cap=ledger.cap or settings.max_votes,
         rejected=sum(ledger.rejected.values()),
         rejected_by_reason=dict(ledger.rejected),
         items_enrolled=sum(pool.enrolled for pool in ledger.pools),
@@ -236,6 +253,8 @@ def report(name: str, study: Study, last_window: Window | None = None) -> Status
         status.ambiguous_share = sample.count.target.ambiguous_share(tally)
     named = bool(study.voters.records) and not settings.repeat_voters
     status.warnings = _warnings(status, sample, found, any(part.doubt for part, _ in parts.values()), named)
+    if not named or len(study.voters.records) == 1:
+        status.warnings += _unvarying(tally)
     if marks := Counter(study.voters.marks()):
         suspects = ", ".join(f"{number} {_MARKS[mark]}" for mark, number in sorted(marks.items()))
         status.warnings.append(Notice("voter", f"Suspect voters: {suspects}. See who with: streamest voters {name}"))

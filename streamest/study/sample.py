@@ -5,15 +5,18 @@ The rules:
 1. Items are admitted in the pool's order, and keep the rule that they were admitted under.
 2. An item is admitted only if the budget can finish it and every walk in flight, in the worst case.
 3. A walk has at most one open request. Every request costs one, and none is made past the budget.
-4. A skipped or expired request is replaced. After `max_skips` in a row, or with no budget left, the walk
-   ends unresolved. It is still counted.
+4. A skipped or expired request is replaced. After `max_skips` in a row, with no budget left, at a
+   lowered vote cap, or when its request is given up, the walk ends unresolved. It is still counted.
 5. Walks are counted in admission order, and only the unbroken run of ended ones, because negatives
    finish first. With checks, a walk passes the expert's desk first.
 6. When the sample needs items or a phase it says so in `need`, and admits nothing until it gets them.
+7. Where requests go out in files, each wave of items costs rounds. So it admits all that it can at once, and
+   leaves the last of the budget, which would go to ever smaller waves.
 """
 
 from collections import Counter, OrderedDict
 from collections.abc import Iterable
+from itertools import islice
 from math import inf
 
 from streamest.inference import steering
@@ -28,6 +31,7 @@ from streamest.study.line import Line
 from streamest.study.methods import longest_walk
 from streamest.study.phases import Phase, Progress
 from streamest.study.settings import Settings
+from streamest.study.starving import Starved, starving
 from streamest.study.targets import count_of
 from streamest.study.walks import Step, Walk, stop_draw
 
@@ -35,6 +39,7 @@ from streamest.study.walks import Step, Walk, stop_draw
 _CARRIED = 0.5
 # The half-width is checked each time the count has grown by this factor.
 _LOOK_GROWTH = 1.02
+_IN_BATCHES, _LAST_WAVE = 20_000, 0.9
 
 _REPEAT = Refusal(Reason.REPEAT_VOTER, "this voter has voted on the item; see --repeat-voters")
 _OPEN, _HELD, _FINISHED, _UNRESOLVED = Step
@@ -71,7 +76,7 @@ class Sample:
         self.settings, self.ledger, self._study = settings, ledger, study
         self.phases = list(phases)
         self.count = count_of(settings, self.phases, tally)
-        self.asking = asking_of(settings)(settings, ledger)
+        self.asking = asking_of(settings)(settings, study, ledger)
         self.changes = Changes()
         self.need: Need | None = None
         self.feed = feed_of(settings, ledger)
@@ -83,6 +88,8 @@ class Sample:
         by_age = sorted(self.line.walks, key=lambda walk: walk.asked_at)
         self._open = OrderedDict((walk.index, walk) for walk in by_age if walk.step is _OPEN)
         self._held = [walk for walk in self.line.walks if walk.step is _HELD]
+        # The cap that the open requests are known to be under.
+        self._cap: int | None = None
         flying = [*self._open.values(), *self._held]
         self.in_flight = len(flying)
         self.refining = sum(walk.votes >= self._tables[walk.phase][walk.band].filter_votes for walk in flying)
@@ -99,6 +106,10 @@ class Sample:
     def committed(self) -> int:
         """What the sample will have spent if every walk in flight goes as deep as it can."""
         return self.ledger.spent + self._reserved - len(self._open)
+
+    def starving(self, most: int | None = None) -> list[Starved]:
+        """Among the `most` oldest open requests."""
+        return starving(self._study.heard, islice(self._open.values(), most)) if self.asking.can_starve else []
 
     def progress(self) -> Progress:
         ledger = self.ledger
@@ -124,6 +135,7 @@ class Sample:
             band_states=self._band_states(counted) if ledger.bands else {},
             holdings=ledger.holdings,
             repeats=self.feed.repeats,
+            cap=self._study.cap,
         )
 
     def _band_states(self, counted: dict[Cell, int]) -> steering.BandStates:
@@ -159,6 +171,10 @@ class Sample:
         walk, asking = self.line.find(item, request), self.asking
         if walk is None or walk.step is not _OPEN or not asking.fits(vote, walk, self.changes):
             return asking.why_not(vote, walk)
+        if answer == EXPIRED:
+            self._withdraw([walk], now)
+            self.admit(now)
+            return None
         if voter and voter in walk.voters and not self.settings.repeat_voters and walk.has_voted(voter):
             return _REPEAT
         if answer == SKIP:
@@ -193,9 +209,10 @@ class Sample:
         """Close the requests that were due by `until`. Stops early when a need arises."""
         if self._study.paused:
             return
-        for walk in self.asking.withdrawn(self._open.values(), until):
-            self.ledger.expired += 1
-            self._give_up(walk, now)
+        self._withdraw(self.asking.withdrawn(self._open.values(), until), now)
+        if (cap := self._study.cap) and cap != self._cap:
+            self._cap = cap
+            self._withdraw([walk for walk in self._open.values() if walk.votes >= cap], now)
         if (timeout := self.settings.request_timeout) is not None:
             self.desk.expire(until - timeout, self.changes, now)
         self.go_on(now)
@@ -226,20 +243,21 @@ class Sample:
     def abandon(self, now: float) -> None:
         """End every walk in flight as unresolved, and every open check."""
         self.desk.abandon(self.changes)
-        self.ledger.expired += len(self._open)
         flying, self._held = [*self._open.values(), *self._held], []
-        for walk in flying:
-            self._give_up(walk, now)
+        self._withdraw(flying, now)
         self.go_on(now)
 
-    def _give_up(self, walk: Walk, now: float) -> None:
-        if self._open.pop(walk.index, None):
-            walk.answers += EXPIRED
-        self._end(walk, _UNRESOLVED, now)
+    def _withdraw(self, walks: list[Walk], now: float) -> None:
+        for walk in walks:
+            if self._open.pop(walk.index, None):
+                walk.answers += EXPIRED
+                self.ledger.expired += 1
+            self._end(walk, _UNRESOLVED, now)
 
     def admit(self, now: float) -> None:
         """Admit what may be admitted, and note a need or the sample's end."""
-        ledger, most, desk, line = self.ledger, self.settings.max_in_flight, self.desk, self.line.walks
+        ledger, desk, line, batched = self.ledger, self.desk, self.line.walks, self._study.batched
+        most = max(self.settings.max_in_flight, _IN_BATCHES * batched)
         self.need = ledger.ending = None
         while self.in_flight < most:
             depth = (
@@ -272,10 +290,11 @@ class Sample:
                 return
 
     def _ending(self, worst_case: int, left: int) -> Ending | None:
-        ledger = self.ledger
+        ledger, study = self.ledger, self._study
         if ledger.precise:
             return Ending.HALF_WIDTH
-        if (worst_case > self._study.budget and not self.desk.wants_items) or self.desk.exhausted:
+        spent = worst_case > study.budget or (study.batched and ledger.spent > _LAST_WAVE * study.budget)
+        if (spent and not self.desk.wants_items) or self.desk.exhausted:
             return Ending.BUDGET
         if not left and (ledger.pool.closed or ledger.pool.cutoff is not None):
             return Ending.ITEMS
@@ -304,12 +323,12 @@ class Sample:
             self._end(walk, _FINISHED, now)
 
     def _ask(self, walk: Walk, now: float) -> None:
-        changes = self.changes
+        changes, study = self.changes, self._study
         changes.walks[walk.index] = walk
-        if self._study.paused and self.asking.steers:
+        if study.paused and self.asking.steers:
             walk.step = _HELD
             self._held.append(walk)
-        elif self.ledger.spent >= self._study.budget:
+        elif self.ledger.spent >= study.budget or (study.cap and walk.votes >= study.cap):
             self._end(walk, _UNRESOLVED, now)
         else:
             walk.step, walk.asked_at = _OPEN, now
@@ -340,7 +359,7 @@ class Sample:
             self._ask(walk, now)
         else:
             self._end(walk, _UNRESOLVED, now)
-        if self.in_flight < self.settings.max_in_flight:
+        if self.in_flight < self.settings.max_in_flight or self._study.batched:
             self.admit(now)
 
     def _miss(self, walk: Walk, how: str, voter: str, now: float) -> None:

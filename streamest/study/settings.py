@@ -3,6 +3,7 @@
 from typing import Literal
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 TargetName = Literal["crowd", "panel", "expert"]
 Order = Literal["hash", "arrival"]
@@ -50,6 +51,20 @@ class Settings(Struct, frozen=True, kw_only=True):
     def reuses_answers(self) -> bool:
         """A label is the same at every draw of an item. A crowd's value is a draw itself, and must be made anew."""
         return self.weighted and self.target != "crowd"
+
+    @property
+    def lowest_cap(self) -> int:
+        """Under a lower one, no walk could finish."""
+        return self.max_votes // 2 + 1 if self.target == "panel" else self.flip
+
+    def capped(self, cap: int | None) -> "Settings":
+        """What rules are designed by under a lowered cap. A panel keeps its size, which defines its share."""
+        if cap is None or self.target == "panel":
+            return self
+        depth = min(self.depth, cap // self.flip)
+        lost = self.coefficients == "published" and depth < self.depth
+        coefficients = "optimised" if lost else self.coefficients
+        return replace(self, max_votes=cap, depth=depth, overlap=min(self.overlap, cap), coefficients=coefficients)
 
     @property
     def target(self) -> TargetName:

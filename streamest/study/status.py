@@ -7,6 +7,8 @@ from msgspec import Struct
 from streamest.study.settings import TargetName
 
 State = Literal["enrolling", "running", "paused", "done"]
+# The warnings that a labeler should hear. None of them gives an estimate away.
+FOR_LABELERS = ("starved", "stuck", "no_owner", "halted")
 
 
 class Segment(Struct):
@@ -69,6 +71,7 @@ class Status(Struct, kw_only=True):
     high: float = 1.0
     confidence: float
     raw_estimate: float | None = None
+    vote_cap: int | None = None
     budget: int
     requests: int = 0
     votes: int = 0

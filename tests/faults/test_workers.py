@@ -127,7 +127,9 @@ async def test_a_clean_shutdown_hands_the_study_over_at_once(server, processes):
 
 
 @pytest.mark.parametrize(
-    ("either_redis", "options"), [("valkey", {}), ("redis", {"method": "tuned", "checks": 500})], indirect=["either_redis"]
+    ("either_redis", "options"),
+    [("valkey", {}), ("redis", {"method": "tuned", "checks": 500})],
+    indirect=["either_redis"],
 )
 async def test_lost_replies_cut_connections_and_flushed_scripts_lose_nothing(server, either_redis, caplog, options):
     stored = await prepare(server, budget=2500, **options)

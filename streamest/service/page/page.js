@@ -159,6 +159,11 @@ function windowHistory(status, windows) {
   );
 }
 
+function labelLinks(status) {
+  const link = (text, more) => Object.assign(html("a", "", text), { href: `label?study=${status.study}${more}` });
+  return html("nav", "", status.budget && !status.observe && link("Vote", ""), status.check_budget && link("Check", "&expert"));
+}
+
 function card(status, history) {
   const ending = status.stop_reason ? ENDINGS[status.stop_reason] : "";
   const state = status.window_start === null
@@ -168,7 +173,7 @@ function card(status, history) {
   return html(
     "section",
     "",
-    html("div", "title", html("h2", "", status.study), html("span", "quiet", state)),
+    html("div", "title", html("h2", "", status.study), html("span", "quiet", state), status.state !== "done" && labelLinks(status)),
     status.estimate === null
       ? html("p", "quiet", "No estimate yet.")
       : html("p", "", html("span", "estimate", percent(status.estimate)), `is the share of ${status.share_of}; ${range(status)} with ${+(100 * status.confidence).toPrecision(6)}% confidence`),

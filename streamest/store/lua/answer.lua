@@ -1,10 +1,11 @@
 #!lua
 -- Writes votes and settles the claims that they answer, so that a crash cannot do just one of the two.
--- KEYS: state, votes, requests, claims, holds.
+-- KEYS: state, votes, requests, claims, holds, holders, signs.
 -- ARGV: group, '1' if a voter may repeat, and a MessagePack list of {item, vote, request, voter}.
 -- Returns 1, or nothing if there is no such study.
+-- include shared
 
-local state, votes, requests, claims, holds = unpack(KEYS)
+local state, votes, requests, claims, holds, holders, signs = unpack(KEYS)
 if redis.call('EXISTS', state) == 0 then
   return false
 end
@@ -13,19 +14,10 @@ end
 local function answers(id, item, voter)
   local entry = redis.call('XRANGE', requests, id, id)[1]
   local fields = entry and entry[2]
-  if not fields then
-    return true
-  end
-  if ARGV[2] ~= '1' and fields[#fields - 1] == 'voted' then
-    for _, name in ipairs(cjson.decode(fields[#fields])) do
-      if name == voter then
-        return false
-      end
-    end
-  end
-  return fields[4] == item
+  return not fields or (fields[4] == item and (ARGV[2] == '1' or not has_voted(fields, voter)))
 end
 
+local now = milliseconds()
 for _, vote in ipairs(cmsgpack.unpack(ARGV[3])) do
   local item, request, voter = vote[1], vote[3], vote[4]
   local fields = {'item', item, 'vote', vote[2]}
@@ -39,9 +31,11 @@ for _, vote in ipairs(cmsgpack.unpack(ARGV[3])) do
   end
   redis.call('XADD', votes, '*', unpack(fields))
   local id = redis.call('HGET', claims, request)
+  show_life(holders, signs, request, now)
   if id and answers(id, item, voter) then
     redis.call('XACK', requests, ARGV[1], id)
     redis.call('HDEL', claims, request)
+    redis.call('HDEL', holders, request)
     redis.call('ZREM', holds, request)
   elseif id then
     redis.call('ZADD', holds, 0, request)

@@ -1,56 +1,37 @@
 #!lua
 -- Hands open requests, or checks, to a labeler. An entry cannot be put back in the stream, as each one costs a vote.
 -- So a delivered request stays in `holds` until it is answered, and is free again when its hold ends.
--- KEYS: state, requests, walks, claims (request to entry id), holds (request by the end of its hold).
--- ARGV: group, voter ('' to take any), most requests, hold in milliseconds, free requests to pass over.
+-- KEYS: state, requests, walks, claims (request to entry id), holds (request by the end of its hold), holders, signs.
+-- ARGV: group, voter ('' to take any), most requests, hold in milliseconds, free requests to pass over,
+--       the holder, and for how many milliseconds it is expected to be silent.
 -- Returns {entries' fields, where to go on among the free requests or -1 at their end, newest entry id},
 -- or nothing if there is no such study.
+-- include shared
 
-local state, requests, walks, claims, holds = unpack(KEYS)
-local group, voter, most, offset = ARGV[1], ARGV[2], tonumber(ARGV[3]), tonumber(ARGV[5])
-local SCAN, OPEN = 200, 0
+local state, requests, walks, claims, holds, holders, signs = unpack(KEYS)
+local group, voter, most, offset, holder = ARGV[1], ARGV[2], tonumber(ARGV[3]), tonumber(ARGV[5]), ARGV[6]
+local SCAN, SIGNS_KEPT = 200, 120000
 if redis.call('EXISTS', state) == 0 then
   return false
 end
 redis.pcall('XGROUP', 'CREATE', requests, group, '0', 'MKSTREAM')
-local time = redis.call('TIME')
-local now = time[1] * 1000 + math.floor(time[2] / 1000)
+local now = milliseconds()
 local taken = {}
-
-local function is_open(request)
-  local kind, index, number = string.match(request, '^([rc])(%d+)%.(%d+)$')
-  local stored = index and redis.call('HGET', walks, index)
-  local walk = stored and cjson.decode(stored)
-  if kind == 'c' then
-    local check = walk and walk[11]
-    return type(check) == 'table' and check[3] and #check[2] + 1 == tonumber(number)
-  end
-  return walk and walk[2] == OPEN and #walk[3] + 1 == tonumber(number)
-end
-
-local function has_voted(fields)
-  if voter ~= '' and fields[#fields - 1] == 'voted' then
-    for _, name in ipairs(cjson.decode(fields[#fields])) do
-      if name == voter then
-        return true
-      end
-    end
-  end
-  return false
-end
 
 -- Returns whether the request was left for somebody else.
 local function offer(request, id, fields)
-  if not (fields and is_open(request)) then
+  if not (fields and is_open(walks, request)) then
     redis.call('XACK', requests, group, id)
     redis.call('HDEL', claims, request)
+    redis.call('HDEL', holders, request)
     redis.call('ZREM', holds, request)
     return false
   end
-  local leave = has_voted(fields)
+  local leave = has_voted(fields, voter)
   redis.call('HSET', claims, request, id)
   redis.call('ZADD', holds, leave and 0 or now + ARGV[4], request)
   if not leave then
+    redis.call('HSET', holders, request, holder)
     taken[#taken + 1] = fields
   end
   return leave
@@ -75,6 +56,10 @@ if #taken < most then
     offer(entry[2][2], entry[1], entry[2])
     more = true
   end
+end
+if #taken > 0 then
+  redis.call('ZREMRANGEBYSCORE', signs, '-inf', now - SIGNS_KEPT)
+  redis.call('ZADD', signs, 'GT', now + ARGV[7], holder)
 end
 local newest = #taken == 0 and redis.call('XREVRANGE', requests, '+', '-', 'COUNT', 1)[1]
 return {taken, more and offset or -1, newest and newest[1] or '0-0'}

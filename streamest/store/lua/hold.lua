@@ -1,10 +1,11 @@
 #!lua flags=allow-oom
 -- Extends or ends a labeler's hold on requests that are still unanswered.
--- KEYS: holds.
+-- KEYS: holds, holders, signs.
 -- ARGV: milliseconds from now, then the requests.
+-- include shared
 
-local time = redis.call('TIME')
-local ends = time[1] * 1000 + math.floor(time[2] / 1000) + ARGV[1]
+local now = milliseconds()
 for i = 2, #ARGV do
-  redis.call('ZADD', KEYS[1], 'XX', ends, ARGV[i])
+  redis.call('ZADD', KEYS[1], 'XX', now + ARGV[1], ARGV[i])
+  show_life(KEYS[2], KEYS[3], ARGV[i], now)
 end

@@ -1,7 +1,10 @@
 #!lua flags=no-writes
 -- Reads what a study last published, with the figures that change even when no worker runs.
--- KEYS: state, lease, items, votes, verdicts.
--- Returns {format, status, problem, lease, backlog, server seconds, microseconds}, or nothing for no study.
+-- KEYS: state, lease, items, votes, verdicts, walks, holders, signs, holds, check-holds.
+-- ARGV: the milliseconds of silence after which a holder has gone.
+-- Returns {format, status, problem, lease, backlog, server seconds, microseconds, requests whose holder has gone,
+-- starved requests, the fewest voters on one of those}, or nothing for no study.
+-- include shared
 
 local state = KEYS[1]
 if redis.call('EXISTS', state) == 0 then
@@ -22,7 +25,23 @@ local function unread(key, name)
   return math.min(info['length'], math.max(1, info['entries-added'] - (tonumber(done[2]) or 0)))
 end
 
-local stored = redis.call('HMGET', state, 'format', 'status', 'problem')
-local now = redis.call('TIME')
+local stored = redis.call('HMGET', state, 'format', 'status', 'problem', 'starving')
+local time, now = redis.call('TIME'), milliseconds()
 local backlog = unread(KEYS[3], 'items') + unread(KEYS[4], 'votes') + unread(KEYS[5], 'verdicts')
-return {stored[1], stored[2], stored[3], redis.call('GET', KEYS[2]), backlog, now[1], now[2]}
+local walks, holders, signs, holds, check_holds = unpack(KEYS, 6)
+local since, held, starved, fewest = now - ARGV[1], 0, 0, 0
+for _, key in ipairs({holds, check_holds}) do
+  held = held + #forsaken(walks, key, holders, signs, now, since, 200)
+end
+
+-- A named voter who is at work on a request will answer it, though the study may not have heard of them yet.
+local function attended(request)
+  local holder, silent = holder_of(holders, signs, request, since)
+  return holder and not silent and holder:sub(1, 1) ~= '#' and (tonumber(redis.call('ZSCORE', holds, request)) or 0) > now
+end
+for _, entry in ipairs(cjson.decode(stored[4] or '[]')) do
+  if entry[1] * 1000 <= now and not attended(entry[2]) then
+    starved, fewest = starved + 1, starved == 0 and entry[3] or math.min(fewest, entry[3])
+  end
+end
+return {stored[1], stored[2], stored[3], redis.call('GET', KEYS[2]), backlog, time[1], time[2], held, starved, fewest}

@@ -43,4 +43,4 @@ def longest_walk(settings: Settings) -> int:
 
 def next_phase(settings: Settings, progress: Progress) -> Phase | None:
     """None means that the method has its answer. This may run a solver, so call it off the event loop."""
-    return method_of(settings).next_phase(settings, progress)
+    return method_of(settings).next_phase(settings.capped(progress.cap), progress)

@@ -1,0 +1,213 @@
+"""Commands for people who work in spreadsheets or batches."""
+
+import re
+import shlex
+from collections.abc import AsyncIterator
+from math import ceil
+from pathlib import Path
+from typing import Annotated
+
+import anyio
+from cyclopts import Parameter
+from msgspec.structs import replace
+
+from streamest.cli.common import EMBEDDED, FLAT, Json, Name, Where, printable, show
+from streamest.cli.display import status_view
+from streamest.errors import InvalidInput
+from streamest.files.export import format_of, write
+from streamest.files.sheets import Filled, SheetOptions, SheetRow, read_sheet, ticket
+from streamest.service.owner import catch_up
+from streamest.store.claims import Claims, Request, side_of
+from streamest.store.keys import EXPERT, VOTERS, Side
+from streamest.store.studies import StoredStudy
+from streamest.study.desk import rounds_of_checks
+from streamest.study.events import checked_vote
+from streamest.study.options import duration, usual_flight, within
+from streamest.study.settings import Settings
+from streamest.study.status import FOR_LABELERS, Status
+from streamest.study.walks import Step
+
+_USUAL = SheetOptions()
+_BATCH, _MOST_ROWS = 1000, 100_000
+
+
+async def _open_tickets(stored: StoredStudy) -> dict[str, str]:
+    """The item of each open request and check."""
+    await catch_up(stored)
+    sample = (await stored.load()).study.sample
+    asked = [(walk.request, walk.item) for walk in sample.line.walks if walk.step is Step.OPEN] if sample else []
+    asked += [(walk.check_request, walk.item) for walk in sample.desk.open.values()] if sample else []
+    return {ticket(stored.name, request, item): item for request, item in asked}
+
+
+def _paths(file: Path, voters: tuple[str, ...]) -> dict[str, Path]:
+    if len(voters) < 2:
+        return {(voters or ("",))[0]: file}
+    paths = {
+        voter: file.with_stem(f"{file.stem}-{re.sub(r'[^0-9A-Za-zÀ-힣.-]+', '_', voter)[:60]}") for voter in voters
+    }
+    if len({str(path).casefold() for path in paths.values()}) < len(voters):
+        raise InvalidInput("two of these voters would get the same file; hand out to them one at a time.")
+    return paths
+
+
+def _check_nothing_is_lost(path: Path, study: str, waiting: dict[str, str]) -> None:
+    if not path.is_file() or not path.stat().st_size:
+        return
+    try:
+        unread = sum(bool(row.vote) and row.ticket in waiting for row in read_sheet(path, study, _USUAL))
+    except InvalidInput:
+        raise InvalidInput(
+            f"{path} exists, and is no plain file of this study's; move it, or choose another."
+        ) from None
+    if unread:
+        raise InvalidInput(
+            f"{path} has {unread:,} answers that were not read yet; run: streamest hand-in {study} {path}"
+        )
+
+
+async def _deal(claims: Claims, voters: list[str], most: int, hold: float, waiting: int) -> dict[str, list[Request]]:
+    """In turns, so that each gets about as many."""
+    hands: dict[str, list[Request]] = {voter: [] for voter in voters}
+    turn = min(ceil(waiting / len(voters) / 8) or 1, _BATCH)
+    while voters:
+        for voter in [*voters]:
+            count = min(turn, most - len(hands[voter]))
+            if not (taken := await claims.claim(voter, count, hold, 0, away=True) if count else []):
+                voters.remove(voter)
+            hands[voter] += taken
+    return hands
+
+
+def _rounds(settings: Settings, status: Status, expert: bool) -> str:
+    if settings.half_width or settings.max_in_flight != usual_flight(settings.budget, settings):
+        return f"At most {settings.max_in_flight:,} items are out at a time (--max-in-flight), so it takes many rounds."
+    if expert:
+        rounds = rounds_of_checks(status.check_budget) if settings.budget or settings.scored else 1
+        return f"The checks take {rounds} rounds in all." if rounds > 1 else "The checks take one round."
+    if settings.target == "crowd":
+        return f"It takes about {3 * (status.vote_cap or 1)} rounds in all; --panel and --checks take far fewer."
+    return f"It takes up to about {2 * min(status.vote_cap or 1, 5 if settings.checks else 80)} rounds of votes in all."
+
+
+def _why_nothing(status: Status) -> list[str]:
+    if status.state != "running":
+        return [f"Nothing to hand out, as the study is {status.state}."]
+    warnings = [notice.message for notice in status.warnings if notice.code in set(FOR_LABELERS) - {"no_owner"}]
+    return [
+        f"Nothing to hand out. {status.items_in_flight:,} requests and {status.checks_open:,} checks (--expert) are "
+        f"open, but held or for other voters. If a file is lost, see: streamest release {status.study} --all",
+        *warnings,
+    ]
+
+
+async def hand_out(
+    study: Name,
+    file: Annotated[Path, Parameter(help="Where to write: CSV, or by its name xlsx or JSON Lines.")],
+    /,
+    *,
+    voter: tuple[str, ...] = (),
+    expert: bool = False,
+    count: int = _MOST_ROWS,
+    hold: str = "7d",
+    json: Json = False,
+    place: Where = EMBEDDED,
+) -> None:
+    """Write the open requests to a file to fill in, and hold them.
+
+    Parameters
+    ----------
+    voter
+        Who will answer, so that nobody gets an item twice. Repeat it to deal a file to each.
+    expert
+        Hand out the checks.
+    count
+        The most rows in a file.
+    hold
+        How long until others may have them.
+    """
+    within("count", count, 1, _MOST_ROWS)
+    seconds, kind, paths = duration("hold", hold, 1, 30 * 86_400), format_of(file), _paths(file, voter)
+    for name in voter:
+        checked_vote(study, None, "", name)
+    async with place.study(study) as stored:
+        settings, waiting = await stored.settings(), await _open_tickets(stored)
+        claims = Claims(stored, settings.repeat_voters, side_of(study, settings, expert))
+        for path in paths.values():
+            _check_nothing_is_lost(path, study, waiting)
+        if not (expert or settings.half_width) and settings.max_in_flight == usual_flight(settings.budget, settings):
+            await stored.go_in_batches()
+            waiting = await _open_tickets(stored)
+        hands, said = await _deal(claims, [*paths], count, seconds, len(waiting)), list[str]()
+
+        async def rows(name: str) -> AsyncIterator[SheetRow]:
+            for asked in hands[name]:
+                yield SheetRow("", asked.payload or "", asked.item, name, ticket(study, asked.request, asked.item))
+
+        try:
+            for name in filter(hands.get, hands):
+                said.append(f"Wrote {await write(SheetRow, rows(name), paths[name], kind):,} rows to {paths[name]}.")
+        except BaseException:
+            with anyio.CancelScope(shield=True):
+                await claims.hold([asked.request for hand in hands.values() for asked in hand], 0)
+            raise
+        status = await stored.status()
+    files = [{"file": str(paths[name]), "voter": name, "rows": len(hand)} for name, hand in hands.items() if hand]
+    back = f"Write yes, no or skip under 'vote'. Then run: streamest hand-in {study} "
+    said += [_rounds(settings, status, expert), back + shlex.join(str(each["file"]) for each in files)] * bool(files)
+    said = said or _why_nothing(status)
+    show(json, {"study": study, "files": files, "state": status.state, "notes": said}, *map(printable, said))
+
+
+async def _send(stored: StoredStudy, side: Side, rows: list[Filled], items: dict[str, str], voter: str) -> None:
+    claims = Claims(stored, (await stored.settings()).repeat_voters, side)
+    votes = [checked_vote(items[row.ticket], row.vote, row.request, voter or row.voter) for row in rows if row.vote]
+    for first in range(0, len(votes), _BATCH):
+        await claims.answer(votes[first : first + _BATCH])
+    await claims.hold([row.request for row in rows if not row.vote], 0)
+
+
+async def hand_in(
+    study: Name,
+    /,
+    *files: Annotated[str, Parameter(allow_leading_hyphen=False, help="Filled-in files from hand-out.")],
+    voter: str = "",
+    reading: Annotated[SheetOptions, FLAT] = _USUAL,
+    json: Json = False,
+    place: Where = EMBEDDED,
+) -> None:
+    """Read filled-in files back. Blank rows stay open, and reading a file twice is harmless.
+
+    Parameters
+    ----------
+    voter
+        Who answered, if not the one that the file names.
+    """
+    if not files:
+        raise InvalidInput(f"give the filled-in file: streamest hand-in {study} FILE")
+    async with place.study(study) as stored:
+        await stored.settings()
+        given = [row for file in files for row in read_sheet(file, study, reading)]
+        waiting, before = await _open_tickets(stored), await stored.status()
+        # An answer goes before a blank row for the same ticket.
+        rows = [*{row.ticket: row for row in sorted(given, key=lambda row: bool(row.vote))}.values()]
+        live = [row for row in rows if row.ticket in waiting]
+        for side in (VOTERS, EXPERT):
+            await _send(stored, side, [row for row in live if row.request[0] == side.letter], waiting, voter)
+        await catch_up(stored)
+        status = await stored.status()
+    rejected, blank = status.rejected - before.rejected, sum(not row.vote for row in live)
+    counts = {
+        "answers": len(live) - blank - rejected,
+        "blank": blank,
+        "closed": len(rows) - len(live),
+        "rejected": rejected,
+    }
+    said = f"Took {counts['answers']:,} answers." + f" {blank:,} blank rows stay open." * bool(blank)
+    said += f" {counts['closed']:,} rows had been answered or closed before, and change nothing." * bool(
+        counts["closed"]
+    )
+    said += f" {rejected:,} were rejected, as a voter counts once for an item." * bool(rejected)
+    # These commands do the worker's job themselves.
+    status = replace(status, warnings=[notice for notice in status.warnings if notice.code != "no_owner"])
+    show(json, {"study": study, **counts, "status": status}, said, status_view(status))

@@ -1,0 +1,1 @@
+"""Answering requests with a Python function, and `measure`, which does the whole job around that."""

@@ -1,0 +1,198 @@
+"""One call of `measure`: a server, a worker and the labelers, on an event loop in a thread of their own.
+
+The calling thread only shows progress and runs the expert, so it may have a loop of its own, as a notebook does.
+"""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import suppress
+from contextvars import copy_context
+from dataclasses import dataclass
+from math import inf
+from pathlib import Path
+from queue import SimpleQueue
+from secrets import token_hex
+from threading import Event, Thread
+from typing import Any
+
+import anyio
+from msgspec.structs import asdict
+
+from streamest.errors import StreamestError, sole_error
+from streamest.judging.calling import Caller, CallersThread, Threads
+from streamest.judging.elements import Elements
+from streamest.judging.labeler import Labeler
+from streamest.judging.resuming import resumed
+from streamest.judging.showing import Measured, Screen, sentence
+from streamest.judging.tries import Patience
+from streamest.judging.watch import Watch
+from streamest.service.enrolling import enroll
+from streamest.service.owner import catch_up
+from streamest.service.worker import Worker
+from streamest.store.claims import Claims
+from streamest.store.keys import EXPERT, Side
+from streamest.store.server import open_server
+from streamest.store.studies import StoredStudy
+from streamest.study.settings import Settings
+from streamest.study.status import Status
+
+# Short, as a call that was killed keeps the next one waiting for this long.
+_LEASE_SECONDS = _HOLD_SECONDS = 4.0
+# Calls under way have been paid for, so an interruption waits this long for them.
+_GRACE_SECONDS = 5.0
+_AHEAD, _DRAW_SECONDS = 1000, 0.1
+
+
+@dataclass(frozen=True)
+class Answerer:
+    side: Side
+    function: Callable[[Any], Any]
+    patience: Patience
+    concurrency: int = 1
+
+
+class Run:
+    def __init__(
+        self,
+        elements: Elements,
+        settings: Settings,
+        answerers: list[Answerer],
+        name: str | None,
+        url: str | None,
+        data: Path | None,
+    ) -> None:
+        self._elements, self._settings, self._answerers = elements, settings, answerers
+        self._name, self._url, self._data = name, url, data
+        self._here = CallersThread()
+        self._messages: SimpleQueue[str] = SimpleQueue()
+        self._said: set[str] = set()
+        self._watch = Watch(self._say, ("starved", "stuck", "halted", "repeats"))
+        self._labelers: list[Labeler] = []
+        self._status: Status | None = None
+        self._error: BaseException | None = None
+        self._interrupted, self._ended = Event(), Event()
+
+    def result(self, screen: Screen) -> Measured:
+        Thread(target=copy_context().run, args=[self._in_thread], name="streamest", daemon=True).start()
+        try:
+            try:
+                self._attend(screen)
+            except KeyboardInterrupt as interruption:
+                self._error = self._error or interruption
+                self._interrupted.set()
+                # A second Ctrl-C leaves at once.
+                self._ended.wait()
+        finally:
+            screen.close()
+        status = self._status
+        if self._error or not status:
+            raise self._with_what_is_known(self._error or StreamestError("the study ended without a status."))
+        status.warnings = [notice for notice in status.warnings if notice.code != "no_owner"]
+        for notice in status.warnings:
+            if notice.message.rpartition(": ")[2] not in self._said:
+                screen.say(notice.message)
+        return Measured(**asdict(status))
+
+    def _with_what_is_known(self, error: BaseException) -> BaseException:
+        if self._status and self._status.votes + self._status.verdicts:
+            later = "The same call goes on from here." if self._name else "With name=, a call can be resumed."
+            error.add_note(f"streamest: stopped early. {sentence(self._status)} {later}")
+        return error
+
+    def _attend(self, screen: Screen) -> None:
+        while not (self._ended.is_set() and self._messages.empty()):
+            while not self._messages.empty():
+                screen.say(self._messages.get())
+            if self._status:
+                screen.show(self._status)
+            if job := self._here.next_job(_DRAW_SECONDS):
+                screen.clear()
+                job()
+
+    def _say(self, text: str) -> None:
+        self._said.add(text.rpartition(": ")[2])
+        self._messages.put(text)
+
+    def _look(self, status: Status, now: float) -> None:
+        self._status = status
+        self._watch.look(status, now)
+
+    def _in_thread(self) -> None:
+        try:
+            asyncio.run(self._serve())
+        except BaseException as error:
+            self._error = self._error or error
+        finally:
+            self._ended.set()
+
+    async def _serve(self) -> None:
+        async with open_server(self._url, self._data, scratch=self._name is None) as server:
+            stored = StoredStudy(server, self._name or f"measure-{token_hex(6)}")
+            try:
+                with sole_error():
+                    async with anyio.create_task_group() as tasks:
+                        tasks.start_soon(self._halt_together, tasks.cancel_scope)
+                        if await self._prepare(stored):
+                            tasks.start_soon(Worker(server, lease_seconds=_LEASE_SECONDS, only=stored.name).run)
+                            await self._label(stored)
+                        tasks.cancel_scope.cancel()
+            finally:
+                if self._name is None and self._url:
+                    with suppress(StreamestError):
+                        await stored.delete()
+
+    async def _halt_together(self, scope: anyio.CancelScope) -> None:
+        while not self._interrupted.is_set() and not any(labeler.error for labeler in self._labelers):
+            await anyio.sleep(0.02)
+        self._error = error = self._error or next(labeler.error for labeler in self._labelers if labeler.error)
+        for labeler in self._labelers:
+            labeler.halt(error)
+        if not self._labelers:
+            scope.cancel()
+
+    async def _prepare(self, stored: StoredStudy) -> bool:
+        """Returns whether there is anything left to ask."""
+        if not await resumed(stored, self._settings, self._elements.digest() if self._name else "unnamed"):
+
+            async def shown(_: int) -> None:
+                self._status = await stored.status()
+
+            await enroll(stored, self._elements.entries(self._settings), shown)
+            await stored.start()
+            return True
+        self._status = status = await stored.status()
+        if status.state == "done":
+            self._say(f"Study {stored.name} had finished, so this is its stored result and nothing was asked.")
+        else:
+            self._say(f"Resuming study {stored.name}, with {status.votes + status.verdicts:,} answers so far.")
+        return status.state != "done"
+
+    def _labeler(self, stored: StoredStudy, answerer: Answerer) -> Labeler:
+        expert, timeout = answerer.side is EXPERT, answerer.patience.timeout
+        threads = self._here if expert and timeout in (None, inf) else Threads()
+        return Labeler(
+            stored,
+            Claims(stored, True, answerer.side),
+            Caller(answerer.function, timeout, answerer.concurrency, threads, lambda r: self._elements.at(r.item)),
+            answerer.patience,
+            concurrency=answerer.concurrency,
+            hold=_HOLD_SECONDS,
+            ahead=_AHEAD,
+            grace=_GRACE_SECONDS,
+            who="expert" if expert else "judge",
+            say=self._say,
+            look=self._look,
+        )
+
+    async def _label(self, stored: StoredStudy) -> None:
+        self._labelers = [self._labeler(stored, answerer) for answerer in self._answerers]
+        async with anyio.create_task_group() as tasks:
+            for labeler in self._labelers:
+                tasks.start_soon(labeler.run)
+        self._error = self._error or next((labeler.error for labeler in self._labelers if labeler.error), None)
+        if not self._error:
+            self._status = await stored.status()
+            return
+        with anyio.move_on_after(2), suppress(StreamestError):
+            await catch_up(stored)
+            self._status = await stored.status()

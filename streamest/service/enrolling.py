@@ -1,0 +1,22 @@
+"""Writes many items to a study."""
+
+from collections.abc import Awaitable, Callable, Iterator
+from itertools import islice
+
+from streamest.service.owner import settle
+from streamest.store.studies import StoredStudy
+
+_BATCH = 1000
+# After this many batches, wait for the backlog to be applied, so that Redis never holds them all.
+_BATCHES_AHEAD = 50
+
+
+async def enroll(stored: StoredStudy, entries: Iterator[list[str]], sent: Callable[[int], Awaitable[None]]) -> str:
+    """`sent` is told how many have gone out so far. Returns the last entry's id."""
+    count, last = 0, "0-0"
+    while batch := list(islice(entries, _BATCH)):
+        last = await stored.append("items", batch)
+        if (count := count + len(batch)) % (_BATCH * _BATCHES_AHEAD) == 0:
+            await settle(stored, "items", last)
+        await sent(count)
+    return last

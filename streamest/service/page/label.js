@@ -1,0 +1,137 @@
+// One request at a time. Users' text only ever enters the page as text, and no estimate or other vote is shown.
+
+const HOLD_SECONDS = 60;
+const RENEW_MS = 15_000;
+// A tab that was left open lets go of its request after this long.
+const AWAY_MS = 300_000;
+// A second tap or key this soon was meant for the item before.
+const SETTLE_MS = 150;
+const KEYS = { y: "yes", n: "no", s: "skip" };
+const WAITING = {
+  enrolling: "The study has not begun.",
+  running: "Nothing for you just now. More may come as others answer.",
+  paused: "The study is paused.",
+  done: "The study is done. Thank you.",
+};
+
+const element = (id) => document.getElementById(id);
+const query = new URLSearchParams(location.search);
+const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+// `session` is null while the form shows, and `current` while there is nothing to answer.
+let [session, current, shownAt, activeAt] = [null, null, 0, Date.now()];
+
+class Refused extends Error {}
+
+async function post({ study, token }, route, body) {
+  const headers = { "Content-Type": "application/json", "Streamest-Page": "label" };
+  if (token) headers.Authorization = `Bearer ${token}`;
+  const options = { method: "POST", headers, body: JSON.stringify(body), keepalive: route !== "claims" };
+  const response = await fetch(`v1/studies/${encodeURIComponent(study)}/${route}`, options);
+  const reply = await response.json();
+  if (response.ok) return reply;
+  if (response.status === 401) {
+    element("token-row").hidden = false;
+    throw new Refused(token ? "That token is wrong." : "This worker needs its token.");
+  }
+  throw response.status < 500 && response.status !== 429 ? new Refused(reply.error) : new Error(reply.error);
+}
+
+function complain(text) {
+  element("problem").textContent = text;
+  element("problem").hidden = !text;
+}
+
+// Until the worker answers. A vote names its request, so sending it twice is harmless.
+async function insist(own, route, body) {
+  while (session === own) {
+    try {
+      return await post(own, route, body);
+    } catch (error) {
+      if (error instanceof Refused) return leave(error.message);
+      complain(`Trying again, as ${error instanceof TypeError ? "the worker does not answer." : error.message}`);
+      await sleep(1000);
+    }
+  }
+}
+
+function present(request, note) {
+  [current, shownAt] = [request, Date.now()];
+  element("text").textContent = request ? (request.payload ?? request.item) : note;
+  element("text").className = request ? "" : "quiet";
+  element("text").scrollTop = 0;
+  for (const answer of Object.values(KEYS)) element(answer).disabled = !request;
+}
+
+function hold(own, request, seconds) {
+  if (request) post(own, "holds", { requests: [request.request], hold: seconds, expert: own.expert }).catch(() => {});
+}
+
+async function next(own) {
+  for (let wait = 0.5; session === own; wait = 3) {
+    if (Date.now() - activeAt > AWAY_MS) {
+      present(null, "Are you still there? Press a key or tap to go on.");
+      await sleep(200);
+      continue;
+    }
+    const reply = await insist(own, "claims", { voter: own.voter, expert: own.expert, hold: HOLD_SECONDS, wait });
+    if (session !== own) return hold(own, reply?.requests[0], 0);
+    complain(reply.warnings.map((warning) => warning.message).join(" "));
+    present(reply.requests[0], WAITING[reply.state]);
+    if (current || reply.done) return;
+  }
+}
+
+async function answer(vote) {
+  if (!current || Date.now() - shownAt < SETTLE_MS) return;
+  const [own, { item, request }] = [session, current];
+  present(null, "");
+  if (!(await insist(own, own.expert ? "verdicts" : "votes", { item, request, vote, voter: own.voter }))) return;
+  element("who").textContent = `${own.role}, ${++own.answered} answered`;
+  await next(own);
+}
+
+function leave(why = "") {
+  if (session) hold(session, current, 0);
+  [session, current] = [null, null];
+  [element("entry").hidden, element("work").hidden, element("leave").hidden] = [false, true, true];
+  element("who").textContent = "";
+  complain(why);
+}
+
+element("entry").addEventListener("submit", (event) => {
+  event.preventDefault();
+  const [study, voter, token] = ["study", "voter", "token"].map((id) => element(id).value.trim());
+  if (!voter) return complain("Give your name, so that you get no item twice.");
+  if (!/^[ -~]*$/.test(token)) return complain("That token is wrong.");
+  const expert = element("expert").checked;
+  session = { study, voter, token, expert, role: expert ? `${voter}, as the expert` : voter, answered: 0 };
+  localStorage.setItem("voter", voter);
+  sessionStorage.setItem("token", token);
+  [element("entry").hidden, element("work").hidden, element("leave").hidden] = [true, false, false];
+  [element("title").textContent, element("who").textContent] = [study, session.role];
+  present(null, "");
+  element("text").focus();
+  next(session);
+});
+
+document.addEventListener("keydown", (event) => {
+  const vote = KEYS[event.key?.toLowerCase()];
+  if (vote && !(event.repeat || event.ctrlKey || event.metaKey || event.altKey)) answer(vote);
+});
+for (const vote of Object.values(KEYS)) element(vote).addEventListener("click", () => answer(vote));
+for (const kind of ["keydown", "pointerdown", "pointermove", "scroll"]) addEventListener(kind, () => (activeAt = Date.now()), true);
+element("leave").addEventListener("click", () => leave());
+addEventListener("pagehide", () => leave());
+
+setInterval(() => {
+  if (!current) return;
+  const away = Date.now() - activeAt > AWAY_MS;
+  hold(session, current, away ? 0 : HOLD_SECONDS);
+  if (away) next(session);
+}, RENEW_MS);
+
+element("study").value = query.get("study") ?? "";
+element("voter").value = query.get("voter") ?? localStorage.getItem("voter") ?? "";
+element("token").value = sessionStorage.getItem("token") ?? "";
+element("expert").checked = query.has("expert");
+element("question").textContent = query.get("question") ?? "Is this item positive?";

@@ -1,0 +1,61 @@
+"""The warnings that come with time alone. They are worked out when a status is read, so they need no worker."""
+
+from typing import NamedTuple
+
+from streamest.study.status import Notice, Status
+
+# A holder without a sign of life for this long has probably gone.
+SILENCE_SECONDS = 40.0
+# A request that has waited this long is probably lost, and holds up the count.
+_STUCK_SECONDS = 3600
+
+
+class Waiting(NamedTuple):
+    """Open requests: those whose holder has gone, those that no voter is left for, and their fewest voters."""
+
+    forsaken: int
+    starved: int
+    voters: int
+
+
+def _requests(number: int) -> str:
+    return "A request is" if number == 1 else f"{number:,} requests are"
+
+
+def _starved(status: Status, waiting: Waiting) -> str:
+    """Ends with the one command to run next."""
+    if waiting.forsaken:
+        return (
+            f"{_requests(waiting.forsaken)} held by somebody who has gone silent, and later items are not counted "
+            f"meanwhile. To let others answer, run: streamest release {status.study}"
+        )
+    cause = (
+        f"{_requests(waiting.starved)} waiting for a voter who has not had the item yet, and no such voter is at "
+        "work. Later items are not counted meanwhile. If none will come,"
+    )
+    lowest = status.panel // 2 + 1 if status.panel and status.target == "panel" else 1
+    if not lowest <= waiting.voters < (status.vote_cap or 0):
+        return f"{cause} give those items up as unresolved; run: streamest give-up {status.study}"
+    hint = " Next time, --panel or --checks will suit few voters better." * (status.target == "crowd")
+    return (
+        f"{cause} lower the vote cap to {waiting.voters}. That keeps every vote; items that needed more end "
+        f"unresolved.{hint} Run: streamest cap {status.study} {waiting.voters}"
+    )
+
+
+def notices_now(status: Status, problem: bytes | None, waiting: Waiting) -> list[Notice]:
+    notices, running = {}, status.state == "running"
+    if problem:
+        notices["halted"] = f"The study cannot go on: {problem.decode(errors='replace')}"
+    if status.owner is None and (running or status.backlog):
+        notices["no_owner"] = "No worker is running this study. Start one with: streamest worker"
+    # Votes that wait in their stream may be the missing ones.
+    if running and (waiting.forsaken or (waiting.starved and not (status.backlog and status.owner is None))):
+        notices["starved"] = _starved(status, waiting)
+    elif running and status.oldest_request_age > _STUCK_SECONDS:
+        notices["stuck"] = (
+            f"A request has been open for {status.oldest_request_age / 3600:.1f} hours, and later items are not "
+            f"counted until it is answered. {'Is the expert at work? ' * bool(status.checks_open)}If it is lost, "
+            f"run: streamest give-up {status.study} --older-than 1h"
+        )
+    return [Notice(code, message) for code, message in notices.items()]
