@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test test-long lint faults label-studio monitoring bench-accuracy bench-service bench-files
+.PHONY: demo test test-long lint faults label-studio monitoring bench-accuracy bench-service bench-files bench-measure
 
 demo: .venv/base
 	$(BIN)/streamest demo
@@ -40,6 +40,9 @@ bench-service: .venv/dev
 
 bench-files: .venv/dev
 	$(BIN)/python -m benchmarks.files
+
+bench-measure: .venv/dev
+	$(BIN)/python -m benchmarks.measure
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "streamest needs Python 3.11 or later; try: make PYTHON=python3.11")'

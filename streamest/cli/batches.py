@@ -79,15 +79,21 @@ async def _deal(claims: Claims, voters: list[str], most: int, hold: float, waiti
     return hands
 
 
+def _is_paced(settings: Settings) -> bool:
+    """Whether its maker wants only a few items out at a time."""
+    return bool(settings.half_width) or settings.max_in_flight != usual_flight(settings.budget, settings)
+
+
 def _rounds(settings: Settings, status: Status, expert: bool) -> str:
-    if settings.half_width or settings.max_in_flight != usual_flight(settings.budget, settings):
-        return f"At most {settings.max_in_flight:,} items are out at a time (--max-in-flight), so it takes many rounds."
+    if _is_paced(settings):
+        return f"At most {settings.max_in_flight:,} items are out at a time (--max-in-flight), which sets the rounds."
     if expert:
         rounds = rounds_of_checks(status.check_budget) if settings.budget or settings.scored else 1
         return f"The checks take {rounds} rounds in all." if rounds > 1 else "The checks take one round."
-    if settings.target == "crowd":
-        return f"It takes about {3 * (status.vote_cap or 1)} rounds in all; --panel and --checks take far fewer."
-    return f"It takes up to about {2 * min(status.vote_cap or 1, 5 if settings.checks else 80)} rounds of votes in all."
+    if (cap := status.vote_cap or 1) == 1:
+        return "The votes take one round, with one for each item."
+    hint = " With --panel or --checks it would be fewer." * (settings.target == "crowd" and cap > 3)
+    return f"The votes take about {2 * cap - 1} rounds in all.{hint}"
 
 
 def _why_nothing(status: Status) -> list[str]:
@@ -135,7 +141,7 @@ async def hand_out(
         claims = Claims(stored, settings.repeat_voters, side_of(study, settings, expert))
         for path in paths.values():
             _check_nothing_is_lost(path, study, waiting)
-        if not (expert or settings.half_width) and settings.max_in_flight == usual_flight(settings.budget, settings):
+        if settings.budget and not (expert or settings.observe or _is_paced(settings)):
             await stored.go_in_batches()
             waiting = await _open_tickets(stored)
         hands, said = await _deal(claims, [*paths], count, seconds, len(waiting)), list[str]()

@@ -150,7 +150,7 @@ class Labeler:
     async def _watch(self) -> None:
         while True:
             await anyio.sleep(_LOOK)
-            now, outage = anyio.current_time(), self._patience.outage
+            now, outage = anyio.current_time(), self._tries.allowed
             if self._tries.down_for(now) < _OUTAGE_SHOWS:
                 self._said.discard("outage")
             else:

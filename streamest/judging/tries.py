@@ -5,7 +5,7 @@ An outage, a bad item and a broken judge all fail alike, and only the other call
 1. An item gets a strike when it fails, another is answered, and it fails again. It is given up after its retries
    if it has two. So an outage, in which nothing is answered, costs no item.
 2. Where nothing else is left to answer, an item cannot earn strikes. After a grace it is given up all the same,
-   if the failing items are few or mostly have a strike.
+   if few of the failing items lack a strike, or if it has one as most of them do.
 3. A judge that has never answered gets about a second. One that has gets the stated outage.
 """
 
@@ -63,8 +63,17 @@ class Tries:
     def answered(self, item: str, began: float) -> None:
         self.answered_at = max(self.answered_at, began)
         self._records.pop(item, None)
+        if self.down_for(began) >= 1 and 2 * self._innocent > len(self._failing):
+            # That was an outage, and no fault of theirs.
+            for other in self._failing.keys() & self._records.keys():
+                self._records[other] = _Record()
         if self._failures or self._skipped:
             self._failing, self._skipped, self._failures, self._since = {}, set(), 0, inf
+
+    @property
+    def _innocent(self) -> int:
+        """The failing items without a strike."""
+        return sum(not strikes for strikes in self._failing.values())
 
     def _note(self, item: str, now: float) -> _Record:
         record = self._records.setdefault(item, _Record())
@@ -72,16 +81,22 @@ class Tries:
         return record
 
     def skipped(self, item: str, now: float) -> None:
-        self._note(item, now)
-        self._skipped.add(item)
+        """An item that was skipped while others were answered says nothing about the judge."""
+        if not self._note(item, now).strikes:
+            self._skipped.add(item)
 
     @property
     def flooded(self) -> bool:
         return len(self._skipped) >= (self._patience.skip_flood or inf)
 
+    @property
+    def allowed(self) -> float:
+        """The seconds for which everything may fail."""
+        return self._patience.outage if self.answered_at > -inf else _GRACE_SECONDS
+
     def down_for(self, now: float) -> float:
         """The seconds for which more than a few items have failed, and none was answered."""
-        return now - self._since if len(self._failing) >= _FEW_ITEMS else 0.0
+        return now - self._since if self._innocent >= _FEW_ITEMS else 0.0
 
     def failed(self, item: str, now: float, oldest_call: float = inf) -> Next:
         """`oldest_call` is when the oldest call began that is still under way."""
@@ -96,8 +111,7 @@ class Tries:
             enough = any(self._failures >= failures and waited >= seconds for failures, seconds in _BROKEN)
             broken = enough and oldest_call > self._since + 0.5 and (waited >= _GRACE_SECONDS or not self.flooded)
             return Next.STOP if broken or waited >= max(patience.outage, _GRACE_SECONDS) else Next.RETRY
-        struck = sum(map(bool, self._failing.values()))
-        suspect = len(self._failing) < _FEW_ITEMS or (record.strikes and 2 * struck >= len(self._failing))
+        suspect = self._innocent < _FEW_ITEMS or (record.strikes and 2 * self._innocent <= len(self._failing))
         overdue = waited >= min(_GRACE_SECONDS, patience.outage)
         if record.failures > patience.retries and (record.strikes >= 2 or (suspect and overdue)):
             del self._records[item]

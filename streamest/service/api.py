@@ -19,7 +19,7 @@ from streamest.study import limits
 from streamest.study.events import Item, checked_vote, item_fields
 from streamest.study.options import Options, settings_of
 from streamest.study.settings import Settings
-from streamest.study.status import FOR_LABELERS, Notice, State, Status, Window
+from streamest.study.status import FOR_LABELERS, Notice, Status, Window
 
 _In = TypeVar("_In")
 _Out = TypeVar("_Out")
@@ -74,11 +74,11 @@ class GiveUp(Struct, forbid_unknown_fields=True):
     older_than: Annotated[float, Meta(ge=0, description="Seconds. Without it, the starved requests.")] | None = None
 
 
-class Claimed(Struct):
+class Claimed(Struct, omit_defaults=True):
     requests: list[claims.Request]
     done: bool
-    state: State
-    warnings: Annotated[list[Notice], Meta(description="Why the study does not move, and the cure.")]
+    idle: Annotated[Literal["enrolling", "paused"], Meta(description="If the study is not running.")] | None = None
+    warnings: Annotated[list[Notice], Meta(description="Why the study does not move, and the cure.")] = []
 
 
 class Affected(Struct):
@@ -112,7 +112,8 @@ def _checked(entries: Iterable[_In], check: Callable[[_In], _Out]) -> list[_Out]
 
 def _claimed(requests: list[claims.Request], status: Status) -> Claimed:
     warnings = [notice for notice in status.warnings if notice.code in FOR_LABELERS]
-    return Claimed(requests, status.state == "done" and not requests, status.state, warnings)
+    idle = status.state if status.state == "enrolling" or status.state == "paused" else None
+    return Claimed(requests, status.state == "done" and not requests, idle, warnings)
 
 
 class Api:

@@ -106,8 +106,10 @@ class Study:
             return self._set_budget(command.action, int(command.argument))
         elif command.action == "cap":
             return self._set_cap(int(command.argument))
-        elif command.action == "batches":
+        elif command.action == "batches" and not ledger.batched:
             ledger.batched = True
+            # Beside checks, a second vote on an item is seldom worth a round.
+            return self._set_cap(1) if self.settings.checks else None
         return None
 
     def _set_cap(self, cap: int) -> Refusal | None:

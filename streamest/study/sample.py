@@ -39,7 +39,8 @@ from streamest.study.walks import Step, Walk, stop_draw
 _CARRIED = 0.5
 # The half-width is checked each time the count has grown by this factor.
 _LOOK_GROWTH = 1.02
-_IN_BATCHES, _LAST_WAVE = 20_000, 0.9
+# With files: the most walks in flight, and the share of the votes after which no more are admitted.
+_IN_BATCHES, _LAST_WAVE = 20_000, 0.8
 
 _REPEAT = Refusal(Reason.REPEAT_VOTER, "this voter has voted on the item; see --repeat-voters")
 _OPEN, _HELD, _FINISHED, _UNRESOLVED = Step
@@ -293,8 +294,11 @@ class Sample:
         ledger, study = self.ledger, self._study
         if ledger.precise:
             return Ending.HALF_WIDTH
-        spent = worst_case > study.budget or (study.batched and ledger.spent > _LAST_WAVE * study.budget)
-        if (spent and not self.desk.wants_items) or self.desk.exhausted:
+        if worst_case > study.budget:
+            spent = not self.desk.wants_items
+        else:
+            spent = study.batched and ledger.votes > _LAST_WAVE * study.budget and worst_case > self.committed
+        if spent or self.desk.exhausted:
             return Ending.BUDGET
         if not left and (ledger.pool.closed or ledger.pool.cutoff is not None):
             return Ending.ITEMS

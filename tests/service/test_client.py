@@ -2,6 +2,8 @@ from collections import Counter
 
 import anyio
 import numpy as np
+import pandas
+import polars
 import pytest
 
 from streamest.client import Item, connect
@@ -103,7 +105,10 @@ async def test_mistakes_raise_clear_errors(client):
     study = await client.create("s", budget=100)
     for items, cause in (
         ("abc", "pass a list"),
-        ([7], "give it as text"),
+        (["a", 7.5], "row 2: .*give it as text"),
+        ([True], "give it as text"),
+        (pandas.DataFrame({"text": ["a"], "views": [3]}), "item"),
+        (pandas.DataFrame({"item": ["a", None]}).assign(payload="x"), "row 2"),
         (["x" * 300], "longer than 256"),
         ([""], "empty"),
     ):
@@ -112,3 +117,38 @@ async def test_mistakes_raise_clear_errors(client):
     with pytest.raises(InvalidInput, match="has no items"):
         await study.start()
     assert await client.studies() == ["s"]
+
+
+@pytest.mark.parametrize(
+    ("items", "columns"),
+    [
+        ([Item(7, "a"), Item(np.int64(8), "b")], {}),
+        (pandas.DataFrame({"item": [7.0, 8.0], "payload": ["a", "b"]}), {}),
+        (polars.DataFrame({"key": [7, 8], "text": ["a", "b"]}), {"item_column": "key", "payload_column": "text"}),
+    ],
+)
+async def test_frames_and_whole_numbers_are_enrolled(client, items, columns):
+    study = await client.create("s", budget=9, panel=1)
+    assert await study.enroll(items, **columns) == 2
+    await study.start()
+    assert {(asked.item, asked.payload) for asked in await study.claim(count=9, wait=30)} == {("7", "a"), ("8", "b")}
+
+
+async def test_label_takes_the_options_that_make_it_patient(client):
+    study, calls = await started(client, range(10), overlap=1), []
+
+    async def judge(request):
+        calls.append(request)
+        await anyio.sleep(60 if len(calls) == 1 else 0)
+        return 1 / (len(calls) - 3) > 0
+
+    status = await study.label(judge, timeout=0.2, retries=3, skip_flood=5)
+    assert (len(calls), status.votes, status.requests) == (12, 10, 10)
+
+
+async def test_a_call_that_waits_for_a_missing_worker_says_so_once(redis, capsys):
+    async with connect(redis.url) as client:
+        study = await started(client, ["a", "c"])
+        async with background(lambda: study.label(bool)):
+            assert await study.claim(wait=4) == []
+    assert capsys.readouterr().err.count("streamest: No worker is running this study") == 2

@@ -114,6 +114,8 @@ async def test_a_page_from_another_origin_cannot_vote(http, server):
     stored, vote = await create(server, budget=100), json.dumps({"item": "a", "vote": "yes"})
     for headers, status in (
         ({"Content-Type": "application/json", "Origin": "https://elsewhere.example"}, 403),
+        ({"Content-Type": "application/json", "Origin": "https://elsewhere.example", "Streamest-Page": "x"}, 403),
+        ({"Content-Type": "application/json", "Origin": str(http.base_url)}, 403),
         ({"Content-Type": "text/plain"}, 415),
         ({"Content-Type": "application/json", "Host": "rebound.example"}, 403),
     ):

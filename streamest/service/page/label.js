@@ -75,8 +75,8 @@ async function next(own) {
     }
     const reply = await insist(own, "claims", { voter: own.voter, expert: own.expert, hold: HOLD_SECONDS, wait });
     if (session !== own) return hold(own, reply?.requests[0], 0);
-    complain(reply.warnings.map((warning) => warning.message).join(" "));
-    present(reply.requests[0], WAITING[reply.state]);
+    complain((reply.warnings ?? []).map((warning) => warning.message).join(" "));
+    present(reply.requests[0], WAITING[reply.done ? "done" : (reply.idle ?? "running")]);
     if (current || reply.done) return;
   }
 }
