@@ -6,6 +6,8 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
+from msgspec import structs
+
 from streamest.errors import InvalidInput
 from streamest.files.marks import MarkOptions
 from streamest.files.opening import Data
@@ -27,6 +29,8 @@ from streamest.study.status import Status
 _JUDGE_SECONDS = 120.0
 # A named study keeps this many times the items that its budget needs, as the next call may raise that.
 _ROOM_TO_RAISE = 4
+# The last hundredth of a budget would take an eighth of the time.
+_SPARE = 0.01
 
 
 def estimate(
@@ -71,7 +75,8 @@ def _settings(options: dict[str, Any], concurrency: int, named: bool) -> Setting
     own = {"max_in_flight": max(usual.max_in_flight, 2 * concurrency)}
     if named and not (usual.scored or usual.weighted):
         own["pool_size"] = min(_ROOM_TO_RAISE * usual.pool_size, limits.BUDGET)
-    return settings_of(own | {name: value for name, value in options.items() if value is not None})
+    settings = settings_of(own | {name: value for name, value in options.items() if value is not None})
+    return structs.replace(settings, spare=_SPARE if concurrency > 1 and settings.target == "crowd" else 0.0)
 
 
 def measure(

@@ -31,7 +31,7 @@ async def resumed(stored: StoredStudy, settings: Settings, digest: str) -> bool:
 
 
 async def _carry_on(stored: StoredStudy, before: Settings, settings: Settings) -> None:
-    alike = {"pool_size": before.pool_size, "max_in_flight": before.max_in_flight}
+    alike = {"pool_size": before.pool_size, "max_in_flight": before.max_in_flight, "spare": before.spare}
     alike |= {"budget": before.budget} if before.budget and settings.budget else {}
     alike |= {"checks": before.checks} if before.checks and settings.checks else {}
     # It refuses any other difference.

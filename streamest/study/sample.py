@@ -39,8 +39,8 @@ from streamest.study.walks import Step, Walk, stop_draw
 _CARRIED = 0.5
 # The half-width is checked each time the count has grown by this factor.
 _LOOK_GROWTH = 1.02
-# With files: the most walks in flight, and the share of the votes after which no more are admitted.
-_IN_BATCHES, _LAST_WAVE = 20_000, 0.8
+# With files: the most walks in flight, and `Settings.spare`.
+_IN_BATCHES, _BATCH_SPARE = 20_000, 0.2
 
 _REPEAT = Refusal(Reason.REPEAT_VOTER, "this voter has voted on the item; see --repeat-voters")
 _OPEN, _HELD, _FINISHED, _UNRESOLVED = Step
@@ -297,7 +297,8 @@ class Sample:
         if worst_case > study.budget:
             spent = not self.desk.wants_items
         else:
-            spent = study.batched and ledger.votes > _LAST_WAVE * study.budget and worst_case > self.committed
+            spare = _BATCH_SPARE if study.batched else self.settings.spare
+            spent = ledger.votes > (1 - spare) * study.budget and worst_case > self.committed
         if spent or self.desk.exhausted:
             return Ending.BUDGET
         if not left and (ledger.pool.closed or ledger.pool.cutoff is not None):

@@ -46,6 +46,9 @@ class Settings(Struct, frozen=True, kw_only=True):
     panel: int | None = None
     scored: bool = False
     weighted: bool = False
+    # Not an option: once only this share of the votes is left, no item is admitted. The end is slow otherwise,
+    # as ever fewer walks fit in what is left.
+    spare: float = 0.0
 
     @property
     def reuses_answers(self) -> bool:
