@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test test-long lint faults label-studio monitoring bench-accuracy bench-service bench-files bench-measure
+.PHONY: demo test test-long lowest lint faults label-studio monitoring bench-accuracy bench-service bench-files bench-measure
 
 demo: .venv/base
 	$(BIN)/streamest demo
@@ -18,6 +18,13 @@ lint: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# The demo, on the lowest version of every dependency that pyproject.toml allows.
+lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	sed -n '/^dependencies/,/^]/s/^ *"\([a-z-]*\)[][a-z]*>=\([0-9.]*\).*/\1==\2/p' pyproject.toml > .venv-lowest/lowest.txt
+	.venv-lowest/bin/python -m pip install --quiet --disable-pip-version-check --constraint .venv-lowest/lowest.txt .
+	.venv-lowest/bin/streamest demo
 
 # The fault tests at full length, with 100 kills.
 faults: .venv/dev

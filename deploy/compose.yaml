@@ -10,6 +10,7 @@ x-streamest: &streamest
     # Without one, the HTTP routes that write are off.
     STREAMEST_TOKEN: ${STREAMEST_TOKEN:-}
   read_only: true
+  tmpfs: [/tmp]
   cap_drop: [ALL]
   depends_on:
     valkey:

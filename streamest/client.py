@@ -95,7 +95,7 @@ class Study:
 
     async def set_cap(self, votes: int) -> None:
         """Lower the most votes for one item. Those under way that need more end unresolved."""
-        await self._stored.set_cap(votes)
+        await cures.set_cap(self._stored, votes)
 
     async def release(self, *, all: bool = False) -> int:
         """Let others have the requests that somebody holds who has gone silent. Returns how many."""

@@ -81,7 +81,12 @@ spec:
             - name: studies
               mountPath: /etc/streamest
               readOnly: true
+            - name: streamest-tmp
+              mountPath: /tmp
       volumes:
+        - name: streamest-tmp
+          emptyDir:
+            sizeLimit: 1Gi
         - name: studies
           configMap:
             name: streamest-studies

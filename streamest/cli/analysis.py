@@ -16,7 +16,6 @@ from streamest.cli.display import facts, table
 from streamest.cli.operate import RatesFrom
 from streamest.cli.splits import Prices, plan_labels
 from streamest.errors import InvalidInput
-from streamest.files.recorded import read_votes
 from streamest.inference.allocation import Judged
 from streamest.lab import drawing
 from streamest.lab import plan as planner
@@ -150,8 +149,7 @@ def plan(
     within("price", price, 0, 10**9)
     within("check_price", check_price, 0, 10**9)
     within("money", money, 0, 10**15)
-    if rates_from is not None:
-        options = with_fitted_rates(options, read_votes(rates_from))
+    options = with_fitted_rates(options, rates_from)
     options = _with_budgets(options, half_width, (price, check_price), money)
     settings = planner.method_settings(options)
     judged = _supposed(settings, prevalence, lean, auc)
@@ -238,8 +236,7 @@ def simulate(
     """Repeat a whole study on a simulated crowd. The method is not told the prevalence."""
     within("prevalence", prevalence, 0, 1)
     within("runs", runs, 1, 10**6)
-    if rates_from is not None:
-        options = with_fitted_rates(options, read_votes(rates_from))
+    options = with_fitted_rates(options, rates_from)
     settings, done = planner.method_settings(options), []
     judged = _supposed(settings, prevalence, lean, auc)
     # A crowd that leans is held to the truth, which is what its user wants to know.

@@ -1,5 +1,6 @@
 """What the commands share: where the server is, and how to print."""
 
+import asyncio
 import signal
 import sys
 from collections.abc import AsyncIterator, Callable, Iterator
@@ -16,12 +17,15 @@ from rich.progress import Progress
 
 from streamest.store.server import Server, open_server
 from streamest.store.studies import StoredStudy
-from streamest.study.options import check_name
+from streamest.study.options import check_name, duration
 
 # Shows a dataclass's fields as the command's own options.
 FLAT = Parameter(name="*")
 Name = Annotated[str, Parameter(help="The study's name.")]
 Json = Annotated[bool, Parameter(help="Print one JSON object and nothing else.")]
+Seconds = Annotated[
+    float, Parameter(converter=lambda _, tokens: duration(tokens[0].keyword.strip("-"), tokens[0].value, 0))
+]
 File = Annotated[
     str,
     Parameter(
@@ -91,6 +95,13 @@ def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
 
 
 async def stop_on_signal(scope: anyio.CancelScope) -> None:
-    with anyio.open_signal_receiver(signal.SIGTERM, signal.SIGINT) as signals:
-        await anext(signals)
-        scope.cancel()
+    # Not the loop's own handlers, which Windows lacks.
+    loop, stopping = asyncio.get_running_loop(), (signal.SIGTERM, signal.SIGINT)
+    before = [signal.signal(number, lambda *_: loop.call_soon_threadsafe(scope.cancel)) for number in stopping]
+    try:
+        # A handler runs only in the main thread, so that must not sleep for good if another gets the signal.
+        while True:
+            await anyio.sleep(1)
+    finally:
+        for number, handler in zip(stopping, before, strict=True):
+            signal.signal(number, handler)

@@ -100,7 +100,10 @@ def status_view(status: Status, windows: Sequence[Window] = (), *, bar: bool = F
         rows.append(("ambiguous", f"about {status.ambiguous_share:.1%} of the items"))
     if status.rejected:
         rows.append(("rejected", ", ".join(f"{n:,} {reason}" for reason, n in status.rejected_by_reason.items())))
-    rows += [("warning", printable(notice.message)) for notice in status.warnings]
+    # A command gets a line of its own, so that it can be copied whole.
+    rows += [
+        ("warning", printable(notice.message).replace(": streamest ", ":\nstreamest ")) for notice in status.warnings
+    ]
     parts: list[RenderableType] = [facts(rows)]
     if status.segments:
         cells = ((s.segment, percent(s.estimate), span(s.low, s.high), f"{s.items_counted:,}") for s in status.segments)

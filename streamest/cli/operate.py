@@ -11,11 +11,9 @@ from streamest.cli.common import EMBEDDED, FLAT, File, Json, Name, Place, Where,
 from streamest.cli.display import status_view
 from streamest.errors import InvalidInput
 from streamest.files.items import ItemFileOptions, open_items
-from streamest.files.options import VoteFileOptions
-from streamest.files.recorded import read_votes
 from streamest.lab.rates import with_fitted_rates
 from streamest.service import cures, enrolling
-from streamest.service.owner import catch_up, settle
+from streamest.service.owner import settle
 from streamest.store.studies import StoredStudy
 from streamest.study.methods import longest_walk
 from streamest.study.options import Options, duration, settings_from
@@ -37,8 +35,7 @@ async def create(
     place: Where = EMBEDDED,
 ) -> None:
     """Create a study with a budget of votes, of checks by an expert, or both."""
-    if rates_from is not None:
-        options = with_fitted_rates(options, read_votes(rates_from, VoteFileOptions()))
+    options = with_fitted_rates(options, rates_from)
     settings = settings_from(options)
     if settings.observe:
         step = "A worker now reads its votes stream."
@@ -150,12 +147,9 @@ async def cap(
     place: Where = EMBEDDED,
 ) -> None:
     """Lower the vote cap. New items get a rule that fits it; those under way that need more end unresolved."""
-
-    async def send(stored: StoredStudy) -> str:
-        await catch_up(stored)
-        return await stored.set_cap(votes)
-
-    await _command(place, study, json, send)
+    async with place.study(study) as stored:
+        status = await cures.set_cap(stored, votes)
+    show(json, status, status_view(status))
 
 
 async def give_up(

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import anyio
 
-from streamest.cli.common import EMBEDDED, Json, Name, Where, show, stop_on_signal
+from streamest.cli.common import EMBEDDED, Json, Name, Seconds, Where, show, stop_on_signal
 from streamest.cli.display import status_view
 from streamest.service import logs
-from streamest.service.declared import apply_declared, read_declared
+from streamest.service.declared import read_declared
 from streamest.service.owner import LEASE_SECONDS
 from streamest.service.worker import Worker
 from streamest.study import limits
@@ -19,7 +19,7 @@ async def worker(
     listen: str | None = None,
     token: str | None = None,
     studies: Path | None = None,
-    lease: float = LEASE_SECONDS,
+    lease: Seconds = LEASE_SECONDS,
     max_studies: int = limits.STUDIES_PER_WORKER,
     wait_for_redis: bool = False,
     place: Where = EMBEDDED,
@@ -35,7 +35,7 @@ async def worker(
     studies
         A TOML file of studies to create at the start.
     lease
-        Seconds after which a silent worker's studies go to another.
+        The time after which a silent worker's studies go to another.
     max_studies
         The most studies that this worker runs.
     wait_for_redis
@@ -50,12 +50,11 @@ async def worker(
         if not wait_for_redis:
             await server.check()
         port = Port(listen, token) if listen else default_port(token)
-        running = Worker(server, lease_seconds=lease, max_studies=max_studies)
+        running = Worker(server, lease_seconds=lease, max_studies=max_studies, declared=declared)
         logs.log_as_json()
         async with anyio.create_task_group() as tasks:
             tasks.start_soon(stop_on_signal, tasks.cancel_scope)
             tasks.start_soon(port.serve, running)
-            await apply_declared(server, declared)
             await running.run()
     logs.info("stopped", worker=running.name)
 
@@ -69,7 +68,7 @@ async def label_studio(
     api_key: str | None = None,
     positive: tuple[str, ...] = (),
     field: str | None = None,
-    poll: float = 2.0,
+    poll: Seconds = 2.0,
     expert: bool = False,
     json: Json = False,
     place: Where = EMBEDDED,
@@ -89,7 +88,7 @@ async def label_studio(
     field
         The name of the Choices tag that holds the vote, if there are several.
     poll
-        Seconds between looks for new annotations.
+        The time between looks for new annotations.
     expert
         Bridge the checks and verdicts. They need a project of their own.
     """

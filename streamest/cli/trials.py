@@ -21,7 +21,6 @@ from streamest.cli.display import facts, reading_notes, status_view
 from streamest.cli.estimate import AS_WRITTEN, NO_TRUTH, UNMARKED, Marked, Reading, Truth, read_with_progress
 from streamest.cli.operate import DEFAULTS, RatesFrom, StudyOptions
 from streamest.errors import InvalidInput, StreamestError
-from streamest.files.recorded import read_votes
 from streamest.files.votes import Votes, consensus_of
 from streamest.lab.crowds import Crowd, RecordedCrowd, ResampledCrowd, SimulatedCrowd, leaning
 from streamest.lab.live import answer_until_done, enroll_and_start
@@ -241,8 +240,7 @@ async def replay(
         raise InvalidInput("a replay is one steered study; drop --window and --observe, or use streamest estimate.")
     recorded = read_with_progress(file, reading, options.repeat_voters, truth, marks)
     recorded = _as_used(recorded, options)
-    if rates_from is not None:
-        options = with_fitted_rates(options, read_votes(rates_from))
+    options = with_fitted_rates(options, rates_from)
     settings, crowd, notes = crowd_from(recorded, options, resample)
     notes = reading_notes(recorded) + notes
     async with _trial("replay", redis, study, settings) as (stored, _, _):

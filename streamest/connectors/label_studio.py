@@ -10,27 +10,34 @@ Each round compares what the study wants with what Label Studio has, so a crash 
 
 import json
 import secrets
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import reduce
+from operator import getitem
 from typing import Any
 
 import anyio
 import httpx
 
-from streamest.connectors.label_studio_api import LabelStudio, Task, Unavailable
+from streamest.connectors.label_studio_api import Failed, LabelStudio, Refused, Task, Unavailable
 from streamest.errors import InvalidInput, Unreachable
 from streamest.files.labels import Labels, Meaning, spelling
+from streamest.judging.watch import Watch
 from streamest.service import logs
 from streamest.store import codec
 from streamest.store.claims import Claims, Request, side_of
 from streamest.store.keys import EXPERT, VOTERS, Side
 from streamest.store.studies import StoredStudy, pairs
+from streamest.study.events import EXPIRED, WORDS
 from streamest.study.methods import longest_walk
 from streamest.study.walks import Step, Walk, parse_request
 
 MARK = "streamest_task"
 _INTENT = 0
 _HOLD_SECONDS = 9.0
+# After this many refusals in a row the fault is the setup's. After this many errors on one task it is the payload's.
+_REFUSALS, _FAILURES = 20, 3
 _WORDS = {Meaning.YES: "yes", Meaning.NO: "no"}
 
 
@@ -50,13 +57,20 @@ class Question:
         unknown = self._labels.positive - set(map(spelling, choices))
         if unknown or Meaning.UNKNOWN in meanings or not meanings >= set(_WORDS):
             raise InvalidInput(f"the choices are {choices}; give --positive CHOICE for each one that means yes.")
-        self._inputs = list(project.get("data_types") or ["text"])
+        # As Label Studio reads them: $meta.text is nested, and $rows[{{idx}}].text needs only `rows`.
+        self._inputs = [name.partition("[")[0].split(".") for name in project.get("data_types") or ["text"]]
 
     def data(self, request: Request) -> dict[str, Any]:
-        with suppress(ValueError, RecursionError):
-            if isinstance(given := json.loads(request.payload or ""), dict) and given.keys() >= set(self._inputs):
-                return given
-        return dict.fromkeys(self._inputs, request.payload or request.item)
+        with suppress(ValueError, RecursionError, LookupError, TypeError):
+            given = json.loads(request.payload or "")
+            for path in self._inputs:
+                reduce(getitem, path, given)
+            return dict(given)
+        made: dict[str, Any] = {}
+        for path in sorted(self._inputs, key=len, reverse=True):
+            inner = reduce(lambda outer, key: outer.setdefault(key, {}), path[:-1], made)
+            inner.setdefault(path[-1], request.payload or request.item)
+        return made
 
     def answer(self, annotation: dict[str, Any]) -> str:
         results = [] if annotation["was_cancelled"] else annotation["result"]
@@ -79,6 +93,8 @@ class Bridge:
         self._side = side
         self._call = stored.server.call
         self._held: dict[int, Request] = {}
+        self._failures: Counter[int] = Counter()
+        self._refusals = 0
 
     async def keep_holding(self) -> None:
         try:
@@ -110,13 +126,29 @@ class Bridge:
             if (task := tasks.get(task_ids.get(index, _INTENT))) and not task["is_labeled"]:
                 await self._studio.update(task["id"], is_labeled=True)
             await self._call("HDEL", self._map, index)
-        voted = False
+        # Only this setting, the default, keeps a skip from filling a place in the task's overlap.
+        skipped = any(each["was_cancelled"] for task in tasks.values() for each in task["annotations"])
+        skips_fill = skipped and (await self._studio.project()).get("skip_queue") != "REQUEUE_FOR_OTHERS"
+        voted, refused = False, {}
         for index, request in list(self._held.items()):
-            if (task := tasks.get(task_ids.get(index, _INTENT))) is None:
-                await self._create(index, request)
-            else:
-                voted |= await self._collect(index, request, task)
-        return voted
+            if (task := tasks.get(task_ids.get(index, _INTENT))) is not None:
+                voted |= await self._collect(index, request, task, skips_fill)
+            elif cause := await self._create(index, request):
+                refused[index] = cause
+        await self._give_up(refused)
+        return voted or bool(refused)
+
+    async def _give_up(self, refused: dict[int, str]) -> None:
+        if refused and self._refusals >= _REFUSALS:
+            raise InvalidInput(
+                f"{self._refusals} tasks in a row were refused, the last as: {refused.popitem()[1]}. Match the "
+                "project's labeling setup to the payloads."
+            )
+        for index, cause in refused.items():
+            request = self._held[index]
+            await self._claims.answer([(request.item, WORDS[EXPIRED], request.request, "")])
+            logs.warning("no task can be made, so the item ends unresolved", item=request.item, cause=cause)
+            del self._held[index]
 
     def _waits(self, walk: Walk) -> bool:
         return bool(walk.check and walk.check.is_open) if self._side is EXPERT else walk.step < Step.FINISHED
@@ -127,12 +159,23 @@ class Bridge:
             found = zip(indices, walks, strict=True)
             return {index for index, walk in found if not walk or not self._waits(codec.decode_walk(walk))}
 
-    async def _create(self, index: int, request: Request) -> None:
+    async def _create(self, index: int, request: Request) -> str | None:
+        """Returns why the task cannot be made, if it cannot."""
         await self._call("HSET", self._map, index, _INTENT)
         marks = {MARK: f"{self._mark}-{index}", "streamest_item": request.item}
-        await self._call("HSET", self._map, index, await self._studio.create(self._question.data(request) | marks))
+        try:
+            task = await self._studio.create(self._question.data(request) | marks)
+        except (Refused, Failed) as error:
+            self._failures[index] += 1
+            if isinstance(error, Failed) and self._failures[index] < _FAILURES:
+                return None
+            self._refusals += 1
+            return str(error)
+        self._refusals = 0
+        await self._call("HSET", self._map, index, task)
+        return None
 
-    async def _collect(self, index: int, request: Request, task: Task) -> bool:
+    async def _collect(self, index: int, request: Request, task: Task, skips_fill: bool) -> bool:
         annotations = sorted(task["annotations"], key=lambda annotation: annotation["id"])
         for annotation in annotations:
             if (voter := _voter(annotation)) not in request.voted:
@@ -140,7 +183,7 @@ class Bridge:
                 del self._held[index]
                 return True
         # Checked every round, as a change of the project's settings overwrites both fields.
-        overlap = 1 + sum(not annotation["was_cancelled"] for annotation in annotations)
+        overlap = 1 + sum(skips_fill or not annotation["was_cancelled"] for annotation in annotations)
         if task["is_labeled"] or task["overlap"] != overlap:
             await self._studio.update(task["id"], overlap=overlap, is_labeled=False)
         return False
@@ -185,24 +228,20 @@ async def bridge(
         question = Question(described, field, positive)
         running = Bridge(stored, studio, question, await _mark_for(stored, project, side), side)
         # A study with checks asks only what the voters present can answer.
-        if not settings.checks and (members := await studio.members(described["organization"])) < longest_walk(
-            settings
-        ):
-            logs.warning(
-                "too few annotators for the vote cap",
-                annotators=members,
-                vote_cap=longest_walk(settings),
-                cure=f"add annotators, or create the study with --max-votes {members}; else deep walks wait for ever",
-            )
+        members, cap = await studio.members(described["organization"]), (await stored.status()).vote_cap
+        if not settings.checks and members < (cap := longest_walk(settings.capped(cap))):
+            cure = f"add annotators, or run: streamest cap {stored.name} {members}"
+            logs.warning("too few annotators for the vote cap", annotators=members, vote_cap=cap, cure=cure)
         tasks.start_soon(running.keep_holding)
         logs.info("bridging", study=stored.name, url=studio.address, project=project)
+        watch = Watch(lambda cause: logs.warning("the study does not move", cause=cause))
         while True:
             try:
                 # Read first, so that one more round closes the last tasks.
-                done = (await stored.status()).state == "done"
-                voted = await running.round()
+                watch.look(status := await stored.status(), anyio.current_time())
+                done, voted = status.state == "done", await running.round()
             except (Unavailable, Unreachable) as error:
-                logs.warning("will retry", cause=str(error))
+                logs.seldom("will retry", cause=str(error))
                 done = voted = False
             if done:
                 break

@@ -17,6 +17,14 @@ class Unavailable(StreamestError):
     """Label Studio did not answer, or asked us to come back. The call may or may not have had its effect."""
 
 
+class Failed(Unavailable):
+    """It answered with an error of its own."""
+
+
+class Refused(InvalidInput):
+    """It will not take this task."""
+
+
 class LabelStudio:
     def __init__(self, http: httpx.AsyncClient, project: int, key: str) -> None:
         self._http, self._project, self._key = http, project, key
@@ -31,7 +39,8 @@ class LabelStudio:
         except httpx.HTTPError as error:
             raise Unavailable(f"cannot reach {self.address} ({type(error).__name__}); check --url.") from None
         if response.status_code >= 500 or response.status_code == 429:
-            raise Unavailable(f"{self.address} answered {response.status_code} to {method} {path}; see its log.")
+            kind = Failed if response.status_code == 500 else Unavailable
+            raise kind(f"{self.address} answered {response.status_code} to {method} {path}; see its log.")
         return response
 
     def _parsed(self, response: httpx.Response) -> Any:
@@ -43,13 +52,15 @@ class LabelStudio:
         path = response.request.url.path
         if response.status_code == 404:
             raise InvalidInput(f"{self.address} has no {path}; check --url and --project.")
+        if response.status_code == 413:
+            raise Refused(f"{self.address} refused {path} as too large")
         try:
             body = response.json()
         except ValueError:
             raise InvalidInput(f"{self.address} gave no JSON for {path}; check --url.") from None
         if not response.is_success:
             said = json.dumps(body.get("validation_errors", body) if isinstance(body, dict) else body)[:300]
-            raise InvalidInput(f"Label Studio refused {path} ({said}); match the payloads to its labeling setup.")
+            raise Refused(f"Label Studio refused {path} ({said})")
         return body
 
     async def _call(self, method: str, path: str, **arguments: Any) -> Any:
@@ -88,6 +99,10 @@ class LabelStudio:
         return next((int(task["id"]) for task in tasks if task["data"].get(field) == value), None)
 
     async def create(self, data: dict[str, Any]) -> int:
+        try:
+            json.dumps(data, ensure_ascii=False, allow_nan=False).encode()
+        except (ValueError, RecursionError) as error:
+            raise Refused(f"the payload cannot be sent as JSON ({error})") from None
         return int((await self._call("POST", "/api/tasks/", json={"project": self._project, "data": data}))["id"])
 
     async def update(self, task: int, **fields: Any) -> None:

@@ -20,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_IN_MEMORY = 32 * 2**20
 _code_page_bytes = 0
 
 
@@ -102,10 +103,15 @@ def open_source(path: str | Path, encoding: str | None = None) -> Iterator[Sourc
     with ExitStack() as stack:
         try:
             raw: IO[bytes] = sys.stdin.buffer if str(path) == "-" else stack.enter_context(open(path, "rb"))
-            if str(path) == "-" or not raw.seekable():
-                copy = stack.enter_context(tempfile.TemporaryFile())
-                shutil.copyfileobj(raw, copy)
-                raw = copy
         except OSError as error:
             raise InvalidInput(f"cannot open {path} ({error.strerror}); check the path.") from None
+        if str(path) == "-" or not raw.seekable():
+            try:
+                shutil.copyfileobj(raw, copy := stack.enter_context(tempfile.SpooledTemporaryFile(_IN_MEMORY)))
+            except OSError as error:
+                raise InvalidInput(
+                    f"piped input over {_IN_MEMORY >> 20} MiB needs a temporary folder to write to ({error.strerror}); "
+                    "name one in TMPDIR, or give a file."
+                ) from None
+            raw = copy
         yield Source("standard input" if str(path) == "-" else str(path), raw, encoding)

@@ -2,12 +2,13 @@
 
 from collections import Counter
 from dataclasses import replace
+from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
 from streamest.errors import InvalidInput
-from streamest.files.votes import Votes
+from streamest.files.recorded import read_votes
 from streamest.inference.mixture import fit
 from streamest.study import limits
 from streamest.study.options import MethodOptions, within
@@ -15,11 +16,13 @@ from streamest.study.options import MethodOptions, within
 _Options = TypeVar("_Options", bound=MethodOptions)
 
 
-def with_fitted_rates(options: _Options, recorded: Votes) -> _Options:
+def with_fitted_rates(options: _Options, path: Path | None) -> _Options:
+    if path is None:
+        return options
     if options.method != "known" or options.no_rates or options.yes_rates:
         raise InvalidInput("--rates-from goes with --method known, in place of --no-rates and --yes-rates.")
     within("noise", options.noise, *limits.NOISE)
-    votes, yes = recorded.per_item()
+    votes, yes = read_votes(path).per_item()
     if np.median(votes) < 3:
         raise InvalidInput("--rates-from needs a file with at least 3 votes on most items; or give --no-rates.")
     fitted = fit(Counter(zip(votes.tolist(), yes.tolist(), strict=True)), options.noise)

@@ -199,8 +199,7 @@ class Api:
         return Affected(await cures.give_up(self._stored(request), (await read_one(request, GiveUp)).older_than))
 
     async def set_cap(self, request: Request) -> Status:
-        stored, new = self._stored(request), await read_one(request, NewCap)
-        return await self._applied(stored, await stored.set_cap(new.cap))
+        return await cures.set_cap(self._stored(request), (await read_one(request, NewCap)).cap)
 
     async def start(self, request: Request) -> Status:
         return await self._applied(stored := self._stored(request), await stored.start())

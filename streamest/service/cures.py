@@ -1,10 +1,11 @@
-"""Giving up on requests, for the command, the client and HTTP alike."""
+"""The cures for a starved study, for the command, the client and HTTP alike."""
 
 from streamest.service.owner import catch_up
 from streamest.store.claims import Claims
 from streamest.store.keys import EXPERT, VOTERS
 from streamest.store.studies import StoredStudy
 from streamest.study.events import EXPIRED, WORDS
+from streamest.study.status import Status
 from streamest.study.walks import Step
 
 _BATCH = 1000
@@ -35,3 +36,11 @@ async def give_up(stored: StoredStudy, older_than: float | None = None) -> int:
             await Claims(stored, True, side).answer(answers)
     await catch_up(stored)
     return sum(map(len, chosen.values()))
+
+
+async def set_cap(stored: StoredStudy, cap: int) -> Status:
+    # Votes that wait in their stream come first, as they may finish their items.
+    await catch_up(stored)
+    await stored.set_cap(cap)
+    await catch_up(stored)
+    return await stored.status()

@@ -3,9 +3,7 @@
 import tomllib
 from pathlib import Path
 
-import anyio
-
-from streamest.errors import InvalidInput, StoredDataError, Unreachable
+from streamest.errors import InvalidInput, StoredDataError
 from streamest.service import logs
 from streamest.store.server import Server
 from streamest.store.studies import StoredStudy
@@ -31,15 +29,13 @@ def read_declared(path: Path) -> dict[str, Settings]:
 
 
 async def apply_declared(server: Server, declared: dict[str, Settings]) -> None:
-    """Creating is atomic and repeatable, so replicas may do this at once. A conflict leaves the study as it is."""
-    for name, settings in declared.items():
-        while True:
-            try:
-                created = await StoredStudy(server, name).create(settings)
-                logs.info("declared study", study=name, created=created)
-            except (InvalidInput, StoredDataError) as error:
-                logs.warning("declared study left unchanged", study=name, cause=str(error))
-            except Unreachable:
-                await anyio.sleep(1)
-                continue
-            break
+    """Takes each out of `declared` once it is dealt with. A conflict leaves the study as it is.
+
+    Creating is atomic and repeatable, so replicas may do this at once.
+    """
+    for name, settings in [*declared.items()]:
+        try:
+            logs.info("declared study", study=name, created=await StoredStudy(server, name).create(settings))
+        except (InvalidInput, StoredDataError) as error:
+            logs.warning("declared study left unchanged", study=name, cause=str(error))
+        del declared[name]

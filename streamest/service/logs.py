@@ -2,10 +2,13 @@
 
 import json
 import logging
+import time
 from datetime import UTC, datetime
 
 _logger = logging.getLogger("streamest")
 _logger.addHandler(logging.NullHandler())
+_SELDOM_SECONDS = 60.0
+_last_said: dict[str, float] = {}
 
 
 class _Json(logging.Formatter):
@@ -34,6 +37,13 @@ def info(event: str, **fields: object) -> None:
 
 def warning(event: str, **fields: object) -> None:
     _logger.warning(event, extra={"fields": fields})
+
+
+def seldom(event: str, **fields: object) -> None:
+    """A warning that many studies, or many tries, would otherwise repeat."""
+    if time.monotonic() - _last_said.get(event, -2 * _SELDOM_SECONDS) > _SELDOM_SECONDS:
+        _last_said[event] = time.monotonic()
+        warning(event, **fields)
 
 
 def unexpected(event: str, **fields: object) -> None:

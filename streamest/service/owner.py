@@ -3,12 +3,12 @@
 import os
 import secrets
 import socket
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 
 import anyio
 
-from streamest.errors import StoredDataError, StreamestError, UnknownStudy, Unreachable
+from streamest.errors import StreamestError, UnknownStudy, Unreachable, sole_error
 from streamest.service import logs
 from streamest.service.driver import Driver
 from streamest.store.commit import Reload
@@ -24,12 +24,11 @@ def unique_name() -> str:
     return f"{socket.gethostname()}-{os.getpid()}-{secrets.token_hex(3)}"
 
 
-async def _renew(lease: Lease, scope: anyio.CancelScope) -> None:
+async def keep_renewing(owned: Mapping[Lease, anyio.CancelScope], seconds: float) -> None:
     while True:
-        await anyio.sleep(lease.seconds / 3)
-        # While the server is away the lease may lapse. The next answer tells, and commits are fenced.
-        with suppress(StreamestError):
-            if not await lease.renew():
+        await anyio.sleep(seconds / 3)
+        for lease in await Lease.renew_all([*owned]):
+            if scope := owned.get(lease):
                 logs.warning("lost the lease", study=lease.stored.name)
                 scope.cancel()
 
@@ -49,18 +48,18 @@ async def _drive(lease: Lease, designers: anyio.CapacityLimiter, neighbours: Cal
         except Reload as error:
             logs.warning("batch refused; reloading", study=name, cause=str(error))
             problem = " "
-        except StreamestError as error:
-            if once:
-                raise
-            logs.warning("study halted; will retry", study=name, cause=str(error))
-            problem = str(error)
         except Exception as error:
             if once:
                 raise
-            logs.unexpected("study halted; will retry", study=name)
-            problem = f"{type(error).__name__}: {error}"
+            problem = str(error) if isinstance(error, StreamestError) else f"{type(error).__name__}: {error}"
+            if isinstance(error, Unreachable):
+                # It is the same for every study.
+                logs.seldom("a call to the server failed; will retry", cause=problem)
+            elif problem != lease.problem:
+                say = logs.warning if isinstance(error, StreamestError) else logs.unexpected
+                say("study halted; will retry", study=name, cause=problem)
         # A driver clears the problem when it gets somewhere.
-        pause = min(2 * pause, _LONGEST_PAUSE, lease.seconds) if lease.problem else _FIRST_PAUSE
+        pause = min(2 * pause, _LONGEST_PAUSE, lease.seconds / 2) if lease.problem else _FIRST_PAUSE
         lease.problem = problem.strip() or lease.problem
         await anyio.sleep(pause)
 
@@ -68,22 +67,13 @@ async def _drive(lease: Lease, designers: anyio.CapacityLimiter, neighbours: Cal
 async def own(
     lease: Lease, designers: anyio.CapacityLimiter, neighbours: Callable[[], int], *, once: bool = False
 ) -> None:
-    """Run the study until the lease is lost, or with `once` until its streams are drained."""
-    failure = None
+    """Run the study until the lease is lost, or with `once` until its streams are drained. The caller renews it."""
     try:
-        async with anyio.create_task_group() as tasks:
-            tasks.start_soon(_renew, lease, tasks.cancel_scope)
-            try:
-                await _drive(lease, designers, neighbours, once)
-            except (StoredDataError, Unreachable) as error:
-                failure = error
-            tasks.cancel_scope.cancel()
+        await _drive(lease, designers, neighbours, once)
     finally:
         # A standby can then take over at once.
         with anyio.move_on_after(1, shield=True), suppress(StreamestError):
             await lease.release()
-    if failure is not None:
-        raise failure
 
 
 async def settle(stored: StoredStudy, stream: str, entry_id: str) -> bool:
@@ -96,7 +86,11 @@ async def settle(stored: StoredStudy, stream: str, entry_id: str) -> bool:
             return False
         lease = Lease(stored, LEASE_SECONDS)
         if await lease.take(unique_name()):
-            await own(lease, anyio.CapacityLimiter(1), lambda: 1, once=True)
+            with sole_error():
+                async with anyio.create_task_group() as tasks:
+                    tasks.start_soon(keep_renewing, {lease: tasks.cancel_scope}, lease.seconds)
+                    await own(lease, anyio.CapacityLimiter(1), lambda: 1, once=True)
+                    tasks.cancel_scope.cancel()
         else:
             await anyio.sleep(0.02)
     return True

@@ -2,14 +2,13 @@
 
 import socket
 from collections.abc import Awaitable, Callable, Generator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.resources import files
 
 import anyio
 import anyio.to_thread
 import msgspec
 import uvicorn
-from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from starlette.applications import Starlette
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
@@ -23,6 +22,8 @@ from streamest.service.guard import EntryError, Guard
 from streamest.service.openapi import Problem, description
 from streamest.service.worker import Worker
 from streamest.store.studies import all_statuses
+from streamest.study.status import Status
+from streamest.study.words import ENDINGS
 
 Endpoint = Callable[[Request], Awaitable[Response]]
 USUAL_ADDRESS = "127.0.0.1:9464"
@@ -34,6 +35,8 @@ _HEADERS = {
 }
 _PAGE = {"/": "index.html", "/page.js": "page.js", "/page.css": "page.css"}
 _PAGE |= {"/label": "label.html", "/label.js": "label.js", "/label.css": "label.css"}
+_METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+_PROBE_SECONDS = 3.0
 _MEDIA = {"html": "text/html", "js": "text/javascript", "css": "text/css"}
 
 
@@ -66,12 +69,14 @@ def _app(worker: Worker, api: Api, guard: Guard) -> Starlette:
         return endpoint
 
     async def scrape(_: Request) -> Response:
-        try:
-            (statuses, broken), up = await all_statuses(worker.server), True
-        except StreamestError:
-            statuses, broken, up = [], {}, False
+        statuses, broken, up = list[Status](), dict[str, str](), False
+        with suppress(StreamestError):
+            statuses, broken = await all_statuses(worker.server)
+            with anyio.move_on_after(_PROBE_SECONDS):
+                await worker.server.check_writable()
+                up = True
         text = await anyio.to_thread.run_sync(metrics.render, statuses, broken, up, worker.studies_owned)
-        return Response(text, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
+        return Response(text, headers={"Content-Type": _METRICS_TYPE})
 
     async def ready(_: Request) -> Response:
         return PlainTextResponse(f"{worker.problem or 'ready'}\n", 503 if worker.problem else 200)
@@ -87,6 +92,7 @@ def _app(worker: Worker, api: Api, guard: Guard) -> Starlette:
         # Alive means that the event loop answers. A restart would not bring Redis back.
         Route("/healthz", _fixed(PlainTextResponse("ok\n"))),
         Route("/readyz", ready),
+        Route("/endings.json", _fixed(_json(ENDINGS))),
         Route("/openapi.json", _fixed(_json(description()))),
     ]
     return Starlette(
@@ -95,10 +101,18 @@ def _app(worker: Worker, api: Api, guard: Guard) -> Starlette:
 
 
 class _Server(uvicorn.Server):
+    def __init__(self, config: uvicorn.Config) -> None:
+        super().__init__(config)
+        self.closing = anyio.Event()
+
     @contextmanager
     def capture_signals(self) -> Generator[None, None, None]:
         # The command owns the signals, so that it can also release its leases.
         yield
+
+    async def main_loop(self) -> None:
+        # uvicorn's own wakes ten times a second, which is most of what an idle worker would do.
+        await self.closing.wait()
 
 
 def default_port(token: str | None) -> "Port":
@@ -136,6 +150,7 @@ class Port:
             access_log=False,
             lifespan="off",
             ws="none",
+            date_header=False,
             timeout_graceful_shutdown=2,
         )
         server = _Server(config)
@@ -151,3 +166,4 @@ class Port:
                 await anyio.sleep_forever()
             finally:
                 server.should_exit = api.closing = True
+                server.closing.set()

@@ -1,6 +1,7 @@
 """Runs a fair share of all studies, and stands by for the rest."""
 
 import random
+from collections.abc import Mapping
 from contextlib import suppress
 from math import ceil
 
@@ -9,15 +10,26 @@ from anyio.abc import TaskGroup
 
 from streamest.errors import InvalidInput, StoredDataError, StreamestError, Unreachable
 from streamest.service import logs
-from streamest.service.owner import LEASE_SECONDS, own, unique_name
+from streamest.service.declared import apply_declared
+from streamest.service.owner import LEASE_SECONDS, keep_renewing, own, unique_name
 from streamest.store.keys import ROSTER
 from streamest.store.lease import Lease
 from streamest.store.server import Server
 from streamest.store.studies import StoredStudy
 from streamest.study import limits
+from streamest.study.settings import Settings
 
 # How soon a new study is noticed.
 _ROUND_SECONDS = 0.5
+
+
+def fair_share(studies: int, most: list[int]) -> int:
+    """The least that every worker must be ready to take, where each takes at most its own limit."""
+    for place, limit in enumerate(sorted(most)):
+        if (share := ceil(studies / (len(most) - place))) <= limit:
+            break
+        studies -= limit
+    return share
 
 
 class Worker:
@@ -28,14 +40,27 @@ class Worker:
         lease_seconds: float = LEASE_SECONDS,
         max_studies: int = limits.STUDIES_PER_WORKER,
         only: str | None = None,
+        declared: Mapping[str, Settings] | None = None,
     ) -> None:
-        """With `only`, it runs that one study and takes no part in sharing out the others."""
+        """With `only`, it runs that one study and takes no part in sharing out the others.
+
+        It creates the `declared` studies as soon as it reaches the server.
+        """
         self.server, self.name = server, unique_name()
         self._lease_seconds, self._max_studies, self._only = lease_seconds, max_studies, only
         self._owned: dict[str, anyio.CancelScope] = {}
         self._designers = anyio.CapacityLimiter(2)
         self._said: set[str] = set()
-        self.problem: str | None = "not connected yet"
+        self._leases: dict[Lease, anyio.CancelScope] = {}
+        self._problem: str | None = "not connected yet"
+        self._answered_at = 0.0
+        self._declared = dict(declared or {})
+
+    @property
+    def problem(self) -> str | None:
+        """Why it is not ready."""
+        silent = anyio.current_time() - self._answered_at > max(self._lease_seconds, 2.0)
+        return self._problem or (f"{self.server.address} does not answer." if silent else None)
 
     @property
     def studies_owned(self) -> int:
@@ -44,14 +69,15 @@ class Worker:
     async def run(self) -> None:
         try:
             async with anyio.create_task_group() as tasks:
+                tasks.start_soon(keep_renewing, self._leases, self._lease_seconds)
                 while True:
                     await self._round(tasks)
                     await anyio.sleep(min(_ROUND_SECONDS, self._lease_seconds / 5))
         finally:
-            self.problem = "shutting down"
+            self._problem = "shutting down"
             if self._only is None:
                 with anyio.move_on_after(1, shield=True), suppress(StreamestError):
-                    await self.server.script("roster", ROSTER, self.name, 0, 0)
+                    await self.server.script("roster", ROSTER, self.name, 0, 0, 0)
 
     def _say_once(self, event: str, **fields: object) -> None:
         if (key := f"{event}{fields}") not in self._said:
@@ -61,28 +87,31 @@ class Worker:
     async def _round(self, tasks: TaskGroup) -> None:
         try:
             names, share, all_held = await self._roster()
-            if self.problem is not None:
+            # Also where it cannot commit, so that each study's status says why.
+            await self._balance(tasks, names, share, all_held)
+            await self.server.check_writable()
+            await apply_declared(self.server, self._declared)
+            if self._problem is not None:
                 self._said.clear()
                 logs.info("connected", server=self.server.address, worker=self.name)
                 for risk in await self.server.risks():
                     logs.warning("the server could lose a study", risk=risk)
-            self.problem = None
-            await self._balance(tasks, names, share, all_held)
+            self._problem, self._answered_at = None, anyio.current_time()
         except StreamestError as error:
-            self.problem = str(error)
-            self._say_once("waiting for the server", cause=self.problem)
+            self._problem = str(error)
+            self._say_once("waiting for the server", cause=self._problem)
 
     async def _roster(self) -> tuple[set[str], int, bool]:
         """The studies, this worker's share of them, and whether live workers hold them all."""
         if self._only is not None:
             return {self._only}, 1, False
-        alive = round(self._lease_seconds * 1000)
-        workers, held, listed = await self.server.script("roster", ROSTER, self.name, alive, len(self._owned))
-        share = ceil(len(listed) / max(workers, 1))
-        if share > self._max_studies:
-            self._say_once("too many studies; add workers", studies=len(listed), most_per_worker=self._max_studies)
+        own = self.name, round(self._lease_seconds * 1000), len(self._owned), self._max_studies
+        workers, held, listed, known = await self.server.script("roster", ROSTER, *own)
+        most = [*map(int, known), *[limits.STUDIES_PER_WORKER] * (workers - len(known))]
+        if len(listed) > sum(most):
+            self._say_once("too many studies; add workers", studies=len(listed), room=sum(most))
         names = {name.decode(errors="replace") for name in listed}
-        return names, min(share, self._max_studies), held == len(names)
+        return names, min(fair_share(len(listed), most), self._max_studies), held == len(names)
 
     async def _balance(self, tasks: TaskGroup, names: set[str], share: int, all_held: bool) -> None:
         for name in self._owned.keys() - names:
@@ -111,7 +140,9 @@ class Worker:
         logs.info("took the lease", study=name, token=lease.token)
         try:
             with scope:
+                self._leases[lease] = scope
                 await own(lease, self._designers, self._owned.__len__)
         finally:
+            del self._leases[lease]
             if self._owned.get(name) is scope:
                 del self._owned[name]

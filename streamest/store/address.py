@@ -33,6 +33,8 @@ def _hosts(text: str, default_port: int) -> list[tuple[str, int]]:
 def open_client(url: str) -> tuple[Redis | RedisCluster, str]:
     """The client, and the address as it may be shown."""
     match = _SHAPE.fullmatch(url.strip())
+    if re.fullmatch(r"[\w.-]+(:\d+)?(/\d+)?", url.strip()) and url.strip()[-1].isdigit():
+        raise InvalidInput(f"--redis needs a scheme; write redis://{url.strip()}")
     if match is None:
         raise InvalidInput(_BAD_URL)
     scheme, kind, login, hosts, path, query = (part or "" for part in match.groups())
@@ -80,4 +82,4 @@ def open_client(url: str) -> tuple[Redis | RedisCluster, str]:
 
 def without_passwords(text: str) -> str:
     """For messages that echo what the user typed."""
-    return re.sub(r"(password=)\S+", r"\1***", re.sub(r"://\S*@", "://***@", text))
+    return re.sub(r"(password=)\S+", r"\1***", re.sub(r"://(?!\[USER:PASSWORD@)\S*@", "://***@", text))

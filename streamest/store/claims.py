@@ -50,14 +50,13 @@ class Claims:
         """
         stored, side, deadline, offset = self._stored, self._side, anyio.current_time() + wait, 0
         keys = stored.keys.many("state", side.requests, "walks", side.claims, side.holds, "holders", "signs")
+        keys += stored.keys.many(side.sent, side.answers)
         routed, held = "" if self._repeat_voters else voter, round(hold * 1000)
         # Without a name, each claim is a holder of its own.
         holder = f"file:{token_hex(6)}" if away else f"voter:{voter}" if voter else f"#{token_hex(6)}"
         while True:
-            reply = await stored.server.script(
-                "claim", keys, LABELERS, routed, count, held, offset, holder, held * away
-            )
-            taken, offset, newest = stored.found(reply)
+            arguments = LABELERS, routed, count, held, offset, holder, held * away, f"cursor:{side.answers}"
+            taken, offset, newest = stored.found(await stored.server.script("claim", keys, *arguments))
             if taken:
                 return [parse_request_entry(fields) for fields in taken]
             if offset < 0:
@@ -73,6 +72,8 @@ class Claims:
 
     async def answer(self, votes: Sequence[Vote]) -> None:
         side = self._side
-        keys = self._stored.keys.many("state", side.answers, side.requests, side.claims, side.holds, "holders", "signs")
+        keys = self._stored.keys.many(
+            "state", side.answers, side.requests, side.claims, side.holds, "holders", "signs", side.sent
+        )
         arguments = (LABELERS, int(self._repeat_voters), msgspec.msgpack.encode(votes))
         self._stored.found(await self._stored.server.script("answer", keys, *arguments))

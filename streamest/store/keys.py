@@ -7,7 +7,7 @@ from streamest.study.settings import Settings
 
 # No study can be named "_".
 STUDIES = "streamest:{_}:studies"
-ROSTER = ["streamest:{_}:workers", "streamest:{_}:loads", STUDIES]
+ROSTER = ["streamest:{_}:workers", "streamest:{_}:loads", STUDIES, "streamest:{_}:limits"]
 
 # The workers' group on the streams that they read, and the labelers' on `requests` and `checks`.
 GROUP, LABELERS = "streamest", "labelers"
@@ -25,13 +25,14 @@ class Side(NamedTuple):
     answers: str
     claims: str
     holds: str
+    sent: str
     tasks: str
     # The first letter of its request ids.
     letter: str
 
 
-VOTERS = Side("requests", "votes", "claims", "holds", "label-studio", "r")
-EXPERT = Side("checks", "verdicts", "check-claims", "check-holds", "label-studio-checks", "c")
+VOTERS = Side("requests", "votes", "claims", "holds", "sent", "label-studio", "r")
+EXPERT = Side("checks", "verdicts", "check-claims", "check-holds", "check-sent", "label-studio-checks", "c")
 
 TYPES = {
     "control": "stream",
@@ -58,6 +59,8 @@ TYPES = {
     "marks": "hash",
     "claims": "hash",
     "holds": "zset",
+    "sent": "list",
+    "check-sent": "list",
     "holders": "hash",
     "signs": "zset",
     "label-studio": "hash",

@@ -1,7 +1,10 @@
 """The right to advance one study. Its token fences every commit, so a lease that is lost does no harm."""
 
 import time
+from collections.abc import Sequence
+from typing import Any
 
+from streamest.store.server import Argument
 from streamest.store.studies import StoredStudy
 
 
@@ -21,13 +24,25 @@ class Lease:
         """The server's time, which is the clock of stream ids and the one that all workers share."""
         return time.time() + self._offset
 
-    async def _run(self, action: str, who: str) -> bool:
-        keys = self.stored.keys.many("lease", "state")
-        reply = await self.stored.server.script("lease", keys, action, who, round(self.seconds * 1000), self.problem)
+    def _call(self, action: str, who: str) -> tuple[list[str], list[Argument]]:
+        return self.stored.keys.many("lease", "state"), [action, who, round(self.seconds * 1000), self.problem]
+
+    def _held(self, reply: Any) -> bool:
         if reply:
             self.token = reply[0].decode()
             self._offset = int(reply[1]) + int(reply[2]) / 1e6 - time.time()
         return bool(reply)
+
+    async def _run(self, action: str, who: str) -> bool:
+        keys, arguments = self._call(action, who)
+        return self._held(await self.stored.server.script("lease", keys, *arguments))
+
+    @staticmethod
+    async def renew_all(leases: Sequence["Lease"]) -> list["Lease"]:
+        """Returns those that are lost. While the server is away one may lapse; the next answer tells."""
+        calls = [lease._call("renew", lease.token) for lease in leases]
+        replies = zip(leases, await leases[0].stored.server.scripts("lease", calls) if leases else (), strict=True)
+        return [lease for lease, reply in replies if not (isinstance(reply, Exception) or lease._held(reply))]
 
     async def take(self, worker: str) -> bool:
         return await self._run("take", worker)

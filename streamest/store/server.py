@@ -11,12 +11,12 @@ from typing import Any
 
 import anyio
 from redis import exceptions
-from redis.asyncio import RedisCluster
+from redis.asyncio import Redis, RedisCluster
 
 from streamest.errors import StoredDataError, StreamestError, Unreachable
 from streamest.store.address import open_client
 from streamest.store.embedded import embedded_server
-from streamest.store.keys import ROSTER
+from streamest.store.keys import ROSTER, STUDIES
 
 Argument = str | bytes | int | float
 # redis-py reshapes these replies, differently from version to version, and slowly.
@@ -31,12 +31,29 @@ def _script(name: str) -> tuple[str, str]:
     return source, sha1(source.encode(), usedforsecurity=False).hexdigest()
 
 
+def _client_for(url: str) -> tuple[Redis | RedisCluster, str]:
+    client, address = open_client(url)
+    for command in _RAW:
+        client.response_callbacks.pop(command, None)
+    return client, address
+
+
+async def _close_sentinels(client: Redis | RedisCluster) -> None:
+    manager = getattr(getattr(client, "connection_pool", None), "sentinel_manager", None)
+    for sentinel in manager.sentinels if manager else ():
+        await sentinel.aclose()
+
+
+def _has_moved(error: Exception) -> bool:
+    """Whether the node is no longer the primary, or is gone without a word."""
+    gone = (exceptions.ReadOnlyError, exceptions.MasterDownError, exceptions.TimeoutError)
+    return isinstance(error, gone) or "master -> replica" in str(error) or "primary -> replica" in str(error)
+
+
 class Server:
     def __init__(self, url: str) -> None:
-        self._client, self.address = open_client(url)
+        self._client, self.address = _client_for(url)
         self.url = url
-        for command in _RAW:
-            self._client.response_callbacks.pop(command, None)
 
     def _explain(self, error: Exception) -> StreamestError:
         text = " ".join(str(error).split()).rstrip(".") or type(error).__name__
@@ -58,8 +75,26 @@ class Server:
             )
         return Unreachable(f"cannot reach {self.address} ({text}); start the server or correct --redis.")
 
-    async def _send(self, *command: Argument) -> Any:
-        return await self._client.execute_command(*command)
+    async def _start_afresh(self, old: Redis | RedisCluster) -> None:
+        """Behind one address, only a new connection finds the new primary. A cluster's client looks by itself."""
+        if old is self._client and isinstance(old, Redis):
+            self._client = _client_for(self.url)[0]
+            with anyio.move_on_after(1, shield=True), suppress(*_FAILURES):
+                await old.connection_pool.update_active_connections_for_reconnect()  # type: ignore[no-untyped-call]
+                await old.connection_pool.disconnect(inuse_connections=False)
+                await _close_sentinels(old)
+
+    async def _send(self, *command: Argument, again: bool = True) -> Any:
+        client = self._client
+        try:
+            return await client.execute_command(*command)
+        except _FAILURES as error:
+            if _has_moved(error):
+                await self._start_afresh(client)
+            # Only this error says that nothing was done.
+            if not (again and isinstance(error, exceptions.ReadOnlyError)):
+                raise
+        return await self._send(*command, again=False)
 
     async def call(self, *command: Argument) -> Any:
         try:
@@ -77,9 +112,36 @@ class Server:
         except _FAILURES as error:
             raise self._explain(error) from None
 
+    async def scripts(self, name: str, calls: Sequence[tuple[Sequence[str], Sequence[Argument]]]) -> list[Any]:
+        """A script that is safe to repeat, for many keys and arguments in one round trip. A failure is its reply."""
+        replies: list[Any] = [exceptions.NoScriptError()] * len(calls)
+        if len(calls) > 1 and isinstance(self._client, Redis):
+            pipeline = self._client.pipeline(transaction=False)
+            for keys, arguments in calls:
+                pipeline.execute_command("EVALSHA", _script(name)[1], len(keys), *keys, *arguments)
+            try:
+                replies = await pipeline.execute(raise_on_error=False)
+            except _FAILURES as error:
+                return [self._explain(error)] * len(calls)
+
+        async def by_itself(place: int) -> None:
+            try:
+                replies[place] = await self.script(name, calls[place][0], *calls[place][1])
+            except StreamestError as error:
+                replies[place] = error
+
+        async with anyio.create_task_group() as tasks:
+            for place, reply in enumerate(replies):
+                if isinstance(reply, Exception):
+                    tasks.start_soon(by_itself, place)
+        return replies
+
     async def check(self) -> None:
         """Fails unless the server answers and runs our scripts, which need Redis 7."""
-        await self.script("roster", ROSTER, "", 0, 0)
+        await self.script("roster", ROSTER, "", 0, 0, 0)
+
+    async def check_writable(self) -> None:
+        await self.script("writable", [STUDIES])
 
     async def risks(self) -> list[str]:
         """Server settings that could lose a study. INFO tells them even where CONFIG is turned off."""
@@ -104,9 +166,7 @@ class Server:
     async def close(self) -> None:
         with anyio.move_on_after(2, shield=True), suppress(*_FAILURES):
             await self._client.aclose()
-            manager = getattr(getattr(self._client, "connection_pool", None), "sentinel_manager", None)
-            for sentinel in manager.sentinels if manager else ():
-                await sentinel.aclose()
+            await _close_sentinels(self._client)
 
 
 def usual_place(url: str | None, data: str | Path | None) -> tuple[str | None, Path | None]:

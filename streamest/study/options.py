@@ -100,7 +100,7 @@ class Options(MethodOptions):
     max_in_flight
         The most items with an open request. Default: 0.5% of the budget, from 20 to 1000.
     request_timeout
-        Replace a request after this many seconds without an answer; each replacement costs a vote.
+        Replace a request after this long without an answer, such as 1h; each replacement costs a vote.
         Default: never.
     max_skips
         An item is unresolved after this many skipped or expired requests in a row.
@@ -120,7 +120,7 @@ class Options(MethodOptions):
 
     half_width: float | None = None
     max_in_flight: int | None = None
-    request_timeout: float | None = None
+    request_timeout: str | float | None = None
     max_skips: int = 5
     order: Order = "hash"
     repeat_voters: bool = False
@@ -153,7 +153,7 @@ def check_name(study: str) -> str:
 
 def duration(name: str, text: str, least: float, most: float = 366 * _DAY) -> float:
     """In seconds, which is also the unit of a bare number."""
-    part = r"(\d+(?:\.\d+)?)(ms|[smhdw]|$)"
+    part = r"((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,2})?)(ms|[smhdw]|$)"
     text = text.strip().lower()
     if len(text) > 40 or not re.fullmatch(f"(?:{part})+", text):
         raise InvalidInput(f"{_flag(name)} is {text[:40]!r}; give a duration such as 30s, 90m, 1h30m, 1d or 1w.")
@@ -192,7 +192,6 @@ def _check_ranges(options: Options) -> None:
         ("overlap", 1, limits.VOTE_CAP),
         ("half_width", *limits.HALF_WIDTH),
         ("max_in_flight", 1, limits.IN_FLIGHT),
-        ("request_timeout", 0.01, 366 * 86_400),
         ("max_skips", 1, 100),
         ("pool_size", 1, limits.BUDGET),
     ):
@@ -275,6 +274,9 @@ def settings_from(options: Options) -> Settings:
         raise InvalidInput(f"the published coefficients are for depth 15, not {depth}; use optimised ones.")
     published = depth == PUBLISHED_DEPTH and options.noise <= PUBLISHED_NOISE
     budget = options.budget or _OBSERVED_BUDGET * options.observe
+    timeout = _DAY if options.observe else None
+    if options.request_timeout is not None:
+        timeout = duration("request_timeout", str(options.request_timeout), 0.01)
     settings = Settings(
         budget=budget,
         method=options.method,
@@ -283,7 +285,7 @@ def settings_from(options: Options) -> Settings:
         max_votes=cap,
         half_width=options.half_width,
         max_in_flight=options.max_in_flight or (limits.IN_FLIGHT if options.observe else usual_flight(budget, options)),
-        request_timeout=options.request_timeout or (_DAY if options.observe else None),
+        request_timeout=timeout,
         max_skips=options.max_skips,
         order=options.order,
         repeat_voters=options.repeat_voters,

@@ -1,5 +1,6 @@
 """The bridge against a real Label Studio. `make label-studio` installs one and names it in LABEL_STUDIO."""
 
+import json
 import os
 import random
 import time
@@ -72,12 +73,13 @@ class Studio:
         except httpx.TransportError:
             return False
 
-    def study(self, name, items, *options):
-        self.name = name
-        self.project = self.admin.post("/api/projects/", json={"title": name * 3, "label_config": SETUP}).json()["id"]
-        rows = "".join(f"{item},{item} text\n" for item in items)
+    def study(self, name, items, *options, **project):
+        self.name, project = name, {"title": name * 3, "label_config": SETUP} | project
+        self.project = self.admin.post("/api/projects/", json=project).json()["id"]
+        payloads = items if isinstance(items, dict) else {item: f"{item} text" for item in items}
+        rows = "".join(json.dumps({"item": item, "payload": text}) + "\n" for item, text in payloads.items())
         run_json("create", name, *options, "--redis", self.redis.url)
-        run_json("enroll", name, "-", "--redis", self.redis.url, input="item,payload\n" + rows)
+        run_json("enroll", name, "-", "--redis", self.redis.url, input=rows)
         run_json("start", name, "--redis", self.redis.url)
 
     def command(self, *more):
@@ -200,6 +202,37 @@ def one_annotator_and_an_expert_each_have_a_project(studio):
     assert run_json("verify", "checked", "--redis", studio.redis.url)["ok"]
 
 
+def finish(studio, bridge, choose):
+    while bridge.poll() is None:
+        for http in studio.annotators[:3]:
+            if (offered := http.get(f"/api/projects/{studio.project}/next/")).is_success:
+                annotate(http, offered.json()["id"], choose(offered.json()))
+    assert bridge.returncode == 0, bridge.log.read_text()
+
+
+def a_skip_goes_to_somebody_else_under_every_setting(studio):
+    for setting in ("REQUEUE_FOR_OTHERS", "REQUEUE_FOR_ME", "IGNORE_SKIPPED"):
+        studio.study(setting, ["a"], "--budget", 9, "--panel", 3, skip_queue=setting)
+        bridge = studio.bridge(studio.legacy)
+        annotate(studio.annotators[5], wait_for(studio.tasks)[0]["id"], None)
+        finish(studio, bridge, lambda task: "Spam")
+        assert studio.answers() == ["syy"]
+
+
+def payloads_may_be_nested_and_a_refused_one_ends_unresolved(studio):
+    good = {"plain": "words", "nested": '{"meta": {"text": "inner"}}'}
+    bad = {"null": '{"meta": {"text": null}}', "nan": '{"meta": {"text": "x"}, "n": NaN}'}
+    studio.study("nested", good | bad, "--budget", 9, "--panel", 1, label_config=SETUP.replace("$text", "$meta.text"))
+    finish(studio, bridge := studio.bridge(studio.legacy), lambda task: "Fine")
+    assert {task["data"]["meta"]["text"] for task in studio.tasks()} == {"words", "inner"}
+    assert sorted(studio.answers()) == ["n", "n", "x", "x"]
+    assert bridge.log.read_text().count("ends unresolved") == 2
+
+    studio.study("unfit", {str(n): '{"text": null}' for n in range(50)}, "--budget", 50, "--panel", 1)
+    assert studio.bridge(studio.legacy).wait(60) == 2
+    assert set(studio.answers()) == {""}
+
+
 def mistakes_are_named(studio):
     for more, cause in (
         ([], "STREAMEST_API_KEY"),
@@ -217,5 +250,7 @@ def test_the_bridge(processes, redis):
     studio = Studio(processes, redis)
     edits_repeats_deletions_and_settings_change_no_vote(studio)
     mistakes_are_named(studio)
+    a_skip_goes_to_somebody_else_under_every_setting(studio)
+    payloads_may_be_nested_and_a_refused_one_ends_unresolved(studio)
     a_study_finishes_through_crashes(studio)
     one_annotator_and_an_expert_each_have_a_project(studio)

@@ -67,7 +67,7 @@ async def test_a_server_that_comes_back_empty_leaves_a_clear_state_and_no_hot_lo
         forgetful.kill()
         forgetful.start()
         await anyio.sleep(2)
-        # A worker at rest makes five rounds a second here, each one script.
+        # A worker at rest makes five rounds a second here, each of two scripts.
         assert forgetful.client.info("commandstats")["cmdstat_evalsha"]["calls"] < 40
         assert forgetful.client.keys("streamest:{s}*") == []
         assert "no study named s" in run("status", "s", "--redis", forgetful.url).stderr

@@ -9,6 +9,7 @@ import anyio
 import pytest
 
 from streamest.client import connect
+from streamest.service.driver import Driver
 from streamest.store.commit import Commit, Reload
 from streamest.store.lease import Lease, LeaseLost
 from streamest.store.server import open_server
@@ -131,8 +132,11 @@ async def test_a_clean_shutdown_hands_the_study_over_at_once(server, processes):
     [("valkey", {}), ("redis", {"method": "tuned", "checks": 500})],
     indirect=["either_redis"],
 )
-async def test_lost_replies_cut_connections_and_flushed_scripts_lose_nothing(server, either_redis, caplog, options):
-    stored = await prepare(server, budget=2500, **options)
+async def test_lost_replies_cut_connections_and_flushed_scripts_lose_nothing(
+    server, either_redis, monkeypatch, options
+):
+    stored, loads, load = await prepare(server, budget=2500, **options), [], Driver.__init__
+    monkeypatch.setattr(Driver, "__init__", lambda *arguments: loads.append(load(*arguments)))
     async with (
         Proxy(either_redis.port).listening() as proxy,
         open_server(proxy.url) as flaky,
@@ -144,7 +148,7 @@ async def test_lost_replies_cut_connections_and_flushed_scripts_lose_nothing(ser
             await proxy.cut(b"XACK", "midway")
             await proxy.cut(b"XREADGROUP", "reply")
             either_redis.client.script_flush()
-    assert caplog.messages.count("study halted; will retry") >= 9
+    assert len(loads) > 9
 
 
 async def test_pending_entries_trimmed_by_someone_else_are_reported_as_lost(server):

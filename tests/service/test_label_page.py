@@ -1,7 +1,5 @@
 """The labeling page in a real browser."""
 
-import time
-
 import httpx
 import pytest
 
@@ -28,7 +26,6 @@ def started(url, token=None, **options):
 
 def next_item(tab):
     wait_for(lambda: tab.value("!document.querySelector('#yes').disabled"), 20)
-    time.sleep(0.2)
     return tab.value("document.querySelector('#text').textContent")
 
 

@@ -124,7 +124,7 @@ class Proxy:
     """Passes a worker's traffic to Redis, and cuts the connection around a chosen command."""
 
     def __init__(self, port):
-        self._port, self._trap = port, None
+        self.target, self._trap = port, None
 
     async def cut(self, marker, how):
         """`how` is "reply" (Redis runs the command, and its reply is lost) or "midway"."""
@@ -154,7 +154,7 @@ class Proxy:
 
         async with (
             client,
-            await anyio.connect_tcp("127.0.0.1", self._port) as upstream,
+            await anyio.connect_tcp("127.0.0.1", self.target) as upstream,
             anyio.create_task_group() as tasks,
         ):
             tasks.start_soon(replies)

@@ -4,8 +4,6 @@ const HOLD_SECONDS = 60;
 const RENEW_MS = 15_000;
 // A tab that was left open lets go of its request after this long.
 const AWAY_MS = 300_000;
-// A second tap or key this soon was meant for the item before.
-const SETTLE_MS = 150;
 const KEYS = { y: "yes", n: "no", s: "skip" };
 const WAITING = {
   enrolling: "The study has not begun.",
@@ -18,7 +16,7 @@ const element = (id) => document.getElementById(id);
 const query = new URLSearchParams(location.search);
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 // `session` is null while the form shows, and `current` while there is nothing to answer.
-let [session, current, shownAt, activeAt] = [null, null, 0, Date.now()];
+let [session, current, activeAt] = [null, null, Date.now()];
 
 class Refused extends Error {}
 
@@ -55,7 +53,7 @@ async function insist(own, route, body) {
 }
 
 function present(request, note) {
-  [current, shownAt] = [request, Date.now()];
+  current = request;
   element("text").textContent = request ? (request.payload ?? request.item) : note;
   element("text").className = request ? "" : "quiet";
   element("text").scrollTop = 0;
@@ -82,7 +80,7 @@ async function next(own) {
 }
 
 async function answer(vote) {
-  if (!current || Date.now() - shownAt < SETTLE_MS) return;
+  if (!current) return;
   const [own, { item, request }] = [session, current];
   present(null, "");
   if (!(await insist(own, own.expert ? "verdicts" : "votes", { item, request, vote, voter: own.voter }))) return;
@@ -118,7 +116,8 @@ document.addEventListener("keydown", (event) => {
   const vote = KEYS[event.key?.toLowerCase()];
   if (vote && !(event.repeat || event.ctrlKey || event.metaKey || event.altKey)) answer(vote);
 });
-for (const vote of Object.values(KEYS)) element(vote).addEventListener("click", () => answer(vote));
+// The second half of a double click would answer an item unseen.
+for (const vote of Object.values(KEYS)) element(vote).addEventListener("click", (event) => event.detail < 2 && answer(vote));
 for (const kind of ["keydown", "pointerdown", "pointermove", "scroll"]) addEventListener(kind, () => (activeAt = Date.now()), true);
 element("leave").addEventListener("click", () => leave());
 addEventListener("pagehide", () => leave());

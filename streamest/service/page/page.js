@@ -2,14 +2,9 @@
 
 const SHOWN_STUDIES = 12;
 const SHOWN_WINDOWS = 7;
-const ENDINGS = {
-  budget: "the budget is spent",
-  half_width: "the interval is narrow enough",
-  items: "the items ran out",
-  method: "the method has its answer",
-  behind: "labelers ran out of time",
-  skipped: "skipped, as too many were waiting",
-};
+// Narrower charts are drawn anew, not scaled down with their labels.
+const CHART_WIDTH = 620;
+let ENDINGS;
 
 const count = (number) => number.toLocaleString("en-US");
 const percent = (share, digits = 2) => (share === null ? "–" : `${(100 * share).toFixed(digits)}%`);
@@ -31,8 +26,8 @@ function svg(tag, attributes, ...children) {
   return element;
 }
 
-function ticks(low, high) {
-  const rough = (high - low) / 5;
+function ticks(low, high, most = 5) {
+  const rough = (high - low) / most;
   const unit = 10 ** Math.floor(Math.log10(rough));
   const step = unit * [1, 2, 5, 10].find((multiple) => multiple * unit >= rough);
   const found = [];
@@ -40,9 +35,11 @@ function ticks(low, high) {
   return found;
 }
 
-// Axes for x in [left, right] and a share in [low, high]. `draw` gets the two scales.
-function chart(label, [left, right], [low, high], xTicks, draw) {
-  const [width, height, margin] = [620, 250, { left: 56, right: 36, top: 10, bottom: 24 }];
+const chartWidth = () => Math.min(CHART_WIDTH, document.getElementById("studies").clientWidth - 42);
+
+// Axes for x in [left, right] and a share in [low, high]. `draw` gets the two scales. `intervals` are [x, low, high].
+function chart(label, [left, right], [low, high], xTicks, intervals, draw) {
+  const [width, height, margin] = [chartWidth(), 250, { left: 50, right: 30, top: 10, bottom: 24 }];
   const x = (value) => margin.left + ((value - left) / (right - left)) * (width - margin.left - margin.right);
   const within = (share) => (Math.min(Math.max(share, low), high) - low) / (high - low);
   const y = (share) => height - margin.bottom - within(share) * (height - margin.top - margin.bottom);
@@ -55,7 +52,13 @@ function chart(label, [left, right], [low, high], xTicks, draw) {
   }
   for (const [value, text] of xTicks) picture.append(svg("text", { x: x(value), y: height - 6, "text-anchor": "middle" }, text));
   picture.append(...draw(x, y));
-  return picture;
+  const arrows = [[2, high, -1], [1, low, 1]].flatMap(([end, edge, outward]) => {
+    const cut = intervals.filter((interval) => outward * (edge - interval[end]) > 0).map(([at]) => x(at));
+    let last = -Infinity;
+    return cut.filter((at) => at - last > 9 && (last = at)).map((at) => svg("path", { class: "cut", d: `M${at - 4} ${y(edge)}h8l-4 ${6 * outward}z` }));
+  });
+  picture.append(...arrows);
+  return html("div", "", picture, arrows.length && html("p", "quiet small", "Arrows mark where the interval reaches beyond the chart."));
 }
 
 function traceChart(status, trace) {
@@ -67,7 +70,7 @@ function traceChart(status, trace) {
   const shares = [Math.max(0, status.low - reach), Math.min(1, status.high + reach)];
   const whole = status.state === "done" || status.observe ? answers : status.budget + status.check_budget;
   const votes = [0, Math.max(whole, 5)];
-  return chart("Estimate and interval against votes", votes, shares, ticks(...votes).map((tick) => [tick, count(tick)]), (x, y) => {
+  return chart("Estimate and interval against votes", votes, shares, ticks(...votes, chartWidth() < 450 ? 3 : 5).map((tick) => [tick, count(tick)]), points.map(([at, , ...ends]) => [at, ...ends]), (x, y) => {
     const path = (column, rows) => rows.map((row) => `${x(row[0])},${y(row[column])}`).join(" ");
     return [
       svg("polygon", { class: "band", points: `${path(3, points)} ${path(2, points.toReversed())}` }),
@@ -87,7 +90,7 @@ function windowChart(windows, length) {
   const top = Math.min(1, 1.15 * Math.max(typical, ...known.map((window) => window.estimate)));
   const middle = (window) => (window.start + window.end) / 2;
   const labels = [windows[0], windows.at(-1)].map((window) => [middle(window), moment(window.start, length).slice(length < 3600 ? 11 : 5)]);
-  return chart("Estimate and interval of each window", times, [0, top], labels, (x, y) =>
+  return chart("Estimate and interval of each window", times, [0, top], labels, known.map((window) => [middle(window), window.low, window.high]), (x, y) =>
     known.flatMap((window) => {
       const width = Math.min(0.7 * (x(window.end) - x(window.start)), 28);
       return [
@@ -106,7 +109,7 @@ function bar(label, value, whole, text = count(value)) {
 
 function table(header, rows) {
   const line = (tag, cells) => html("tr", "", ...cells.map((cell) => html(tag, "", cell)));
-  return html("table", "", line("th", header), ...rows.map((row) => line("td", row)));
+  return html("div", "scrolls", html("table", "", line("th", header), ...rows.map((row) => line("td", row))));
 }
 
 function spending(status) {
@@ -195,6 +198,7 @@ async function get(path) {
 let drawn = "";
 
 async function refresh() {
+  ENDINGS ??= await get("endings.json");
   const { studies, unreadable } = await get("v1/studies");
   const filter = document.getElementById("filter");
   filter.hidden = studies.length <= 3 && !filter.value;

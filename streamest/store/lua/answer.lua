@@ -1,11 +1,11 @@
 #!lua
 -- Writes votes and settles the claims that they answer, so that a crash cannot do just one of the two.
--- KEYS: state, votes, requests, claims, holds, holders, signs.
+-- KEYS: state, votes, requests, claims, holds, holders, signs, sent (see claim.lua).
 -- ARGV: group, '1' if a voter may repeat, and a MessagePack list of {item, vote, request, voter}.
 -- Returns 1, or nothing if there is no such study.
 -- include shared
 
-local state, votes, requests, claims, holds, holders, signs = unpack(KEYS)
+local state, votes, requests, claims, holds, holders, signs, sent = unpack(KEYS)
 if redis.call('EXISTS', state) == 0 then
   return false
 end
@@ -29,7 +29,7 @@ for _, vote in ipairs(cmsgpack.unpack(ARGV[3])) do
     table.insert(fields, 'voter')
     table.insert(fields, voter)
   end
-  redis.call('XADD', votes, '*', unpack(fields))
+  local written = redis.call('XADD', votes, '*', unpack(fields))
   local id = redis.call('HGET', claims, request)
   show_life(holders, signs, request, now)
   if id and answers(id, item, voter) then
@@ -37,6 +37,7 @@ for _, vote in ipairs(cmsgpack.unpack(ARGV[3])) do
     redis.call('HDEL', claims, request)
     redis.call('HDEL', holders, request)
     redis.call('ZREM', holds, request)
+    redis.call('RPUSH', sent, request .. ' ' .. id .. ' ' .. written)
   elseif id then
     redis.call('ZADD', holds, 0, request)
   end

@@ -16,6 +16,7 @@
 --   requests       {id, item, stage, voted}, with requests_key and payloads_key
 --   checks         {id, item}, with checks_key
 -- Returns 'ok', or why nothing was written: 'fenced', 'out of step' or 'unseen entries'.
+-- include shared
 
 local plan = cmsgpack.unpack(ARGV[1])
 local call = redis.call
@@ -75,15 +76,6 @@ if payloads and call('HLEN', payloads) == 0 then
 end
 if denied then
   return redis.error_reply('NOPERM this user may not run ' .. denied)
-end
-
-local function before(a, b)
-  local a_time, a_number = string.match(a, '(%d+)-(%d+)')
-  local b_time, b_number = string.match(b, '(%d+)-(%d+)')
-  if a_time ~= b_time then
-    return tonumber(a_time) < tonumber(b_time)
-  end
-  return tonumber(a_number) < tonumber(b_number)
 end
 
 -- Never trims an entry that any group has yet to read or acknowledge.

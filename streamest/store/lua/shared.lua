@@ -1,8 +1,18 @@
--- Functions for the scripts that deal with claims. A script gets them with the line: -- include shared
+-- Functions that several scripts need. A script gets them with the line: -- include shared
 
 local function milliseconds()
   local time = redis.call('TIME')
   return time[1] * 1000 + math.floor(time[2] / 1000)
+end
+
+-- Of two stream ids.
+local function before(a, b)
+  local a_time, a_number = string.match(a, '(%d+)-(%d+)')
+  local b_time, b_number = string.match(b, '(%d+)-(%d+)')
+  if a_time ~= b_time then
+    return tonumber(a_time) < tonumber(b_time)
+  end
+  return tonumber(a_number) < tonumber(b_number)
 end
 
 local function is_open(walks, request)
