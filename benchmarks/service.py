@@ -72,7 +72,7 @@ def bare_drain(url, log):
 
 async def drain():
     """Recording the log leaves its rules in this process's cache, so the time is that of the votes alone."""
-    for budget, rounds in ((100_000, 3), (1_000_000, 1)):
+    for budget, rounds in ((100_000, 7), (1_000_000, 1)):
         items, options, found = queue(budget, 0.03), {"budget": budget, "max_in_flight": 1000}, []
         log = recorded_votes(items, **options)
         # Or the collector would walk the log again and again, on both clocks.
@@ -93,7 +93,8 @@ async def drain():
                 found.append((rate, bare_drain(redis.url, log)))
         print(f"a finished study of {budget:,} votes takes {stored_bytes / budget:.0f} bytes a vote in Redis")
         rate, bare = np.median(found, axis=0)
-        print(f"drain {budget:,}: worker {rate:,.0f}/s, bare {bare:,.0f}/s, ratio {rate / bare:.0%}")
+        each = ", ".join(f"{ours / theirs:.0%}" for ours, theirs in found)
+        print(f"drain {budget:,}: worker {rate:,.0f}/s, bare {bare:,.0f}/s, ratio {rate / bare:.0%} (by round: {each})")
 
 
 async def seconds_per_vote(*runs):
@@ -141,7 +142,7 @@ async def scored():
     for size in (1_000_000, 5_000_000):
         rows = enumerate(zip(draw.random(size).tolist(), draw.lognormal(3, 2, size).tolist(), strict=True))
         text = "item,score,weight\n" + "".join(f"item-{n:07},{score:.6f},{weight:.0f}\n" for n, (score, weight) in rows)
-        used.append(enrolled(text, 10_000, "--scored", "--weighted"))
+        used.append(enrolled(text, 10_000, "--scored", "--weighted")[0])
     print(f"  5 times the items take {used[1] / used[0]:.2f} times the memory")
 
 
@@ -231,7 +232,7 @@ async def memory():
 
 
 def enrolled(text, budget, *flags):
-    """The bytes that Redis then holds."""
+    """The bytes that Redis then holds, and the seconds that it took."""
     with fresh_server() as (redis, processes):
         (path := processes.folder / "items.csv").write_text(text)
         run_json("create", "s", "--budget", budget, *flags, "--redis", redis.url)
@@ -243,13 +244,27 @@ def enrolled(text, budget, *flags):
         f"enroll {len(text.splitlines()) - 1:,} under {budget:,}: {used / 1e6:.1f} MB in Redis, "
         f"peak {peak / 1e6:.1f} MB, {seconds:.0f} s"
     )
-    return used
+    return used, seconds
+
+
+def bare_enroll(items):
+    with fresh_server() as (redis, _), redis_py.Redis.from_url(redis.url).pipeline(transaction=False) as pipeline:
+        started = time.perf_counter()
+        for first in range(0, items, 1000):
+            for number in range(first, first + 1000):
+                pipeline.xadd("bare", {"item": f"item-{number:07}"})
+            pipeline.execute()
+        return time.perf_counter() - started
 
 
 async def enroll():
     texts = ("item\n" + "".join(f"item-{n:07}\n" for n in range(items)) for items in (50_000, 5_000_000))
-    small, large = (enrolled(text, 50_000) for text in texts)
+    # Half before and half after, against a machine that drifts.
+    bare = bare_enroll(2_500_000)
+    (small, _), (large, seconds) = (enrolled(text, 50_000) for text in texts)
+    bare += bare_enroll(2_500_000)
     print(f"  100 times the items take {large / small:.2f} times the memory")
+    print(f"  {seconds / bare:.2f} times as long as a bare pipelined XADD of them ({bare:.0f} s)")
 
 
 async def sharing():

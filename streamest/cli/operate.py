@@ -22,6 +22,8 @@ StudyOptions = Annotated[Options, Parameter(name="*", group="Study")]
 RatesFrom = Annotated[Path | None, Parameter(help="For known: fit the vote rates to this vote file.")]
 DEFAULTS = Options()
 _ITEM_DEFAULTS = ItemFileOptions()
+# The share of the time that the first pass takes.
+_CHECKING = 0.2
 _QUEUED = "The worker that holds the study has not applied this yet. It is queued."
 
 
@@ -69,12 +71,15 @@ async def enroll(
             raise InvalidInput(f"study {study} has started, so its pool is closed; create another for these items.")
         with open_items(file, reading, before) as items, progress_bar("Enrolling") as progress:
             # A first pass, so that a bad line enrolls nothing.
-            total = sum(1 for _ in items.entries())
+            total = 0
+            for total, _ in enumerate(items.entries(), 1):
+                if not total % 10_000:
+                    progress(_CHECKING * items.share_read)
             if not total:
                 raise InvalidInput(f"{file} holds no items; give a file with one id per line.")
 
             async def sent(count: int) -> None:
-                progress(count / total)
+                progress(_CHECKING + (1 - _CHECKING) * count / total)
 
             with closing(items.entries()) as entries:
                 last = await enrolling.enroll(stored, entries, sent)

@@ -9,6 +9,7 @@ Each round compares what the study wants with what Label Studio has, so a crash 
 """
 
 import json
+import re
 import secrets
 from collections import Counter
 from collections.abc import Sequence
@@ -16,6 +17,7 @@ from contextlib import suppress
 from functools import reduce
 from operator import getitem
 from typing import Any
+from xml.etree.ElementTree import fromstring
 
 import anyio
 import httpx
@@ -58,7 +60,9 @@ class Question:
         if unknown or Meaning.UNKNOWN in meanings or not meanings >= set(_WORDS):
             raise InvalidInput(f"the choices are {choices}; give --positive CHOICE for each one that means yes.")
         # As Label Studio reads them: $meta.text is nested, and $rows[{{idx}}].text needs only `rows`.
-        self._inputs = [name.partition("[")[0].split(".") for name in project.get("data_types") or ["text"]]
+        values = (tag.get("value", "") for tag in fromstring(project["label_config"]).iter() if tag.get("name"))
+        named = (re.search(r"^\$([^[]+)|\$(\w+)", value) for value in values)
+        self._inputs = [(found[1] or found[2]).split(".") for found in named if found] or [["text"]]
 
     def data(self, request: Request) -> dict[str, Any]:
         with suppress(ValueError, RecursionError, LookupError, TypeError):

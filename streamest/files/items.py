@@ -74,6 +74,10 @@ class ItemFile:
         notes, left_out = table_notes(self._table)
         return [first, *self._unused, *notes, *(f"Left out {rows:,} rows: {why}." for why, rows in left_out.items())]
 
+    @property
+    def share_read(self) -> float:
+        return self._table.source.share_read
+
     def entries(self) -> Generator[list[str], None, None]:
         """The stream entry of each item. Can be called again, to check a file before sending it."""
         table, width = self._table, len(self._table.header)

@@ -86,13 +86,8 @@ class Driver:
             if until_idle and read.drained >= {"control", "items"} and not self._study.can_begin:
                 await self._send(publish=True)
                 return
-            if len(read.batch.get("votes", ())) == BATCH and not until_idle:
-                # Under a backlog, the server works on this commit while we work on the next batch.
-                commit = self._prepare(publish=urgent)
-                await self._stored.wait()
-                await self._stock_up()
-                read = await self._read(0.0)
-                await self._deliver(commit, read_ahead=read.batch)
+            if self._is_flood(read) and not until_idle:
+                read = await self._drain(urgent)
                 continue
             if must_commit:
                 await self._send(publish=urgent)
@@ -102,6 +97,32 @@ class Driver:
             if not read.batch and wait >= self._longest_wait:
                 # A former owner's last read may have taken entries, and no commit would notice.
                 await self._catch_up()
+
+    def _is_flood(self, read: _Read) -> bool:
+        """A whole batch of votes and no command or item. Applying it reads no stream, so the next may be read early."""
+        only_answers = read.batch.keys().isdisjoint(INPUTS[:2]) and not self._study.order.votes_bring_items
+        return only_answers and len(read.batch.get("votes", ())) == BATCH
+
+    async def _drain(self, urgent: bool) -> _Read:
+        """The server stores one batch and reads a third while we apply the second. Returns the first other read."""
+        ahead: list[_Read] = []
+
+        async def read_ahead(done: anyio.Event) -> None:
+            ahead.append(await self._read(0.0))
+            done.set()
+
+        await read_ahead(fetched := anyio.Event())
+        while True:
+            commit = self._prepare(publish=urgent)
+            await fetched.wait()
+            await self._stored.wait()
+            await self._stock_up()
+            if flood := self._is_flood(read := ahead.pop()):
+                self._tasks.start_soon(read_ahead, fetched := anyio.Event())
+            await self._deliver(commit, wait=not flood)
+            if not flood:
+                return read
+            _, urgent = await self._apply(read)
 
     async def _read(self, wait: float) -> _Read:
         started, streams = self._lease.now(), self._streams()
@@ -277,25 +298,25 @@ class Driver:
         changes = self._study.take_changes()
         commit.record(self._study, changes)
         self._publisher.add_to(commit, self._study, changes, force=publish)
-        return commit
+        self._batch += 1
+        return commit.seal(self._batch)
 
     async def _send(self, *, publish: bool = False) -> None:
         await self._deliver(self._prepare(publish=publish))
 
-    async def _deliver(self, commit: Commit, read_ahead: Batch | None = None) -> None:
-        """With `read_ahead` it returns before the reply. A failure then ends the driver as it would here."""
+    async def _deliver(self, commit: Commit, *, wait: bool = True) -> None:
+        """Without `wait` it returns before the reply. A failure then ends the driver as it would here."""
         await self._stored.wait()
         self._stored = stored = anyio.Event()
 
         async def deliver() -> None:
             started = time.perf_counter()
-            await commit.send(self._batch + 1, read_ahead)
-            self._batch += 1
+            await commit.send()
             self._lease.problem = ""
             self._publisher.committed(time.perf_counter() - started)
             stored.set()
 
-        if read_ahead is None:
+        if wait:
             await deliver()
         else:
             self._tasks.start_soon(deliver)

@@ -1,7 +1,8 @@
 """Collects the writes of one batch for commit.lua."""
 
-from collections.abc import Iterable, Mapping, Sequence, Sized
+from collections.abc import Iterable, Sequence
 from itertools import chain
+from typing import Self
 
 import msgspec
 
@@ -22,6 +23,7 @@ _ARGUMENTS = 4000
 # Applied entries that stay in an input stream, for a look with redis-cli.
 _KEPT_ENTRIES = 1000
 _OVERSIZED_BYTES = 256
+_LAST_ID = f"{2**64 - 1}-0"
 _OWN_FIELDS = ("reason", "detail", "source", "source_id")
 
 
@@ -49,12 +51,13 @@ class Commit:
         self._places = {self._keys("lease"): 1, self._keys("state"): 2}
         self._types = ["string", "hash"]
         self._writes: list[list[str | int]] = []
-        self._pending: dict[str, tuple[int, str, int]] = {}
+        self._pending: dict[int, str] = {}
         self._trims: dict[int, int] = {}
         self._requests: list[tuple[str, str, str, str]] = []
         self._checks: list[tuple[str, str]] = []
         self._requests_key = self._checks_key = self._payloads_key = 0
         self._state: dict[str, str] = {}
+        self._plan = b""
 
     def _key(self, kind: str, pool: int | None = None) -> int:
         place = self._places.setdefault(self._keys(kind, pool), len(self._places) + 1)
@@ -76,14 +79,14 @@ class Commit:
 
     def acknowledge(self, stream: str, entries: Sequence[Entry]) -> None:
         key, ids = self._key(stream), [entry[0].decode() for entry in entries]
-        self._pending[stream] = (key, ids[-1], len(ids))
+        self._pending.setdefault(key, ids[0])
         self._write_many("XACK", key, ids, GROUP)
         self._trims[key] = _KEPT_ENTRIES
         self._state[f"cursor:{stream}"] = ids[-1]
         self._write("HINCRBY", self._key("state"), f"read:{stream}", len(ids))
 
     def expect_none_pending(self, stream: str) -> None:
-        self._pending[stream] = (self._key(stream), "+", 0)
+        self._pending[self._key(stream)] = _LAST_ID
 
     def reject(self, stream: str, entry: Entry, refusal: Refusal) -> None:
         key = self._key("rejected")
@@ -160,14 +163,15 @@ class Commit:
         if changes.archived:
             self._drop_pool(sample.ledger.pool.number)
 
-    async def send(self, batch: int, read_ahead: Mapping[str, Sized] | None = None) -> None:
+    def seal(self, batch: int) -> Self:
+        """Nothing may be added after this."""
         self._set("state", (self._state | {"batch": str(batch)}).items())
         plan = {
             "token": self._lease.token,
             "batch": batch,
             "group": GROUP,
             "types": self._types,
-            "pending": [(*acked, len((read_ahead or {}).get(name, ()))) for name, acked in self._pending.items()],
+            "pending": list(self._pending.items()),
             "writes": self._writes,
             "trims": list(self._trims.items()),
             "requests": self._requests,
@@ -176,7 +180,11 @@ class Commit:
             "checks_key": self._checks_key,
             "payloads_key": self._payloads_key,
         }
-        reply = await self._lease.stored.server.script("commit", list(self._places), msgspec.msgpack.encode(plan))
+        self._plan = msgspec.msgpack.encode(plan)
+        return self
+
+    async def send(self) -> None:
+        reply = await self._lease.stored.server.script("commit", list(self._places), self._plan)
         if reply == b"fenced":
             raise LeaseLost
         if reply != b"ok":

@@ -153,7 +153,7 @@ def parse_item(fields: Fields | None, wanted: Wanted | None = None) -> Item | Re
 def parse_vote(fields: Fields | None) -> Vote | Refusal:
     # Nearly every vote has its fields in this order, and needs no dictionary.
     if fields and fields[::2] in _USUAL_VOTES:
-        item, word, request, voter, *_ = *fields[1::2], b"", b""
+        item, word, request, voter = fields[1::2] if len(fields) == 8 else (*fields[1::2], b"", b"")[:4]
     elif isinstance(named := _named(fields), Refusal):
         return named
     else:
@@ -218,9 +218,16 @@ def _encoded(fields: list[str]) -> Fields:
         ) from None
 
 
+def _is_plain(text: object) -> bool:
+    return isinstance(text, str) and 0 < len(text) <= limits.ID_BYTES and text.isascii()
+
+
 def item_fields(item: Item, wanted: Wanted | None = None) -> list[str]:
     """The entry for an item. Writers check with this, so that a bad item fails where it can be mended."""
     fields = ["item", item.item]
+    # Millions are nothing but a short id, and this is a third of the time to enroll them.
+    if item == (item.item, "", "") and _is_plain(item.item) and not (vars(item) or (wanted and wanted.weighted)):
+        return fields
     if item.payload != "":
         fields += "payload", item.payload
     if item.segment != "":

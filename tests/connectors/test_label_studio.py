@@ -74,7 +74,7 @@ class Studio:
             return False
 
     def study(self, name, items, *options, **project):
-        self.name, project = name, {"title": name * 3, "label_config": SETUP} | project
+        self.name, project = name, {"title": f"study {name}", "label_config": SETUP} | project
         self.project = self.admin.post("/api/projects/", json=project).json()["id"]
         payloads = items if isinstance(items, dict) else {item: f"{item} text" for item in items}
         rows = "".join(json.dumps({"item": item, "payload": text}) + "\n" for item, text in payloads.items())

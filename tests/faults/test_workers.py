@@ -78,10 +78,10 @@ async def test_the_commit_script_refuses_a_stale_token_a_repeat_and_unseen_entri
     await anyio.sleep(0.1)
     assert await new.take("one name")
     with pytest.raises(LeaseLost):
-        await Commit(old).send(1)
-    await Commit(new).send(1)
+        await Commit(old).seal(1).send()
+    await Commit(new).seal(1).send()
     with pytest.raises(Reload, match="out of step"):
-        await Commit(new).send(1)
+        await Commit(new).seal(1).send()
 
     await stored.append("votes", [("n", "1"), ("n", "2")])
     [[_, [_, second]]] = await server.call(
@@ -90,7 +90,7 @@ async def test_the_commit_script_refuses_a_stale_token_a_repeat_and_unseen_entri
     skipping = Commit(new)
     skipping.acknowledge("votes", [second])
     with pytest.raises(Reload, match="unseen entries"):
-        await skipping.send(2)
+        await skipping.seal(2).send()
 
 
 async def test_start_waits_for_items_that_another_read_took(server, either_redis):

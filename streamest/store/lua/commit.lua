@@ -9,8 +9,7 @@
 --   token, batch   the caller's lease, and the number of this batch
 --   group          the workers' consumer group
 --   types          the type that each key must have, if it exists
---   pending        {key, last id, count, more}: the entries that the batch acknowledges, and how many
---                  of the next batch have been read already
+--   pending        {key, id}: no entry before this one may be pending
 --   writes         {command, key, arguments...}
 --   trims          {key, entries to keep}
 --   requests       {id, item, stage, voted}, with requests_key and payloads_key
@@ -36,10 +35,10 @@ for i = 3, #KEYS do
   end
 end
 -- A former owner's read, or a lost reply, can take entries that came before this batch.
+-- A read takes an unbroken run, so none can lie within the batch.
 for _, pending in ipairs(plan.pending) do
-  local key, last, count = KEYS[pending[1]], pending[2], pending[3]
-  if call('XPENDING', key, plan.group)[1] ~= count + pending[4]
-      and #call('XPENDING', key, plan.group, '-', last, count + 1) > count then
+  local oldest = call('XPENDING', KEYS[pending[1]], plan.group)[2]
+  if oldest and before(oldest, pending[2]) then
     return 'unseen entries'
   end
 end
