@@ -204,15 +204,16 @@ async def idle():
     with fresh_server() as (redis, processes):
         async with open_server(redis.url) as server:
             pid = WorkerProcess(processes, redis.url).process.pid
-            for studies in (1, 10, 100):
+            for studies in (1, 100):
                 for number in range(studies):
                     stored = await create(server, f"s{number}", budget=1000, method="walk", order="arrival")
                     await add(stored, "items", "item", "a")
                 await status_when(stored, lambda status: status.requests)
                 await anyio.sleep(8)
+                # A whole turn of what an idle worker does.
                 before = cpu_seconds(pid)
-                await anyio.sleep(30)
-                print(f"idle with {studies} studies: {(cpu_seconds(pid) - before) / 30:.2%} of a core")
+                await anyio.sleep(60)
+                print(f"idle with {studies} studies: {(cpu_seconds(pid) - before) / 60:.2%} of a core")
 
 
 async def memory():

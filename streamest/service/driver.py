@@ -93,8 +93,12 @@ class Driver:
                 await self._send(publish=urgent)
             self._lease.problem = ""
             wait = 0.0 if until_idle or any(len(entries) == BATCH for entries in read.batch.values()) else self._wait()
-            read = await self._read(wait)
-            if not read.batch and wait >= self._longest_wait:
+            if wait < self._longest_wait:
+                read = await self._read(wait)
+                continue
+            # Idle studies wake together, which costs the worker half as much.
+            read = await self._read(wait - time.monotonic() % wait)
+            if not read.batch and self._lease.has_pending:
                 # A former owner's last read may have taken entries, and no commit would notice.
                 await self._catch_up()
 

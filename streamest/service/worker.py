@@ -53,7 +53,7 @@ class Worker:
         self._said: set[str] = set()
         self._leases: dict[Lease, anyio.CancelScope] = {}
         self._problem: str | None = "not connected yet"
-        self._answered_at = 0.0
+        self._answered_at = self._next_probe = 0.0
         self._declared = dict(declared or {})
 
     @property
@@ -89,7 +89,9 @@ class Worker:
             names, share, all_held = await self._roster()
             # Also where it cannot commit, so that each study's status says why.
             await self._balance(tasks, names, share, all_held)
-            await self.server.check_writable()
+            if self._problem is not None or anyio.current_time() > self._next_probe:
+                await self.server.check_writable()
+                self._next_probe = anyio.current_time() + self._lease_seconds / 5
             await apply_declared(self.server, self._declared)
             if self._problem is not None:
                 self._said.clear()

@@ -4,6 +4,7 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
+from streamest.store.keys import GROUP, INPUTS
 from streamest.store.server import Argument
 from streamest.store.studies import StoredStudy
 
@@ -18,6 +19,8 @@ class Lease:
         self.token = ""
         # What keeps the study from running; each renewal publishes it.
         self.problem = ""
+        # Whether entries had been read and not applied, at the last renewal.
+        self.has_pending = False
         self._offset = 0.0
 
     def now(self) -> float:
@@ -25,11 +28,17 @@ class Lease:
         return time.time() + self._offset
 
     def _call(self, action: str, who: str) -> tuple[list[str], list[Argument]]:
-        return self.stored.keys.many("lease", "state"), [action, who, round(self.seconds * 1000), self.problem]
+        return self.stored.keys.many("lease", "state", *INPUTS), [
+            action,
+            who,
+            round(self.seconds * 1000),
+            self.problem,
+            GROUP,
+        ]
 
     def _held(self, reply: Any) -> bool:
         if reply:
-            self.token = reply[0].decode()
+            self.token, self.has_pending = reply[0].decode(), bool(reply[3])
             self._offset = int(reply[1]) + int(reply[2]) / 1e6 - time.time()
         return bool(reply)
 
