@@ -32,7 +32,14 @@ def output_of(*command, **variables):
     return done.stdout
 
 
-@pytest.mark.parametrize(("page", "truth"), [("README.md", 5), ("docs/targets.md", 20), ("docs/recorded.md", 10)])
+def test_the_first_example():
+    code = example("README.md", "python")
+    assert len(code.splitlines()) < 10
+    found = re.search(r"the expert would say yes is (.*)% \((.*)% to (.*)%,", output_of(sys.executable, "-c", code))
+    assert float(found[2]) < 10 < float(found[3]) < float(found[2]) + 7
+
+
+@pytest.mark.parametrize(("page", "truth"), [("docs/python.md", 5), ("docs/recorded.md", 10)])
 def test_the_python_examples(processes, page, truth):
     processes.start(*STREAMEST, "worker", "--listen", "127.0.0.1:0")
     printed = output_of(sys.executable, "-c", "import random; random.seed(0)\n" + example(page, "python"))

@@ -143,10 +143,11 @@ async def test_lost_replies_cut_connections_and_flushed_scripts_lose_nothing(
         working(flaky),
         labeled(stored),
     ):
+        # As a commit and a read have these words on the wire, and the text of a script has not.
         for _ in range(3):
-            await proxy.cut(b"XACK", "reply")
-            await proxy.cut(b"XACK", "midway")
-            await proxy.cut(b"XREADGROUP", "reply")
+            await proxy.cut(b"\xa4XACK", "reply")
+            await proxy.cut(b"\xa4XACK", "midway")
+            await proxy.cut(b"XREADGROUP\r\n", "reply")
             either_redis.client.script_flush()
     assert len(loads) > 9
 

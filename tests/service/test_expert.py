@@ -160,7 +160,7 @@ async def test_windows_keep_their_checks_apart_and_the_last_one_can_be_exported(
 
 
 async def test_the_worker_wakes_to_withdraw_what_waits_for_a_voter_who_has_left(server, monkeypatch):
-    monkeypatch.setattr(asking, "_PATIENCE", 0.3)
+    monkeypatch.setattr(asking, "PATIENCE", 0.3)
     stored = await create(server, items=["a", "b", "c"], budget=100, checks=2)
     async with working(server, lease_seconds=60):
         await status_when(stored, lambda status: status.requests)

@@ -4,9 +4,9 @@ import json
 
 import pytest
 
-from streamest.files.export import write_csv, write_json_lines
+from streamest.files.export import write
 from streamest.lab.live import answer_until_done
-from streamest.store.outcomes import outcomes
+from streamest.store.outcomes import Outcome, outcomes
 from streamest.store.verify import verify
 from tests.support.live import FixedCrowd, create, working
 from tests.support.memory import queue
@@ -62,19 +62,19 @@ async def test_verify_reports_any_difference(server, redis, tamper, difference):
     assert difference in " ".join(verdict.differences)
 
 
-async def test_the_exported_values_average_to_the_estimate(server):
-    (stored, status), output = await finished(server, queue(400, 0.2)), io.StringIO()
-    await write_json_lines(await outcomes(stored), output)
-    rows = [json.loads(line) for line in output.getvalue().splitlines()]
+async def test_the_exported_values_average_to_the_estimate(server, capsys):
+    stored, status = await finished(server, queue(400, 0.2))
+    await write(Outcome, await outcomes(stored), None, "jsonl")
+    rows = [json.loads(line) for line in capsys.readouterr().out.splitlines()]
     assert sum(row["value"] for row in rows) / len(rows) == pytest.approx(status.raw_estimate)
     assert sum(len(row["answers"]) for row in rows) == status.requests
 
 
-async def test_no_exported_cell_is_a_formula_and_the_ids_can_be_recovered(server):
+async def test_no_exported_cell_is_a_formula_and_the_ids_can_be_recovered(server, capsys):
     items = ["=1+1", "+1", "-1", "@SUM(A1)", "\t=1", " =1", "'quoted", "a;=1", 'a"\nb', "007"]
-    (stored, _), output = await finished(server, items), io.StringIO(newline="")
-    await write_csv(await outcomes(stored), output)
-    output.seek(0)
+    stored, _ = await finished(server, items)
+    await write(Outcome, await outcomes(stored), None, "csv")
+    output = io.StringIO(capsys.readouterr().out, newline="")
     cells = [row["item"] for row in csv.DictReader(output)]
     assert not any(cell.lstrip().startswith(tuple("=+-@")) for cell in cells)
     assert sorted(cell.removeprefix("'") for cell in cells) == sorted(items)
