@@ -213,6 +213,7 @@ async def hand_in(
     said += f" {counts['closed']:,} rows had been answered or closed before, and change nothing." * bool(
         counts["closed"]
     )
+    said += " If the answers are in another column, add --vote-column." * (0 < blank == len(rows))
     said += f" {rejected:,} were rejected, as a voter counts once for an item." * bool(rejected)
     # These commands do the worker's job themselves.
     status = replace(status, warnings=[notice for notice in status.warnings if notice.code != "no_owner"])

@@ -59,6 +59,8 @@ async def _write_workbook(kind: type[Struct], records: AsyncIterable[Struct], pa
 
     book, rows = Workbook(write_only=True), 0
     sheet = book.create_sheet("items")
+    if "payload" in kind.__struct_fields__:
+        sheet.column_dimensions[chr(ord("A") + kind.__struct_fields__.index("payload"))].width = 100
     sheet.append(kind.__struct_fields__)
 
     def cell(value: object) -> object:

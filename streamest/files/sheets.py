@@ -9,8 +9,8 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from streamest.errors import InvalidInput
-from streamest.files.columns import choose
-from streamest.files.labels import Labels, Meaning
+from streamest.files.columns import choose, distinctly
+from streamest.files.labels import Labels, Meaning, spelling
 from streamest.files.opening import Data, open_table
 from streamest.files.options import FileOptions
 from streamest.files.table import Table
@@ -67,8 +67,13 @@ class Filled(NamedTuple):
 
 def _meaning(table: Table, options: SheetOptions, column: int) -> Callable[[int, str], str]:
     labels = Labels(options.positive, skip=options.skip)
-    if options.positive and (given := table.values(column)) and len(given) >= 100 and not labels.look_like_votes(given):
-        raise InvalidInput(f"{table.source.name} has no label {options.positive[0]!r}; check --positive.")
+    # A vote cannot be taken back, and a misspelt --positive would make every one a no.
+    noes = {spelling(text) for text in table.values(column) if labels.meaning(text) is Meaning.NO}
+    if options.positive and len(noes) > 1 and not labels.look_like_votes(table.values(column)):
+        raise InvalidInput(
+            f"{table.source.name} has the labels {distinctly(sorted(noes))} and not {options.positive[0]!r}; "
+            "check --positive, or write no in their place. Nothing was sent."
+        )
 
     def word(line: int, text: str) -> str:
         if (meaning := labels.meaning(text)) not in _WORDS:

@@ -167,6 +167,7 @@ def test_blank_rows_stay_open_a_second_reading_is_harmless_and_mistakes_send_not
     book = openpyxl.load_workbook("bob.xlsx")
     for vote, payload, *_ in book.active.iter_rows(min_row=2):
         assert payload.data_type == "s"
-        vote.value = "spam"
+        vote.value = ["spam", "ham"][vote.row % 2]
     book.save("bob.xlsx")
+    assert "check --positive" in cli("hand-in s bob.xlsx --positive spma", 2)
     assert cli("hand-in s bob.xlsx --positive spam --json")["answers"] == 10
