@@ -1,6 +1,6 @@
 """The worker's speed and memory, each beside a bare loop or a smaller run on the same server.
 
-python -m benchmarks.service [drain growth latency idle memory enroll sharing windows scored]
+python -m benchmarks.service [drain growth latency idle memory enroll sharing windows scored pool]
 """
 
 import gc
@@ -138,6 +138,9 @@ async def scored():
     print(
         f"drain over that without scores: {plain / others[0]:.0%} with them, {plain / others[1]:.0%} with weights too"
     )
+
+
+async def pool():
     draw, used = np.random.default_rng(0), []
     for size in (1_000_000, 5_000_000):
         rows = enumerate(zip(draw.random(size).tolist(), draw.lognormal(3, 2, size).tolist(), strict=True))
@@ -337,6 +340,8 @@ async def windows():
 
 
 if __name__ == "__main__":
-    every = {job.__name__: job for job in (drain, growth, latency, idle, memory, enroll, sharing, windows, scored)}
+    every = {
+        job.__name__: job for job in (drain, growth, latency, idle, memory, enroll, sharing, windows, scored, pool)
+    }
     for name in sys.argv[1:] or every:
         anyio.run(every[name])
