@@ -19,7 +19,7 @@ import pytest
 import streamest
 from streamest.errors import InvalidInput
 from streamest.files import json_stream
-from streamest.files.export import write_workbook
+from streamest.files.export import write
 from streamest.files.recorded import read_votes
 from streamest.store.outcomes import Outcome
 from tests.support.processes import run, run_json
@@ -154,7 +154,7 @@ def test_an_exported_workbook_keeps_text_as_text(tmp_path):
                 1, item, "", "finished", True, 1, 1, 0.5, 0, "y", ["ann"], None, None, "", "", None, 1, 0, False
             )
 
-    assert anyio.run(write_workbook, rows(), tmp_path / "out.xlsx") == 4
+    assert anyio.run(write, Outcome, rows(), tmp_path / "out.xlsx", "xlsx") == 4
     cells = openpyxl.load_workbook(tmp_path / "out.xlsx").active["B"]
     assert [cell.value for cell in cells] == ["item", "=1+1", "007", "#N/A", "a_x0001_b"]
     assert {cell.data_type for cell in cells} == {"s"}

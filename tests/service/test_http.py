@@ -9,13 +9,15 @@ import httpx
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from streamest.lab.live import answer_until_done
 from streamest.service.api import OPERATIONS
 from streamest.service.guard import Guard
 from streamest.service.web import Port
 from streamest.service.worker import Worker
 from streamest.study import limits
-from tests.support.browser import chromium
-from tests.support.live import background, create, entries, eventually, status_when
+from tests.support.browser import browser, chromium
+from tests.support.live import FixedCrowd, background, create, entries, eventually, status_when
+from tests.support.memory import queue
 from tests.support.processes import tool
 
 pytestmark = pytest.mark.anyio
@@ -204,3 +206,23 @@ async def test_the_page_shows_each_study_and_keeps_users_text_as_text(http, serv
         assert text in page
     assert "&lt;img src=x id=injected&gt;" in page
     assert "<img" not in page
+
+
+async def test_on_a_phone_the_chart_keeps_its_labels_size_and_marks_where_the_band_is_cut(http, server, tmp_path):
+    stored = await create(server, budget=3000, method="walk")
+    await stored.append("items", [("item", item, "segment", "x" * 60) for item in queue(3000, 0.1)])
+    await stored.start()
+    await answer_until_done(stored, FixedCrowd(), lambda status: None)
+
+    def look():
+        with browser(tmp_path) as tab:
+            tab.resize(360, 740, phone=True)
+            tab.open(f"{http.base_url}/")
+            tab.shows("Arrows mark where the interval reaches beyond the chart")
+            assert tab.value("document.querySelectorAll('svg .cut').length")
+            assert tab.value("document.querySelector('svg text').getBoundingClientRect().height") >= 12
+            assert tab.value("document.documentElement.scrollWidth") == 360
+            lines = "r = new Range(), r.selectNodeContents(document.querySelector('th')), r.getClientRects().length"
+            assert tab.value(lines) == 1
+
+    await anyio.to_thread.run_sync(look)

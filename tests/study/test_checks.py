@@ -160,7 +160,7 @@ def test_an_expert_who_skips_every_positive_item_widens_the_interval_to_hold_the
     status = study().finish(lambda item: NO, lambda item: SKIP if item.startswith("yes") else NO)
     assert status.low < 0.02 < 0.2 < status.high
     assert status.items_unresolved == status.checks - status.verdicts > 20
-    assert codes(status) == ["unresolved"]
+    assert codes(status) == ["unresolved", "repeats"]
 
 
 def test_each_kind_of_bad_verdict_has_its_reason_and_an_expired_check_is_replaced():
