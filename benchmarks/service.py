@@ -34,6 +34,11 @@ while True:
             pipeline.xadd("pong", fields)
         pipeline.xack("ping", "g", *(id for id, _ in entries)).execute()
 """
+COPY_ALL = """
+redis.call('SELECT', ARGV[1])
+for _, key in ipairs(redis.call('KEYS', '*')) do redis.call('COPY', key, key, 'DB', ARGV[2]) end
+"""
+LOADING = 1000
 
 
 def recorded_votes(items, **options):
@@ -97,47 +102,66 @@ async def drain():
         print(f"drain {budget:,}: worker {rate:,.0f}/s, bare {bare:,.0f}/s, ratio {rate / bare:.0%} (by round: {each})")
 
 
-async def seconds_per_vote(*runs):
-    """Each run is items and options. They take turns, a tenth at a time, so that a drifting machine slows all alike."""
+async def seconds_per_vote(*runs, rounds):
+    """Each run is items and options. Gives [round, run]. Enrolling is slow, so each round starts from a copy."""
     async with AsyncExitStack() as stack:
-        studies = []
+        studies, found = [], []
         for items, options in runs:
             options = options | {"max_in_flight": 1000}
             log, (redis, _) = recorded_votes(items, **options), stack.enter_context(fresh_server())
             server = await stack.enter_async_context(open_server(redis.url))
-            studies.append((redis, await prepared(server, redis, "s", items, **options), log))
+            stored = await prepared(server, redis, "s", items, **options)
+            async with working(server, lease_seconds=120):
+                await status_when(stored, lambda status: status.requests, 600)
+            redis.client.eval(COPY_ALL, 0, 0, 1)
+            studies.append((redis, stored, log))
         gc.freeze()
-        for _, stored, _ in studies:
+        for _ in range(rounds):
+            for redis, _, _ in studies:
+                redis.client.flushdb()
+                redis.client.eval(COPY_ALL, 0, 1, 0)
+            found.append(await in_turns(studies))
+    return np.array(found)
+
+
+async def in_turns(studies):
+    """A tenth at a time, so that a drifting machine slows all alike. The first votes load a study, off the clock."""
+
+    async def seconds(redis, stored, votes):
+        # This blocks the worker too, so it finds a backlog.
+        write_all(redis.client, stored.keys("votes"), votes)
+        started, last = time.perf_counter(), await stored.last_id("votes")
+        while await stored.cursor("votes") != last:
+            await anyio.sleep(0.005)
+        return time.perf_counter() - started
+
+    async with AsyncExitStack() as stack:
+        for redis, stored, log in studies:
             await stack.enter_async_context(working(stored.server, lease_seconds=120))
-            await status_when(stored, lambda status: status.requests, 600)
-        seconds = np.zeros(len(runs))
+            await seconds(redis, stored, log[:LOADING])
+        found = np.zeros(len(studies))
         for tenth in range(10):
             for place, (redis, stored, log) in enumerate(studies):
-                # This blocks the worker too, so it finds a backlog.
-                write_all(
-                    redis.client, stored.keys("votes"), log[len(log) * tenth // 10 : len(log) * (tenth + 1) // 10]
-                )
-                started, last = time.perf_counter(), await stored.last_id("votes")
-                while await stored.cursor("votes") != last:
-                    await anyio.sleep(0.005)
-                seconds[place] += (time.perf_counter() - started) / len(log)
-        assert [(await stored.status()).rejected for _, stored, _ in studies] == [0] * len(runs)
-    return seconds
+                first, end = (LOADING + (len(log) - LOADING) * part // 10 for part in (tenth, tenth + 1))
+                found[place] += await seconds(redis, stored, log[first:end]) / (len(log) - LOADING)
+        assert [(await stored.status()).rejected for _, stored, _ in studies] == [0] * len(studies)
+    return found
 
 
 async def growth():
-    seconds = await seconds_per_vote(*((queue(budget, 0.03), {"budget": budget}) for budget in (100_000, 1_000_000)))
-    print(f"time per vote at 1,000,000 over 100,000: {seconds[1] / seconds[0]:.2f} ({1e6 * seconds[1]:.0f} µs)")
+    runs = ((queue(budget, 0.03), {"budget": budget}) for budget in (100_000, 1_000_000))
+    small, large = (await seconds_per_vote(*runs, rounds=1))[0]
+    print(f"time per vote at 1,000,000 over 100,000: {large / small:.2f} ({1e6 * large:.0f} µs)")
 
 
 async def scored():
     """The designs are in this process's cache, and the deck is dealt before the clock starts."""
     items = [item._replace(weight=1.0 + number % 10) for number, item in enumerate(marked(1_000_000, 0.03, 2.5))]
     modes = ({}, {"scored": True}, {"scored": True, "weighted": True})
-    plain, *others = await seconds_per_vote(*((items, {"budget": 100_000} | mode) for mode in modes))
-    print(
-        f"drain over that without scores: {plain / others[0]:.0%} with them, {plain / others[1]:.0%} with weights too"
-    )
+    plain, *others = (await seconds_per_vote(*((items, {"budget": 100_000} | mode) for mode in modes), rounds=5)).T
+    for name, own in zip(("scores", "scores and weights"), others, strict=True):
+        each = ", ".join(f"{ratio:.0%}" for ratio in plain / own)
+        print(f"drain with {name} over that without: {np.median(plain / own):.0%} (by round: {each})")
 
 
 async def pool():

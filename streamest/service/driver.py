@@ -117,7 +117,7 @@ class Driver:
 
         await read_ahead(fetched := anyio.Event())
         while True:
-            commit = self._prepare(publish=urgent)
+            commit = self._prepare(publish=urgent, flooded=True)
             await fetched.wait()
             await self._stored.wait()
             await self._stock_up()
@@ -297,11 +297,11 @@ class Driver:
         self._study.note_rejection(refusal)
         self._commit.reject(stream, entry, refusal)
 
-    def _prepare(self, *, publish: bool) -> Commit:
+    def _prepare(self, *, publish: bool, flooded: bool = False) -> Commit:
         commit, self._commit = self._commit, Commit(self._lease)
         changes = self._study.take_changes()
         commit.record(self._study, changes)
-        self._publisher.add_to(commit, self._study, changes, force=publish)
+        self._publisher.add_to(commit, self._study, changes, force=publish, flooded=flooded)
         self._batch += 1
         return commit.seal(self._batch)
 

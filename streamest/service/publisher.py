@@ -17,7 +17,7 @@ _SOONEST, _WHILE_BUSY, _LATEST = 0.1, 1.0, 5.0
 _AT_REST = 0.03
 # Each study may use this share of its part of the worker's time on its status.
 _TIME_SHARE = 0.1
-# Under a backlog, a status that takes more than these seconds may use this share of the time.
+# For a fast crowd, a status that takes more than these seconds may use this share of the time.
 _CHEAP, _LEAP_SHARE = 0.008, 0.04
 # The trace gets a point when the votes have grown by this factor, or by this share of the budget.
 _POINT_GROWTH, _POINT_SHARE = 1.15, 0.005
@@ -49,7 +49,7 @@ class Publisher:
         at_rest = max(self._published_at + gap, self._changed_at + _AT_REST)
         return min(at_rest, self._published_at + max(gap, _WHILE_BUSY)) - time.monotonic()
 
-    def add_to(self, commit: Commit, study: Study, changes: Changes, *, force: bool) -> None:
+    def add_to(self, commit: Commit, study: Study, changes: Changes, *, force: bool, flooded: bool) -> None:
         if changes.retired is not None:
             self._point_votes = 0
         # The trace counts a verdict as a vote.
@@ -57,7 +57,7 @@ class Publisher:
             counts.votes + (counts.checks.verdicts if counts.checks else 0) if (counts := study.ledger.sample) else 0
         )
         # A fast crowd would otherwise finish between two points of the trace. Not if that would slow it much.
-        leap = votes - self._point_votes >= max(study.ledger.most_answers / 25, 500)
+        leap = not flooded and votes - self._point_votes >= max(study.ledger.most_answers / 25, 500)
         leap = leap and time.monotonic() - self._published_at >= (self._cost - _CHEAP) / _LEAP_SHARE
         if not (force or leap or changes.archived or self.seconds_until_due() <= 0):
             return

@@ -1,5 +1,6 @@
 """Runs a fair share of all studies, and stands by for the rest."""
 
+import gc
 import random
 from collections.abc import Mapping
 from contextlib import suppress
@@ -21,6 +22,9 @@ from streamest.study.settings import Settings
 
 # How soon a new study is noticed.
 _ROUND_SECONDS = 0.5
+# A batch's short-lived lists would set off the collector several times, for a tenth of the time under a backlog.
+# Old objects are looked at as often as by default.
+_COLLECTOR = (10_000, 2, 2)
 
 
 def fair_share(studies: int, most: list[int]) -> int:
@@ -67,6 +71,9 @@ class Worker:
         return len(self._owned)
 
     async def run(self) -> None:
+        usual = gc.get_threshold()
+        if self._only is None:
+            gc.set_threshold(*_COLLECTOR)
         try:
             async with anyio.create_task_group() as tasks:
                 tasks.start_soon(keep_renewing, self._leases, self._lease_seconds)
@@ -76,6 +83,7 @@ class Worker:
         finally:
             self._problem = "shutting down"
             if self._only is None:
+                gc.set_threshold(*usual)
                 with anyio.move_on_after(1, shield=True), suppress(StreamestError):
                     await self.server.script("roster", ROSTER, self.name, 0, 0, 0)
 
