@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -23,6 +24,14 @@ def fresh_server():
     """Valkey on loopback, with the append-only file on."""
     with tempfile.TemporaryDirectory() as folder, Processes(folder) as processes:
         yield RedisProcess(processes, "valkey", "--auto-aof-rewrite-percentage", 0), processes
+
+
+def restart_from_snapshot(redis):
+    """A server takes a snapshot as its append-only file."""
+    redis.kill()
+    shutil.rmtree(redis.folder / "appendonlydir")
+    shutil.copy(redis.folder / "dump.rdb", redis.folder / "appendonly.aof")
+    redis.start()
 
 
 def cpu_seconds(pid):

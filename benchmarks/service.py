@@ -7,17 +7,17 @@ import gc
 import sys
 import time
 from collections import deque
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, ExitStack
 
 import anyio
 import httpx
 import numpy as np
 import redis as redis_py
 
-from benchmarks.harness import cpu_seconds, fresh_server, megabytes, write_all
+from benchmarks.harness import cpu_seconds, fresh_server, megabytes, restart_from_snapshot, write_all
 from streamest.lab.live import answer_until_done
 from streamest.store.server import open_server
-from streamest.store.studies import all_statuses, pairs
+from streamest.store.studies import StoredStudy, all_statuses, pairs
 from streamest.study.events import NO, YES, Item, item_fields
 from tests.support.live import FixedCrowd, add, background, create, eventually, fixed_vote, status_when, working
 from tests.support.memory import Bench, marked, queue
@@ -33,10 +33,6 @@ while True:
         for _, fields in entries:
             pipeline.xadd("pong", fields)
         pipeline.xack("ping", "g", *(id for id, _ in entries)).execute()
-"""
-COPY_ALL = """
-redis.call('SELECT', ARGV[1])
-for _, key in ipairs(redis.call('KEYS', '*')) do redis.call('COPY', key, key, 'DB', ARGV[2]) end
 """
 LOADING = 1000
 
@@ -103,28 +99,27 @@ async def drain():
 
 
 async def seconds_per_vote(*runs, rounds):
-    """Each run is items and options. Gives [round, run]. Enrolling is slow, so each round starts from a copy."""
-    async with AsyncExitStack() as stack:
-        studies, found = [], []
+    """Each run is items and options. Gives [round, run]. Enrolling is slow, so later rounds start from a snapshot."""
+    with ExitStack() as stack:
+        logs, found = [], []
         for items, options in runs:
             options = options | {"max_in_flight": 1000}
             log, (redis, _) = recorded_votes(items, **options), stack.enter_context(fresh_server())
-            server = await stack.enter_async_context(open_server(redis.url))
-            stored = await prepared(server, redis, "s", items, **options)
-            async with working(server, lease_seconds=120):
-                await status_when(stored, lambda status: status.requests, 600)
-            redis.client.eval(COPY_ALL, 0, 0, 1)
-            studies.append((redis, stored, log))
+            async with open_server(redis.url) as server:
+                stored = await prepared(server, redis, "s", items, **options)
+                async with working(server, lease_seconds=120):
+                    await status_when(stored, lambda status: status.requests, 600)
+            redis.client.save()
+            logs.append((redis, log))
         gc.freeze()
-        for _ in range(rounds):
-            for redis, _, _ in studies:
-                redis.client.flushdb()
-                redis.client.eval(COPY_ALL, 0, 1, 0)
-            found.append(await in_turns(studies))
+        for number in range(rounds):
+            for redis, _ in logs if number else ():
+                restart_from_snapshot(redis)
+            found.append(await in_turns(logs))
     return np.array(found)
 
 
-async def in_turns(studies):
+async def in_turns(logs):
     """A tenth at a time, so that a drifting machine slows all alike. The first votes load a study, off the clock."""
 
     async def seconds(redis, stored, votes):
@@ -136,9 +131,12 @@ async def in_turns(studies):
         return time.perf_counter() - started
 
     async with AsyncExitStack() as stack:
-        for redis, stored, log in studies:
+        studies = []
+        for redis, log in logs:
+            stored = StoredStudy(await stack.enter_async_context(open_server(redis.url)), "s")
             await stack.enter_async_context(working(stored.server, lease_seconds=120))
             await seconds(redis, stored, log[:LOADING])
+            studies.append((redis, stored, log))
         found = np.zeros(len(studies))
         for tenth in range(10):
             for place, (redis, stored, log) in enumerate(studies):
@@ -158,10 +156,10 @@ async def scored():
     """The designs are in this process's cache, and the deck is dealt before the clock starts."""
     items = [item._replace(weight=1.0 + number % 10) for number, item in enumerate(marked(1_000_000, 0.03, 2.5))]
     modes = ({}, {"scored": True}, {"scored": True, "weighted": True})
-    plain, *others = (await seconds_per_vote(*((items, {"budget": 100_000} | mode) for mode in modes), rounds=5)).T
+    plain, *others = (await seconds_per_vote(*((items, {"budget": 100_000} | mode) for mode in modes), rounds=4)).T
     for name, own in zip(("scores", "scores and weights"), others, strict=True):
-        each = ", ".join(f"{ratio:.0%}" for ratio in plain / own)
-        print(f"drain with {name} over that without: {np.median(plain / own):.0%} (by round: {each})")
+        first, *later = (f"{ratio:.0%}" for ratio in plain / own)
+        print(f"drain with {name} over that without: {first} as enrolled; on restarted servers {', '.join(later)}")
 
 
 async def pool():
