@@ -1,6 +1,7 @@
 """Commands that run a whole study on a crowd of their own."""
 
 import secrets
+import shlex
 import sys
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
@@ -245,6 +246,9 @@ async def replay(
     notes = reading_notes(recorded) + notes
     async with _trial("replay", redis, study, settings) as (stored, _, _):
         status = await _watch(stored, crowd, json)
+    for notice in status.warnings if study is None else ():
+        # The study is gone, and the file has the same voters.
+        notice.message = notice.message.replace(f"voters {stored.name}", f"voters {shlex.quote(file)}")
     consensus = recorded.consensus if len(recorded.yes) else None
     extra = {"consensus": consensus, "file_votes": len(recorded.yes), "file_items": len(recorded.items)}
     beside = [

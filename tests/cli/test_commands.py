@@ -181,6 +181,7 @@ def test_true_labels_correct_a_model_in_a_replay_and_in_a_file(cli, as_json, tmp
     for found in (replayed, as_json("estimate", votes, "--truth", few)):
         assert found["target"] == "expert"
         assert 0.04 < found["low"] < replayed["truth"] < found["high"] < 0.13
+    assert replayed["warnings"][0]["message"].endswith(f"streamest voters {votes}")
     assert "add --truth" in cli("replay", votes, "--checks", 9)[2]
 
 
