@@ -21,9 +21,10 @@ _PEAK += "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
 
 @contextmanager
 def fresh_server():
-    """Valkey on loopback, with the append-only file on."""
+    """On loopback, with the append-only file on: the embedded Valkey, or with SERVER=redis the system's Redis."""
+    kind = os.environ.get("SERVER", "valkey")
     with tempfile.TemporaryDirectory() as folder, Processes(folder) as processes:
-        yield RedisProcess(processes, "valkey", "--auto-aof-rewrite-percentage", 0), processes
+        yield RedisProcess(processes, kind, "--auto-aof-rewrite-percentage", 0), processes
 
 
 def restart_from_snapshot(redis):
