@@ -33,7 +33,9 @@ def _read(folder, name):
 def _hiding(scores, labels, random):
     """A third of the positives get scores from the lowest tenth."""
     hidden = labels & (random.random(len(labels)) < 1 / 3)
-    return np.where(hidden, np.quantile(scores, random.random(len(labels)) / 10), scores)
+    # As np.quantile, whose time is quadratic for so many.
+    lowest = np.interp(random.random(len(labels)) / 10, np.linspace(0, 1, len(scores)), np.sort(scores))
+    return np.where(hidden, lowest, scores)
 
 
 FORMS = {
