@@ -122,10 +122,11 @@ def _warnings(
             "that, by judgement: its confidence is no longer guaranteed."
         )
     elif found.doubt or any_segment_crossed:
+        cause = "That can be bad luck, above all where positives are rare. Or the answers have drifted"
+        cause = "The voters may have changed or depend on each other" if status.target == "crowd" else cause
         notices["assumptions"] = (
             f"No share fits all the votes{'' if found.doubt else ' of a segment'}, so that interval is 0 to 100%. "
-            "The voters may have changed or depend on each other, or the items come in an order that follows "
-            "their labels."
+            f"{cause}, or the items come in an order that follows their labels."
         )
     elif status.stop_reason and status.items_counted and found.half_width > NEARLY_ALL / 2:
         notices["wide"] = f"The interval says next to nothing, as {_why_wide(status, sample)}."
