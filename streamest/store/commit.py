@@ -53,7 +53,7 @@ class Commit:
         self._writes: list[list[str | int]] = []
         self._pending: dict[int, str] = {}
         self._trims: dict[int, int] = {}
-        self._requests: list[tuple[str, str, str, str]] = []
+        self._requests: list[str] = []
         self._checks: list[tuple[str, str]] = []
         self._requests_key = self._checks_key = self._payloads_key = 0
         self._state: dict[str, str] = {}
@@ -156,10 +156,8 @@ class Commit:
             self._checks, self._checks_key = changes.checks, self._key("checks")
         if changes.requests:
             self._requests_key = self._key("requests")
-            self._requests = [
-                (request, item, stage, _voted(voters) if voters else "")
-                for request, item, stage, voters in changes.requests
-            ]
+            for request, item, stage, voters in changes.requests:
+                self._requests += request, item, stage, _voted(voters) if voters else ""
         if changes.archived:
             self._drop_pool(sample.ledger.pool.number)
 

@@ -12,7 +12,7 @@
 --   pending        {key, id}: no entry before this one may be pending
 --   writes         {command, key, arguments...}
 --   trims          {key, entries to keep}
---   requests       {id, item, stage, voted}, with requests_key and payloads_key
+--   requests       id, item, stage, voted, id, ..., as a table for each is slow; with requests_key and payloads_key
 --   checks         {id, item}, with checks_key
 -- Returns 'ok', or why nothing was written: 'fenced', 'out of step' or 'unseen entries'.
 -- include shared
@@ -107,8 +107,9 @@ end
 for _, entry in ipairs(plan.trims) do
   trim(KEYS[entry[1]], entry[2])
 end
-for _, request in ipairs(plan.requests) do
-  local id, item, stage, voted = request[1], request[2], request[3], request[4]
+local asked = plan.requests
+for i = 1, #asked, 4 do
+  local id, item, stage, voted = asked[i], asked[i + 1], asked[i + 2], asked[i + 3]
   local payload = payloads and call('HGET', payloads, item)
   if payload and voted ~= '' then
     call('XADD', requests, '*', 'request', id, 'item', item, 'stage', stage, 'payload', payload, 'voted', voted)
