@@ -81,8 +81,9 @@ def test_rows_scores_weights_and_an_expert_inside_a_running_loop(library):
     assert Counter(asked) == {(threading.current_thread(), int): found.checks}
 
 
-@pytest.mark.parametrize("outage", [lambda: 1 / 0, lambda: None], ids=["raising", "answering None"])
-def test_errors_an_outage_and_a_hung_call_cost_no_budget(outage, capsys):
+# Until ten skips have made a flood, one is taken at its word if nothing else happens to be open.
+@pytest.mark.parametrize(("outage", "skips"), [(lambda: 1 / 0, 0), (lambda: None, 9)], ids=["raising", "None"])
+def test_errors_an_outage_and_a_hung_call_cost_no_budget(outage, skips, capsys):
     answer, draw, down_until, hung = fallible(), random.Random(1).random, [0], threading.Event()
 
     @counted
@@ -99,7 +100,8 @@ def test_errors_an_outage_and_a_hung_call_cost_no_budget(outage, capsys):
         return answer(text)
 
     found = streamest.measure(TEXTS, judge, budget=1500, timeout=0.5)
-    assert found.votes == found.requests >= 0.97 * 1500
+    assert found.votes >= 0.97 * 1500
+    assert found.requests - found.votes == found.skips <= skips
     assert (found.items_unresolved, found.items_counted) == (0, found.items_admitted)
     assert capsys.readouterr().err.count("Nothing is spent meanwhile") == 1
 
