@@ -18,9 +18,9 @@ from benchmarks.harness import cpu_seconds, fresh_server, megabytes, restart_fro
 from streamest.lab.live import answer_until_done
 from streamest.store.server import open_server
 from streamest.store.studies import StoredStudy, all_statuses, pairs
-from streamest.study.events import NO, YES, Item, item_fields
+from streamest.study.events import Item, item_fields
 from tests.support.live import FixedCrowd, add, background, create, eventually, fixed_vote, status_when, working
-from tests.support.memory import Bench, marked, queue
+from tests.support.memory import marked, queue, recorded_votes
 from tests.support.processes import STREAMEST, WorkerProcess, run_json
 
 ECHO = """
@@ -35,17 +35,6 @@ while True:
         pipeline.xack("ping", "g", *(id for id, _ in entries)).execute()
 """
 LOADING = 1000
-
-
-def recorded_votes(items, **options):
-    """A study's whole vote log. The machine is deterministic, so a worker finds each vote's request open."""
-    bench, log = Bench(**options).enroll(items).start(), []
-    while bench.open:
-        request, item, _, _ = bench.open.popleft()
-        yes, voter = fixed_vote(item, request), "voter-" + request.partition(".")[2]
-        bench.vote(item, YES if yes else NO, request, voter)
-        log.append({"item": item, "vote": "yes" if yes else "no", "request": request, "voter": voter})
-    return log
 
 
 async def prepared(server, redis, name, items, **options):

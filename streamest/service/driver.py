@@ -43,6 +43,8 @@ class _Read(NamedTuple):
     # Every entry that was written to one of the `drained` streams before `started` is in hand.
     started: float
     drained: set[str]
+    # The votes follow this entry, if they were read past the consumer group.
+    after: bytes = b""
 
 
 def _read_until(read: _Read, stream: str) -> float:
@@ -87,7 +89,7 @@ class Driver:
                 await self._send(publish=True)
                 return
             if self._is_flood(read) and not until_idle:
-                read = await self._drain(urgent)
+                read = await self._drain(read, urgent)
                 continue
             if must_commit:
                 await self._send(publish=urgent)
@@ -107,31 +109,32 @@ class Driver:
         only_answers = read.batch.keys().isdisjoint(INPUTS[:2]) and not self._study.order.votes_bring_items
         return only_answers and len(read.batch.get("votes", ())) == BATCH
 
-    async def _drain(self, urgent: bool) -> _Read:
+    async def _drain(self, read: _Read, urgent: bool) -> _Read:
         """The server stores one batch and reads a third while we apply the second. Returns the first other read."""
         ahead: list[_Read] = []
 
-        async def read_ahead(done: anyio.Event) -> None:
-            ahead.append(await self._read(0.0))
+        async def read_ahead(last: _Read, done: anyio.Event) -> None:
+            ahead.append(await self._read(0.0, after=last.batch["votes"][-1][0]))
             done.set()
 
-        await read_ahead(fetched := anyio.Event())
+        await read_ahead(read, fetched := anyio.Event())
         while True:
             commit = self._prepare(publish=urgent, flooded=True)
             await fetched.wait()
             await self._stored.wait()
             await self._stock_up()
             if flood := self._is_flood(read := ahead.pop()):
-                self._tasks.start_soon(read_ahead, fetched := anyio.Event())
+                self._tasks.start_soon(read_ahead, read, fetched := anyio.Event())
             await self._deliver(commit, wait=not flood)
             if not flood:
                 return read
             _, urgent = await self._apply(read)
 
-    async def _read(self, wait: float) -> _Read:
+    async def _read(self, wait: float, *, after: bytes = b"") -> _Read:
         started, streams = self._lease.now(), self._streams()
-        batch = await self._inbox.read(streams, pending=False, wait=wait)
-        return _Read(batch, started, {name for name in streams if len(batch.get(name, ())) < BATCH})
+        inbox = self._inbox
+        batch = await (inbox.read_ahead(streams, after) if after else inbox.read(streams, pending=False, wait=wait))
+        return _Read(batch, started, {name for name in streams if len(batch.get(name, ())) < BATCH}, after)
 
     async def _stock_up(self) -> None:
         """Fetch the items that the next batch may admit now, as that read would wait behind the commit."""
@@ -160,19 +163,18 @@ class Driver:
 
     async def _apply(self, read: _Read) -> tuple[bool, bool]:
         """Returns whether there is anything to commit, and whether users should see it at once."""
-        (batch, started, drained), study, now = read, self._study, self._lease.now()
+        (batch, started, drained, after), study, now = read, self._study, self._lease.now()
         entries = batch.get("votes", [])
-        votes = [parse_vote(fields) for _, fields in entries]
         before = study.landmarks()
         await self._take_commands_and_items(batch, now)
         if "items" in drained and (not study.settings.window or started > self._last_item_at + _QUIET_SECONDS):
             study.items_read(started)
         if study.order.votes_bring_items and entries:
-            await self._meet_voted_items(votes, now)
+            await self._meet_voted_items([parse_vote(fields) for _, fields in entries], now)
 
-        await self._take_answers("votes", entries, votes, Sample.vote, now)
+        await self._take_answers("votes", entries, Sample.vote, now, after)
         verdicts = batch.get("verdicts", [])
-        await self._take_answers("verdicts", verdicts, [parse_vote(each) for _, each in verdicts], Sample.verdict, now)
+        await self._take_answers("verdicts", verdicts, Sample.verdict, now)
         until = min(started, *(_read_until(read, stream) for stream in self._answer_streams))
         study.tick(until, now)
         while await self._meet_needs(may_commit=True):
@@ -222,23 +224,28 @@ class Driver:
             await self._send()
 
     async def _take_answers(
-        self, stream: str, entries: list[Entry], votes: list[Vote | Refusal], take: _Take, now: float
+        self, stream: str, entries: list[Entry], take: _Take, now: float, after: bytes = b""
     ) -> None:
         if not entries:
             return
         sample, strangers = self._study.sample, []
+        voters: dict[str, None] = {}
         if sample is not None:
             sample.admit(now)
             await self._meet_needs(may_commit=True)
-        for entry, vote in zip(entries, votes, strict=True):
+        # All in one pass, as a batch is larger than the processor's cache.
+        for entry in entries:
             if sample is not None and sample.need is not None:
                 await self._meet_needs()
                 now = self._lease.now()
-            if isinstance(vote, Refusal):
+            if isinstance(vote := parse_vote(entry[1]), Refusal):
                 self._reject(stream, entry, vote)
-            elif (refusal := take(sample, vote, now) if sample else UNKNOWN_ITEM) is None:
                 continue
-            elif refusal is UNKNOWN_ITEM or refusal is UNCHECKED:
+            if vote[1] != EXPIRED:
+                voters[vote[3]] = None
+            if (refusal := take(sample, vote, now) if sample else UNKNOWN_ITEM) is None:
+                continue
+            if refusal is UNKNOWN_ITEM or refusal is UNCHECKED:
                 strangers.append((entry, vote[0], refusal))
             else:
                 self._reject(stream, entry, refusal)
@@ -247,9 +254,9 @@ class Driver:
         for entry, item, refusal in strangers:
             self._reject(stream, entry, ENDED if item in counted else refusal)
         if stream == "votes":
-            self._study.heard_from({vote[3] for vote in votes if len(vote) == 4 and vote[1] != EXPIRED}, now)
+            self._study.heard_from(voters, now)
         self._study.ledger.last_vote_at = now
-        self._commit.acknowledge(stream, entries)
+        self._commit.acknowledge(stream, entries, after)
 
     async def _counted(self, items: list[str]) -> set[str]:
         """Which of these were counted. The machine forgets them, but the pool's order tells."""

@@ -52,6 +52,7 @@ class Commit:
         self._types = ["string", "hash"]
         self._writes: list[list[str | int]] = []
         self._pending: dict[int, str] = {}
+        self._ahead: tuple[int, str, str, int] | None = None
         self._trims: dict[int, int] = {}
         self._requests: list[str] = []
         self._checks: list[tuple[str, str]] = []
@@ -69,7 +70,7 @@ class Commit:
         self._writes.append([command, key, *arguments])
 
     def _write_many(self, command: str, key: int, arguments: Iterable[str], *first: str) -> None:
-        flat = list(arguments)
+        flat = arguments if isinstance(arguments, list) else list(arguments)
         for start in range(0, len(flat), _ARGUMENTS):
             self._writes.append([command, key, *first, *flat[start : start + _ARGUMENTS]])
 
@@ -77,13 +78,18 @@ class Commit:
         if flat := list(chain.from_iterable(values)):
             self._write_many("HSET", self._key(kind, pool), flat)
 
-    def acknowledge(self, stream: str, entries: Sequence[Entry]) -> None:
-        key, ids = self._key(stream), [entry[0].decode() for entry in entries]
-        self._pending.setdefault(key, ids[0])
-        self._write_many("XACK", key, ids, GROUP)
+    def acknowledge(self, stream: str, entries: Sequence[Entry], after: bytes = b"") -> None:
+        """With `after` they follow that entry, and the group has not delivered them."""
+        key, last = self._key(stream), entries[-1][0].decode()
+        if after:
+            self._ahead = key, after.decode(), last, len(entries)
+        else:
+            ids = [entry[0].decode() for entry in entries]
+            self._pending.setdefault(key, ids[0])
+            self._write_many("XACK", key, ids, GROUP)
         self._trims[key] = _KEPT_ENTRIES
-        self._state[f"cursor:{stream}"] = ids[-1]
-        self._write("HINCRBY", self._key("state"), f"read:{stream}", len(ids))
+        self._state[f"cursor:{stream}"] = last
+        self._write("HINCRBY", self._key("state"), f"read:{stream}", len(entries))
 
     def expect_none_pending(self, stream: str) -> None:
         self._pending[self._key(stream)] = _LAST_ID
@@ -144,7 +150,9 @@ class Commit:
         for index in changes.phases:
             self._write("RPUSH", self._key("phases"), codec.encode_phase(sample.phases[index]))
         if changes.walks:
-            self._set("walks", zip(map(str, changes.walks), codec.encode_each([*changes.walks.values()]), strict=True))
+            flat = [""] * (2 * len(changes.walks))
+            flat[::2], flat[1::2] = map(str, changes.walks), codec.encode_each([*changes.walks.values()])
+            self._write_many("HSET", self._key("walks"), flat)
         if changes.counted:
             self._write_many("HDEL", self._key("walks"), [str(walk.index) for walk in changes.counted])
             self._set("tally", ((codec.encode_cell(cell), str(items)) for cell, items in changes.cells.items()))
@@ -170,6 +178,7 @@ class Commit:
             "group": GROUP,
             "types": self._types,
             "pending": list(self._pending.items()),
+            "ahead": self._ahead,
             "writes": self._writes,
             "trims": list(self._trims.items()),
             "requests": self._requests,

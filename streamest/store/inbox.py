@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from sys import intern
 
+import anyio
 import numpy as np
 
-from streamest.errors import StoredDataError
+from streamest.errors import StoredDataError, sole_error
 from streamest.store import codec
 from streamest.store.keys import GROUP, INPUTS, inputs_of
 from streamest.store.studies import StoredStudy, pairs
@@ -38,6 +39,23 @@ class Inbox:
             "XREADGROUP", "GROUP", GROUP, _CONSUMER, "COUNT", BATCH, *block, "STREAMS", *keys, *after
         )
         return {self._names[key]: entries for key, entries in reply or () if entries}
+
+    async def read_ahead(self, streams: Sequence[str], after: bytes) -> dict[str, list[Entry]]:
+        """Reads the votes after this one past the group, as pending entries are a quarter of the server's work.
+
+        Until a commit has moved the group past them, it would deliver them again.
+        """
+        batch: dict[str, list[Entry]] = {}
+
+        async def votes() -> None:
+            if entries := await self._call("XRANGE", self._keys("votes"), b"(" + after, "+", "COUNT", BATCH):
+                batch["votes"] = entries
+
+        with sole_error():
+            async with anyio.create_task_group() as tasks:
+                tasks.start_soon(votes)
+                batch.update(await self.read([name for name in streams if name != "votes"], pending=False, wait=0))
+        return batch
 
     async def keys_of(self, pool: int, items: Sequence[str]) -> list[float | None]:
         """None for an item that is not in the pool."""

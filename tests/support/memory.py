@@ -15,6 +15,7 @@ from streamest.study.machine import Study, new_ledger
 from streamest.study.options import Options, settings_from
 from streamest.study.report import finished_window, report
 from streamest.study.sample import Sample
+from tests.support.live import fixed_vote
 
 
 class Bench:
@@ -147,6 +148,17 @@ class Bench:
             assert self.vote(item, crowd(item), request) is None
         self.tick()
         return self.status
+
+
+def recorded_votes(items, **options):
+    """A study's whole vote log. The machine is deterministic, so a worker finds each vote's request open."""
+    bench, log = Bench(**options).enroll(items).start(), []
+    while bench.open:
+        request, item, _, _ = bench.open.popleft()
+        yes, voter = fixed_vote(item, request), "voter-" + request.partition(".")[2]
+        bench.vote(item, YES if yes else NO, request, voter)
+        log.append({"item": item, "vote": "yes" if yes else "no", "request": request, "voter": voter})
+    return log
 
 
 def queue(size, share):

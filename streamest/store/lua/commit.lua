@@ -10,6 +10,7 @@
 --   group          the workers' consumer group
 --   types          the type that each key must have, if it exists
 --   pending        {key, id}: no entry before this one may be pending
+--   ahead          {key, id, last id, count}: entries that were read past the group, which must stand at that id
 --   writes         {command, key, arguments...}
 --   trims          {key, entries to keep}
 --   requests       id, item, stage, voted, id, ..., as a table for each is slow; with requests_key and payloads_key
@@ -34,6 +35,18 @@ for i = 3, #KEYS do
     return redis.error_reply('WRONGTYPE ' .. KEYS[i] .. ' is a ' .. found .. ', not a ' .. plan.types[i])
   end
 end
+local function groups(key)
+  local found = {}
+  for _, reply in ipairs(call('XINFO', 'GROUPS', key)) do
+    local group = {}
+    for i = 1, #reply, 2 do
+      group[reply[i]] = reply[i + 1]
+    end
+    found[group.name] = group
+  end
+  return found
+end
+
 -- A former owner's read, or a lost reply, can take entries that came before this batch.
 -- A read takes an unbroken run, so none can lie within the batch.
 for _, pending in ipairs(plan.pending) do
@@ -41,6 +54,20 @@ for _, pending in ipairs(plan.pending) do
   if oldest and before(oldest, pending[2]) then
     return 'unseen entries'
   end
+end
+local move
+if plan.ahead then
+  local key, after, last, count = KEYS[plan.ahead[1]], unpack(plan.ahead, 2)
+  local group = groups(key)[plan.group]
+  if not group or group.pending > 0 or group['last-delivered-id'] ~= after then
+    return 'unseen entries'
+  end
+  -- On a server that lost them, the group would skip whatever takes their place.
+  if #call('XRANGE', key, last, last) == 0 then
+    return 'out of step'
+  end
+  local read = group['entries-read']
+  move = {'XGROUP', 'SETID', key, plan.group, last, 'ENTRIESREAD', read and read + count or -1}
 end
 
 local denied
@@ -58,6 +85,10 @@ end
 for _, write in ipairs(plan.writes) do
   write[2] = KEYS[write[2]]
   need(unpack(write, 1, math.min(#write, 6)))
+end
+if move then
+  need(unpack(move))
+  table.insert(plan.writes, 1, move)
 end
 for _, trim in ipairs(plan.trims) do
   local key = KEYS[trim[1]]
@@ -84,11 +115,7 @@ local function trim(key, keep)
     return
   end
   local needed
-  for _, reply in ipairs(call('XINFO', 'GROUPS', key)) do
-    local group = {}
-    for i = 1, #reply, 2 do
-      group[reply[i]] = reply[i + 1]
-    end
+  for _, group in pairs(groups(key)) do
     local first = group.pending > 0 and call('XPENDING', key, group.name)[2] or group['last-delivered-id']
     if not needed or before(first, needed) then
       needed = first
