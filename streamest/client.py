@@ -3,7 +3,6 @@
 from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Iterable, Iterator
 from contextlib import asynccontextmanager, closing
-from itertools import islice
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -17,7 +16,7 @@ from streamest.judging.calling import Caller
 from streamest.judging.labeler import Labeler
 from streamest.judging.tries import Patience
 from streamest.judging.watch import Watch, to_stderr
-from streamest.service import cures
+from streamest.service import cures, enrolling
 from streamest.store.claims import Claims, Request, side_of
 from streamest.store.server import Server, open_server, usual_place
 from streamest.store.studies import StoredStudy, study_names
@@ -30,7 +29,6 @@ __all__ = ["Client", "Item", "Request", "Status", "Study", "connect"]
 
 # True or False, None to skip, or a word that the votes stream accepts.
 Answer = bool | str | None
-_ENROLL_BATCH = 1000
 
 
 class Study:
@@ -55,11 +53,7 @@ class Study:
                 raise InvalidInput(f"row {place + 1}: {error}") from None
 
     async def _append(self, entries: Iterator[list[str]]) -> int:
-        written = 0
-        while batch := list(islice(entries, _ENROLL_BATCH)):
-            await self._stored.append("items", batch)
-            written += len(batch)
-        return written
+        return max([count async for count, _ in enrolling.batches(self._stored, entries)], default=0)
 
     async def enroll(self, items: Iterable[str | int | Item] | Any, **columns: Any) -> int:
         """Add ids, `Item(id, payload, segment, score, weight)`s, or a data frame. Returns how many were written.

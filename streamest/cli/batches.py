@@ -25,7 +25,7 @@ from streamest.study.events import checked_vote
 from streamest.study.options import duration, usual_flight, within
 from streamest.study.settings import Settings
 from streamest.study.status import FOR_LABELERS, Status
-from streamest.study.walks import Step
+from streamest.study.words import several
 
 _USUAL = SheetOptions()
 _BATCH, _MOST_ROWS = 1000, 100_000
@@ -35,8 +35,7 @@ async def _open_tickets(stored: StoredStudy) -> dict[str, str]:
     """The item of each open request and check."""
     await catch_up(stored)
     sample = (await stored.load()).study.sample
-    asked = [(walk.request, walk.item) for walk in sample.line.walks if walk.step is Step.OPEN] if sample else []
-    asked += [(walk.check_request, walk.item) for walk in sample.desk.open.values()] if sample else []
+    asked = sample.asked() if sample else []
     return {ticket(stored.name, request, item): item for request, item in asked}
 
 
@@ -62,7 +61,7 @@ def _check_nothing_is_lost(path: Path, study: str, waiting: dict[str, str]) -> N
         ) from None
     if unread:
         raise InvalidInput(
-            f"{path} has {unread:,} answers that were not read yet; run: streamest hand-in {study} {path}"
+            f"{path} has {several(unread, 'answer')} not read yet; run: streamest hand-in {study} {path}"
         )
 
 
@@ -152,7 +151,8 @@ async def hand_out(
 
         try:
             for name in filter(hands.get, hands):
-                said.append(f"Wrote {await write(SheetRow, rows(name), paths[name], kind):,} rows to {paths[name]}.")
+                written = await write(SheetRow, rows(name), paths[name], kind)
+                said.append(f"Wrote {several(written, 'row')} to {paths[name]}.")
         except BaseException:
             with anyio.CancelScope(shield=True):
                 await claims.hold([asked.request for hand in hands.values() for asked in hand], 0)
@@ -168,8 +168,7 @@ async def hand_out(
 async def _send(stored: StoredStudy, side: Side, rows: list[Filled], items: dict[str, str], voter: str) -> None:
     claims = Claims(stored, (await stored.settings()).repeat_voters, side)
     votes = [checked_vote(items[row.ticket], row.vote, row.request, voter or row.voter) for row in rows if row.vote]
-    for first in range(0, len(votes), _BATCH):
-        await claims.answer(votes[first : first + _BATCH])
+    await claims.answer(votes)
     await claims.hold([row.request for row in rows if not row.vote], 0)
 
 
@@ -209,12 +208,11 @@ async def hand_in(
         "closed": len(rows) - len(live),
         "rejected": rejected,
     }
-    said = f"Took {counts['answers']:,} answers." + f" {blank:,} blank rows stay open." * bool(blank)
-    said += f" {counts['closed']:,} rows had been answered or closed before, and change nothing." * bool(
-        counts["closed"]
-    )
+    said = f"Took {several(counts['answers'], 'answer')}." + f" Left {several(blank, 'blank row')} open." * bool(blank)
+    if closed := counts["closed"]:
+        said += f" Passed over {several(closed, 'row')} that had been answered or closed before."
     said += " If the answers are in another column, add --vote-column." * (0 < blank == len(rows))
-    said += f" {rejected:,} were rejected, as a voter counts once for an item." * bool(rejected)
+    said += f" Rejected {rejected:,}, as a voter counts once for an item." * bool(rejected)
     # These commands do the worker's job themselves.
     status = replace(status, warnings=[notice for notice in status.warnings if notice.code != "no_owner"])
     show(json, {"study": study, **counts, "status": status}, said, status_view(status))

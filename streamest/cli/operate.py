@@ -17,6 +17,7 @@ from streamest.service.owner import settle
 from streamest.store.studies import StoredStudy
 from streamest.study.methods import longest_walk
 from streamest.study.options import Options, duration, settings_from
+from streamest.study.words import several
 
 StudyOptions = Annotated[Options, Parameter(name="*", group="Study")]
 RatesFrom = Annotated[Path | None, Parameter(help="For known: fit the vote rates to this vote file.")]
@@ -170,7 +171,7 @@ async def give_up(
     seconds = None if older_than is None else duration("older_than", older_than, 0)
     async with place.study(study) as stored:
         count, status = await cures.give_up(stored, seconds), await stored.status()
-    said = f"Gave up on {count:,} requests." + " See --older-than." * (not count and seconds is None)
+    said = f"Gave up on {several(count, 'request')}." + " See --older-than." * (not count and seconds is None)
     show(json, {"study": study, "requests": count}, said, status_view(status))
 
 
@@ -184,7 +185,7 @@ async def release(study: Name, /, *, all: bool = False, json: Json = False, plac
     """
     async with place.study(study) as stored:
         count = await stored.release(everything=all)
-    show(json, {"study": study, "requests": count}, f"Released {count:,} requests.")
+    show(json, {"study": study, "requests": count}, f"Released {several(count, 'request')}.")
 
 
 async def delete(study: Name, /, *, json: Json = False, place: Where = EMBEDDED) -> None:

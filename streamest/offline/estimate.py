@@ -24,6 +24,7 @@ from streamest.study.options import Options, settings_from
 from streamest.study.settings import TargetName
 from streamest.study.status import Notice
 from streamest.study.targets import meaning_of
+from streamest.study.words import several
 
 # Few votes are blamed when certain labels would make the interval this many times narrower.
 _WIDE = 1.6
@@ -144,7 +145,7 @@ def _warnings(recorded: Votes, tallied: Tallied, found: Figures, confidence: flo
             "voters earn it."
         )
     elif found.half_width > NEARLY_ALL / 2:
-        cause = f"it rests on only {items:,} item{'s' * (items > 1)}" if items < 30 else "--noise is so high"
+        cause = f"it rests on only {several(items, 'item')}" if items < 30 else "--noise is so high"
         notices["wide"] = f"The interval says next to nothing, as {cause}."
     if count_follows_answers(recorded.item, recorded.yes):
         notices["adaptive"] = (

@@ -1,6 +1,6 @@
 """Writes many items to a study."""
 
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from itertools import islice
 
 from streamest.service.owner import settle
@@ -11,12 +11,18 @@ _BATCH = 1000
 _BATCHES_AHEAD = 50
 
 
+async def batches(stored: StoredStudy, entries: Iterator[list[str]]) -> AsyncIterator[tuple[int, str]]:
+    """Writes them. After each batch it gives how many have gone out, and the last one's id."""
+    count = 0
+    while batch := list(islice(entries, _BATCH)):
+        yield (count := count + len(batch)), await stored.append("items", batch)
+
+
 async def enroll(stored: StoredStudy, entries: Iterator[list[str]], sent: Callable[[int], Awaitable[None]]) -> str:
     """`sent` is told how many have gone out so far. Returns the last entry's id."""
-    count, last = 0, "0-0"
-    while batch := list(islice(entries, _BATCH)):
-        last = await stored.append("items", batch)
-        if (count := count + len(batch)) % (_BATCH * _BATCHES_AHEAD) == 0:
+    last = "0-0"
+    async for count, last in batches(stored, entries):
+        if count % (_BATCH * _BATCHES_AHEAD) == 0:
             await settle(stored, "items", last)
         await sent(count)
     return last

@@ -10,6 +10,7 @@ from msgspec import Struct
 from streamest.errors import InvalidInput
 from streamest.store.keys import EXPERT, LABELERS, VOTERS, Side
 from streamest.store.studies import StoredStudy, pairs
+from streamest.study import limits
 from streamest.study.events import Vote
 from streamest.study.settings import Settings
 
@@ -75,5 +76,9 @@ class Claims:
         keys = self._stored.keys.many(
             "state", side.answers, side.requests, side.claims, side.holds, "holders", "signs", side.sent
         )
-        arguments = (LABELERS, int(self._repeat_voters), msgspec.msgpack.encode(votes))
-        self._stored.found(await self._stored.server.script("answer", keys, *arguments))
+        # A longer script would block the server. What one HTTP call brings is still written at once.
+        for first in range(0, len(votes), limits.HTTP_BATCH):
+            part = msgspec.msgpack.encode(votes[first : first + limits.HTTP_BATCH])
+            self._stored.found(
+                await self._stored.server.script("answer", keys, LABELERS, int(self._repeat_voters), part)
+            )

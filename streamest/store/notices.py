@@ -11,11 +11,11 @@ _STUCK_SECONDS = 3600
 
 
 class Waiting(NamedTuple):
-    """Open requests: those whose holder has gone, those that no voter is left for, and their fewest voters."""
+    """Open requests: those whose holder has gone, those that no voter is left for, and the cap that cures those."""
 
     forsaken: int
     starved: int
-    voters: int
+    cap: int
 
 
 def _requests(number: int) -> str:
@@ -33,13 +33,12 @@ def _starved(status: Status, waiting: Waiting) -> str:
         f"{_requests(waiting.starved)} waiting for a voter who has not had the item yet, and no such voter is at "
         "work. Later items are not counted meanwhile. If none will come,"
     )
-    lowest = status.panel // 2 + 1 if status.panel and status.target == "panel" else 1
-    if not lowest <= waiting.voters < (status.vote_cap or 0):
+    if not 0 < waiting.cap < (status.vote_cap or 0):
         return f"{cause} give those items up as unresolved; run: streamest give-up {status.study}"
     hint = " Next time, --panel or --checks will suit few voters better." * (status.target == "crowd")
     return (
-        f"{cause} lower the vote cap to {waiting.voters}. That keeps every vote; items that needed more end "
-        f"unresolved.{hint} Run: streamest cap {status.study} {waiting.voters}"
+        f"{cause} lower the vote cap to {waiting.cap}. That keeps every vote; items that needed more end "
+        f"unresolved.{hint} Run: streamest cap {status.study} {waiting.cap}"
     )
 
 

@@ -108,9 +108,16 @@ class Sample:
         """What the sample will have spent if every walk in flight goes as deep as it can."""
         return self.ledger.spent + self._reserved - len(self._open)
 
+    def asked(self, until: float = inf) -> list[tuple[str, str]]:
+        """The id and item of each open request and check that had been made by then."""
+        votes = [(walk.request, walk.item) for walk in self._open.values() if walk.asked_at <= until]
+        checks = (walk for walk in self.desk.open.values() if walk.check and walk.check.asked_at <= until)
+        return votes + [(walk.check_request, walk.item) for walk in checks]
+
     def starving(self, most: int | None = None) -> list[Starved]:
         """Among the `most` oldest open requests."""
-        return starving(self._study.heard, islice(self._open.values(), most)) if self.asking.can_starve else []
+        waiting = islice(self._open.values(), most if self.asking.can_starve else 0)
+        return starving(self._study.heard, waiting, self.settings.lowest_cap)
 
     def progress(self) -> Progress:
         ledger = self.ledger

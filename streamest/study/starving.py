@@ -35,8 +35,8 @@ class Starved(NamedTuple):
 
     at: float
     request: str
-    # Those who have answered for its item.
-    voters: int
+    # The vote cap that would end its wait, or 0 if the study can have none so low.
+    cap: int
 
 
 def hear(heard: dict[str, Heard], voters: Collection[str], now: float, most: int) -> None:
@@ -49,7 +49,7 @@ def hear(heard: dict[str, Heard], voters: Collection[str], now: float, most: int
         del heard[name]
 
 
-def starving(heard: dict[str, Heard], waiting: Iterable[Walk]) -> list[Starved]:
+def starving(heard: dict[str, Heard], waiting: Iterable[Walk], lowest_cap: int) -> list[Starved]:
     asked = [(walk, set(walk.voters) - {""}) for walk in waiting]
     ran_out = any(all(name in voted for _, voted in asked) for name in heard)
     gone_at = sorted(((last.gone_at, name) for name, last in heard.items()), reverse=True)
@@ -57,5 +57,6 @@ def starving(heard: dict[str, Heard], waiting: Iterable[Walk]) -> list[Starved]:
     for walk, voted in asked:
         left_at = next((at for at, name in gone_at if name not in voted), 0.0)
         if voted and (ran_out or any(heard[name].at > left_at for name in heard.keys() & voted)):
-            found.append(Starved(max(left_at, walk.asked_at + PATIENCE), walk.request, len(voted)))
+            cap = len(voted) if len(voted) >= lowest_cap else 0
+            found.append(Starved(max(left_at, walk.asked_at + PATIENCE), walk.request, cap))
     return found

@@ -16,6 +16,10 @@ def percent(share: float | None) -> str:
     return f"{share:.3%}" if 0 < abs(share) < 0.001 else f"{share:.2%}"
 
 
+def several(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
 def span(low: float, high: float) -> str:
     return f"{percent(low)} to {percent(high)}"
 

@@ -154,7 +154,7 @@ def test_blank_rows_stay_open_a_second_reading_is_harmless_and_mistakes_send_not
     # A spreadsheet takes the ids for numbers.
     rows = fill("ann.csv", lambda row: row.update(item=int(row["item"])) or "no", slice(6))
     assert rows[0]["payload"].startswith("'=é")
-    assert "6 answers that were not read yet" in cli("hand-out s ann.csv --voter ann", 2)
+    assert "6 answers not read yet" in cli("hand-out s ann.csv --voter ann", 2)
     assert "exists" in cli("hand-out s items.csv", 2)
     cli("create other --panel 3 --budget 90")
     assert "not one of study other" in cli("hand-in other ann.csv", 2)

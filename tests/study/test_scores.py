@@ -196,3 +196,10 @@ def test_an_item_still_unpacks_as_three_texts():
 def test_an_order_that_leaves_no_choice_of_items_is_refused(flag, other):
     with pytest.raises(InvalidInput, match=f"--{flag} must choose"):
         settings_from(Options(budget=100, **{flag: True}, **other))
+
+
+def test_a_score_alone_gives_no_estimate_before_the_first_verdict():
+    bench = Bench(checks=50, scored=True).enroll(marked(3000, 0.1)).start()
+    assert bench.status.items_counted
+    assert bench.status.estimate is None
+    assert 0 < bench.check_all().estimate < 0.3

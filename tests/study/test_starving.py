@@ -20,7 +20,7 @@ def work(bench, team, crowd=lambda item: NO, pause=0.0, most=10**9):
 
 
 def starved(bench, seconds):
-    return [each.voters for each in bench.sample.starving() if each.at <= bench.now + seconds]
+    return [each.cap for each in bench.sample.starving() if each.at <= bench.now + seconds]
 
 
 def started(**options):
@@ -30,6 +30,13 @@ def started(**options):
 def test_a_team_that_has_answered_everything_is_starved_after_a_wait():
     bench = work(started(budget=2000), "abc", noisy(0.1, 0))
     assert (starved(bench, PATIENCE - 1), starved(bench, PATIENCE)) == ([], [3] * 20)
+
+
+@pytest.mark.parametrize("options", [{"panel": 5}, {"method": "optimal", "noise": 0.35}], ids=str)
+def test_no_cap_is_named_that_the_study_would_refuse(options):
+    bench = work(started(budget=2000, **options), "ab")
+    assert set(starved(bench, PATIENCE)) == {0}
+    assert bench.command("cap", 2) is not None
 
 
 @pytest.mark.parametrize("team", ["abc", [""]])

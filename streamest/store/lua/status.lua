@@ -3,7 +3,7 @@
 -- KEYS: state, lease, items, votes, verdicts, walks, holders, signs, holds, check-holds.
 -- ARGV: the milliseconds of silence after which a holder has gone.
 -- Returns {format, status, problem, lease, backlog, server seconds, microseconds, requests whose holder has gone,
--- starved requests, the fewest voters on one of those}, or nothing for no study.
+-- starved requests, the lowest of the vote caps that they need}, or nothing for no study.
 -- include shared
 
 local state = KEYS[1]

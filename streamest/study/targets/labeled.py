@@ -58,7 +58,9 @@ class Labeled(Target):
         return {band: mean.value * (mean.items / sum(known.values())) for band, mean in means.items()}
 
     def figures(self, tally: Tally, bounds: Bounds, widening: float, whole: bool) -> Figures:
-        parts = self.parts(tally, whole)
+        # Before any vote or verdict, the forecasts are only a prior.
+        informed = not whole or any(cell.votes or cell.label in (Label.NO, Label.YES) for cell in tally)
+        parts = self.parts(tally, whole) if informed else {}
         return Figures.within(fsum(parts.values()), bounds) if parts else Figures(None, 0.0, 1.0, None)
 
     def expected_half_width(self, tally: Tally, items: float) -> float:
