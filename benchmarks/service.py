@@ -14,7 +14,7 @@ import httpx
 import numpy as np
 import redis as redis_py
 
-from benchmarks.harness import cpu_seconds, fresh_server, megabytes, restart_from_snapshot, write_all
+from benchmarks.harness import cpu_seconds, fresh_server, megabytes, restart_from_snapshot, stolen_seconds, write_all
 from streamest.lab.live import answer_until_done
 from streamest.store.server import open_server
 from streamest.store.studies import StoredStudy, all_statuses, pairs
@@ -83,8 +83,11 @@ async def drain():
                 found.append((rate, bare_drain(redis.url, log)))
         print(f"a finished study of {budget:,} votes takes {stored_bytes / budget:.0f} bytes a vote in Redis")
         rate, bare = np.median(found, axis=0)
-        each = ", ".join(f"{ours / theirs:.0%}" for ours, theirs in found)
-        print(f"drain {budget:,}: worker {rate:,.0f}/s, bare {bare:,.0f}/s, ratio {rate / bare:.0%} (by round: {each})")
+        ratios = [ours / theirs for ours, theirs in found]
+        print(
+            f"drain {budget:,}: worker {rate:,.0f}/s, bare {bare:,.0f}/s, median ratio {np.median(ratios):.0%} "
+            f"(by round: {', '.join(f'{ratio:.0%}' for ratio in ratios)})"
+        )
 
 
 async def seconds_per_vote(*runs, rounds):
@@ -355,4 +358,6 @@ if __name__ == "__main__":
         job.__name__: job for job in (drain, growth, latency, idle, memory, enroll, sharing, windows, scored, pool)
     }
     for name in sys.argv[1:] or every:
+        started, stolen = time.perf_counter(), stolen_seconds()
         anyio.run(every[name])
+        print(f"  the host withheld {(stolen_seconds() - stolen) / (time.perf_counter() - started):.0%} of a core")
