@@ -3,7 +3,7 @@
 An outage, a bad item and a broken judge all fail alike, and only the other calls tell them apart:
 
 1. An item gets a strike when it fails, another is answered, and it fails again. It is given up after its retries
-   if it has two. So an outage, in which nothing is answered, costs no item.
+   if it has two; in an outage, only after a grace. So an outage, in which nothing is answered, costs no other item.
 2. Where nothing else is left to answer, an item cannot earn strikes. After a grace it is given up all the same,
    if few of the failing items lack a strike, or if it has one as most of them do.
 3. A judge that has never answered gets about a second. One that has gets the stated outage.
@@ -113,7 +113,9 @@ class Tries:
             return Next.STOP if broken or waited >= max(patience.outage, _GRACE_SECONDS) else Next.RETRY
         suspect = self._innocent < _FEW_ITEMS or (record.strikes and 2 * self._innocent <= len(self._failing))
         overdue = waited >= min(_GRACE_SECONDS, patience.outage)
-        if record.failures > patience.retries and (record.strikes >= 2 or (suspect and overdue)):
+        # Its strikes may be chance errors, and the rest of its failures those of an outage.
+        struck = record.strikes >= 2 and (overdue or self._innocent < _FEW_ITEMS)
+        if record.failures > patience.retries and (struck or (suspect and overdue)):
             del self._records[item]
             return Next.GIVE_UP
         return Next.STOP if waited >= patience.outage and record.failures > patience.retries else Next.RETRY

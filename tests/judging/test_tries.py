@@ -69,3 +69,12 @@ def test_without_retries_the_first_error_stops_it():
 def test_nonsense_is_refused(options):
     with pytest.raises(InvalidInput, match=next(iter(options))):
         Patience(**options)
+
+
+def test_an_item_with_two_chance_errors_just_before_an_outage_outlasts_it():
+    tries = Tries(PATIENT)
+    for now in (0.0, 0.1):
+        tries.failed("unlucky", now)
+        tries.answered("another", now + 0.05)
+    steps = {tries.failed(item, 1 + turn / 2) for turn in range(10) for item in ("unlucky", *"abcdefgh")}
+    assert steps == {Next.RETRY}
