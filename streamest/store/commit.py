@@ -69,8 +69,7 @@ class Commit:
     def _write(self, command: str, key: int, *arguments: str | int) -> None:
         self._writes.append([command, key, *arguments])
 
-    def _write_many(self, command: str, key: int, arguments: Iterable[str], *first: str) -> None:
-        flat = arguments if isinstance(arguments, list) else list(arguments)
+    def _write_many(self, command: str, key: int, flat: list[str], *first: str) -> None:
         for start in range(0, len(flat), _ARGUMENTS):
             self._writes.append([command, key, *first, *flat[start : start + _ARGUMENTS]])
 
@@ -103,7 +102,7 @@ class Commit:
 
     def change_pool(self, pool: int, add: dict[str, float], items: dict[str, Item], remove: list[str]) -> None:
         self._write("SADD", self._key("pools"), str(pool))
-        keyed = chain.from_iterable((repr(key), item) for item, key in add.items())
+        keyed = [part for item, key in add.items() for part in (repr(key), item)]
         self._write_many("ZADD", self._key("pool", pool), keyed)
         self._set("payloads", ((item, items[item].payload) for item in add if items[item].payload), pool)
         self._set("segments", ((item, items[item].segment) for item in add if items[item].segment), pool)
@@ -157,7 +156,7 @@ class Commit:
             self._write_many("HDEL", self._key("walks"), [str(walk.index) for walk in changes.counted])
             self._set("tally", ((codec.encode_cell(cell), str(items)) for cell, items in changes.cells.items()))
             chunks = (changes.counted[i : i + 500] for i in range(0, len(changes.counted), 500))
-            self._write_many("RPUSH", self._key("outcomes"), map(codec.encode, chunks))
+            self._write_many("RPUSH", self._key("outcomes"), [*map(codec.encode, chunks)])
         if changes.requests or changes.checks:
             self._payloads_key = self._key("payloads", sample.ledger.pool.number)
         if changes.checks:
