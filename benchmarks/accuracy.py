@@ -13,11 +13,12 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import baselines, decisions, intervals, plots, scores, truth, windows
+from benchmarks import baselines, decisions, intervals, labels, plots, scores, truth, windows
 from benchmarks.tables import SETTINGS, SETTINGS_HEADER, geometric_mean, table
 from streamest.files.readers.vote_file import read_votes
 from streamest.lab.simulate import repeat, summarise, trials
-from streamest.offline.estimate import Asked, estimate
+from streamest.offline.asked import Asked
+from streamest.offline.estimate import estimate
 from streamest.rules.known import limit
 from streamest.rules.population import Population
 from streamest.study.methods import METHODS, method_of
@@ -146,6 +147,9 @@ PARTS = {
     "hostile": truth.hostile,
     "raised": truth.raised,
     "reused": truth.reused,
+    "pairs": labels.pairs,
+    "equal-systems": labels.equal_systems,
+    "classes": labels.classes,
     "decisions": decisions.fewest,
     "wrong-decisions": decisions.wrong,
     "decision-savings": decisions.savings,

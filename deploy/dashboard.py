@@ -56,10 +56,6 @@ def _bounds(source: Source, legend: str = "") -> Queries:
     return {legend + word: source(name) for word, name in _BOUNDS.items()}
 
 
-def _by_segment(name: str) -> str:
-    return headline(f"segment_{name}", "segment")
-
-
 def _against_the_limit(source: Source) -> Queries:
     return _bounds(source) | {"threshold": chosen("threshold_ratio", at=_AT_THE_END)}
 
@@ -111,14 +107,33 @@ def _together() -> list:
         number("Windows", "none", 5, counts, _NO_WINDOWS).description("The figure leaves out skipped windows."),
         names("Segments that moved", 6, {"{{segment}}": f"{chosen('segment_change_alarm', 'segment')} == 1"}, "None"),
         band("Seven windows together, day by day", 12, _against_the_limit(_of("trend_")), _NO_WINDOWS),
-        graph("Segments", "percentunit", 12, _bounds(_by_segment, "{{segment}}: "), "No segments")
+        _by_name("Segments", 12, "segment", "segment", "No segments"),
+    ]
+
+
+def _by_name(title: str, span: int, metric: str, label: str, empty: str):
+    """A line for each value of the label. The bounds show only where the reader points."""
+    queries = _bounds(lambda name: headline(f"{metric}_{name}", label), f"{{{{{label}}}}}: ")
+    return (
+        graph(title, "percentunit", span, queries, empty)
         .line_interpolation(styles.LineInterpolation.STEP_AFTER)
         .tooltip(common.VizTooltipOptions().mode(styles.TooltipDisplayMode.MULTI))
         .override_by_regexp("/: (lower|upper)$/", styled(hideFrom={"viz": True, "legend": True, "tooltip": False}))
         .description(
             "Point at it for the intervals, each of which holds by itself. With windows it is the last finished one, "
             "drawn from when that finished."
-        ),
+        )
+    )
+
+
+def _labels_and_votes() -> list:
+    mean = _bounds(lambda name: headline(f"mean_{name.removesuffix('_ratio')}"))
+    return [
+        band("Mean grade", 8, mean, "No scale")
+        .unit("none")
+        .description("In the scale's own units. The other panels give it as its place on the scale."),
+        _by_name("Classes", 8, "class", "label", "No labels or scale"),
+        _by_name("Quality of the votes", 8, "quality", "figure", "Needs votes and checks"),
     ]
 
 
@@ -177,6 +192,7 @@ def study_dashboard() -> models.Dashboard:
     rows = {
         "Is it over the limit, and did it change?": _limit_and_change(),
         "What was it over the last seven windows, and in which segment?": _together(),
+        "Which classes, what grade, and how good are the votes?": _labels_and_votes(),
         "How far is the labeling?": _labeling(),
         "Is anything wrong?": _health(),
     }

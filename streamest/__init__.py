@@ -3,9 +3,9 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from streamest.calls import estimate, measure
+    from streamest.calls import compare, estimate, measure
 
-__all__ = ["estimate", "measure"]
+__all__ = ["compare", "estimate", "measure"]
 
 
 def __getattr__(name: str) -> object:

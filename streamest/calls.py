@@ -15,14 +15,17 @@ from streamest.files.readers.scores_and_weights import MarkOptions
 from streamest.files.readers.true_labels import TruthOptions
 from streamest.files.readers.vote_file import read_votes
 from streamest.judging.elements import Elements
+from streamest.judging.pairs import PairedElements, Sides
+from streamest.judging.results import Compared, Measured
 from streamest.judging.run import Answerer, Run
-from streamest.judging.showing import Measured, screen
+from streamest.judging.showing import screen
 from streamest.judging.tries import Patience
-from streamest.offline.estimate import Asked, Classes, Estimate, of_file
+from streamest.offline.asked import Asked
+from streamest.offline.estimate import Classes, Estimate, of_file
 from streamest.store.keys import EXPERT, VOTERS
 from streamest.store.server import usual_place
 from streamest.study.setup import limits
-from streamest.study.setup.options import check_name, settings_of, threshold_of, within
+from streamest.study.setup.options import check_name, settings_of, within
 from streamest.study.setup.settings import Settings
 
 _JUDGE_SECONDS = 120.0
@@ -42,6 +45,7 @@ def estimate(
     confidence: float = 0.95,
     repeat_voters: bool = False,
     classes: bool = False,
+    question: str = "",
     **options: Any,
 ) -> Estimate | Classes:
     """The share from votes already bought: a path, a list of dicts, or a pandas, polars or Arrow table.
@@ -50,17 +54,20 @@ def estimate(
     too. `truth` may also be a result of `measure`, whose checks then serve these votes, by the items' places.
     The result has the fields of that command's JSON.
     """
-    asked = Asked(noise, confidence, panel, threshold_of(threshold), finite).checked()
     known = [[field.name for field in fields(kind)] for kind in (VoteFileOptions, TruthOptions, MarkOptions)]
     if unknown := sorted(set(options).difference(*known)):
         raise InvalidInput(f"{unknown[0]!r} is no option; use {', '.join(name for names in known for name in names)}.")
     earlier = options.get("truth")
     if isinstance(earlier, Measured):
-        options["truth"] = earlier.answers
+        if earlier.paired:
+            raise InvalidInput("a comparison's checks are of pairs, and cannot be the truth of single items.")
+        inherited = {"labels": earlier.labels, "scale": earlier.scale, "positive": earlier.positive}
+        options = inherited | options | {"truth": earlier.answers}
     reading, truth, marks = ({name: options[name] for name in names if name in options} for names in known)
+    asked = Asked.of(read_as := VoteFileOptions(**reading), noise, confidence, panel, threshold, finite, question)
     recorded = read_votes(
         votes,
-        VoteFileOptions(**reading),
+        read_as,
         repeat_voters=repeat_voters,
         classes=classes,
         truth=TruthOptions(**truth),
@@ -72,18 +79,18 @@ def estimate(
     return of_file(recorded, asked)
 
 
-def _settings(options: dict[str, Any], concurrency: int, named: bool) -> Settings:
+def _settings(options: dict[str, Any], concurrency: int, named: bool, paired: bool) -> Settings:
     for name in ("window", "observe"):
         if options.get(name):
             raise InvalidInput(f"measure asks about the items that it is given, and ends; drop {name}.")
     if not (options.get("budget") or options.get("checks")):
         raise InvalidInput("give budget=N, the most calls of the judge, or expert= with checks=N, or both.")
-    usual = settings_of(options)
+    usual = settings_of(options, paired)
     # An item has one open request, and some are always on their way to the server and back.
     own = {"max_in_flight": max(usual.max_in_flight, 2 * concurrency)}
     if named and not (usual.scored or usual.weighted or usual.finite):
         own["pool_size"] = min(_ROOM_TO_RAISE * usual.pool_size, limits.BUDGET)
-    settings = settings_of(own | {name: value for name, value in options.items() if value is not None})
+    settings = settings_of(own | {name: value for name, value in options.items() if value is not None}, paired)
     return structs.replace(settings, spare=_SPARE if concurrency > 1 and settings.target == "crowd" else 0.0)
 
 
@@ -109,8 +116,9 @@ def measure(
 ) -> Measured:
     """The share of `items`, a list or a data frame, that is positive. Blocks until the budget is spent.
 
-    `judge` and `expert`, plain or async, get an element (a row as a dict) and return True, False, or None to skip.
-    It takes the options of `streamest create`: `budget` is the most answers of the judge, and `checks` of the expert.
+    `judge` and `expert`, plain or async, get an element (a row as a dict) and return True, False, or None to skip;
+    with `labels` or `scale`, one of those. It takes the options of `streamest create`:
+    `budget` is the most answers of the judge, and `checks` of the expert.
 
     `score`, `weight` and `segment` are each a column's name, a function of an element, or a sequence. With `name`
     the study is kept, and the same call resumes it. `concurrency` calls of the judge run at once. `timeout` bounds
@@ -127,8 +135,9 @@ def measure(
             raise InvalidInput(f"the {role} is a {type(function).__name__}; give a function of one item.")
     if expert and not options.get("checks"):
         raise InvalidInput("give checks=N, the most items to ask the expert about.")
-    settings = _settings(options, concurrency, name is not None)
-    elements = Elements(items, score=score, weight=weight, segment=segment)
+    kind = PairedElements if isinstance(items, Sides) else Elements
+    settings = _settings(options, concurrency, name is not None, kind.paired)
+    settings = (elements := kind(items, score=score, weight=weight, segment=segment)).suited(settings)
     # A bad row must be found before a study is made.
     deque(elements.entries(settings), 0)
 
@@ -142,3 +151,18 @@ def measure(
         answerers.append(Answerer(EXPERT, expert, replace(patience, timeout=expert_timeout or timeout)))
     name = None if name is None else check_name(name)
     return Run(elements, settings, answerers, name, *usual_place(redis, data)).result(shown)
+
+
+def compare(a: Any, b: Any, judge: Callable[[Any], Any] | None = None, **options: Any) -> Compared:
+    """B's share less A's, where `a` and `b` are two systems' answers to the same inputs, in the same order.
+
+    It takes the options of `measure`. `judge` and `expert` get one element at a time, and both budgets count calls.
+    The threshold is a difference, and 0 unless given. The result also has each side's figure, as `a` and `b`.
+    """
+    options = {"panel": 1, "threshold": 0} | {name: value for name, value in options.items() if value is not None}
+    for name in ("budget", "checks"):
+        if isinstance(calls := options.get(name), int):
+            if calls < 2:
+                raise InvalidInput(f"{name} is {calls}, and a pair takes two calls; give 2 or more.")
+            options[name] = calls // 2
+    return Compared.of(measure(Sides(a, b), judge, **options))

@@ -28,8 +28,8 @@ from streamest.study.setup.settings import Settings
 
 __all__ = ["Client", "Item", "Request", "Status", "Study", "connect"]
 
-# True or False, None to skip, or a word that the votes stream accepts.
-Answer = bool | str | None
+# True or False, None to skip, or a word, label or grade that the votes stream accepts.
+Answer = bool | str | int | None
 
 
 class Study:
@@ -37,7 +37,7 @@ class Study:
 
     def __init__(self, stored: StoredStudy, settings: Settings) -> None:
         self.name = stored.name
-        self._stored, self._settings = stored, settings
+        self._stored, self._settings, self._words = stored, settings, settings.choices.words
         self._watch = Watch(to_stderr, FOR_LABELERS)
 
     def _claims(self, expert: bool) -> Claims:
@@ -135,7 +135,7 @@ class Study:
         """Answer a request or a check, or the open request (with `expert`, check) of the item with this id."""
         item, request = (to.item, to.request) if isinstance(to, Request) else (to, "")
         expert = to.stage == "check" if isinstance(to, Request) else expert
-        await self._claims(expert).answer([checked_vote(item, answer, request, voter)])
+        await self._claims(expert).answer([checked_vote(item, answer, request, voter, self._words)])
 
     async def label(
         self,
@@ -165,7 +165,13 @@ class Study:
         caller, watch = Caller(judge, timeout, concurrency), Watch(to_stderr)
         options: dict[str, Any] = {"concurrency": concurrency, "voter": voter, "hold": hold, "look": watch.look}
         labeler = Labeler(
-            self._stored, self._claims(expert), caller, patience, who="expert" if expert else "judge", **options
+            self._stored,
+            self._claims(expert),
+            caller,
+            patience,
+            self._words,
+            who="expert" if expert else "judge",
+            **options,
         )
         if isinstance(ending := await labeler.run(), BaseException):
             raise ending

@@ -37,6 +37,18 @@ def test_the_first_example():
     assert float(found[2]) < 10 < float(found[3]) < float(found[2]) + 7
 
 
+SHOWN = [
+    pytest.param(*found, id=f"{page.stem}-{place}")
+    for page in PAGES
+    for place, found in enumerate(re.findall(r"```python\n([^`]*)```\n\n```text\n([^`]*)```", page.read_text()))
+]
+
+
+@pytest.mark.parametrize(("code", "shown"), SHOWN)
+def test_an_example_prints_what_the_manual_shows(code, shown):
+    assert output_of(sys.executable, "-c", code).split() == shown.split()
+
+
 @pytest.mark.parametrize(("page", "truth"), [("docs/python.md", 5), ("docs/recorded.md", 10)])
 def test_the_python_examples(processes, page, truth):
     if "connect(" in example(page, "python"):
@@ -121,7 +133,7 @@ def test_the_reference_names_every_field_metric_reason_and_route():
         bench.check_all()
     (status := bench.finish(None)).ambiguous_share = status.projected_half_width = 0.1
     names = re.findall(r"# TYPE streamest_(\S+)", metrics.render([status], [], True, 1).decode())
-    names = {re.sub(r"^(last_window_|trend_|change_|window_)?(segment_)?estimate", "estimate", name) for name in names}
+    names = {re.sub(r"^(last_window_|trend_|change_|window_)?(segment_)?(?=\w*estimate)", "", name) for name in names}
     names |= {*Trend.__struct_fields__, *Alarm.__struct_fields__, *Window.__struct_fields__}
     assert {*names, *Status.__struct_fields__, *Band.__struct_fields__, *Reason, *metrics.WARNINGS} - reference == set()
     routes = (ROOT / "docs/http.md").read_text()

@@ -27,6 +27,8 @@ class Case:
     weight: str | None = None
     segments: int = 0
     skips: str | None = None
+    # If the items are pairs, the share of them whose two answers are the same.
+    equal: float | None = None
     # What is done to a study on its way.
     raised: int = 1
     commands: tuple = ()
@@ -34,7 +36,7 @@ class Case:
     later_shares: tuple[float, ...] = ()
     # In a file: the votes per item, and the true labels.
     overlaps: tuple[int, ...] = (3,)
-    labels: int = 0
+    true_labels: int = 0
 
 
 class Trait(NamedTuple):
@@ -54,6 +56,8 @@ _WORLD = [
     Trait("tiny pool", 0.15, lambda pick: {"items": pick(12, 60, 250)}),
     Trait("hostile voters", 0.25, lambda pick: {"habit": pick(*_HABITS)}, "panel expert"),
     Trait("confidence 0.99", 0.08, lambda pick: {"confidence": 0.99}),
+    Trait("labels", 0.08, lambda pick: {"labels": tuple("abcd"), "positive": ("c", "d")}, "panel expert"),
+    Trait("scale", 0.08, lambda pick: {"scale": "0:3"}, "panel expert"),
 ]
 STUDY_TRAITS = [
     *_WORLD,
@@ -77,6 +81,7 @@ STUDY_TRAITS = [
     Trait("until decided", 0.15, lambda pick: {"threshold": pick(*_THRESHOLDS), "until_decided": True}),
     Trait("in files", 0.08, lambda pick: {"commands": (("batches", ""),)}),
     Trait("new threshold", 0.08, lambda pick: {"commands": (("threshold", pick(*_THRESHOLDS)),)}),
+    Trait("pairs", 0.1, lambda pick: {"equal": pick(0.0, 0.0, 0.6, 0.95)}, "panel expert"),
     Trait("trend", 0.08, lambda pick: {"window": "1d", "later_shares": tuple(pick(0.002, 0.05, 0.2) for _ in "ab")}),
 ]
 FILE_TRAITS = [
@@ -130,8 +135,11 @@ def study_case(seed, number):
     for attempt in range(1000):
         case = _drawn((seed, number, attempt), STUDY_TRAITS, _start_study)
         try:
-            settings_from(Options(**first_options(case)))
+            settings_from(Options(**first_options(case)), paired := case.equal is not None)
         except InvalidInput:
+            continue
+        # `compare` offers no windows and no observing, and the world's pairs are of yes and no.
+        if paired and {"window", "observe", "labels", "scale"} & {*case.options}:
             continue
         if case.raised == 1 or "window" not in case.options:
             return case
@@ -139,7 +147,7 @@ def study_case(seed, number):
 
 
 def _start_file(case, pick):
-    case.items, case.labels = pick(900, 5000), pick(40, 150, 500) * (case.target == "expert")
+    case.items, case.true_labels = pick(900, 5000), pick(40, 150, 500) * (case.target == "expert")
     case.overlaps = (pick(3, 5),)
     if case.target == "panel":
         case.options["panel"] = 3

@@ -10,14 +10,15 @@ from benchmarks.sweep.cases import first_options
 from benchmarks.sweep.world import World
 from streamest.files.votes.recorded import Votes
 from streamest.lab.memory import Followed
-from streamest.offline.estimate import Asked, estimate
-from streamest.study.events import NO, SKIP, YES
+from streamest.offline.asked import Asked
+from streamest.offline.estimate import estimate
+from streamest.study.events import SKIP
 from streamest.study.setup.options import Options, settings_from
+from streamest.study.state.walks import EQUAL
 from streamest.study.windows.recorded import weights_of
 from streamest.study.windows.trend import trend_of
 from tests.support.memory import Bench
 
-_LETTERS = {True: YES, False: NO, None: SKIP}
 # The figures that a user would see are looked at each time the answers have grown by this factor.
 _LOOK_GROWTH = 3
 _DAY = 86_400
@@ -44,12 +45,12 @@ class Result(NamedTuple):
 
 
 def _number(item):
-    return int(item.partition("-")[2])
+    return int(item.partition("-")[2].removesuffix(EQUAL))
 
 
 class _Watched(Bench):
     def __init__(self, case):
-        super().__init__(**first_options(case))
+        super().__init__(case.equal is not None, case.equal or 0.0, **first_options(case))
         self.missed = False
         # With scores or weights a study uses what it knows of the whole queue, and so is about that.
         self.of_the_queue = self.settings.scored or self.settings.weighted or self.settings.finite
@@ -73,7 +74,8 @@ class _Watched(Bench):
         self.missed |= not (found.low - 1e-9 <= self.truth <= found.high + 1e-9 and self.sample.count.held())
 
     def _answer(self, give, asked, answer):
-        give(asked[1], _LETTERS[answer(_number(asked[1]))], asked[0])
+        yes, world = answer(number := _number(asked[1])), self.world
+        give(asked[1], SKIP if yes is None else world.choices.letters[world.label(yes, number)], asked[0])
         self.answers += 1
         if self.answers > self._looked:
             self._looked *= _LOOK_GROWTH
@@ -189,16 +191,20 @@ def _file_of(world):
         # It is about the very votes that were cast.
         item, voter = np.indices(world.cast.shape).reshape(2, -1)
         yes = world.cast.ravel()
-    labeled = random.permutation(case.items)[: case.labels]
-    truth, voters = {world.names[n]: bool(world.positive[n]) for n in labeled}, [*map(str, np.unique(voter))]
-    return Votes(world.names, item, yes, voters, voter, {}, [], truth, world.scores, world.weights)
+    labeled = random.permutation(case.items)[: case.true_labels]
+    truth, voters = (
+        {world.names[n]: int(world.label(world.positive[n], n)) for n in labeled},
+        [*map(str, np.unique(voter))],
+    )
+    made = Votes(world.names, item, yes, voters, voter, {}, [], truth, world.scores, world.weights)
+    return replace(made, choices=world.choices, chosen=world.label(yes, item)) if world.choices.several else made
 
 
 def run_file(case):
     world = World(case)
     recorded, truth = _file_of(world), world.truth(world.weights is not None or "finite" in case.options)
-    found = estimate(recorded, Asked(**case.options))
-    labels = [*recorded.truth.values()] or world.labels
+    found = estimate(recorded, Asked(**{name: own for name, own in case.options.items() if name in Asked._fields}))
+    labels = [*recorded.as_yes_or_no().truth.values()] or world.labels
     known = len(recorded.truth)
     if world.weights is not None:
         # Labels that were not drawn by weight are worth only this many (Kish).

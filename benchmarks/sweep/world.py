@@ -4,6 +4,8 @@ import numpy as np
 from scipy.stats import binom
 
 from streamest.study.events import Item
+from streamest.study.setup.choices import choices_of, scale_of
+from streamest.study.state.walks import EQUAL
 
 _SCORES = {
     "good": lambda yes, random: random.normal(3 * yes),
@@ -27,6 +29,8 @@ _HABITS = {
     "colluding": lambda rate, yes, marked: 1.0 * (yes != marked),
 }
 _MARKED, _SKIPPED = 1 / 3, 0.03
+# With four labels, an item's is its yes or no and a shade that every voter sees. In a pair the shade is A's answer.
+_SHADED = 0.4
 
 
 def majority_chance(rates, size):
@@ -52,6 +56,26 @@ class World:
         self.panel = case.options.get("panel") if case.target == "panel" else None
         self.cast = random.random((size, self.panel or 0)) < self.rates[:, None]
         self._asked = np.zeros(size, int)
+        self.shades, self.equal = random.random(size) < _SHADED, random.random(size) < (case.equal or 0)
+        self.names = [name + EQUAL * equal for name, equal in zip(self.names, self.equal.tolist(), strict=True)]
+        labels, scale, positive = (case.options.get(name) for name in ("labels", "scale", "positive"))
+        self.choices = choices_of(labels or (), scale_of(scale), positive or (), case.equal is not None)
+        self._averaged = self.choices.questions[0].graded and not self.choices.sides
+
+    def label(self, yes, number):
+        """Its place among the choices."""
+        if self.choices.sides:
+            return 2 * np.where(self.equal[number], yes, self.shades[number]) + yes
+        return 2 * yes + self.shades[number] if self.choices.several else 1 * yes
+
+    def _value(self, yes, shades, equal):
+        """The headline's, which is linear in each of these."""
+        if self.choices.sides:
+            return 0.5 + (1 - 1.0 * equal) * (yes - shades) / 2
+        return (2 * yes + shades) / 3 if self._averaged else yes
+
+    def _by_panel(self, rates):
+        return rates if self._averaged else majority_chance(rates, self.panel)
 
     def _rates(self, positive, marked):
         honest = np.where(positive, 1 - self.case.noise, self.case.noise)
@@ -60,9 +84,12 @@ class World:
     @property
     def labels(self):
         """Each item's, by the target."""
-        if not self.panel:
-            return self.positive * 1.0
-        return np.heaviside(2 * self.cast.sum(axis=1) - self.panel, 0.5)
+        yes = self.positive * 1.0
+        if self.panel:
+            yes = (
+                self.cast.mean(axis=1) if self._averaged else np.heaviside(2 * self.cast.sum(axis=1) - self.panel, 0.5)
+            )
+        return self._value(yes, self.shades, self.equal)
 
     def kinds(self):
         """The chance and the vote rate of each kind of item in the source."""
@@ -75,11 +102,12 @@ class World:
         """The share among these items, or in their source."""
         if not of_the_queue:
             chances, rates = self.kinds()
-            return float(chances @ majority_chance(rates, self.panel)) if self.panel else self.case.share
+            yes = float(chances @ self._by_panel(rates)) if self.panel else self.case.share
+            return self._value(yes, _SHADED, self.case.equal)
         own = slice(None) if segment is None else self.segments == segment
         # Only a weighted or finite panel is about the votes that were cast.
         by_chance = self.panel and self.weights is None and not self.case.options.get("finite")
-        labels = majority_chance(self.rates, self.panel) if by_chance else self.labels
+        labels = self._value(self._by_panel(self.rates), self.shades, self.equal) if by_chance else self.labels
         return float(np.average(labels[own], weights=None if self.weights is None else self.weights[own]))
 
     def items(self):

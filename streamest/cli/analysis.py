@@ -26,11 +26,11 @@ from streamest.lab.decisions import planned, shares_around
 from streamest.lab.rates import with_fitted_rates
 from streamest.lab.scores import banded
 from streamest.study.methods.budgets import limit_at
+from streamest.study.reporting.subject import Subject
 from streamest.study.reporting.words import percent
 from streamest.study.setup import limits
 from streamest.study.setup.options import MethodOptions, within
 from streamest.study.setup.settings import Settings
-from streamest.study.targets import meaning_of
 
 Method = Annotated[MethodOptions, Parameter(name="*", group="Method")]
 Prevalence = Annotated[
@@ -233,7 +233,7 @@ def plan(
     summary = [
         (
             "share of",
-            f"{meaning_of('crowd', weighted=settings.weighted)}, here {percent(prevalence)}"
+            f"{Subject('crowd', weighted=settings.weighted).share_of}, here {percent(prevalence)}"
             + "; only --checks finds the truth" * bool(lean),
         ),
         ("if", crowd),

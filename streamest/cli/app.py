@@ -8,7 +8,7 @@ from importlib.metadata import version
 
 from cyclopts import App, ArgumentCollection, CycloptsError, Group, Parameter, Token
 
-from streamest.cli import analysis, batches, estimate, operate, records, serve, simulate, trials, voters
+from streamest.cli import analysis, batches, compare, estimate, operate, records, serve, simulate, trials, voters
 from streamest.cli.refusals import refusal
 from streamest.errors import StreamestError, sole_error
 from streamest.files.columns.doubts import Advice
@@ -29,7 +29,7 @@ To steer a live one: create, enroll, start, and keep a worker running. Every opt
 variable, such as STREAMEST_REDIS for --redis. See 'streamest COMMAND --help'.
 """
 _COMMANDS: dict[str, dict[str, Callable[..., object]]] = {
-    "Try it": {"estimate": estimate.estimate, "demo": trials.demo, "replay": trials.replay},
+    "Try it": {"estimate": estimate.estimate, "compare": compare.compare, "demo": trials.demo, "replay": trials.replay},
     "Before you spend": {"plan": analysis.plan, "simulate": simulate.simulate},
     "Run a study": {
         "create": operate.create,

@@ -24,6 +24,7 @@ from streamest.study.asking.desk import rounds_of_checks
 from streamest.study.events import checked_vote
 from streamest.study.reporting.status import FOR_LABELERS, Status
 from streamest.study.reporting.words import several
+from streamest.study.setup.choices import Choices
 from streamest.study.setup.options import duration, usual_flight, within
 from streamest.study.setup.settings import Settings
 from streamest.study.state.walks import parse_request
@@ -51,11 +52,11 @@ def _paths(file: Path, voters: tuple[str, ...]) -> dict[str, Path]:
     return paths
 
 
-def _check_nothing_is_lost(path: Path, study: str, waiting: dict[str, str]) -> None:
+def _check_nothing_is_lost(path: Path, study: str, waiting: dict[str, str], choices: Choices) -> None:
     if not path.is_file() or not path.stat().st_size:
         return
     try:
-        unread = sum(bool(row.vote) and row.ticket in waiting for row in read_sheet(path, study, _USUAL))
+        unread = sum(bool(row.vote) and row.ticket in waiting for row in read_sheet(path, study, _USUAL, choices))
     except InvalidInput:
         raise InvalidInput(
             f"{path} exists, and is no plain file of this study's; move it, or choose another."
@@ -142,7 +143,7 @@ async def hand_out(
         settings, waiting = await stored.settings(), await _open_tickets(stored)
         claims = Claims(stored, settings.repeat_voters, side_of(study, settings, expert))
         for path in paths.values():
-            _check_nothing_is_lost(path, study, waiting)
+            _check_nothing_is_lost(path, study, waiting, settings.choices)
         if (settings.until_decided or (settings.budget and not expert)) and not (
             settings.observe or _is_paced(settings)
         ):
@@ -164,7 +165,8 @@ async def hand_out(
             raise
         status = await stored.status()
     files = [{"file": str(paths[name]), "voter": name, "rows": len(hand)} for name, hand in hands.items() if hand]
-    back = f"Write yes, no or skip under 'vote'. Then run: streamest hand-in {study} "
+    listed = settings.choices.words.listed if settings.choices.several else "yes, no"
+    back = f"Write {listed} or skip under 'vote'. Then run: streamest hand-in {study} "
     said += [_rounds(settings, status, expert), back + shlex.join(str(each["file"]) for each in files)] * bool(files)
     said = said or _why_nothing(status)
     show(json, {"study": study, "files": files, "state": status.state, "notes": said}, *map(printable, said))
@@ -175,8 +177,8 @@ async def _send(stored: StoredStudy, side: Side, rows: list[Filled], items: dict
     if settings.until_decided:
         # Nothing is counted before the oldest request's answer, so with that one last, no decision cuts the file short.
         rows = sorted(rows, key=lambda row: parse_request(row.request, side.letter) or (0, 0), reverse=True)
-    votes = [checked_vote(items[row.ticket], row.vote, row.request, voter or row.voter) for row in rows if row.vote]
-    await claims.answer(votes)
+    answered = ((items[row.ticket], row.vote, row.request, voter or row.voter) for row in rows if row.vote)
+    await claims.answer([checked_vote(*answer, settings.choices.words) for answer in answered])
     await claims.hold([row.request for row in rows if not row.vote], 0)
 
 
@@ -199,8 +201,8 @@ async def hand_in(
     if not files:
         raise InvalidInput(f"give the filled-in file: streamest hand-in {study} FILE")
     async with place.study(study) as stored:
-        await stored.settings()
-        given = [row for file in files for row in read_sheet(file, study, reading)]
+        choices = (await stored.settings()).choices
+        given = [row for file in files for row in read_sheet(file, study, reading, choices)]
         waiting, before = await _open_tickets(stored), await stored.status()
         # An answer goes before a blank row for the same ticket.
         rows = [*{row.ticket: row for row in sorted(given, key=lambda row: bool(row.vote))}.values()]

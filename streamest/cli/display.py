@@ -1,6 +1,6 @@
 """Figures as people read them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from rich import box
 from rich.console import Group, RenderableType
@@ -9,8 +9,11 @@ from rich.table import Table
 
 from streamest.cli.common import printable
 from streamest.files.votes.recorded import Votes
-from streamest.study.reporting.status import Band, Notice, Status, Trend, Window
-from streamest.study.reporting.words import ENDINGS, change_text, interval_text, moment, percent, span
+from streamest.study.reporting.beside import rows_beside
+from streamest.study.reporting.status import Band, ClassTrend, Notice, SegmentTrend, Status, Trend, Window
+from streamest.study.reporting.subject import units_of
+from streamest.study.reporting.units import SHARE, Units
+from streamest.study.reporting.words import ENDINGS, moment
 
 _SHOWN_WINDOWS = 14
 
@@ -35,6 +38,11 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], *, sparse: bool 
     return made
 
 
+def figure_table(rows: Sequence[Sequence[str]]) -> list[RenderableType]:
+    """After a blank line, if there are any rows."""
+    return ["", table(("", "estimate", "interval"), rows)] if rows else []
+
+
 def _warnings(notices: Iterable[Notice]) -> list[tuple[str, str]]:
     # A command gets a line of its own, so that it can be copied whole.
     return [("warning", printable(notice.message).replace(": streamest ", ":\nstreamest ")) for notice in notices]
@@ -45,31 +53,37 @@ def _answers(trend: Trend) -> list[tuple[str, str]]:
     return rows if trend.windows > 1 else rows[:1]
 
 
-def trend_view(trend: Trend) -> RenderableType:
+def _trend_table(kind: str, parts: Mapping[str, SegmentTrend | ClassTrend], units: Units) -> list[RenderableType]:
+    cells = [
+        (
+            name,
+            units.text(part.estimate),
+            units.span(part.low, part.high),
+            (part.decision or "") if isinstance(part, SegmentTrend) else "",
+            units.change(part.change) if part.change else "",
+            {"above": "up", "below": "down"}.get(part.change.decision, "") if part.change else "",
+        )
+        for name, part in parts.items()
+    ]
+    header = kind, "together", "interval", "decision", "latest less the others", "moved"
+    return ["", table(header, cells, sparse=True)] if cells else []
+
+
+def trend_view(trend: Trend, units: Units) -> RenderableType:
     rows = [*_answers(trend), *_warnings(trend.warnings)]
     if trend.windows > 1:
         rows.append(("", f"With {100 * trend.confidence:g}% confidence; across windows that is approximate."))
-    cells = [
-        (
-            part.segment,
-            percent(part.estimate),
-            span(part.low, part.high),
-            part.decision or "",
-            change_text(part.change) if part.change else "",
-            {"above": "up", "below": "down"}.get(part.change.decision, "") if part.change else "",
-        )
-        for part in trend.segments
-    ]
-    header = "segment", "together", "interval", "decision", "latest less the others", "moved"
-    return Group(facts(rows), "", table(header, cells, sparse=True)) if cells else facts(rows)
+    segments = _trend_table("segment", {part.segment: part for part in trend.segments}, units)
+    return Group(facts(rows), *segments, *_trend_table("class", {each.label: each for each in trend.classes}, SHARE))
 
 
 def _history(status: Status, windows: Sequence[Window]) -> Table:
+    units = units_of(status)
     rows = (
         (
             moment(window.start, status.window_seconds or 1),
-            percent(window.estimate),
-            span(window.low, window.high),
+            units.text(window.estimate),
+            units.span(window.low, window.high),
             window.decision or "",
             f"{window.requests:,}" * bool(status.budget),
             f"{window.checks:,}" * bool(status.check_budget),
@@ -101,7 +115,7 @@ def _band_table(status: Status) -> Table:
 
 
 def status_view(status: Status, windows: Sequence[Window] = (), *, bar: bool = False) -> RenderableType:
-    ending = ENDINGS.get(status.stop_reason or "", "")
+    ending, units = ENDINGS.get(status.stop_reason or "", ""), units_of(status)
     rows: list[tuple[str, RenderableType]] = [
         ("study", f"{status.study} ({status.method if status.target == 'crowd' else status.target})")
     ]
@@ -121,14 +135,16 @@ def status_view(status: Status, windows: Sequence[Window] = (), *, bar: bool = F
         else f"{status.requests:,} requested, {status.votes:,} answered"
     )
     rows += [
-        ("share of", status.share_of),
-        ("estimate", percent(status.estimate)),
-        ("interval", interval_text(status.low, status.high, status.confidence)),
+        *[("question", printable(status.question))] * bool(status.question),
+        ("share of", printable(status.share_of)) if units.noun == "share" else ("figure", printable(status.about)),
+        ("estimate", units.text(status.estimate)),
+        ("interval", units.interval(status.low, status.high, status.confidence)),
     ]
+    each = " of pairs" * status.paired
     asked = f"{status.checks:,} requested, {status.verdicts:,} answered, {status.checks_open:,} open"
     for name, most, used, text in (
-        ("budget", status.budget, status.requests, f"{status.budget:,} votes: {spent}"),
-        ("checks", status.check_budget, status.checks, f"{status.check_budget:,} at most: {asked}"),
+        ("budget", status.budget, status.requests, f"{status.budget:,} votes{each}: {spent}"),
+        ("checks", status.check_budget, status.checks, f"{status.check_budget:,}{each} at most: {asked}"),
     ):
         if most:
             rows += [(name, text), *[("", ProgressBar(most, used, width=48))] * bar]
@@ -152,9 +168,10 @@ def status_view(status: Status, windows: Sequence[Window] = (), *, bar: bool = F
         rows.append(("rejected", ", ".join(f"{n:,} {reason}" for reason, n in status.rejected_by_reason.items())))
     hints = [("hint", hint) for hint in status.hints]
     parts: list[RenderableType] = [facts([*rows, *_warnings(status.warnings), *hints])]
+    parts += figure_table(rows_beside(status) if status.estimate is not None else [])
     if status.segments:
         cells = (
-            (s.segment, percent(s.estimate), span(s.low, s.high), f"{s.items_counted:,}", s.decision or "")
+            (s.segment, units.text(s.estimate), units.span(s.low, s.high), f"{s.items_counted:,}", s.decision or "")
             for s in status.segments
         )
         counts = "draws" if status.weighted or status.finite else "items"

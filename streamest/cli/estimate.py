@@ -3,11 +3,10 @@
 from typing import Annotated
 
 from cyclopts import Parameter
-from msgspec import structs
 from rich.console import RenderableType
 
 from streamest.cli.common import File, Json, printable, progress_bar, show
-from streamest.cli.display import facts, reading_notes, table
+from streamest.cli.display import facts, figure_table, reading_notes, table
 from streamest.cli.gate import Expect, check_gate, exit_code
 from streamest.errors import InvalidInput
 from streamest.files.options import VoteFileOptions
@@ -16,8 +15,8 @@ from streamest.files.readers.true_labels import TruthOptions
 from streamest.files.readers.vote_file import read_votes
 from streamest.files.votes.recorded import Votes
 from streamest.offline import estimate as offline
+from streamest.offline.asked import Asked
 from streamest.study.reporting.words import percent, span
-from streamest.study.setup.options import threshold_of
 
 Reading = Annotated[VoteFileOptions, Parameter(name="*", group="Reading the file")]
 AS_WRITTEN = VoteFileOptions()
@@ -80,6 +79,7 @@ def estimate(
     confidence: float = 0.95,
     repeat_voters: bool = False,
     classes: bool = False,
+    question: str = "",
     reading: Reading = AS_WRITTEN,
     truth: Truth = NO_TRUTH,
     marks: Marked = UNMARKED,
@@ -104,8 +104,10 @@ def estimate(
         Count a voter's repeated votes on an item, as from one model sampled many times.
     classes
         For a file of several classes, give the share of each against the rest. Without --json that is the default.
+    question
+        What the voters were asked, to be shown with the result.
     """
-    asked = offline.Asked(noise, confidence, panel, threshold_of(threshold), finite).checked()
+    asked = Asked.of(reading, noise, confidence, panel, threshold, finite, question)
     check_gate(expect, asked.threshold, "add --threshold SHARE")
     recorded = read_with_progress(file, reading, repeat_voters, truth, marks, classes or not (json or expect))
     found, votes = offline.of_file(recorded, asked), recorded.per_item()[0]
@@ -117,29 +119,24 @@ def estimate(
     spread = f"{votes.min()} each" if votes.min() == votes.max() else f"{votes.min()} to {votes.max()} each"
     plain = f"{percent(found.majority)} ({span(found.majority_low, found.majority_high)})"
     rows = [
-        ("estimate", f"{percent(found.estimate)} is the share of {found.share_of}"),
+        ("estimate", printable(f"{found.units.text(found.estimate)} is {found.about}")),
         ("interval", found.interval_text),
     ]
     if found.single_votes and found.target == "crowd":
         rows.insert(0, ("plain share", f"{plain} of the items got a yes. If that is what you want, add --panel 1."))
-    elif found.votes and not (found.single_votes and found.target == "panel"):
+    elif found.majority is not None and not (found.single_votes and found.target == "panel"):
         rows.append(("majority", f"{plain} of the items get mostly yes votes, errors included"))
     if found.votes:
-        cast = f"{found.votes:,} on {found.items_counted:,} items ({spread}), {found.yes_votes:,} of them yes"
-        rows.append(("votes", cast))
+        cast = f"{found.votes:,} on {found.items_counted:,} items ({spread})"
+        rows.append(("votes", cast + f", {found.yes_votes:,} of them yes" * (not found.classes)))
     if found.checks:
-        rows.append(
-            (
-                "checked",
-                f"{found.checks:,} of {found.items_counted:,} items, {sum(recorded.truth.values()):,} of them yes",
-            )
-        )
-    for name, own in structs.asdict(found.quality).items() if found.quality else ():
-        rows.append((name, f"{percent(own.estimate)} ({span(own.low, own.high)}) for an item's first vote"))
+        yes = f", {sum(recorded.truth.values()):,} of them yes" * (not found.classes)
+        rows.append(("checked", f"{found.checks:,} of {found.items_counted:,} items{yes}"))
     if found.steered_votes is not None:
         about = float(f"{found.steered_votes:.2g}")
         rows.append(("steered", f"a live study would need about {about:,.0f} votes for this precision"))
     rows += [("warning", notice.message) for notice in found.warnings] + [("hint", hint) for hint in found.hints]
     rows = [("decision", found.decision_text)] * bool(found.decision) + rows
-    show(json, found, *map(printable, reading_notes(recorded)), "", facts(rows))
+    rows = [("question", printable(question))] * bool(question) + rows
+    show(json, found, *map(printable, reading_notes(recorded)), "", facts(rows), *figure_table(found.rows_beside))
     return exit_code(expect, found.decision)

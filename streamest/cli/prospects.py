@@ -7,7 +7,8 @@ from rich.console import RenderableType
 from streamest.cli.display import table
 from streamest.errors import InvalidInput
 from streamest.lab.decisions import Prospect
-from streamest.study.reporting.words import limit_text, percent
+from streamest.study.reporting.units import SHARE
+from streamest.study.reporting.words import percent
 from streamest.study.setup.options import within
 from streamest.study.setup.settings import Settings
 
@@ -34,8 +35,7 @@ def prospects_view(settings: Settings, prospects: Sequence[Prospect], how: str) 
         ]
         for each in prospects
     )
-    lead = (
-        f"The labels that it takes on average, and the chance of each decision on {limit_text(settings.threshold or 0)}"
-    )
+    line = SHARE.limit(settings.threshold or 0)
+    lead = f"The labels that it takes on average, and the chance of each decision on {line}"
     hint = [] if settings.until_decided else ["", "With --until-decided, a clear case stops early."]
     return [f"{lead}, {how}:", "", table(["if the share is", *spending, *prospects[0].decisions], rows), *hint]

@@ -16,7 +16,7 @@ from streamest.report.page import write_report
 from streamest.store import verify as verifier
 from streamest.store.outcomes import Outcome, outcomes
 from streamest.store.studies import all_statuses
-from streamest.study.reporting.words import percent, span
+from streamest.study.reporting.subject import units_of
 from streamest.study.setup import limits
 
 _SET_ONE = "set one with: streamest threshold {} SHARE"
@@ -25,7 +25,7 @@ _SET_ONE = "set one with: streamest threshold {} SHARE"
 async def status(study: Name, /, *, expect: Expect = None, json: Json = False, place: Where = EMBEDDED) -> int:
     """Show any decision, the estimate, the interval and the spending."""
     async with place.study(study) as stored:
-        found, windows = await stored.status(), await stored.windows()
+        windows = await stored.windows(found := await stored.status())
     check_gate(expect, found.threshold, _SET_ONE.format(study))
     show(json, msgspec.structs.asdict(found) | {"windows": windows}, status_view(found, windows))
     return exit_code(expect, found.decision)
@@ -42,9 +42,9 @@ async def trend(
 ) -> int:
     """For a standing study: is it over the limit, did it change, and what is it over the last windows together?"""
     async with place.study(study) as stored:
-        found = await stored.trend(last)
+        found, settings = await stored.trend(last), await stored.settings()
     check_gate(expect, found.threshold, _SET_ONE.format(study))
-    show(json, found, trend_view(found))
+    show(json, found, trend_view(found, units_of(settings)))
     return exit_code(expect, found.decision)
 
 
@@ -62,7 +62,7 @@ async def report(
     Parameters
     ----------
     question
-        What the labelers were asked, such as "Is this label wrong?".
+        What the labelers were asked, such as "Is this label wrong?". Default: the study's.
     """
     async with place.study(study) as stored:
         found = await findings_of(stored)
@@ -79,8 +79,8 @@ async def list_studies(*, json: Json = False, place: Where = EMBEDDED) -> None:
             s.study,
             s.state,
             s.target,
-            percent(s.headline.estimate),
-            span(s.headline.low, s.headline.high),
+            units_of(s).text(s.headline.estimate),
+            units_of(s).span(s.headline.low, s.headline.high),
             s.headline.decision or "",
             f"{s.requests + s.checks:,} of {s.budget + s.check_budget:,}",
         )
@@ -135,11 +135,11 @@ async def export(
 async def verify(study: Name, /, *, json: Json = False, place: Where = EMBEDDED) -> int:
     """Recompute the estimate and the ledger from the stored outcomes. Exits 1 if they differ."""
     async with place.study(study) as stored:
-        found = await verifier.verify(stored)
+        found, units = await verifier.verify(stored), units_of(await stored.settings())
     agreed = (
         f"{study} agrees with its outcomes: {found.items_counted:,} items counted, {found.requests:,} requests, "
         + f"{found.checks:,} checks, " * bool(found.checks)
-        + f"the {found.target}'s share {percent(found.estimate)} ({span(found.low, found.high)})."
+        + f"the {found.target}'s {units.noun} {units.whole(found.estimate, found.low, found.high)}."
     )
     lines = [agreed] if found.ok else [f"{study} differs from its outcomes:", *found.differences]
     if found.items_inherited:

@@ -86,7 +86,7 @@ async def label_studio(
     positive
         A choice that means yes; all others then mean no. Can be repeated.
     field
-        The name of the Choices tag that holds the vote, if there are several.
+        The name of the Choices or Rating tag that holds the vote, if there are several.
     poll
         The time between looks for new annotations.
     expert

@@ -18,10 +18,10 @@ from streamest.lab.rates import with_fitted_rates
 from streamest.lab.simulate import Run, summarise
 from streamest.lab.splits import panel_share
 from streamest.study.methods.budgets import limit_at
+from streamest.study.reporting.subject import Subject
 from streamest.study.reporting.words import percent
 from streamest.study.setup.options import within
 from streamest.study.setup.settings import Settings
-from streamest.study.targets import meaning_of
 
 _RUNS, _RUNS_OF_A_RANGE = 200, 30
 
@@ -71,7 +71,7 @@ def simulate(
     above_limit = settings.budget * summary.rmse**2 / limit_at(prevalence, settings.noise) if crowd else None
     spending = f"{summary.mean_votes:,.0f} votes" + f" and {summary.mean_checks:,.0f} checks" * bool(settings.checks)
     share = judged.crowd.prevalence if crowd else truth
-    meaning = meaning_of(settings.target, settings.panel, settings.weighted, settings.finite)
+    meaning = Subject.of(settings).share_of
     rows = [
         ("share of", f"{meaning}, here {percent(share)}"),
         ("runs", f"{runs:,} of {settings.method if crowd else settings.target}, spending {spending} on average"),

@@ -8,9 +8,9 @@ from streamest.errors import InvalidInput
 from streamest.inference.allocation import Judged
 from streamest.lab import splits
 from streamest.study.methods.budgets import least
+from streamest.study.reporting.subject import Subject
 from streamest.study.reporting.words import percent
 from streamest.study.setup.settings import Settings
-from streamest.study.targets import meaning_of
 
 Prices = tuple[float | None, float | None]
 
@@ -61,7 +61,7 @@ def plan_labels(
     bought = " and ".join(f"{n:,} {what}" for n, what in ((found.budget, "votes"), (found.checks, "checks")) if n)
     bought += "" if cost is None else f" (costing {cost:,.2f})"
     answer = f"{width} takes about {bought}" if half_width else f"{bought} give about {width}"
-    meaning = meaning_of(found.target, settings.panel, settings.weighted, settings.finite)
+    meaning = Subject.of(settings)._replace(target=found.target).share_of
     rows = [
         ("share of", f"{meaning}, here {percent(found.share)}"),
         ("if", crowd),

@@ -20,7 +20,7 @@ from streamest.cli.analysis import Lean
 from streamest.cli.common import File, Json, console, note, show, stop_on_signal
 from streamest.cli.display import facts, reading_notes, status_view
 from streamest.cli.estimate import AS_WRITTEN, NO_TRUTH, UNMARKED, Marked, Reading, Truth, read_with_progress
-from streamest.cli.operate import DEFAULTS, RatesFrom, StudyOptions
+from streamest.cli.operate import RatesFrom
 from streamest.errors import InvalidInput, StreamestError
 from streamest.files.votes.recorded import Votes, consensus_of
 from streamest.lab.crowds import Crowd, RecordedCrowd, ResampledCrowd, SimulatedCrowd, leaning
@@ -32,16 +32,18 @@ from streamest.store.studies import StoredStudy
 from streamest.study.drawing.order import order_of
 from streamest.study.methods import longest_walk
 from streamest.study.reporting.status import Status
+from streamest.study.reporting.subject import units_of
 from streamest.study.reporting.warnings import about_voters
-from streamest.study.reporting.words import interval_text, percent
+from streamest.study.reporting.words import percent
 from streamest.study.setup import limits
-from streamest.study.setup.options import Options, settings_from, within
+from streamest.study.setup.options import LiveOptions, Options, settings_from, within
 from streamest.study.setup.settings import Settings
 
 Redis = Annotated[str | None, Parameter(help="The server's URL. Without it, a throwaway server is used.")]
 Kept = Annotated[str | None, Parameter(help="With --redis: name the study, and keep it afterwards.")]
 # The crowd's items are held in memory, and written to the server one by one.
 _LARGEST_POOL = 10_000_000
+_DEFAULTS = LiveOptions()
 
 
 @asynccontextmanager
@@ -78,8 +80,8 @@ async def _watch(stored: StoredStudy, crowd: Crowd, quiet: bool, votes_per_secon
         answers, most = status.votes + status.verdicts, status.budget + status.check_budget
         if not quiet and status.estimate is not None and 5 * answers // most > reported:
             reported = 5 * answers // most
-            figures = interval_text(status.low, status.high, status.confidence)
-            note(f"{answers:,} of {most:,} answers: {percent(status.estimate)} ({figures})")
+            figures = units_of(status).interval(status.low, status.high, status.confidence)
+            note(f"{answers:,} of {most:,} answers: {units_of(status).text(status.estimate)} ({figures})")
 
     if quiet or not sys.stderr.isatty():
         return await answer_until_done(stored, crowd, in_lines, votes_per_second)
@@ -218,8 +220,8 @@ def crowd_from(recorded: Votes, options: Options, resample: bool) -> tuple[Setti
             raise InvalidInput(f"no item in the file has {needed} votes; lower --panel.")
         rest = consensus_of(votes[rows], yes[rows], None if recorded.weights is None else recorded.weights[rows])
         notes.append(
-            f"Left out {missing:,} of {len(votes):,} items, which have under {needed} votes. "
-            f"The consensus of the rest is {percent(rest)}."
+            f"Left out {missing:,} of {len(votes):,} items, which have under {needed} votes."
+            + f" The consensus of the rest is {percent(rest)}." * (not recorded.choices.several)
         )
     if settings.weighted and not settings.reuses_answers:
         notes.append("An item that is drawn again gets its recorded votes again, in a new order.")
@@ -232,7 +234,7 @@ async def replay(
     /,
     *,
     resample: Annotated[bool, Parameter(help="Draw items and votes with replacement, to try any budget.")] = False,
-    options: StudyOptions = DEFAULTS,
+    live: Annotated[LiveOptions, Parameter(name="*", group="Study")] = _DEFAULTS,
     reading: Reading = AS_WRITTEN,
     truth: Truth = NO_TRUTH,
     marks: Marked = UNMARKED,
@@ -242,6 +244,7 @@ async def replay(
     json: Json = False,
 ) -> None:
     """Run a steered study with recorded votes as the crowd, and any true labels as the expert."""
+    options = Options(**vars(live), labels=reading.labels, scale=reading.scale, positive=reading.choices.positive)
     if options.window or options.observe:
         raise InvalidInput("a replay is one steered study; drop --window and --observe, or use streamest estimate.")
     recorded = read_with_progress(file, reading, options.repeat_voters, truth, marks)
@@ -255,12 +258,12 @@ async def replay(
             # The study will be gone, and the file has the same voters.
             others = [notice for notice in status.warnings if notice.code != "voter"]
             status.warnings = others + about_voters((await stored.load()).study.voters, shlex.quote(file))
-    consensus = recorded.consensus if len(recorded.yes) else None
+    consensus, units = recorded.consensus if len(recorded.yes) and not status.classes else None, units_of(status)
     extra = {"consensus": consensus, "file_votes": len(recorded.yes), "file_items": len(recorded.items)}
     beside = [
         (
             "estimate",
-            f"{percent(status.estimate)} from {status.votes:,} votes"
+            f"{units.text(status.estimate)} from {status.votes:,} votes"
             + f" and {status.verdicts:,} checks" * bool(status.checks),
         ),
     ]
@@ -268,7 +271,7 @@ async def replay(
         beside.append(("consensus", f"{percent(consensus)} from all {len(recorded.yes):,} votes in the file"))
     true_share = recorded.true_share
     if recorded.truth:
-        beside.append(("truth", f"{percent(true_share)} from all {len(recorded.truth):,} true labels"))
+        beside.append(("truth", f"{units.text(true_share)} from all {len(recorded.truth):,} true labels"))
     result = (
         msgspec.structs.asdict(status)
         | extra

@@ -33,10 +33,11 @@ async def voters(
     """Show each voter's votes and agreement, and who always gives one answer or guesses."""
     found, notes = Voters(), []
     if Path(source).is_file() or not is_name(source):
-        recorded = read_with_progress(source, reading, repeat_voters, truth)
+        recorded = read_with_progress(source, reading, repeat_voters, truth).as_yes_or_no()
         ballot, notes = recorded.ballots(), reading_notes(recorded)
         for number, item in enumerate(recorded.items):
-            found.add(ballot(number), recorded.truth.get(item))
+            label = recorded.truth.get(item)
+            found.add([(name, bool(yes)) for name, yes in ballot(number)], None if label is None else bool(label))
     elif (reading, truth) != (AS_WRITTEN, NO_TRUTH):
         raise InvalidInput(f"there is no file {source}; check the path, or for a study drop the options for files.")
     else:

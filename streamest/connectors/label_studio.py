@@ -24,7 +24,7 @@ import httpx
 
 from streamest.connectors.label_studio_api import Failed, LabelStudio, Refused, Task, Unavailable
 from streamest.errors import InvalidInput, Unreachable
-from streamest.files.cells.labels import Labels, Meaning, spelling
+from streamest.files.cells.labels import Labels, Meaning, NamedLabels, spelling
 from streamest.judging.watch import Watch
 from streamest.service import logs
 from streamest.store import codec
@@ -33,6 +33,7 @@ from streamest.store.keys import EXPERT, VOTERS, Side
 from streamest.store.studies import StoredStudy, pairs
 from streamest.study.events import EXPIRED, WORDS
 from streamest.study.methods import longest_walk
+from streamest.study.setup.choices import Choices
 from streamest.study.state.walks import Step, Walk, parse_request
 
 MARK = "streamest_task"
@@ -40,29 +41,43 @@ _INTENT = 0
 _HOLD_SECONDS = 9.0
 # After this many refusals in a row the fault is the setup's. After this many errors on one task it is the payload's.
 _REFUSALS, _FAILURES = 20, 3
-_WORDS = {Meaning.YES: "yes", Meaning.NO: "no"}
 
 
 class Question:
     """What a project asks: the tag that holds the vote, and the data that a task must have."""
 
-    def __init__(self, project: dict[str, Any], field: str | None, positive: Sequence[str]) -> None:
-        tags = {name: tag for name, tag in project["parsed_label_config"].items() if tag["type"] == "Choices"}
+    def __init__(self, project: dict[str, Any], field: str | None, positive: Sequence[str], choices: Choices) -> None:
+        kinds = ("Choices", "Rating") if choices.scale else ("Choices",)
+        tags = {name: tag for name, tag in project["parsed_label_config"].items() if tag["type"] in kinds}
         if field is None and len(tags) == 1:
             [field] = tags
         if field not in tags:
-            raise InvalidInput(f"the project's Choices tags are {sorted(tags)}; it needs one, named with --field.")
-        self._field, self._labels = field, Labels(positive)
+            found = f"the project's {' and '.join(kinds)} tags are {sorted(tags)}"
+            raise InvalidInput(f"{found}; it needs one, named with --field.")
+        if choices.several and positive:
+            raise InvalidInput("the study has labels of its own; drop --positive.")
+        self._field, self._choices = field, choices
+        self._labels = NamedLabels(choices) if choices.several else Labels(positive)
+        config = fromstring(project["label_config"])
         attributes = tags[field].get("labels_attrs") or {}
-        choices = [attributes.get(label, {}).get("alias") or label for label in tags[field]["labels"]]
-        meanings = {self._labels.meaning(choice) for choice in choices}
-        unknown = self._labels.positive - set(map(spelling, choices))
-        if unknown or Meaning.UNKNOWN in meanings or not meanings >= set(_WORDS):
-            raise InvalidInput(f"the choices are {choices}; give --positive CHOICE for each one that means yes.")
+        offered = [attributes.get(label, {}).get("alias") or label for label in tags[field]["labels"]]
+        for tag in (tag for tag in config.iter("Rating") if tag.get("name") == field):
+            most = {name.lower(): value for name, value in tag.items()}.get("maxrating", "5")
+            offered = [str(stars + 1) for stars in range(min(int(most), 100) if most.isdecimal() else 0)]
+        self._check(offered)
         # As Label Studio reads them: $meta.text is nested, and $rows[{{idx}}].text needs only `rows`.
-        values = (tag.get("value", "") for tag in fromstring(project["label_config"]).iter() if tag.get("name"))
+        values = (tag.get("value", "") for tag in config.iter() if tag.get("name"))
         named = (re.search(r"^\$([^[]+)|\$(\w+)", value) for value in values)
         self._inputs = [(found[1] or found[2]).split(".") for found in named if found] or [["text"]]
+
+    def _check(self, offered: list[str]) -> None:
+        labels, choices = self._labels, self._choices
+        answers = {labels.number(choice) for choice in offered if labels.meaning(choice) <= Meaning.YES}
+        unknown = labels.positive - set(map(spelling, offered)) or Meaning.UNKNOWN in map(labels.meaning, offered)
+        if unknown or len(answers) < len(choices.labels):
+            cure = "give --positive CHOICE for each one that means yes"
+            cure = f"make them the study's, which are {list(choices.labels)}" if choices.several else cure
+            raise InvalidInput(f"the choices are {offered}; {cure}.")
 
     def data(self, request: Request) -> dict[str, Any]:
         with suppress(ValueError, RecursionError, LookupError, TypeError):
@@ -78,11 +93,14 @@ class Question:
 
     def answer(self, annotation: dict[str, Any]) -> str:
         results = [] if annotation["was_cancelled"] else annotation["result"]
-        chosen = [c for r in results if r.get("from_name") == self._field for c in r["value"].get("choices", ())]
-        meanings = {self._labels.meaning(str(choice)) for choice in chosen}
-        if self._labels.positive and Meaning.YES in meanings:
+        values = [result["value"] for result in results if result.get("from_name") == self._field]
+        # A rating that was taken back is 0.
+        chosen = [str(choice) for value in values for choice in value.get("choices") or [value.get("rating")] if choice]
+        labels = self._labels
+        numbers = {labels.number(choice) if labels.meaning(choice) <= Meaning.YES else -1 for choice in chosen}
+        if labels.positive and 1 in numbers:
             return "yes"
-        return _WORDS.get(meanings.pop(), "skip") if len(meanings) == 1 else "skip"
+        return self._choices.labels[numbers.pop()] if len(numbers) == 1 and -1 not in numbers else "skip"
 
 
 def _voter(annotation: dict[str, Any]) -> str:
@@ -229,7 +247,7 @@ async def bridge(
     async with http, anyio.create_task_group() as tasks:
         studio = LabelStudio(http, project, key.strip())
         described = await studio.project()
-        question = Question(described, field, positive)
+        question = Question(described, field, positive, settings.choices)
         running = Bridge(stored, studio, question, await _mark_for(stored, project, side), side)
         # A study with checks asks only what the voters present can answer.
         members, cap = await studio.members(described["organization"]), (await stored.status()).vote_cap

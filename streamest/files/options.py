@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, fields
 
+from streamest.study.setup.choices import Choices, as_texts, choices_of, labels_of, scale_of
+
 
 @dataclass(frozen=True, kw_only=True)
 class FileOptions:
@@ -26,10 +28,10 @@ class FileOptions:
         for field in fields(self):
             value = getattr(self, field.name)
             if field.default == ():
-                values = value if isinstance(value, list | tuple | set) else () if value is None else (value,)
-                object.__setattr__(self, field.name, tuple(map(str, values)))
+                object.__setattr__(self, field.name, as_texts(value))
             elif field.default is None and value is not None:
-                object.__setattr__(self, field.name, str(value))
+                text = ":".join(as_texts(value)) if field.name == "scale" else str(value)
+                object.__setattr__(self, field.name, text)
 
     @property
     def named(self) -> list[str]:
@@ -54,6 +56,10 @@ class VoteFileOptions(FileOptions):
         each item.
     positive
         A label that means yes; all others then mean no. Can be repeated.
+    labels
+        The classes that a vote can be, as spam,scam,fine, for the share of each. --positive then picks the headline.
+    scale
+        The lowest and the highest grade that a vote can be, as 1:5, for the mean and the share of each.
     negative
         A label that means no, though it looks like a missing value, such as None. Can be repeated.
     skip
@@ -71,9 +77,16 @@ class VoteFileOptions(FileOptions):
     voter_column: str | None = None
     vote_column: str | None = None
     positive: tuple[str, ...] = ()
+    labels: tuple[str, ...] = ()
+    scale: str | None = None
     negative: tuple[str, ...] = ()
     skip: tuple[str, ...] = ()
     wide: bool = False
     yes_column: tuple[str, ...] = ()
     no_column: tuple[str, ...] = ()
     total_column: str | None = None
+
+    @property
+    def choices(self) -> Choices:
+        named = self.labels or self.scale
+        return choices_of(labels_of(self.labels), scale_of(self.scale), self.positive) if named else choices_of()

@@ -37,7 +37,7 @@ class Allocation(NamedTuple):
         return float(self.usual.variance(np.array([self.usual.share @ self.usual.yes]))[0]) / self.items
 
     def half_width(self, confidence: float) -> float:
-        share, forecast, chance, _ = self.usual
+        share, forecast, chance, *_ = self.usual
         labels = np.repeat([Label.UNCHECKED, Label.NO, Label.YES], len(share))
         payoffs = Checked(np.tile(forecast, 3), np.tile(chance, 3), labels, self.usual)
         low, high = expected_bounds(payoffs, self.usual.outcomes, self.items, confidence)

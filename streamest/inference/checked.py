@@ -11,12 +11,16 @@ The a that grows wealth fastest if the forecast is right is the smaller root of
     t·a² − [t(c₀ + c₁) + π(f·c₀ + (1 − f)·c₁)]·a + c₀c₁ = 0,   with t = 1 − π,
 
 and it keeps all three payoffs positive.
+
+A graded label, such as a grade's place on its scale, lies anywhere from 0 to 1. Its forecast has a spread: its variance
+over that of yes and no with the same mean. To second order, the best a is then that far from a certain label's to the
+root above. The payoffs stay positive, as both ends keep them so.
 """
 
 from collections.abc import Iterable, Sequence
 from enum import IntEnum
 from math import exp, log, log2
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +31,9 @@ from streamest.rules.bernstein import Floats
 # Forecasts and chances are rounded to levels, which keeps the tally small. They are part of the stored format.
 _LOG_ODDS_STEP, _SUREST = 0.4, 16
 _CHANCE_STEPS, _RAREST = 8, 240
+_SPREAD_STEPS, NARROWEST = 2, 12
+# A label between no and yes is a tie and so many parts in this.
+_PARTS = 10**12
 # No forecast is taken to have less variance than this. On a rare class the lowest chance of a check limits the
 # bet, so all sure items get the same.
 DOUBT = 0.025
@@ -39,13 +46,16 @@ _STAKE = 0.97
 # Bets to try, as parts of the largest, and at how many shares.
 _TRIED, _ANCHORS = 2 ** np.linspace(-20, 0, 61), 5
 _TRIED_FOR_KELLY = 2 ** np.linspace(-12, 0, 145)
-# In sizing bets, a forecast counts as this many labels.
+# In sizing bets, a forecast counts as this many labels; twice as many if they are graded.
 _PRIOR_LABELS = 2.0
+# In sizing bets, graded labels are rounded to these.
+_GRADES = np.linspace(0, 1, 25)
 
 
 class Label(IntEnum):
     UNCHECKED = 0
     NO = 1
+    # Or any other label between no and yes.
     TIE = 2
     YES = 3
     UNANSWERED = 4
@@ -57,13 +67,36 @@ class Label(IntEnum):
 RANGES = np.array([(0, 0), (0, 0), (0.5, 0.5), (1, 1), (0, 1)])
 
 
-def forecast_level(forecast: float) -> int:
-    forecast = min(max(forecast, 1e-9), 1 - 1e-9)
-    return min(max(round(log(forecast / (1 - forecast)) / _LOG_ODDS_STEP), -_SUREST), _SUREST)
+def label_of(value: float) -> tuple[Label, int]:
+    """And its parts."""
+    return (Label.TIE, round((value - 0.5) * _PARTS)) if 0 < value < 1 else (Label.YES if value else Label.NO, 0)
 
 
-def forecast_at(level: int) -> float:
-    return 1 / (1 + exp(-_LOG_ODDS_STEP * level))
+def value_of(label: int, part: int = 0) -> float:
+    return float(RANGES[label, 0]) + part / _PARTS
+
+
+def spread_level(forecast: float, variance: float) -> int:
+    """Of a graded label. Level 0 is that of yes and no."""
+    spread = max(variance, 1e-9) / max(forecast * (1 - forecast), 1e-9)
+    return min(max(round(-_SPREAD_STEPS * log2(spread)), 1), NARROWEST)
+
+
+def spread_at(level: int) -> float:
+    return float(2 ** (-level / _SPREAD_STEPS))
+
+
+# The surer a forecast, the finer its levels.
+_STEPS: list[float] = [_LOG_ODDS_STEP * spread_at(level) ** 0.5 for level in range(NARROWEST + 1)]
+
+
+def forecast_level(forecast: float, spread: int = 0) -> int:
+    forecast, surest = min(max(forecast, 1e-9), 1 - 1e-9), _SUREST * _LOG_ODDS_STEP
+    return round(min(max(log(forecast / (1 - forecast)), -surest), surest) / _STEPS[spread])
+
+
+def forecast_at(level: int, spread: int = 0) -> float:
+    return 1 / (1 + exp(-_STEPS[spread] * level))
 
 
 def chance_level(chance: float) -> int:
@@ -79,49 +112,113 @@ def doubt(forecast: float) -> float:
     return float(max(forecast * (1 - forecast), DOUBT) ** 0.5)
 
 
-def worth(forecast: int, chance: int, label: int) -> float:
+def worth(forecast: int, chance: int, label: int, spread: int = 0, part: int = 0) -> float:
     """f + (y − f)/π, which averages y. Without an answer it is f."""
-    expected = forecast_at(forecast)
+    expected = forecast_at(forecast, spread)
     if label not in (Label.NO, Label.TIE, Label.YES):
         return expected
-    return expected + (float(RANGES[label, 0]) - expected) / chance_at(chance)
+    return expected + (value_of(label, part) - expected) / chance_at(chance)
 
 
-def multipliers(bets: Floats, shares: Floats, forecast: Floats, chance: Floats) -> tuple[Floats, Floats, Floats]:
+def multipliers(
+    bets: Floats, shares: Floats, forecast: Floats, chance: Floats, spread: Floats | None = None
+) -> tuple[Floats, Floats, Floats]:
     """Of wealth: if unchecked, if no and if yes."""
     no, yes, spared = 1 - bets * shares, 1 + bets * (1 - shares), 1 - chance
     middle = spared * (no + yes) + chance * (forecast * no + (1 - forecast) * yes)
     unchecked = 2 * no * yes / (middle + np.sqrt(np.maximum(middle**2 - 4 * spared * no * yes, 0)))
+    if spread is not None:
+        certain = np.minimum(no + forecast * bets, no / np.maximum(spared, 1e-12))
+        unchecked += (1 - spread) * (certain - unchecked)
     return unchecked, np.maximum(no - spared * unchecked, 1e-300) / chance, (yes - spared * unchecked) / chance
 
 
+class Expected(Protocol):
+    """The outcomes that a bet must be ready for."""
+
+    @property
+    def outcomes(self) -> Floats: ...
+
+    def logs(self, bets: Floats, shares: Floats) -> Floats: ...
+
+    def variance(self, shares: Floats) -> Floats: ...
+
+
+def corrected(expected: Expected, bets: Floats, shares: Floats) -> Floats:
+    """`bets` would suit normal payoffs, and these are skewed.
+
+    A bet λ with λ²σ²/2 = c stands for the wish to gain c per item. The bet likeliest to do so maximises
+    (mean − c)/deviation of the log payoff. Each tried bet is that maximum for one c, and the rest is
+    interpolation.
+    """
+    parts = [part for part in np.array_split(np.arange(len(shares)), _ANCHORS) if len(part)]
+    anchors = np.array([shares[part[len(part) // 2]] for part in parts]).clip(1e-6, None)[:, None]
+    tried = _STAKE / anchors * _TRIED
+    logs, chances = expected.logs(tried, anchors), expected.outcomes
+    mean = logs @ chances
+    deviation = np.sqrt((logs - mean[..., None]) ** 2 @ chances)
+    wishes = mean[:, 1:] - np.diff(mean) * deviation[:, 1:] / np.maximum(np.diff(deviation), 1e-300)
+    normal = np.sqrt(2 * np.maximum.accumulate(wishes.clip(0, 1e9), axis=1) / expected.variance(anchors))
+    found = np.empty(np.broadcast_shapes(bets.shape, shares.shape))
+    for part, wanted, best in zip(parts, normal, np.sqrt(tried[:, 1:] * tried[:, :-1]), strict=True):
+        found[:, part] = np.interp(bets[:, part], wanted, np.append(best[:-1], 2 * best[-1]))
+    return np.minimum(found, _STAKE / np.maximum(shares, 1e-9))
+
+
+class Grades(NamedTuple):
+    """For graded labels: each kind's spread, the labels to expect, and their chances as [label, kind]."""
+
+    spread: Floats
+    values: Floats
+    chances: Floats
+
+
 class Usual(NamedTuple):
-    """The kinds of items to expect: their share, forecast, chance of a check, and real chance of a yes."""
+    """The kinds of items to expect: their share, forecast, chance of a check, and real mean label."""
 
     share: Floats
     forecast: Floats
     chance: Floats
     yes: Floats
+    grades: Grades | None = None
+
+    @property
+    def _squares(self) -> Floats:
+        return self.yes if self.grades is None else self.grades.values**2 @ self.grades.chances
+
+    def label_variance(self, shares: Floats) -> Floats:
+        """Graded labels keep the spread that they have."""
+        if self.grades is None:
+            return shares * (1 - shares)
+        mean = float(self.share @ self.yes)
+        spread = (float(self.share @ self._squares) - mean * mean) / (mean * (1 - mean))
+        return np.asarray(shares * (1 - shares) * spread)
 
     def variance(self, shares: Floats) -> Floats:
-        missed = self.yes * (1 - self.yes) + (self.yes - self.forecast) ** 2
-        return shares * (1 - shares) + float(self.share @ (missed * (1 / self.chance - 1))) + 1e-9
+        missed = self._squares - self.yes**2 + (self.yes - self.forecast) ** 2
+        unchecked: float = float(self.share @ (missed * (1 / self.chance - 1)))
+        return self.label_variance(shares) + unchecked + 1e-9
 
     @property
     def outcomes(self) -> Floats:
-        """The chances of each kind unchecked, then of each with a no, then with a yes."""
-        return np.ravel(self.share * [1 - self.chance, self.chance * (1 - self.yes), self.chance * self.yes])
+        """The chances of each kind unchecked, then of each with a no, and so on to a yes."""
+        labels = np.array([1 - self.yes, self.yes]) if self.grades is None else self.grades.chances
+        return np.ravel(self.share * [1 - self.chance, *self.chance * labels])
 
     def mirrored(self) -> "Usual":
-        return Usual(self.share, 1 - self.forecast, self.chance, 1 - self.yes)
+        grades = self.grades and self.grades._replace(values=1 - self.grades.values)
+        return Usual(self.share, 1 - self.forecast, self.chance, 1 - self.yes, grades)
 
     @property
     def sparseness(self) -> float:
         return float(self.share @ (1 / self.chance))
 
-    def _logs(self, bets: Floats, shares: Floats) -> Floats:
+    def logs(self, bets: Floats, shares: Floats) -> Floats:
         """Of the payoff of each of `outcomes`."""
-        return np.log(np.concatenate(multipliers(bets[..., None], shares[..., None], self.forecast, self.chance), -1))
+        grades, kinds = self.grades, (self.forecast, self.chance)
+        unchecked, no, yes = multipliers(bets[..., None], shares[..., None], *kinds, grades and grades.spread)
+        labels = (no, yes) if grades is None else (no + value * (yes - no) for value in grades.values)
+        return np.asarray(np.log(np.concatenate([unchecked, *labels], -1)))
 
     def boldest(self, share: float) -> float:
         """Kelly's bet, or the largest that makes wealth hardly depend on which items are checked.
@@ -129,28 +226,8 @@ class Usual(NamedTuple):
         Past both, a bet gambles on the luck of the checks, and loses on average.
         """
         tried = _STAKE / share * _TRIED_FOR_KELLY
-        kelly = tried[(self._logs(tried, np.array([share])) @ self.outcomes).argmax()]
+        kelly = tried[(self.logs(tried, np.array([share])) @ self.outcomes).argmax()]
         return max(float(kelly), _STAKE / share / self.sparseness)
-
-    def corrected(self, bets: Floats, shares: Floats) -> Floats:
-        """`bets` would suit normal payoffs, and these are skewed.
-
-        A bet λ with λ²σ²/2 = c stands for the wish to gain c per item. The bet likeliest to do so maximises
-        (mean − c)/deviation of the log payoff. Each tried bet is that maximum for one c, and the rest is
-        interpolation.
-        """
-        parts = [part for part in np.array_split(np.arange(len(shares)), _ANCHORS) if len(part)]
-        anchors = np.array([shares[part[len(part) // 2]] for part in parts]).clip(1e-6, None)[:, None]
-        tried = _STAKE / anchors * _TRIED
-        logs, chances = self._logs(tried, anchors), self.outcomes
-        mean = logs @ chances
-        deviation = np.sqrt((logs - mean[..., None]) ** 2 @ chances)
-        wishes = mean[:, 1:] - np.diff(mean) * deviation[:, 1:] / np.maximum(np.diff(deviation), 1e-300)
-        normal = np.sqrt(2 * np.maximum.accumulate(wishes.clip(0, 1e9), axis=1) / self.variance(anchors))
-        found = np.empty(np.broadcast_shapes(bets.shape, shares.shape))
-        for part, wanted, best in zip(parts, normal, np.sqrt(tried[:, 1:] * tried[:, :-1]), strict=True):
-            found[:, part] = np.interp(bets[:, part], wanted, np.append(best[:-1], 2 * best[-1]))
-        return np.minimum(found, _STAKE / np.maximum(shares, 1e-9))
 
 
 class Checked(NamedTuple):
@@ -160,51 +237,79 @@ class Checked(NamedTuple):
     chance: Floats
     label: NDArray[np.int64]
     usual: Usual
+    spread: Floats | None = None
+    part: Floats | float = 0.0
 
     @classmethod
     def of(cls, outcomes: Sequence[tuple[int, ...]], usual: Usual) -> "Checked":
-        """For (forecast level, chance level, label)."""
-        forecast, chance, label = np.array(outcomes, np.int64).reshape(-1, 3).T
-        return cls(np.array([*map(forecast_at, forecast)]), np.array([*map(chance_at, chance)]), label, usual)
+        """For (forecast level, chance level, label). With several labels, the spread's level and the parts follow."""
+        rows = np.array([(*outcome, 0, 0)[:5] for outcome in outcomes], np.int64).reshape(-1, 5)
+        forecast, chance, label, spread, part = rows.T.tolist()
+        forecasts, chances = np.array([*map(forecast_at, forecast, spread)]), np.array([*map(chance_at, chance)])
+        spreads = np.array([*map(spread_at, spread)]) if any(spread) else None
+        return cls(forecasts, chances, np.array(label, np.int64), usual, spreads, np.array(part) / _PARTS)
 
     def variance(self, shares: Floats, upper: bool) -> Floats:
         return self.usual.variance(shares)
 
     def tempered(self, shares: Floats, bets: Floats, upper: bool) -> Floats:
-        return (self.usual.mirrored() if upper else self.usual).corrected(bets, shares)
+        return corrected(self.usual.mirrored() if upper else self.usual, bets, shares)
 
     def gains(self, shares: Floats, bets: Floats, upper: bool) -> Floats:
-        forecast, label = (
-            (1 - self.forecast, 1 - RANGES[self.label, 1]) if upper else (self.forecast, RANGES[self.label, 0])
-        )
-        unchecked, no, yes = multipliers(bets[..., None], shares[:, None], forecast, self.chance)
+        least, most = RANGES[self.label].T + self.part
+        forecast, label = (1 - self.forecast, 1 - most) if upper else (self.forecast, least)
+        unchecked, no, yes = multipliers(bets[..., None], shares[:, None], forecast, self.chance, self.spread)
         return np.log(np.where(self.label == Label.UNCHECKED, unchecked, no + label * (yes - no)))
 
 
 class Seen:
     """Learns the `Usual` from outcomes."""
 
-    def __init__(self) -> None:
-        # By kind: items, and the sums of their forecasts, of labels that are known, and of those labels.
-        self._kinds: dict[tuple[int, bool], Floats] = {}
+    def __init__(self, graded: bool = False) -> None:
+        # By kind: items, the sums of their forecasts and spreads, and the labels that are known, by grade.
+        self._kinds: dict[tuple[int, bool, int], Floats] = {}
         # Chances drift with the pacing, so only the latest count.
-        self._chances: dict[tuple[int, bool], float] = {}
+        self._chances: dict[tuple[int, bool, int], float] = {}
+        self._graded, self._grades = graded, _GRADES if graded else np.array([0.0, 1.0])
+
+    def _as_grades(self, value: float, out: Floats, weight: float) -> None:
+        """Shared between the two nearest, so that the mean stays."""
+        below, above = divmod(min(value, 1 - 1e-15) * (len(self._grades) - 1), 1)
+        out[int(below)] += weight * (1 - above)
+        out[int(below) + 1] += weight * above
 
     def add(self, outcomes: Iterable[tuple[tuple[int, ...], float]]) -> None:
         """A stretch's outcomes with their items."""
-        latest: dict[tuple[int, bool], Floats] = {}
-        for (forecast, chance, label), items in outcomes:
-            kind, known = (forecast // 2, chance == 0), Label.NO <= label <= Label.YES
-            row = items * np.array([1, forecast_at(forecast), known, RANGES[label, 0], 1 / chance_at(chance)])
-            latest[kind] = latest.get(kind, 0) + row
+        latest: dict[tuple[int, bool, int], Floats] = {}
+        for outcome, items in outcomes:
+            forecast, chance, label, spread, part = (*outcome, 0, 0)[:5]
+            kind = forecast // (2 + 2 * self._graded), chance == 0, spread // 2
+            if (row := latest.get(kind)) is None:
+                row = latest[kind] = np.zeros(4 + len(self._grades))
+            row[:4] += (
+                items / chance_at(chance),
+                items,
+                items * forecast_at(forecast, spread),
+                items * spread_at(spread),
+            )
+            if Label.NO <= label <= Label.YES:
+                self._as_grades(value_of(label, part), row[4:], items)
         for kind, row in latest.items():
-            self._kinds[kind], self._chances[kind] = self._kinds.get(kind, 0) + row[:4], row[0] / row[4]
+            self._kinds[kind], self._chances[kind] = self._kinds.get(kind, 0) + row[1:], row[1] / row[0]
 
     def fade(self, factor: float) -> None:
         self._kinds = {kind: row * factor for kind, row in self._kinds.items() if factor}
 
     def usual(self) -> Usual:
-        rows = [(*self._kinds[kind], self._chances[kind]) for kind in sorted(self._kinds)] or [(1, 0.5, 0, 0, 1)]
-        items, forecasts, known, yes, chance = np.array(rows, float).T
-        forecast = forecasts / items
-        return Usual(items / items.sum(), forecast, chance, (yes + _PRIOR_LABELS * forecast) / (known + _PRIOR_LABELS))
+        rows = [(self._chances[kind], *self._kinds[kind]) for kind in sorted(self._kinds)]
+        table = np.array(rows or [(1, 1, 0.5, 1 - 0.6 * self._graded, *self._grades * 0)], float).T
+        (chance, items), (forecast, spread), labels = table[:2], table[2:4] / table[1], table[4:]
+        # The prior has the forecast's mean and spread: a label is no, yes, or else the forecast itself.
+        prior = _PRIOR_LABELS * (1 + self._graded)
+        labels[[0, -1]] += prior * spread * [1 - forecast, forecast]
+        for kind in range(len(items) * self._graded):
+            self._as_grades(forecast[kind], labels[:, kind], prior * (1 - spread[kind]))
+        labels /= labels.sum(axis=0)
+        held = labels.max(axis=1) > 1e-9
+        grades = Grades(spread, self._grades[held], labels[held]) if self._graded else None
+        return Usual(items / items.sum(), forecast, chance, self._grades @ labels, grades)

@@ -6,11 +6,12 @@ from typing import Literal
 Decision = Literal["below", "above", "undecided"]
 
 
-def decision_of(low: float, high: float, threshold: float | None) -> Decision | None:
-    """A share that is exactly at a limit has not passed it."""
+def decision_of(low: float, high: float, threshold: float | None, strict: bool = False) -> Decision | None:
+    """A share that is exactly at a limit has not passed it. If `strict`, as for a difference, it is on neither side."""
     if threshold is None:
         return None
-    return "below" if high <= threshold else "above" if low > threshold else "undecided"
+    below = high < threshold or (high == threshold and not strict)
+    return "below" if below else "above" if low > threshold else "undecided"
 
 
 def divergence(share: float, other: float) -> float:

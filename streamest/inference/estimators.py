@@ -19,20 +19,22 @@ Known = Callable[[Cell], float | None]
 _STEEPEST = 1.25
 
 
+def _forecast(cell: Cell) -> float:
+    return forecast_at(cell.forecast, cell.spread)
+
+
 def regression(tally: Tally, known: Known) -> Worth:
     """The generalised regression estimator (Särndal), on the forecast. Labels that are all alike give just that."""
-    rows = [
-        (n / chance_at(c.chance), forecast_at(c.forecast), y) for c, n in tally.items() if (y := known(c)) is not None
-    ]
+    rows = [(n / chance_at(c.chance), _forecast(c), y) for c, n in tally.items() if (y := known(c)) is not None]
     if not rows:
-        return lambda cell: forecast_at(cell.forecast)
+        return _forecast
     weights, forecasts, labels = np.array(sorted(rows)).T
     centre, level = (float(np.average(each, weights=weights)) for each in (forecasts, labels))
     apart = forecasts - centre
     slope = float(np.clip(weights @ (apart * (labels - level)) / (weights @ apart**2 + 1e-9), 0, _STEEPEST))
 
     def worth(cell: Cell) -> float:
-        predicted = level + slope * (forecast_at(cell.forecast) - centre)
+        predicted = level + slope * (_forecast(cell) - centre)
         return predicted if (label := known(cell)) is None else predicted + (label - predicted) / chance_at(cell.chance)
 
     return worth

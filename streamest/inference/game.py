@@ -15,7 +15,8 @@ The rules:
 5. Most wealth is on one bet, aimed to reach 2/α just as the items end. The rest is on fixed bets, for
    early looks and for an end that is put off.
 6. A game that is played for a decision has the threshold as an edge. Only the true share's slot can miss, so each
-   slot gives most of its α to the gambler who bets toward the threshold. And the main bet is at least Kelly's.
+   slot gives most of its α to the gambler who bets toward the threshold. And the main bet is at least Kelly's. A
+   `strict` decision must rule out the threshold itself from either side, so there the gamblers share α evenly.
 """
 
 from dataclasses import dataclass, replace
@@ -65,6 +66,8 @@ class Stakes(NamedTuple):
 WATCHED = Stakes((0.4, 1.6, 3.0, 8.0, 25.0), (0.02, 0.07, 0.03, 0.02, 0.01))
 OPEN_ENDED = Stakes((2.5, 7.0, 20.0, 55.0, 150.0), (0.11,) * 5)
 DECIDING = Stakes((0.4,), (0.03,))
+# For a figure whose study may end at any time, as another is decided.
+BESIDE_A_DECISION = Stakes((1.7, 3.2, 7.0), (0.25, 0.3, 0.2))
 
 # On normal values, wealth that is Φ(x) of the target is best bet at φ(x)/Φ(x) per standard error to come.
 _X = np.linspace(6, -10, 161)
@@ -107,7 +110,7 @@ class Game:
     crossed: bool = False
 
     @classmethod
-    def new(cls, confidence: float, deciding: float | None = None) -> "Game":
+    def new(cls, confidence: float, deciding: float | None = None, strict: bool = False) -> "Game":
         angles, wealth = np.linspace(0, 1, _SLOTS + 1), np.zeros((2, 1, _SLOTS))
         if deciding is not None:
             edge = asin(sqrt(deciding)) * 2 / pi
@@ -115,6 +118,7 @@ class Game:
             angles = np.linspace(0, (slots := ceil(under / edge)) * edge / under, slots + 1)
             favoured = np.arange(slots) < under
             wealth = np.array([[favoured], [~favoured]]) * log(_FAVOURED / (1 - _FAVOURED)) + log(2 - 2 * _FAVOURED)
+            wealth *= not strict
         return cls(threshold(confidence), angles, wealth, np.zeros((2, len(angles) - 1), bool))
 
     @cached_property

@@ -30,11 +30,17 @@ class Cell(NamedTuple):
     # With scores: the band, and whether the items were passed over.
     band: int = 0
     passed: bool = False
-    # For a panel: whether the first vote was a yes. For the expert: whether the answer is an earlier draw's.
+    # Whether the first vote was a yes. For the expert: whether the label is known without a check of this draw.
     first_yes: bool = False
     reused: bool = False
     # Whether the item had its label before this stretch, so that the draw tells nothing.
     settled: bool = False
+    # For the expert: whether there is a first vote, to hold against the label.
+    rated: bool = False
+    # With several labels: the question's number, and the spread's level and the label's parts, as in `checked`.
+    question: int = 0
+    spread: int = 0
+    part: int = 0
 
     def anywhere(self) -> "Cell":
         return tuple.__new__(Cell, (*self[:_STRETCH], 0, *self[_STRETCH + 1 :]))

@@ -4,19 +4,20 @@ from typing import Any
 
 from streamest.store.outcomes import outcomes
 from streamest.store.studies import StoredStudy
-from streamest.study.events import EXPIRED, NO, YES
+from streamest.study.events import EXPIRED
+from streamest.study.setup.choices import Choices
+from streamest.study.state.walks import EQUAL
 
 Answers = list[dict[str, Any]]
-_MEANS = {YES: True, NO: False}
 
 
-async def answers_of(stored: StoredStudy) -> Answers:
+async def answers_of(stored: StoredStudy, choices: Choices) -> Answers:
     """A row for each sampled item, in the sample's order, and for each later draw of one that got an answer."""
     return [
         {
-            "item": int(row.item),
-            "votes": [_MEANS.get(letter) for letter in row.answers if letter != EXPIRED],
-            "verdict": _MEANS.get(row.verdict[-1:]),
+            "item": int(row.item.removesuffix(EQUAL)),
+            "votes": [choices.as_given(letter) for letter in row.answers if letter != EXPIRED],
+            "verdict": choices.as_given(row.verdict[-1]) if row.verdict else None,
             # With weights, that of its being drawn would belong to it.
             "chance": None if row.by_weight else row.check_chance,
         }

@@ -107,8 +107,11 @@ class Caller:
         self._is_async = inspect.iscoroutinefunction(function)
         self.threads = threads or (_Awaited(concurrency) if timeout is None else Threads())
 
-    async def __call__(self, request: object) -> Called:
-        call = partial(self._function, self._argument(request))
+    async def __call__(self, request: Any) -> Called:
+        return await self.with_argument(self._argument(request))
+
+    async def with_argument(self, argument: object) -> Called:
+        call = partial(self._function, argument)
         with anyio.move_on_after(self._timeout):
             called = _attempt(call) if self._is_async else await self.threads.run(call)
             try:

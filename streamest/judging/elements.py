@@ -1,7 +1,7 @@
 """A caller's own items: a sequence of anything, or the rows of a data frame. An item's id is its place, from 0."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Set
+from collections.abc import Callable, Iterable, Iterator, Mapping, Set
 from hashlib import blake2b
 from math import isnan
 from os import PathLike
@@ -9,7 +9,9 @@ from typing import Any
 
 from streamest.errors import InvalidInput
 from streamest.files.tables.frames import is_frame, named_rows
+from streamest.judging.calling import Caller, Threads
 from streamest.study.events import Item, Wanted, item_fields
+from streamest.study.setup.settings import Settings
 
 _DEEPEST = 20
 
@@ -47,12 +49,14 @@ def _content(value: Any, depth: int = 0) -> bytes:
 
 
 class Elements:
+    paired = False
+
     def __init__(self, items: Any, **marks: Any) -> None:
         """`marks` are score, weight and segment: each a column's name, a function of an element, or a sequence."""
         self._elements, self._copies = _listed(items), is_frame(items)
         if not self._elements:
             raise InvalidInput("there are no items to measure.")
-        self._marks = {role: self._column(role, given) for role, given in marks.items() if given is not None}
+        self._marks = {role: self.column(role, given) for role, given in marks.items() if given is not None}
 
     def __len__(self) -> int:
         return len(self._elements)
@@ -62,11 +66,23 @@ class Elements:
         element = self._elements[int(item)]
         return dict(element) if self._copies else element
 
+    def name(self, place: int) -> str:
+        return str(place)
+
+    def suited(self, settings: Settings) -> Settings:
+        """With what a study must know of these items."""
+        return settings
+
+    def caller(
+        self, function: Callable[[Any], Any], timeout: float | None, threads: Threads, settings: Settings
+    ) -> Caller:
+        return Caller(function, timeout, 1, threads, lambda request: self.at(request.item))
+
     def text_of(self, item: str) -> str:
         element = self._elements[int(item)]
         return "\n".join(f"{k}: {v}" for k, v in element.items()) if isinstance(element, Mapping) else str(element)
 
-    def _column(self, role: str, given: Any) -> list[Any]:
+    def column(self, role: str, given: Any) -> list[Any]:
         if isinstance(given, str):
             for place, row in enumerate(self._elements):
                 if not isinstance(row, Mapping) or given not in row:
@@ -85,7 +101,7 @@ class Elements:
         unmarked = [None] * len(self)
         columns = (self._marks.get(role, unmarked) for role in ("segment", "score", "weight"))
         for place, (segment, score, weight) in enumerate(zip(*columns, strict=True)):
-            yield item_fields(Item(str(place), "", "" if segment is None else str(segment), score, weight), study)
+            yield item_fields(Item(self.name(place), "", "" if segment is None else str(segment), score, weight), study)
 
     def digest(self) -> str:
         found = blake2b(_content(sorted(self._marks)), digest_size=16)

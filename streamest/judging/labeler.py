@@ -7,6 +7,7 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from functools import partial
 from math import inf
+from numbers import Real
 from typing import TypeVar
 
 import anyio
@@ -18,7 +19,7 @@ from streamest.judging.tries import Next, Patience, Tries
 from streamest.judging.watch import Say, to_stderr
 from streamest.store.claims import Claims, Request
 from streamest.store.studies import StoredStudy
-from streamest.study.events import EXPIRED, SKIP, WORDS, Vote, checked_vote
+from streamest.study.events import EXPIRED, SKIP, WORDS, Vocabulary, Vote, checked_vote
 from streamest.study.reporting.status import Status
 
 _T = TypeVar("_T")
@@ -30,6 +31,16 @@ _OUTAGE_SHOWS, _SLOW_CALL, _RENEWAL = 2.0, 30.0, 10.0
 _SET_ASIDE = 50
 
 
+def vote_of(request: Request, answer: object, voter: str, words: Vocabulary) -> Vote:
+    try:
+        return checked_vote(request.item, answer, request.request, voter, words)
+    except InvalidInput as error:
+        if isinstance(answer, Real) and 0 < float(answer) < 1:
+            cure = "A probability is never rounded: give it as score=, beside an expert, or return whether it is high."
+            raise InvalidInput(f"{error} {cure}") from None
+        raise
+
+
 class Labeler:
     def __init__(
         self,
@@ -37,6 +48,7 @@ class Labeler:
         claims: Claims,
         caller: Caller,
         patience: Patience,
+        words: Vocabulary,
         *,
         concurrency: int = 1,
         voter: str = "",
@@ -51,7 +63,7 @@ class Labeler:
         self._stored, self._claims, self._caller, self._patience = stored, claims, caller, patience
         self._voter, self._hold, self._grace, self._who, self._say, self._look = voter, hold, grace, who, say, look
         self._tries, self._slots = Tries(patience), anyio.Semaphore(concurrency, fast_acquire=True)
-        self._room = concurrency + ahead
+        self._words, self._room = words, concurrency + ahead
         self._most_held = 2 * self._room + _SET_ASIDE + (patience.skip_flood or 0)
         self._held: set[str] = set()
         # Requests that wait for a slot or are with the judge; and when each call began, oldest first.
@@ -181,7 +193,7 @@ class Labeler:
             if not self._active:
                 self._idle.set()
         try:
-            vote = error or checked_vote(request.item, answer, request.request, self._voter)
+            vote = error or vote_of(request, answer, self._voter, self._words)
         except InvalidInput as unusable:
             return unusable
         if not isinstance(vote, BaseException) and vote[1] != WORDS[SKIP]:

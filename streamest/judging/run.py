@@ -20,11 +20,12 @@ from msgspec.structs import asdict
 
 from streamest.errors import StreamestError, sole_error
 from streamest.judging.answers import Answers, answers_of
-from streamest.judging.calling import Caller, CallersThread, Threads
+from streamest.judging.calling import CallersThread, Threads
 from streamest.judging.elements import Elements
 from streamest.judging.labeler import Labeler
+from streamest.judging.results import Measured, sentence
 from streamest.judging.resuming import resumed
-from streamest.judging.showing import Measured, Screen, sentence
+from streamest.judging.showing import Screen
 from streamest.judging.tries import Patience
 from streamest.judging.watch import Watch
 from streamest.report.findings import Findings, findings_of
@@ -98,7 +99,7 @@ class Run:
         for hint in status.hints:
             screen.say(hint.replace("--finite", "finite=True"))
         measured = Measured(**asdict(status), answers=self._answers)
-        vars(measured).update(findings=self._findings, text_of=self._elements.text_of)
+        vars(measured).update(findings=self._findings, elements=self._elements)
         return measured
 
     def _with_what_is_known(self, error: BaseException) -> BaseException:
@@ -146,7 +147,10 @@ class Run:
                             tasks.start_soon(Worker(server, lease_seconds=_LEASE_SECONDS, only=stored.name).run)
                             await self._label(stored)
                         if not self._error:
-                            self._findings, self._answers = await findings_of(stored), await answers_of(stored)
+                            self._findings, self._answers = (
+                                await findings_of(stored),
+                                await answers_of(stored, self._settings.choices),
+                            )
                         tasks.cancel_scope.cancel()
             finally:
                 if self._name is None and self._url:
@@ -185,8 +189,9 @@ class Run:
         return Labeler(
             stored,
             Claims(stored, True, answerer.side),
-            Caller(answerer.function, timeout, answerer.concurrency, threads, lambda r: self._elements.at(r.item)),
+            self._elements.caller(answerer.function, timeout, threads, self._settings),
             answerer.patience,
+            self._settings.choices.words,
             concurrency=answerer.concurrency,
             hold=_HOLD_SECONDS,
             ahead=_AHEAD,
@@ -209,4 +214,4 @@ class Run:
             await catch_up(stored)
             self._status = await stored.status()
         with suppress(StreamestError):
-            self._answers = await answers_of(stored)
+            self._answers = await answers_of(stored, self._settings.choices)

@@ -48,10 +48,10 @@ class Crowd(ABC):
         return int(request.item.removeprefix(self.prefix))
 
     @abstractmethod
-    def answer(self, request: Request) -> tuple[bool | None, str]:
+    def answer(self, request: Request) -> tuple[object, str]:
         """A vote and its voter."""
 
-    def verdict(self, request: Request) -> bool | None:
+    def verdict(self, request: Request) -> object:
         return None
 
 
@@ -139,6 +139,7 @@ class RecordedCrowd(Crowd):
         self.prefix, self.size = ("row-", len(rows)) if draws is None else ("draw-", draws)
         self._rows = rows if draws is None else np.random.default_rng(seed).choice(rows, draws)
         self._recorded, self._seed, self._ballot = recorded, seed, recorded.ballots()
+        self._answers = [*map(recorded.choices.as_given, recorded.choices.letters)]
         self.take_marks(recorded, self._rows)
         self._shuffled = lru_cache(maxsize=4096)(self._shuffle)
 
@@ -147,19 +148,21 @@ class RecordedCrowd(Crowd):
         """The highest vote cap that at least this share of the items can serve."""
         return int(np.quantile(votes, 1 - share, method="lower"))
 
-    def _shuffle(self, number: int, walk: str) -> list[tuple[str, bool]]:
+    def _shuffle(self, number: int, walk: str) -> list[tuple[str, int]]:
         ballot = self._ballot(int(self._rows[number]))
         Random(f"{self._seed}:{number}{walk}").shuffle(ballot)
         return ballot
 
-    def answer(self, request: Request) -> tuple[bool | None, str]:
+    def answer(self, request: Request) -> tuple[object, str]:
         walk = "" if self.weights is None else request.request.partition(".")[0]
         ballot, place = self._shuffled(self.number(request), walk), turn(request) - 1
         if place >= len(ballot):
             return None, ""
-        name, yes = ballot[place]
+        name, answer = ballot[place][0], self._answers[ballot[place][1]]
         # A stream takes no longer name.
-        return yes, name if len(name.encode()) <= limits.ID_BYTES else f"voter-{self._recorded.voters.index(name)}"
+        fits = len(name.encode()) <= limits.ID_BYTES
+        return answer, name if fits else f"voter-{self._recorded.voters.index(name)}"
 
-    def verdict(self, request: Request) -> bool | None:
-        return self._recorded.truth.get(self._recorded.items[self._rows[self.number(request)]])
+    def verdict(self, request: Request) -> object:
+        label = self._recorded.truth.get(self._recorded.items[self._rows[self.number(request)]])
+        return None if label is None else self._answers[label]

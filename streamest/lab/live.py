@@ -10,12 +10,11 @@ from streamest.lab.crowds import Crowd
 from streamest.store.claims import Claims
 from streamest.store.keys import EXPERT
 from streamest.store.studies import StoredStudy
-from streamest.study.events import item_fields
+from streamest.study.events import item_fields, spelled
 from streamest.study.reporting.status import Status
 
 _BATCH = 1000
 _LOOK_SECONDS = 0.1
-_WORDS = {True: "yes", False: "no", None: "skip"}
 
 
 async def enroll_and_start(stored: StoredStudy, crowd: Crowd) -> None:
@@ -37,10 +36,10 @@ async def answer_until_done(
     while True:
         started = anyio.current_time()
         if desk and (checks := await desk.claim("", _BATCH, hold=30, wait=0)):
-            await desk.answer([(r.item, _WORDS[crowd.verdict(r)], r.request, "") for r in checks])
+            await desk.answer([(r.item, spelled(crowd.verdict(r)), r.request, "") for r in checks])
         requests = await claims.claim("", most, hold=30, wait=_LOOK_SECONDS)
         if answers := [(r, *crowd.answer(r)) for r in requests]:
-            await claims.answer([(r.item, _WORDS[answer], r.request, voter) for r, answer, voter in answers])
+            await claims.answer([(r.item, spelled(answer), r.request, voter) for r, answer, voter in answers])
         if votes_per_second is not None:
             await anyio.sleep_until(started + len(requests) / votes_per_second)
         if started > looked + _LOOK_SECONDS:

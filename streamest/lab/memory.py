@@ -14,10 +14,11 @@ from streamest.lab.crowds import Crowd, SimulatedCrowd
 from streamest.lab.simulate import Run, Trial, drawing
 from streamest.store.claims import Request
 from streamest.study.counting.count import Count
+from streamest.study.counting.counts import Counts
 from streamest.study.drawing.deck import Kept, kind_of
 from streamest.study.drawing.feed import Need
 from streamest.study.drawing.order import order_of
-from streamest.study.events import NO, SKIP, YES, Command
+from streamest.study.events import SKIP, Command
 from streamest.study.machine import Study, new_ledger
 from streamest.study.methods import next_phase
 from streamest.study.sample import Sample
@@ -25,7 +26,6 @@ from streamest.study.setup.settings import Settings
 from streamest.study.state.walks import Walk
 from streamest.study.targets.target import Outcome, Target
 
-_LETTERS = {True: YES, False: NO, None: SKIP}
 # So many items that no single one moves a share of their weight.
 _WEIGHTED_QUEUE = 500_000
 
@@ -61,31 +61,49 @@ def _kept(settings: Settings, crowd: Crowd) -> tuple[Kept, float | None]:
     return found, float(dropped[0]) if len(dropped) else None
 
 
-class Followed(Count):
-    """Follows the bets on the true share item by item."""
+class _Following:
+    """The bets of one count on its true share, item by item."""
 
-    def __init__(self, target: Target, truth: float) -> None:
-        super().__init__(target)
-        self._truth, self._held = truth, True
-        self._passed_as = cache(lambda phase, letter: target.outcome(target.passed(phase, *kind_of(letter), 0)))
+    def __init__(self, count: Count, truth: float) -> None:
+        self.count, self._truth, self._held = count, truth, True
         # Those of the last stretch, in their order.
-        self._outcomes: list[Outcome | None] = []
+        self.outcomes: list[Outcome | None] = []
+
+    def held(self) -> bool:
+        if self._held and (outcomes := [outcome for outcome in self.outcomes if outcome is not None]):
+            ranks = {outcome: rank for rank, outcome in enumerate(sorted(set(outcomes)))}
+            self._held = not self.count.games.beaten(self._truth, np.array([ranks[outcome] for outcome in outcomes]))
+        return self._held
+
+
+class Followed(Counts):
+    """Knows whether any look could have missed. `truths` are those of its first questions."""
+
+    def __init__(self, target: Target, *truths: float) -> None:
+        super().__init__(target)
+        self._own, *self._others = map(_Following, self.by_question, truths)
+        self._passed_as = cache(lambda phase, letter: target.outcome(target.passed(phase, *kind_of(letter), 0)))
 
     def take(self, walk: Walk) -> Cell:
         cell = super().take(walk)
-        self._outcomes += (*(self._passed_as(walk.phase, letter) for letter in walk.passed), self.target.outcome(cell))
+        self._own.outcomes += (*(self._passed_as(walk.phase, each) for each in walk.passed), self.target.outcome(cell))
+        for other in self._others:
+            target = other.count.target
+            settled = target.census.settles(walk.item, cell.stretch)
+            other.outcomes.append(target.outcome(target.cell(walk, cell.stretch)._replace(settled=settled)))
         return cell
 
+    def each_held(self) -> list[bool]:
+        self._last()
+        return [each.held() for each in (self._own, *self._others)]
+
     def held(self) -> bool:
-        if self._held and (outcomes := [outcome for outcome in self._outcomes if outcome is not None]):
-            self._last()
-            ranks = {outcome: rank for rank, outcome in enumerate(sorted(set(outcomes)))}
-            self._held = not self.games.beaten(self._truth, np.array([ranks[outcome] for outcome in outcomes]))
-        return self._held
+        return self.each_held()[0]
 
     def _open(self, phase: int) -> None:
-        self.held()
-        self._outcomes = []
+        self.each_held()
+        for each in (self._own, *self._others):
+            each.outcomes = []
         super()._open(phase)
 
 
@@ -98,6 +116,7 @@ def run_on(settings: Settings, crowd: Crowd, truth: float) -> Run:
     study.items_read(0.0)
     sample = study.begin_at_once(0.0)
     sample.count = count = Followed(sample.count.target, truth)
+    letter = cache(lambda answer: settings.choices.words.letter_of(answer) or SKIP)
     votes: deque[Request] = deque()
     checks: deque[Request] = deque()
     sample.admit(0.0)
@@ -114,10 +133,10 @@ def run_on(settings: Settings, crowd: Crowd, truth: float) -> Run:
             votes.clear()
         if checks:
             asked = checks.popleft()
-            sample.verdict((asked.item, _LETTERS[crowd.verdict(asked)], asked.request, ""), 0.0)
+            sample.verdict((asked.item, letter(crowd.verdict(asked)), asked.request, ""), 0.0)
         elif votes:
             answer, voter = crowd.answer(asked := votes.popleft())
-            sample.vote((asked.item, _LETTERS[answer], asked.request, voter), 0.0)
+            sample.vote((asked.item, letter(answer), asked.request, voter), 0.0)
         else:
             checked = sample.ledger.checks
             return Run(count.figures(), sample.ledger.spent, count.held(), checked.requested if checked else 0)

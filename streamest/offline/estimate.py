@@ -1,32 +1,30 @@
 """What `estimate` finds in a file of votes: the figures, what to beware of, and what steering would save."""
 
 from math import inf
-from typing import NamedTuple
 
 from msgspec import Struct
 
-from streamest.errors import InvalidInput
 from streamest.files.votes.recorded import Votes
 from streamest.inference import mixture
 from streamest.inference.decision import Decision, decision_of, divergence, without_replacement
-from streamest.offline.crowd import crowd_figures
-from streamest.offline.expert import expert_figures
-from streamest.offline.panel import majority, panel_figures
-from streamest.offline.quality import Quality, quality_of
+from streamest.offline.asked import Asked
+from streamest.offline.panel import majority
+from streamest.offline.quality import quality_of
 from streamest.offline.tallied import Tallied
-from streamest.offline.unequal import unequal_figures
-from streamest.offline.warnings import about_crowd, about_labels, about_missing, about_panel
-from streamest.offline.weighted import weighted_figures
+from streamest.offline.targets import of_several, of_yes_or_no
+from streamest.offline.warnings import about_missing
 from streamest.rules.goal import DesignFailed
-from streamest.study.counting.figures import NEARLY_ALL, Figures
+from streamest.study.counting.figures import NEARLY_ALL, NOTHING, Figures
 from streamest.study.methods.budgets import rough_budget_for
+from streamest.study.reporting.beside import beside, rows_of
 from streamest.study.reporting.decision import FARTHEST, finite_hint
-from streamest.study.reporting.status import Notice
-from streamest.study.reporting.words import decision_text, interval_text, roughly, span
+from streamest.study.reporting.status import ClassFigure, Figure, Notice, Quality
+from streamest.study.reporting.subject import Subject
+from streamest.study.reporting.units import Units
+from streamest.study.reporting.words import roughly
 from streamest.study.setup import limits
-from streamest.study.setup.options import NEVER_CERTAIN, Options, settings_from, within
+from streamest.study.setup.options import Options, settings_from
 from streamest.study.setup.settings import TargetName
-from streamest.study.targets import meaning_of
 
 # A file has single votes if this share of its items has no more.
 _NEARLY_EVERY = 0.9
@@ -65,15 +63,33 @@ class Estimate(Struct, kw_only=True):
     labels_to_decide: int | None = None
     hints: list[str] = []
     quality: Quality | None = None
+    about: str = ""
+    question: str = ""
+    scale: tuple[int, int] | None = None
+    positive: list[str] = []
+    classes: list[ClassFigure] = []
+    mean: Figure | None = None
+
+    @property
+    def _subject(self) -> Subject:
+        return Subject(self.target, scale=self.scale, positive=tuple(self.positive))
+
+    @property
+    def units(self) -> Units:
+        return self._subject.units
+
+    @property
+    def rows_beside(self) -> list[tuple[str, str, str]]:
+        return rows_of(self, self._subject)
 
     @property
     def interval_text(self) -> str:
         if self.target == "expert" and any(notice.code == "assumptions" for notice in self.warnings):
-            return f"{span(self.low, self.high)}, at worst, whatever the items without a label are"
-        return interval_text(self.low, self.high, self.confidence)
+            return f"{self.units.span(self.low, self.high)}, at worst, whatever the items without a label are"
+        return self.units.interval(self.low, self.high, self.confidence)
 
     def __str__(self) -> str:
-        figures = f"{self.estimate or 0:.2%} is the share of {self.share_of}: {self.interval_text}."
+        figures = f"{self.units.text(self.estimate or 0)} is {self.about}: {self.interval_text}."
         plain = (
             f"{self.majority or 0:.2%} of the items got a yes ({self.majority_low:.2%} to {self.majority_high:.2%})."
         )
@@ -82,6 +98,11 @@ class Estimate(Struct, kw_only=True):
                 *filter(None, [self.decision_text]),
                 *[plain] * (self.single_votes and self.target == "crowd"),
                 figures,
+                *(
+                    f"{name.capitalize()[0]}{name[1:]}: {own} ({span})."
+                    for name, own, span in self.rows_beside
+                    if self.classes
+                ),
                 *(notice.message for notice in self.warnings),
             ]
         )
@@ -111,55 +132,6 @@ class Classes(Struct):
     threshold: float | None = None
 
 
-class Asked(NamedTuple):
-    noise: float = 0.2
-    confidence: float = 0.95
-    panel: int | None = None
-    threshold: float | None = None
-    finite: bool = False
-
-    def checked(self) -> "Asked":
-        within("noise", self.noise, *limits.NOISE)
-        within("confidence", self.confidence, *limits.CONFIDENCE)
-        within("panel", self.panel, 1, limits.TUNED_VOTE_CAP)
-        if self.panel is not None and self.panel % 1:
-            raise InvalidInput(f"--panel is {self.panel}; give a whole number of votes.")
-        return self._replace(panel=self.panel and int(self.panel))
-
-
-class _Found(NamedTuple):
-    target: TargetName
-    figures: Figures
-    warnings: list[Notice]
-
-
-def _found(recorded: Votes, tallied: Tallied, asked: Asked) -> _Found:
-    (noise, confidence, panel, _, finite), weights = asked, recorded.weights
-    target: TargetName
-    if recorded.truth:
-        if recorded.has_unequal_chances:
-            found = unequal_figures(recorded, confidence)
-        elif weights is None:
-            found = expert_figures(recorded, confidence, finite)
-        else:
-            found = weighted_figures(recorded, weights, confidence)
-        target, warnings = "expert", about_labels(recorded, found)
-    elif weights is not None:
-        raise InvalidInput(
-            "a share of the weight needs true labels here, as the crowd's needs fresh votes on heavy items; "
-            "add --truth, or run streamest replay --weighted."
-        )
-    elif panel:
-        target, found = "panel", panel_figures(tallied, panel, confidence, finite)
-        warnings = about_panel(recorded, tallied, found, panel)
-    elif finite:
-        raise InvalidInput(f"{NEVER_CERTAIN}; add --truth FILE or --panel N, or drop --finite.")
-    else:
-        found = crowd_figures(tallied, noise, confidence)
-        target, warnings = "panel" if found.doubt else "crowd", about_crowd(recorded, tallied, found, confidence)
-    return _Found(target, found, warnings + about_missing(recorded, found))
-
-
 def _steered_votes(tallied: Tallied, found: Figures, noise: float, confidence: float) -> int | None:
     if found.half_width > NEARLY_ALL / 2:
         return None
@@ -184,12 +156,22 @@ def _labels_to_decide(found: Estimate, threshold: float) -> int | None:
 
 
 def estimate(recorded: Votes, asked: Asked) -> Estimate:
-    tallied, (noise, confidence, panel, threshold, finite) = Tallied.of(*recorded.per_item()), asked
-    plain = majority(tallied, confidence) if len(recorded.yes) else Figures(None, 0.0, 1.0, None)
-    target, found, warnings = _found(recorded, tallied, asked)
+    tallied, (noise, confidence, panel, threshold, finite, question) = Tallied.of(*recorded.per_item()), asked
+    choices = recorded.choices
+    plain = majority(tallied, confidence) if len(recorded.yes) and not choices.several else NOTHING
+    target, found, warnings, others = (of_several if choices.several else of_yes_or_no)(recorded, tallied, asked)
+    labels = choices.labels if choices.several else ()
+    subject = Subject(target, panel, recorded.weights is not None, finite, labels, choices.scale, choices.positive)
+    classes, mean, *_ = beside(choices, subject, [found, *others])
     result = Estimate(
         target=target,
-        share_of=meaning_of(target, panel, recorded.weights is not None, finite),
+        share_of=subject.share_of,
+        about=subject.about,
+        question=question,
+        scale=choices.scale,
+        positive=[*choices.positive],
+        classes=classes,
+        mean=mean,
         checks=len(recorded.truth),
         estimate=found.estimate,
         low=found.low,
@@ -207,7 +189,7 @@ def estimate(recorded: Votes, asked: Asked) -> Estimate:
         steered_votes=_steered_votes(tallied, found, noise, confidence) if target == "crowd" else None,
         left_out=recorded.left_out,
         notes=recorded.notes,
-        warnings=warnings,
+        warnings=warnings + about_missing(recorded, found, subject.units),
         labels=recorded.labels,
         finite=finite,
         threshold=threshold,
@@ -216,7 +198,9 @@ def estimate(recorded: Votes, asked: Asked) -> Estimate:
     if threshold is not None:
         result.labels_to_decide = _labels_to_decide(result, threshold) if result.decision == "undecided" else None
         label = "true label" if recorded.truth else "item"
-        result.decision_text = decision_text(found.low, found.high, threshold, result.labels_to_decide, label)
+        result.decision_text = subject.units.decision_text(
+            found.low, found.high, threshold, result.labels_to_decide, label
+        )
     if recorded.truth and len(recorded.yes) and not found.doubt:
         result.quality = quality_of(recorded, confidence)
     if not finite and recorded.weights is None and not recorded.chances:
@@ -228,7 +212,8 @@ def by_class(recorded: Votes, asked: Asked) -> Classes:
     shares, confidence = [], asked.confidence
     for label in recorded.classes:
         tallied = Tallied.of(*(own := recorded.against_rest(label)).per_item())
-        (target, found, warnings), plain = _found(own, tallied, asked), majority(tallied, confidence).estimate
+        (target, found, warnings, _), plain = of_yes_or_no(own, tallied, asked), majority(tallied, confidence).estimate
+        warnings += about_missing(own, found)
         shares.append(ClassShare(label, int(own.yes.sum()), target, *found[:3], plain, warnings))
         shares[-1].decision = decision_of(found.low, found.high, asked.threshold)
     return Classes(

@@ -9,7 +9,8 @@ from streamest.offline.crowd import count_follows_answers
 from streamest.offline.tallied import Tallied
 from streamest.study.counting.figures import NEARLY_ALL, Figures
 from streamest.study.reporting.status import Notice
-from streamest.study.reporting.words import several, span
+from streamest.study.reporting.units import SHARE, Units
+from streamest.study.reporting.words import several
 
 # Few votes are blamed when certain labels would make the interval this many times narrower.
 _WIDE = 1.6
@@ -54,13 +55,17 @@ def about_crowd(recorded: Votes, tallied: Tallied, found: Figures, confidence: f
 def about_panel(recorded: Votes, tallied: Tallied, found: Figures, size: int) -> list[Notice]:
     votes, yes, items = tallied
     undecided = int(items[(votes < size) & (2 * yes <= size) & (2 * (votes - yes) <= size)].sum())
+    return about_undecided(recorded, undecided, found, size)
+
+
+def about_undecided(recorded: Votes, undecided: int, found: Figures, size: int) -> list[Notice]:
     message = f"The votes of {several(undecided, 'item')} do not decide a panel of {size}. That widens the interval."
     notices = (
         [Notice("unresolved", message)]
         if undecided
         else _wide(found, f"it rests on only {several(len(recorded.items), 'item')}")
     )
-    return notices + (_adaptive(recorded) if votes.max() > size else [])
+    return notices + (_adaptive(recorded) if recorded.per_item()[0].max() > size else [])
 
 
 def about_labels(recorded: Votes, found: Figures) -> list[Notice]:
@@ -85,7 +90,7 @@ def about_labels(recorded: Votes, found: Figures) -> list[Notice]:
     return [Notice("assumptions", message)]
 
 
-def about_missing(recorded: Votes, found: Figures) -> list[Notice]:
+def about_missing(recorded: Votes, found: Figures, units: Units = SHARE) -> list[Notice]:
     """Manski's worst-case bounds, for answers that were asked for and are missing."""
     known, causes = 1 - recorded.unanswered_share, []
     if count := len(recorded.unanswered):
@@ -97,8 +102,9 @@ def about_missing(recorded: Votes, found: Figures) -> list[Notice]:
     share, unknown = known * (found.estimate or 0.0), 1 - known
     message = (
         f"{', and '.join(causes)}. The figures leave them out, which is right only if they are like the rest. "
-        f"As they go from all no to all yes, the share is {span(share, share + unknown)}, and the interval "
-        f"{span(known * found.low, known * found.high + unknown)}."
+        f"As they go from {'one end to the other' if units.graded or units.paired else 'all no to all yes'}, the "
+        f"{units.noun} is {units.span(share, share + unknown)}, and the interval "
+        f"{units.span(known * found.low, known * found.high + unknown)}."
     )
     return [Notice("unanswered", message)] * bool(causes) + _failures(recorded)
 
@@ -106,7 +112,7 @@ def about_missing(recorded: Votes, found: Figures) -> list[Notice]:
 def _failures(recorded: Votes) -> list[Notice]:
     """Beside --positive, every other label is a no. Only the user knows whether "error" is a class."""
     found = {label: n for label, n in recorded.labels.get("no", {}).items() if _FAILURE.search(label.replace("_", " "))}
-    if not found or recorded.classes:
+    if not found or recorded.classes or recorded.choices.several:
         return []
     message = (
         f"{several(sum(found.values()), 'answer')} such as {max(found, key=found.__getitem__)[:40]!r} counted as no. "

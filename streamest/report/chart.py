@@ -4,7 +4,7 @@ from math import ceil, floor, log10
 
 from streamest.store.studies import Point
 from streamest.study.reporting.status import Status
-from streamest.study.reporting.words import limit_text, span
+from streamest.study.reporting.subject import units_of
 
 _WIDTH, _HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 680, 250, 52, 24, 10, 42
 # For an interval that is a point.
@@ -21,6 +21,7 @@ def ticks(low: float, high: float) -> list[float]:
 def chart(status: Status, trace: list[Point]) -> str:
     if status.estimate is None:
         return ""
+    units = units_of(status)
     answers, line = status.votes + status.verdicts, status.threshold or status.estimate
     points = [
         *(point for point in trace if point[0] < answers),
@@ -43,8 +44,9 @@ def chart(status: Status, trace: list[Point]) -> str:
 
     parts = [
         f'<path class="grid" d="M{x(0)} {y(tick)}H{x(right)}"/>'
-        f'<text x="{_LEFT - 6}" y="{y(tick) + 4}" text-anchor="end">{limit_text(tick)}</text>'
-        for tick in ticks(low, high)
+        f'<text x="{_LEFT - 6}" y="{y(tick) + 4}" text-anchor="end">{units.tick(mark)}</text>'
+        for mark in ticks(units.value(low), units.value(high))
+        for tick in [units.place(mark)]
     ]
     parts += (
         f'<text x="{x(tick)}" y="{y(low) + 17}" text-anchor="middle">{tick:,.0f}</text>' for tick in ticks(0, right)
@@ -58,6 +60,6 @@ def chart(status: Status, trace: list[Point]) -> str:
     ]
     if status.threshold:
         parts.append(f'<path class="limit" d="M{x(0)} {y(line)}H{x(right)}"/>')
-        parts.append(f'<text x="{x(0) + 6}" y="{y(line) - 5}">threshold {limit_text(line)}</text>')
-    label = f"The interval narrows to {span(status.low, status.high)}"
+        parts.append(f'<text x="{x(0) + 6}" y="{y(line) - 5}">threshold {units.limit(line)}</text>')
+    label = f"The interval narrows to {units.span(status.low, status.high)}"
     return f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{label}">{"".join(parts)}</svg>'

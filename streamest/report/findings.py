@@ -35,13 +35,14 @@ class Findings(NamedTuple):
 
 
 def _why_positive(walk: Walk, settings: Settings) -> str | None:
+    choices, (ballot, verdict) = settings.choices, walk.as_yes_or_no(settings.choices)
     if settings.checks:
         who = walk.check.voter if walk.check else ""
-        return f"yes{f', by {who}' * bool(who)}" if walk.verdict else None
+        return f"{choices.words.words[walk.judged]}{f', by {who}' * bool(who)}" if verdict else None
     # One vote of a crowd is too often wrong to accuse an item.
     size, least = (settings.max_votes, 1) if settings.panel else (walk.votes, min(2, settings.max_votes))
-    found = walk.step is Step.FINISHED and 2 * walk.yes > size and walk.yes >= least
-    return f"{walk.yes} of {walk.votes} votes" if found else None
+    found = walk.step is Step.FINISHED and 2 * (yes := sum(yes for _, yes in ballot)) > size and yes >= least
+    return f"{yes} of {walk.votes} votes" if found else None
 
 
 async def findings_of(stored: StoredStudy) -> Findings:
@@ -54,4 +55,6 @@ async def findings_of(stored: StoredStudy) -> Findings:
     if sample and items:
         payloads = await stored.server.call("HMGET", stored.keys("payloads", sample.ledger.pool.number), *items)
     listed = [Positive(item, found[item], (text or b"").decode()) for item, text in zip(items, payloads, strict=True)]
-    return Findings(status, settings, await stored.trace(), await stored.windows(), listed, len(found), time.time())
+    return Findings(
+        status, settings, await stored.trace(), await stored.windows(status), listed, len(found), time.time()
+    )

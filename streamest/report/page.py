@@ -8,8 +8,11 @@ from pathlib import Path
 from streamest.errors import InvalidInput
 from streamest.report.chart import chart
 from streamest.report.findings import Findings
+from streamest.study.reporting.beside import rows_beside
 from streamest.study.reporting.status import Segment, Status, Window
-from streamest.study.reporting.words import ENDINGS, interval_text, limit_text, moment, percent, several, span
+from streamest.study.reporting.subject import units_of
+from streamest.study.reporting.units import Units
+from streamest.study.reporting.words import ENDINGS, moment, several
 from streamest.study.setup.settings import Settings
 
 _STYLE = """
@@ -56,8 +59,8 @@ def _moment(seconds: float) -> str:
     return f"{moment(seconds)} UTC"
 
 
-def _figures(title: str, first: str, parts: Sequence[tuple[str, Segment | Window]]) -> str:
-    rows = [(name, percent(part.estimate), span(part.low, part.high), part.decision or "") for name, part in parts]
+def _figures(title: str, first: str, parts: Sequence[tuple[str, Segment | Window]], units: Units) -> str:
+    rows = [(name, units.text(own.estimate), units.span(own.low, own.high), own.decision or "") for name, own in parts]
     return _tag("h2", title) + _table((first, "Estimate", "Interval", "Decision"), rows) if rows else ""
 
 
@@ -70,6 +73,7 @@ def _how_drawn(status: Status, settings: Settings) -> list[str]:
     drawn += ", each in proportion to its weight." if settings.weighted else "."
     if settings.scored or (settings.checks and settings.budget):
         drawn += " Items in doubt were likelier to be asked about, with known chances that the figures allow for."
+    drawn += " Each item is a pair of answers, and each vote or check is of both." * settings.paired
     spent = [several(status.votes, "vote")] * bool(status.budget)
     spent += [several(status.verdicts, "check") + " by the expert"] * bool(status.check_budget)
     labeled, got = (status.items_counted, "votes") if settings.target == "crowd" else (status.items_labeled, "a label")
@@ -77,7 +81,7 @@ def _how_drawn(status: Status, settings: Settings) -> list[str]:
     scope = "the source that the items came from, and so also about further items like them"
     scope = "these items only" if settings.reuses_answers else "the queue" if settings.weighted else scope
     promise = (
-        f"The interval is about {scope}. It holds the share with {100 * status.confidence:g}% confidence, however "
+        f"The interval is about {scope}. It holds the figure with {100 * status.confidence:g}% confidence, however "
         "often it was looked at and whenever the study stopped."
     )
     if status.threshold:
@@ -117,12 +121,16 @@ def _across_windows(status: Status) -> str:
 
 
 def render(found: Findings, question: str = "") -> str:
-    status = found.status
-    title = f"Is the share above {limit_text(status.threshold)}?" if status.threshold else "What is the share?"
+    status, units, question = found.status, units_of(found.status), question or found.status.question
+    title = f"What is the {units.noun}?"
+    if status.threshold:
+        even = status.paired and status.threshold == 0.5
+        title = "Is B above A?" if even else f"Is the {units.noun} above {units.limit(status.threshold)}?"
+    beside = rows_beside(status) if status.estimate is not None else []
     figure = "<p>There is no estimate yet.</p>"
     if status.estimate is not None:
-        rest = f"is the share of {status.share_of}: {interval_text(status.low, status.high, status.confidence)}."
-        figure = f'<p class="figure"><b>{percent(status.estimate)}</b> {escape(rest)}</p>'
+        rest = f"is {status.about}: {units.interval(status.low, status.high, status.confidence)}."
+        figure = f'<p class="figure"><b>{units.text(status.estimate)}</b> {escape(rest)}</p>'
     said = [*_FOR_OPERATORS, *(notice.code for notice in (status.trend.warnings if status.trend else []))]
     warnings = (notice.message for notice in status.warnings if notice.code not in said)
     parts = [
@@ -136,11 +144,15 @@ def render(found: Findings, question: str = "") -> str:
         figure,
         *(_tag("p", f"Warning. {message}", "warning") for message in warnings),
         chart(status, found.trace),
+        _tag("h2", "Other figures (each interval holds by itself)") * bool(beside),
+        _table(("Figure", "Estimate", "Interval"), beside) * bool(beside),
         _tag("h2", "How the sample was drawn"),
         *(_tag("p", line) for line in _how_drawn(status, found.settings)),
-        _figures("Segments (each interval holds by itself)", "Segment", [(s.segment, s) for s in status.segments]),
-        _figures("Finished windows", "From", [(_moment(w.start), w) for w in reversed(found.windows[-14:])]),
-        _positives(found),
+        _figures(
+            "Segments (each interval holds by itself)", "Segment", [(s.segment, s) for s in status.segments], units
+        ),
+        _figures("Finished windows", "From", [(_moment(w.start), w) for w in reversed(found.windows[-14:])], units),
+        _positives(found) if units.noun == "share" else "",
     ]
     return (
         f'<!doctype html>\n<html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">'

@@ -40,3 +40,10 @@ def lead_rule(lead: int, cap: int) -> Rule:
 
 
 NO_VOTES = Rule(np.ones((1, 1)), np.full((1, 1), 0.5), 0)
+
+
+@lru_cache(maxsize=64)
+def plurality_rule(size: int) -> Rule:
+    """For several labels, where `yes` counts the votes for the one that leads. Stops once that has a majority."""
+    votes, leading = np.indices((size + 1, size + 1))
+    return replace(majority_rule(size), stop=((votes == size) | (2 * leading > size)).astype(float))

@@ -18,6 +18,7 @@ from streamest.store.studies import Point, StoredStudy, all_statuses
 from streamest.study.events import Item, checked_vote, item_fields
 from streamest.study.reporting.status import FOR_LABELERS, Notice, Status, Trend, Window
 from streamest.study.setup import limits
+from streamest.study.setup.choices import choices_of
 from streamest.study.setup.options import Options, settings_of
 from streamest.study.setup.settings import Settings
 
@@ -38,7 +39,12 @@ class NewItem(Struct, forbid_unknown_fields=True):
 
 class NewVote(Struct, forbid_unknown_fields=True):
     item: str
-    vote: Annotated[str, Meta(description="yes/no, y/n, true/false, 1/0, skip or give-up")] | bool | Literal[0, 1]
+    vote: (
+        Annotated[str, Meta(description="yes/no, y/n, true/false, 1/0, or a label; skip or give-up")]
+        | bool
+        | int
+        | float
+    )
     request: str | None = None
     voter: str | None = None
 
@@ -83,6 +89,8 @@ class Claimed(Struct, omit_defaults=True):
     done: bool
     idle: Annotated[Literal["enrolling", "paused"], Meta(description="If the study is not running.")] | None = None
     warnings: Annotated[list[Notice], Meta(description="Why the study does not move, and the cure.")] = []
+    question: str = ""
+    labels: Annotated[tuple[str, ...], Meta(description="What to answer with, if not yes or no.")] = ()
 
 
 class Affected(Struct):
@@ -117,7 +125,9 @@ def _checked(entries: Iterable[_In], check: Callable[[_In], _Out]) -> list[_Out]
 def _claimed(requests: list[claims.Request], status: Status) -> Claimed:
     warnings = [notice for notice in status.warnings if notice.code in FOR_LABELERS]
     idle = status.state if status.state == "enrolling" or status.state == "paused" else None
-    return Claimed(requests, status.state == "done" and not requests, idle, warnings)
+    choices = choices_of(status.labels, status.scale, status.positive, status.paired)
+    labels = choices.labels if choices.several else ()
+    return Claimed(requests, status.state == "done" and not requests, idle, warnings, status.question, labels)
 
 
 class Api:
@@ -173,9 +183,10 @@ class Api:
         return await self._add_answers(request, expert=True)
 
     async def _add_answers(self, request: Request, expert: bool) -> Written:
-        given = await read_batch(request, NewVote)
-        votes = _checked(given, lambda new: checked_vote(new.item, new.vote, new.request or "", new.voter or ""))
-        await (await self._claims(self._stored(request), expert)).answer(votes)
+        given, stored = await read_batch(request, NewVote), self._stored(request)
+        words = (await stored.settings()).choices.words
+        votes = _checked(given, lambda new: checked_vote(new.item, new.vote, new.request or "", new.voter or "", words))
+        await (await self._claims(stored, expert)).answer(votes)
         return Written(len(votes))
 
     async def claim(self, request: Request) -> Claimed:

@@ -69,6 +69,7 @@ class Driver:
         self._lease, self._designers = lease, designers
         self._study, self._batch = loaded.study, loaded.batch
         self._answer_streams = inputs_of(loaded.study.settings)[2:]
+        self._words = loaded.study.settings.choices.words
         self._inbox = Inbox(lease.stored)
         self._publisher = Publisher(loaded.status, History(loaded.study.settings, windows), neighbours)
         self._commit = Commit(lease)
@@ -180,7 +181,7 @@ class Driver:
         if "items" in drained and (not study.settings.window or started > self._last_item_at + _QUIET_SECONDS):
             study.items_read(started)
         if study.order.votes_bring_items and entries:
-            await self._meet_voted_items([parse_vote(fields) for _, fields in entries], now)
+            await self._meet_voted_items([parse_vote(fields, self._words) for _, fields in entries], now)
 
         await self._take_answers("votes", entries, Sample.vote, now, after)
         verdicts = batch.get("verdicts", [])
@@ -238,7 +239,7 @@ class Driver:
     ) -> None:
         if not entries:
             return
-        sample, strangers = self._study.sample, []
+        sample, strangers, words = self._study.sample, [], self._words
         voters: dict[str, None] = {}
         if sample is not None:
             sample.admit(now)
@@ -248,7 +249,7 @@ class Driver:
             if sample is not None and sample.need is not None:
                 await self._meet_needs()
                 now = self._lease.now()
-            if isinstance(vote := parse_vote(entry[1]), Refusal):
+            if isinstance(vote := parse_vote(entry[1], words), Refusal):
                 self._reject(stream, entry, vote)
                 continue
             if vote[1] != EXPIRED:

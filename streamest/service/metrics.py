@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import get_args
 
+from msgspec.structs import asdict
 from prometheus_client import GC_COLLECTOR, PROCESS_COLLECTOR, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric, SummaryMetricFamily
 
@@ -65,9 +66,9 @@ _GAUGES: dict[str, tuple[str, _Figure]] = {
 }
 _COUNTERS: dict[str, tuple[str, _Figure]] = {
     "requests": ("Votes requested.", lambda s: s.total_requests),
-    "votes": ("Yes and no votes accepted.", lambda s: s.total_votes),
+    "votes": ("Votes accepted, without skips.", lambda s: s.total_votes),
     "checks": ("Checks requested.", lambda s: s.total_checks),
-    "verdicts": ("Yes and no verdicts accepted.", lambda s: s.total_verdicts),
+    "verdicts": ("Verdicts accepted, without skips.", lambda s: s.total_verdicts),
     "windows_skipped": ("Windows that were never labeled.", lambda s: s.window_seconds and s.windows_skipped),
 }
 _BOUNDS = (
@@ -96,6 +97,11 @@ _FIGURES: list[tuple[str, str, Callable[[Status], _Bounded | None], Callable[[St
         lambda s: s.trend.change if s.trend else None,
         lambda s: {part.segment: part.change for part in (s.trend.segments if s.trend else []) if part.change},
     ),
+]
+_WHEN: list[tuple[str, str, Callable[[Status], Status | Window | Trend | None]]] = [
+    ("", "so far", lambda s: s),
+    ("last_window_", "in the last finished window", lambda s: s.last_window),
+    ("trend_", "in the last seven windows together", lambda s: s.trend),
 ]
 
 
@@ -138,6 +144,25 @@ def _estimates(statuses: Sequence[Status]) -> Iterator[Metric]:
             yield _family(f"{prefix}segment_{name}", f"{text} of {what}, by segment.", ["study", "segment"], rows)
 
 
+def _beside(statuses: Sequence[Status]) -> Iterator[Metric]:
+    for prefix, when, own_of in _WHEN:
+        owners = [(status.study, own) for status in statuses if (own := own_of(status))]
+        classes = [([study, each.label], each) for study, own in owners for each in own.classes]
+        means = [([study], own.mean) for study, own in owners if own.mean]
+        qualities = (
+            (study, asdict(own.quality)) for study, own in owners if not isinstance(own, Trend) and own.quality
+        )
+        rates = [([study, name], each) for study, quality in qualities for name, each in quality.items() if each]
+        for field, name, text in _BOUNDS:
+            for metric, what, labels, figures in (
+                (f"class_{name}", "each class's share", ["study", "label"], classes),
+                (f"mean_{name.removesuffix('_ratio')}", "the mean grade, on its scale,", ["study"], means),
+                (f"quality_{name}", "the first votes' quality", ["study", "figure"], rates),
+            ):
+                rows = ((values, getattr(figure, field)) for values, figure in figures)
+                yield _family(prefix + metric, f"{text} of {what} {when}.", labels, rows)
+
+
 def _recent_windows(statuses: Sequence[Status]) -> Iterator[Metric]:
     """By how many windows ago, so that no series is ever added. A dashboard can then draw each at its own time."""
     windows = [([s.study, str(ago)], w) for s in statuses for ago, w in enumerate(reversed(s.recent_windows))]
@@ -164,6 +189,7 @@ def _study_metrics(statuses: Sequence[Status]) -> Iterator[Metric]:
         return _family(name, text, ["study", label], rows, counter)
 
     yield from _estimates(statuses)
+    yield from _beside(statuses)
     yield from _recent_windows(statuses)
     yield by("direction", "change_alarm", "1 while the last finished window has rung the alarm.", _directions)
     yield by("segment", "segment_change_alarm", "1 for each segment that the alarm names.", _moved)

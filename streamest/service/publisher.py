@@ -79,7 +79,7 @@ class Publisher:
                 commit.add_point(Point(votes, status.estimate, status.low, status.high))
         commit.set_state("status", status)
         # Once a figure may have been seen, its bets must stand.
-        commit.set_games(study.sample.count.games.take_changed() if study.sample else {})
+        commit.set_games(study.sample.count.take_changed_games() if study.sample else {})
         commit.set_state("starving", study.sample.starving(_WATCHED_REQUESTS) if study.sample else [])
         if study.voters.records or changes.retired:
             commit.set_state("voters", study.voters)

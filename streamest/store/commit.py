@@ -142,7 +142,7 @@ class Commit:
                 self._write("UNLINK", self._key(kind))
             self._write_many("RPUSH", self._key("phases"), [*map(codec.encode_phase, sample.phases)])
             self._set_cells(sample.count.tally)
-            self.set_games(sample.count.games.placed)
+            self.set_games(sample.count.stored_games())
 
     def _retire(self, previous: SampleLedger) -> None:
         """Keep the last window's outcomes for `export`, and clear the way for the next."""

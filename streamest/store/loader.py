@@ -8,7 +8,7 @@ from streamest.inference.tally import walked
 from streamest.inference.voters import Voters
 from streamest.store import codec
 from streamest.store.earlier import converted
-from streamest.study.counting.count import Count
+from streamest.study.counting.counts import Counts
 from streamest.study.machine import Study
 from streamest.study.reporting.status import Status
 from streamest.study.sample import Sample
@@ -48,13 +48,14 @@ class Loaded(NamedTuple):
 def _sample(settings: Settings, ledger: Ledger, counts: SampleLedger, rows: Rows, check: bool) -> Sample:
     target = target_of(settings, [*map(codec.decode_phase, rows.phases)])
     tally = {codec.decode_cell(cell): int(count) for cell, count in rows.tally.items()}
-    if check and (len(rows.walks), walked(tally)) != (counts.admitted - counts.counted, counts.tallied):
+    whole = (counts.admitted - counts.counted, counts.tallied * len(settings.choices.questions))
+    if check and (len(rows.walks), walked(tally)) != whole:
         raise ValueError("the walks or the tally do not match the ledger")
     target.recall(counts.sizes, rows.counted)
     if (version := int(rows.state[b"format"])) < codec.FORMAT:
         count = converted(version, target, tally, counts, rows.state[b"ledger"], rows.phases)
     else:
-        count = Count(target, tally, {int(game): codec.decode_game(text) for game, text in rows.games.items()})
+        count = Counts(target, tally, {int(game): codec.decode_game(text) for game, text in rows.games.items()})
     return Sample(settings, ledger, counts, count, map(codec.decode_walk, rows.walks), rows.counted)
 
 

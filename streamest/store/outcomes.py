@@ -34,6 +34,8 @@ class Outcome(Struct):
     passed_over: int
     drawn_before: bool
     by_weight: bool = False
+    labels: list[str] = []
+    verdict_label: str = ""
 
 
 async def outcomes(stored: StoredStudy, *, previous: bool = False) -> AsyncIterator[Outcome]:
@@ -46,6 +48,7 @@ async def outcomes(stored: StoredStudy, *, previous: bool = False) -> AsyncItera
     phases = await stored.previous_phases() if previous else sample.phases if sample else []
     target = target_of(loaded.study.settings, phases)
     names, first = (["", *segment_names(counts.segments)[1:]], counts.first) if counts else ([], 0)
+    choices, words = target.choices, target.choices.words.words
 
     def outcome(walk: Walk, counted: bool) -> Outcome:
         counted &= not walk.withdrawn
@@ -69,12 +72,12 @@ async def outcomes(stored: StoredStudy, *, previous: bool = False) -> AsyncItera
             state=state,
             counted=counted,
             votes=walk.votes,
-            yes=walk.yes,
+            yes=sum(map(choices.is_yes, walk.answers)),
             value=target.value(cell) if valued else None,
             phase=walk.phase,
             answers=walk.answers,
             voters=[*walk.voters, *[""] * (len(walk.answers) - len(walk.voters))] if walk.voters else [],
-            forecast=forecast_at(check.forecast) if counted and walk.check else None,
+            forecast=forecast_at(cell.forecast, cell.spread) if counted and walk.check else None,
             check_chance=None if check.chance is None else chance_at(check.chance),
             verdict=check.answers,
             expert=check.voter,
@@ -83,6 +86,8 @@ async def outcomes(stored: StoredStudy, *, previous: bool = False) -> AsyncItera
             passed_over=len(walk.passed),
             drawn_before=walk.again,
             by_weight=target.settings.weighted,
+            labels=[words[letter] for letter in walk.answers] if choices.several else [],
+            verdict_label=words[check.answers[-1]] if choices.several and check.answers else "",
         )
 
     async def each() -> AsyncIterator[Outcome]:
@@ -98,7 +103,7 @@ async def voters_of(stored: StoredStudy) -> Voters:
     """Over the current window, if there are windows."""
     loaded, found = await stored.load(), Voters()
     async for walk in stored.outcomes(loaded.outcome_chunks):
-        found.add(walk.ballot, walk.verdict)
+        found.add(*walk.as_yes_or_no(loaded.study.settings.choices))
     for walk in loaded.study.sample.line.walks if loaded.study.sample else ():
-        found.add(walk.ballot, walk.verdict)
+        found.add(*walk.as_yes_or_no(loaded.study.settings.choices))
     return found

@@ -17,12 +17,12 @@ from streamest.study.machine import Study, new_ledger
 from streamest.study.methods import METHODS
 from streamest.study.reporting.report import report
 from streamest.study.reporting.status import Status, Trend, Window
+from streamest.study.reporting.subject import Subject, units_of
 from streamest.study.setup import limits
-from streamest.study.setup.options import cap_problem, check_budget, threshold_of, threshold_problem, within
+from streamest.study.setup.options import cap_problem, check_budget, threshold_problem, within
 from streamest.study.setup.settings import Settings
 from streamest.study.state.phases import Phase
 from streamest.study.state.walks import Walk
-from streamest.study.targets import meaning_of
 from streamest.study.windows.history import decided
 from streamest.study.windows.recorded import Recorded
 from streamest.study.windows.trend import trend_of
@@ -125,7 +125,7 @@ class StoredStudy:
             return await self.create(settings)
         await self.create(msgspec.structs.replace(settings, threshold=before.threshold))
         if settings.threshold not in (None, (await self.status()).threshold):
-            await self.set_threshold(settings.threshold)
+            await self._send(Command("threshold", repr(settings.threshold)))
         return False
 
     async def delete(self) -> None:
@@ -194,8 +194,8 @@ class StoredStudy:
         return await self._send(Command("cap", str(cap)))
 
     async def set_threshold(self, threshold: str | float | None) -> str:
-        share = threshold_of(threshold) or 0.0
-        if problem := threshold_problem(await self.settings(), share):
+        share = units_of(settings := await self.settings()).threshold(threshold) or 0.0
+        if problem := threshold_problem(settings, share):
             raise InvalidInput(f"{problem}.")
         return await self._send(Command("threshold", repr(share)))
 
@@ -226,7 +226,7 @@ class StoredStudy:
         with codec.reading(self.name):
             status = msgspec.json.decode(stored, type=Status)
         status.backlog = backlog
-        status.share_of = meaning_of(status.target, status.panel, status.weighted, status.finite)
+        status.share_of, status.about = (subject := Subject.of(status)).share_of, subject.about
         status.owner = lease.decode(errors="replace").rpartition("#")[0] if lease else None
         if status.oldest_request_at is not None:
             status.oldest_request_age = max(0.0, int(seconds) + int(microseconds) / 1e6 - status.oldest_request_at)
@@ -246,10 +246,10 @@ class StoredStudy:
     async def recorded(self) -> list[Recorded]:
         return await self._windows(Recorded)
 
-    async def windows(self) -> list[Window]:
-        """Oldest first."""
+    async def windows(self, status: Status | None = None) -> list[Window]:
+        """Oldest first, and held against the threshold of this status or a fresh one."""
         windows = await self._windows(Window)
-        threshold = (await self.status()).threshold if windows else None
+        threshold = (status or await self.status()).threshold if windows else None
         return [decided(window, threshold) for window in windows]
 
     async def trend(self, last: int = limits.TREND_WINDOWS) -> Trend:

@@ -3,7 +3,9 @@
 from collections import Counter
 from math import isclose
 
+import numpy as np
 from msgspec import Struct
+from msgspec.structs import astuple
 
 from streamest.inference.checked import chance_at
 from streamest.inference.tally import split, walked
@@ -11,12 +13,17 @@ from streamest.store import codec
 from streamest.store.loader import Loaded
 from streamest.store.studies import StoredStudy
 from streamest.study.counting.census import WHOLE
-from streamest.study.counting.count import Count
+from streamest.study.counting.counts import Counts
 from streamest.study.drawing.deck import coins, kind_of
-from streamest.study.events import EXPIRED, NO, SKIP, YES
+from streamest.study.events import EXPIRED, MISSED, SKIP
+from streamest.study.reporting.report import report
+from streamest.study.reporting.status import Quality, Status
 from streamest.study.sample import Sample
-from streamest.study.state.walks import Step, Walk, check_draw, stop_draw
+from streamest.study.state.walks import Step, Walk, check_draw, stop_draw, yes_after
 from streamest.study.targets import target_of
+
+# In place of the letter of an answer that has yet to come.
+_OPEN = "…"
 
 
 class Verified(Struct):
@@ -37,12 +44,12 @@ class Verified(Struct):
 
 def _follows_its_rule(walk: Walk, sample: Sample) -> bool:
     rule, votes, yes = sample.phases[walk.phase].rule_for(walk.band), 0, 0
-    stopped = not rule.depth or (walk.again and sample.settings.reuses_answers)
-    for answer in walk.answers:
+    stopped = not rule.depth or (walk.again and sample.settings.reuses_answers) or sample.desk.spares(walk)
+    for place, answer in enumerate(walk.answers, 1):
         if stopped:
             return False
-        if answer in (YES, NO):
-            votes, yes = votes + 1, yes + (answer == YES)
+        if answer not in MISSED:
+            votes, yes = votes + 1, yes_after(yes, walk.answers[:place])
             draw = stop_draw(sample.settings.seed, sample.ledger.pool.number, walk.name, votes, yes)
             stopped = bool(draw < rule.stop[votes, yes])
     return (votes, yes, stopped) == (walk.votes, walk.yes, walk.step is Step.FINISHED)
@@ -79,29 +86,45 @@ class _Draws:
         return (draw < chance_at(check.chance)) == check.was_sent
 
 
-class _Recount(Count):
+class _Recount(Counts):
     """Ends each stretch where the stored one ends, as another release may have set its length."""
 
-    def __init__(self, stored: Count) -> None:
+    def __init__(self, stored: Counts) -> None:
         super().__init__(target_of(stored.settings, stored.phases))
-        self.target.census.sizes = stored.target.census.sizes
+        self.target.recall(stored.target.census.sizes, ())
         self._lengths = [sum(cells.values()) for _, cells in sorted(split(stored.tally, "stretch").items())]
 
     def _open(self, phase: int) -> None:
         super()._open(phase)
-        if len(self._stretches) <= len(self._lengths):
-            self.room = int(self._lengths[len(self._stretches) - 1])
+        if len(self.stretches) <= len(self._lengths):
+            self.room = int(self._lengths[len(self.stretches) - 1])
 
 
-def _audit(loaded: Loaded, count: Count) -> tuple[list[str], int]:
+def _audit(loaded: Loaded, count: Counts) -> tuple[list[str], int]:
     """What is wrong with the stored games, and how many items could not be played again."""
     if loaded.format < codec.FORMAT:
         # The loader has just played them.
         return [], 0
     wrong, stretches = count.games.audit()
-    names = ("the whole" if game == WHOLE else "a segment" for game in wrong)
+    names = ["the whole" if game == WHOLE else "a segment" for game in wrong]
+    names += ("another figure" for games in count.all_games() if games is not count.games and games.audit().wrong)
     inherited = walked({cell: items for cell, items in count.tally.items() if cell.stretch <= stretches})
     return [f"the stored game of {name} differs from its bets" for name in dict.fromkeys(names)], inherited
+
+
+def _beside_the_headline(shown: Status, again: Status) -> list[str]:
+    def numbers(status: Status, name: str) -> list[float]:
+        own = getattr(status, name) or []
+        figures = astuple(own) if isinstance(own, Quality) else own if isinstance(own, list) else [own]
+        return [number or 0.0 for each in figures if each for number in (each.estimate, each.low, each.high)]
+
+    # An earlier release published none of these.
+    compared = ((name, numbers(shown, name), numbers(again, name)) for name in ("classes", "mean", "a", "b", "quality"))
+    return [
+        f"{name}: published {published}, recomputed {recomputed}"
+        for name, published, recomputed in compared
+        if published and not (len(published) == len(recomputed) and np.allclose(published, recomputed, 0, 1e-7))
+    ]
 
 
 async def verify(stored: StoredStudy) -> Verified:
@@ -120,9 +143,9 @@ async def verify(stored: StoredStudy) -> Verified:
 
     def check(walk: Walk, counted: bool) -> None:
         nonlocal seen, unresolved
-        letters.update(walk.answers + "?" * (walk.step is Step.OPEN))
+        letters.update(walk.answers + _OPEN * (walk.step is Step.OPEN))
         if walk.check:
-            verdicts.update(walk.check.answers + "?" * walk.check.is_open)
+            verdicts.update(walk.check.answers + _OPEN * walk.check.is_open)
         with codec.reading(stored.name):
             kept = (
                 _follows_its_rule(walk, sample),
@@ -142,7 +165,7 @@ async def verify(stored: StoredStudy) -> Verified:
         check(walk, False)
 
     counted = walked(recount.tally)
-    requests, votes = letters.total(), letters[YES] + letters[NO]
+    requests, votes = letters.total(), sum(letters[letter] for letter in settings.choices.letters)
     compared = {
         "items admitted": (counts.admitted, seen),
         "items counted": (counts.tallied, counted),
@@ -157,14 +180,14 @@ async def verify(stored: StoredStudy) -> Verified:
         compared["entries ever written to requests"] = (loaded.requests_written, ledger.earlier_requests + requests)
     if checks := counts.checks:
         compared["checks"] = (checks.requested, verdicts.total())
-        compared["verdicts"] = (checks.verdicts, verdicts[YES] + verdicts[NO])
+        compared["verdicts"] = (checks.verdicts, sum(verdicts[letter] for letter in settings.choices.letters))
         compared["entries ever written to checks"] = (loaded.checks_written, ledger.earlier_checks + verdicts.total())
     differences = [
         f"{name}: stored {kept}, recounted {found}" for name, (kept, found) in compared.items() if kept != found
     ]
     if strays:
         differences.append(f"{len(strays)} walks are out of order or break their rule, such as {strays[0]!r}")
-    whole = recount.tally == sample.count.tally
+    whole = recount.whole_tally == sample.count.whole_tally
     with codec.reading(stored.name):
         wrong, inherited = _audit(loaded, sample.count) if whole else (["the tally differs from the outcomes"], 0)
         found, shown = (sample.count if whole else recount).figures(), loaded.status
@@ -180,5 +203,6 @@ async def verify(stored: StoredStudy) -> Verified:
             published, recomputed = getattr(shown, name), getattr(found, name)
             if not isclose(published or 0.0, recomputed or 0.0, abs_tol=1e-7):
                 differences.append(f"{name}: published {published}, recomputed {recomputed}")
+        differences += _beside_the_headline(shown, report(stored.name, loaded.study)) if whole else []
     spending = requests * sample.asking.steers, votes, counted, verdicts.total()
     return Verified(stored.name, not differences, differences, *found[:3], *spending, settings.target, inherited)

@@ -1,24 +1,51 @@
 """Stream entries as events. Whatever is not a valid event becomes a `Refusal` with its reason."""
 
-from enum import StrEnum
+from collections.abc import Mapping
+from enum import Enum, StrEnum
 from math import isfinite
 from typing import Any, Literal, NamedTuple, Protocol, Self
+from unicodedata import normalize
 
 from streamest.errors import InvalidInput
 from streamest.study.setup import limits
 
 # Field names and values in turn, as the server sends them.
 Fields = list[bytes]
-# One letter per request in a walk's record.
+# One letter per request in a walk's record. Other labels than yes and no have the letters of `choices`.
 YES, NO, SKIP, EXPIRED = "y", "n", "s", "x"
+MISSED = SKIP + EXPIRED
+WORDS = {SKIP: "skip", EXPIRED: "give-up"}
 
-ANSWERS = {
-    **dict.fromkeys((b"yes", b"y", b"true", b"1"), YES),
-    **dict.fromkeys((b"no", b"n", b"false", b"0"), NO),
-    b"skip": SKIP,
-    b"give-up": EXPIRED,
-}
-WORDS = {YES: "yes", NO: "no", SKIP: "skip", EXPIRED: "give-up"}
+
+def folded(word: str) -> str:
+    """Letter case and spacing make no difference."""
+    return " ".join(normalize("NFC", word.casefold()).split())
+
+
+class Vocabulary:
+    """The words that an answer may be."""
+
+    def __init__(self, words: Mapping[str, str], others: Mapping[str, str], listed: str) -> None:
+        """`words` are by letter. `others` give the letters of further spellings, and `listed` names all for people."""
+        self.words, self.listed = WORDS | dict(words), listed
+        self._letters = dict(others) | {folded(word): letter for letter, word in self.words.items()}
+        self.exact = {word.encode(): letter for word, letter in self._letters.items()}
+        self.exact |= {word.encode(): letter for letter, word in self.words.items()}
+
+    def letter_of(self, answer: object) -> str | None:
+        """None is a skip. True and False, also NumPy's, and numbers spell themselves."""
+        return self._letters.get(folded(spelled(answer)))
+
+
+def spelled(answer: object) -> str:
+    return WORDS[SKIP] if answer is None else str(answer.value if isinstance(answer, Enum) else answer)
+
+
+YES_OR_NO = Vocabulary(
+    {YES: "yes", NO: "no"},
+    dict.fromkeys(("y", "true", "1"), YES) | dict.fromkeys(("n", "false", "0"), NO),
+    "yes/no, y/n, true/false, 1/0",
+)
 
 
 class Reason(StrEnum):
@@ -150,7 +177,7 @@ def parse_item(fields: Fields | None, wanted: Wanted | None = None) -> Item | Re
         return _NOT_TEXT
 
 
-def parse_vote(fields: Fields | None) -> Vote | Refusal:
+def parse_vote(fields: Fields | None, words: Vocabulary = YES_OR_NO) -> Vote | Refusal:
     # Nearly every vote has its fields in this order, and needs no dictionary.
     if fields and fields[::2] in _USUAL_VOTES:
         item, word, request, voter = fields[1::2] if len(fields) == 8 else (*fields[1::2], b"", b"")[:4]
@@ -161,12 +188,11 @@ def parse_vote(fields: Fields | None) -> Vote | Refusal:
         request, voter = named.get(b"request", b""), named.get(b"voter", b"")
     if not item:
         return _NO_ITEM
-    answer = ANSWERS.get(word) or ANSWERS.get(word.strip().lower())
-    if answer is None and len(word) > limits.ID_BYTES:
-        return _too_long("vote", limits.ID_BYTES)
-    if answer is None:
-        shown = word[:40].decode(errors="replace")
-        return Refusal(Reason.MALFORMED, f"'vote' is {shown!r}; use yes/no, y/n, true/false, 1/0 or skip")
+    if (answer := words.exact.get(word)) is None:
+        if len(word) > limits.ID_BYTES:
+            return _too_long("vote", limits.ID_BYTES)
+        if (answer := words.letter_of(text := word.decode(errors="replace"))) is None:
+            return Refusal(Reason.MALFORMED, f"'vote' is {text[:40]!r}; use {words.listed} or skip")
     if len(item) > limits.ID_BYTES:
         return _too_long("item", limits.ID_BYTES)
     if len(request) > limits.ID_BYTES or len(voter) > limits.ID_BYTES:
@@ -243,10 +269,9 @@ def item_fields(item: Item, wanted: Wanted | None = None) -> list[str]:
     return fields
 
 
-def checked_vote(item: str, answer: object, request: str, voter: str) -> Vote:
-    """A vote as it is written to the stream. True and False, also NumPy's, and 1 and 0 spell themselves."""
-    word = "skip" if answer is None else str(answer)
-    parsed = parse_vote(_encoded(["item", item, "vote", word, "request", request, "voter", voter]))
+def checked_vote(item: str, answer: object, request: str, voter: str, words: Vocabulary = YES_OR_NO) -> Vote:
+    """A vote as it is written to the stream."""
+    parsed = parse_vote(_encoded(["item", item, "vote", spelled(answer), "request", request, "voter", voter]), words)
     if isinstance(parsed, Refusal):
         raise InvalidInput(f"the vote on {item[:40]!r} cannot be sent: {parsed.detail}.")
-    return item, WORDS[parsed[1]], request, voter
+    return item, words.words[parsed[1]], request, voter

@@ -15,7 +15,6 @@ The rules:
 A driver passes events in, meets `sample.need` after each, and stores `take_changes()`.
 """
 
-from copy import deepcopy
 from math import inf
 
 from streamest.inference.voters import Voters
@@ -27,7 +26,7 @@ from streamest.study.sample import Sample
 from streamest.study.setup import limits
 from streamest.study.setup.options import cap_problem, threshold_problem
 from streamest.study.setup.settings import Settings
-from streamest.study.state.ledger import Changes, CheckLedger, Ending, Ledger, SampleLedger
+from streamest.study.state.ledger import Changes, Ending, Ledger, SampleLedger
 
 POOL_CLOSED = Refusal(Reason.LATE, "the pool was closed before this item was written")
 ENROLLED = Refusal(Reason.DUPLICATE, "the item is enrolled already")
@@ -61,9 +60,10 @@ class Study:
     def _watch(self, changes: Changes, first: int) -> None:
         if changes.retired is not None:
             self.voters = Voters(_WATCHED_VOTERS)
+        choices = self.settings.choices
         for walk in changes.counted:
             if walk.voters and (walk.index - first < _WATCHED_ITEMS or walk.check or not walk.index % _THINNING):
-                self.voters.add(walk.ballot, walk.verdict)
+                self.voters.add(*walk.as_yes_or_no(choices))
 
     @property
     def has_changes(self) -> bool:
@@ -238,8 +238,7 @@ class Study:
             if checks := last.ledger.checks:
                 ledger.earlier_checks += checks.requested
                 ledger.earlier_verdicts += checks.verdicts
-                (forecaster := deepcopy(checks.forecaster)).next_window()
-                ledger.sample.checks = CheckLedger(forecaster, deepcopy(forecaster))
+                ledger.sample.checks = checks.for_next_window()
             self._changes.retired = last.ledger
         ledger.sample.pool.begun = True
         self.sample = Sample(self.settings, ledger, ledger.sample)

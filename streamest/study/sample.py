@@ -27,15 +27,15 @@ from streamest.inference.tally import Cell
 from streamest.rules.table import Rule
 from streamest.study.asking.presence import Starved, starving
 from streamest.study.asking.voters import asking_of
-from streamest.study.counting.count import Count
+from streamest.study.counting.counts import Counts
 from streamest.study.counting.deciding import growth_to_decide
 from streamest.study.drawing.feed import Need, feed_of
-from streamest.study.events import EXPIRED, SKIP, YES, Reason, Refusal, Vote
+from streamest.study.events import EXPIRED, NO, SKIP, Reason, Refusal, Vote
 from streamest.study.methods import longest_walk
 from streamest.study.setup.settings import Settings
 from streamest.study.state.ledger import Changes, Ending, Ledger, SampleLedger
 from streamest.study.state.phases import Phase, Progress
-from streamest.study.state.walks import Line, Step, Walk, stop_draw
+from streamest.study.state.walks import Line, Step, Walk, stop_draw, yes_after
 from streamest.study.targets import target_of
 
 # What a window shows of the bands counts this much in the next.
@@ -73,15 +73,15 @@ class Sample:
         settings: Settings,
         study: Ledger,
         ledger: SampleLedger,
-        count: Count | None = None,
+        count: Counts | None = None,
         walks: Iterable[Walk] = (),
         counted: Iterable[Walk] = (),
     ) -> None:
         """The `counted` walks are needed only where answers are reused."""
         self.settings, self.ledger, self._study = settings, ledger, study
-        self.count = count or Count(target_of(settings, []))
+        self.count = count or Counts(target_of(settings, []))
         self.phases, self.count.shown = self.count.phases, ledger.shown
-        self.count.target.census.sizes = ledger.sizes
+        self.count.target.recall(ledger.sizes, ())
         if settings.until_decided and ledger.threshold:
             self.count.games.deciding = ledger.threshold
         self.asking = asking_of(settings)(settings, study, ledger)
@@ -366,7 +366,7 @@ class Sample:
         self._reserved -= table.longest[walk.votes][walk.yes]
         walk.answers += answer
         votes = walk.votes = walk.votes + 1
-        yes = walk.yes = walk.yes + (answer == YES)
+        yes = walk.yes = walk.yes if answer == NO else yes_after(walk.yes, walk.answers)
         self._reserved += table.longest[votes][yes]
         self.ledger.votes += 1
         stop = table.stop[votes][yes]
@@ -422,7 +422,7 @@ class Sample:
         ledger.looked = ledger.counted
         ledger.precise = settings.half_width is not None and found.half_width <= settings.half_width
         if settings.until_decided and (line := self._study.threshold_of(settings)) and found.estimate is not None:
-            if decision_of(found.low, found.high, line) == "undecided":
+            if decision_of(found.low, found.high, line, settings.paired) == "undecided":
                 ledger.growth = min(growth_to_decide(self.count, found.estimate, line), _FAR)
             else:
                 ledger.cut = Ending.DECIDED

@@ -36,7 +36,8 @@ def sign_up(url, number):
 
 
 def annotate(http, task, choice):
-    result = [{"from_name": "verdict", "to_name": "text", "type": "choices", "value": {"choices": [choice]}}]
+    kind, value = ("rating", choice) if isinstance(choice, int) else ("choices", [choice])
+    result = [{"from_name": "verdict", "to_name": "text", "type": kind, "value": {kind: value}}]
     body = {"result": result} if choice else {"result": [], "was_cancelled": True}
     return http.post(f"/api/tasks/{task}/annotations/", json=body).raise_for_status().json()["id"]
 
@@ -95,8 +96,8 @@ class Studio:
             *more,
         ]
 
-    def bridge(self, key, *more):
-        command = self.command("--positive", "spam", "--poll", 0.1, *more)
+    def bridge(self, key, *more, positive=("--positive", "spam")):
+        command = self.command(*positive, "--poll", 0.1, *more)
         return self._processes.start(*STREAMEST, *command, env=os.environ | {"STREAMEST_API_KEY": key})
 
     def tasks(self):
@@ -233,6 +234,20 @@ def payloads_may_be_nested_and_a_refused_one_ends_unresolved(studio):
     assert set(studio.answers()) == {""}
 
 
+def classes_and_stars_are_votes(studio):
+    stars = '<View><Text name="text" value="$text"/><Rating name="verdict" toName="text" maxRating="3"/></View>'
+    for name, options, setup, answer, votes in (
+        ("classes", ("--labels", "fine,SPAM"), SETUP, "Spam", ["1"]),
+        ("stars", ("--scale", "1:3"), stars, 3, ["2"]),
+    ):
+        studio.study(name, ["a"], "--budget", 9, "--panel", 1, *options, label_config=setup)
+        bridge = studio.bridge(studio.legacy, positive=())
+        finish(studio, bridge, lambda task, answer=answer: answer)
+        assert studio.answers() == votes
+    studio.study("few-stars", ["a"], "--budget", 9, "--panel", 1, "--scale", "1:5", label_config=stars)
+    assert "the choices are ['1', '2', '3']" in run(*studio.command("--api-key", studio.legacy)).stderr
+
+
 def mistakes_are_named(studio):
     for more, cause in (
         ([], "STREAMEST_API_KEY"),
@@ -250,6 +265,7 @@ def test_the_bridge(processes, redis):
     studio = Studio(processes, redis)
     edits_repeats_deletions_and_settings_change_no_vote(studio)
     mistakes_are_named(studio)
+    classes_and_stars_are_votes(studio)
     a_skip_goes_to_somebody_else_under_every_setting(studio)
     payloads_may_be_nested_and_a_refused_one_ends_unresolved(studio)
     a_study_finishes_through_crashes(studio)

@@ -17,7 +17,7 @@ from grafana_foundation_sdk.cog.plugins import register_default_plugins
 from grafana_foundation_sdk.models import dashboard, timeseries
 
 from streamest.lab.live import answer_until_done
-from streamest.study.events import NO, YES, Item
+from streamest.study.events import Item
 from tests.support.grafana import BOARD, IDLE_SECONDS, PANELS, Prometheus, Scrapes
 from tests.support.live import FixedCrowd, add, background, create, eventually, status_when
 from tests.support.memory import Bench, noisy, queue
@@ -30,12 +30,13 @@ SHARES = [0.1] * 8 + [0.45]
 KINDS = {
     "crowd": ({"budget": 1500, "method": "walk", "half_width": 0.01}, 100),
     "panel": ({"budget": 600, "panel": 3, "threshold": 0.3}, 40),
-    "checks": ({"checks": 150}, 10),
+    "checks": ({"checks": 150, "scale": "1:3", "labels": ("no", "so-so", "yes")}, 10),
     "views": ({"checks": 60, "budget": 300, "panel": 1, "scored": True, "weighted": True}, 25),
     "standing": ({"checks": 150, "window": "1d", "threshold": 0.2}, 15),
     "observing": ({"observe": True, "overlap": 3, "panel": 3}, 150),
     "decided": ({"checks": 500, "threshold": 0.05, "until_decided": True}, 3),
 }
+OF_LABELS = {"Mean grade": "mean", "Classes": "classes", "Quality of the votes": "quality"}
 # Only a worker gives these.
 LIVE = ("Backlog", "Oldest open request", "Commit time", "Rejections a minute")
 
@@ -59,7 +60,7 @@ def _answer(bench, count, crowd):
     for _ in range(count):
         if bench.open_checks:
             request, item = bench.open_checks.popleft()
-            bench.verdict(item, YES if item.startswith("yes") else NO, request)
+            bench.verdict(item, bench.settings.choices.words.letter_of("yes" if item[0] == "y" else "no"), request)
         elif bench.open:
             request, item, *_ = bench.open.popleft()
             bench.vote(item, crowd(item), request)
@@ -132,6 +133,14 @@ def check_the_answers(show, draw, status, windows):
     assert varies(segments["fr: estimate"])
 
 
+def check_the_labels(draw, top):
+    mean, classes, quality = map(draw, OF_LABELS)
+    assert [bool(chart) for chart in (mean, classes, quality)] == [bool(getattr(top, f)) for f in OF_LABELS.values()]
+    assert not mean or ends_at(mean, top.mean)
+    assert [classes[f"{each.label}: lower"][-1][1] for each in top.classes] == [each.low for each in top.classes]
+    assert not quality or quality["recall: upper"][-1][1] == top.quality.recall.high
+
+
 def check_the_labeling(show, draw, status):
     kinds = {"votes"} if not status.check_budget else {"votes", "checks"} if status.budget else {"checks"}
     assert show("Share by") == status.target + ", by weight" * status.weighted
@@ -166,6 +175,7 @@ def test_every_panel_shows_what_each_kind_of_study_has_to_show(processes):
 
             print(name)
             check_the_answers(show, draw, status, windows)
+            check_the_labels(draw, status.headline)
             kinds = check_the_labeling(show, draw, status)
             assert show("Time left at this pace") == "Nobody is labeling"
             left = show("Time left at this pace", now=midway[0])
@@ -227,7 +237,7 @@ async def test_two_workers_give_each_figure_once(server, processes, tmp_path):
                 return await shown("Rejections a minute")()
 
             assert [*await eventually(rejections)] == ["malformed"]
-            for title in set(PANELS) - {"Segments that moved", "Warnings", "Finished windows"}:
+            for title in set(PANELS) - {"Segments that moved", "Warnings", "Finished windows", *OF_LABELS}:
                 assert all(isfinite(value) for rows in (await eventually(shown(title))).values() for _, value in rows)
             await shown("Finished windows", 4 * DAY)()
         text = httpx.get(workers[0].url + "/metrics", trust_env=False).content

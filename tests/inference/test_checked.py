@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamest.inference import forecaster
-from streamest.inference.checked import Checked, Label, Seen, chance_at, worth
+from streamest.inference.checked import NARROWEST, Checked, Label, Seen, chance_at, label_of, worth
 from streamest.inference.forecaster import Forecaster
+from streamest.inference.ratio import Ratio
 from streamest.inference.voters import Voters
 from tests.support.memory import gains_of
 
@@ -104,3 +105,33 @@ def test_a_flawless_voter_on_a_rare_class_is_not_marked():
         truth = chance.random() < 0.006
         found.add([*[(name, truth != (chance.random() < 0.1)) for name in "abc"], ("flawless", truth)], None)
     assert found.marks() == []
+
+
+@given(kind=kinds, spread=st.integers(1, NARROWEST), grades=st.lists(st.floats(0, 1), min_size=1, max_size=4))
+def test_a_graded_label_is_paid_fairly_too(kind, spread, grades):
+    """Exact. The mean payoff is 1 + λ(y − m), and no payoff ruins."""
+    labels, seen, shares = [label_of(grade) for grade in grades], Seen(True), np.linspace(0.001, 0.999, 9)
+    outcomes = [(*kind, label, spread, part) for label, part in ((Label.UNCHECKED, 0), *labels)]
+    seen.add((outcome, 5) for outcome in outcomes)
+    payoffs, chance = Checked.of(outcomes, seen.usual()), chance_at(kind[1])
+    for upper in (False, True):
+        bets = payoffs.tempered(shares, np.geomspace(1e-3, 1e3, 4)[:, None] + 0 * shares, upper)
+        gains = payoffs.gains(shares, bets, upper)
+        assert np.isfinite(gains).all()
+        mean = (1 - chance) * np.exp(gains[..., :1]) + chance * np.exp(gains[..., 1:])
+        apart = (1 - np.array(grades) if upper else np.array(grades)) - shares[:, None]
+        np.testing.assert_allclose(mean, 1 + bets[..., None] * apart, atol=1e-7)
+
+
+@given(hit=kinds, miss=kinds, positives=st.tuples(st.floats(0.01, 1), st.floats(0.01, 1)))
+def test_no_bet_on_a_ratio_gains_at_its_true_value(hit, miss, positives):
+    """Exact, for as many hits as misses, with these shares of yes among them."""
+    parts = [Checked.of([(*kind, label) for label in (0, Label.NO, Label.YES)], Seen().usual()) for kind in (hit, miss)]
+    checked = zip((chance_at(hit[1]), chance_at(miss[1])), positives, strict=True)
+    chances = np.ravel([(1 - chance, chance * (1 - yes), chance * yes) for chance, yes in checked]) / 2
+    for upper in (False, True):
+        truth = np.array([positives[upper] / sum(positives)])
+        gains = gains_of(Ratio(*parts), np.append(truth, truth / 2), np.full((1, 2), 0.5), upper)
+        at_the_truth, under_it = np.exp(gains[0]) @ chances
+        assert at_the_truth == pytest.approx(1, abs=1e-9)
+        assert under_it > 1

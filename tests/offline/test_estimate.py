@@ -5,8 +5,8 @@ import streamest
 from streamest.errors import InvalidInput
 from streamest.files.readers.vote_file import read_votes
 from streamest.offline import estimate as offline
+from streamest.offline.asked import Asked
 from streamest.offline.crowd import count_follows_answers, crowd_figures
-from streamest.offline.estimate import Asked
 from streamest.offline.panel import exact_interval
 from streamest.offline.tallied import Tallied
 from tests.support.memory import allowed_misses, codes

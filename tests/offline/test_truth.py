@@ -9,7 +9,8 @@ from streamest.files.options import VoteFileOptions
 from streamest.files.readers.true_labels import TruthOptions
 from streamest.files.readers.vote_file import read_votes
 from streamest.files.votes.recorded import Votes
-from streamest.offline.estimate import Asked, estimate
+from streamest.offline.asked import Asked
+from streamest.offline.estimate import estimate
 from streamest.offline.expert import expert_figures
 from streamest.offline.panel import exact_interval, finite_interval
 from tests.support.memory import Bench, allowed_misses, codes, noisy, queue

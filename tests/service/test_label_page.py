@@ -2,6 +2,7 @@
 
 import httpx
 import pytest
+from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.browser import browser
 from tests.support.processes import WorkerProcess, wait_for
@@ -25,7 +26,7 @@ def started(url, token=None, **options):
 
 
 def next_item(tab):
-    wait_for(lambda: tab.value("!document.querySelector('#yes').disabled"))
+    wait_for(lambda: tab.value("document.querySelector('#skip')?.disabled === false"))
     return tab.value("document.querySelector('#text').textContent")
 
 
@@ -93,3 +94,30 @@ def test_a_page_of_another_origin_cannot_post(redis, processes, tab):
     tab.open(f"{url}/label")
     tab.value(script % (url, "cors"))
     assert answers(redis, "votes") == [("0", "yes", "x")]
+
+
+def test_each_label_has_a_key_and_stays_text_in_pages_and_metrics(redis, processes, tab):
+    url, labels = WorkerProcess(processes, redis.url).url, ['<img src=x>"\\', "Fine", "s"]
+    http = started(url, checks=3, labels=labels, question="<b>Which?")
+    assert "use '<img" in http.post("s/verdicts", json={"item": "0", "vote": True}).json()["error"]
+    redis.client.xadd("streamest:{s}:verdicts", {"item": "0", "vote": "yes", "voter": "x"})
+    tab.open(f"{url}/label?study=s&expert&voter=dr")
+    tab.tap("form button")
+    for key in "132":
+        next_item(tab)
+        tab.shows("<b>Which?")
+        tab.press("y")
+        tab.press(key)
+    tab.shows("The study is done")
+    assert [vote for _, vote, _ in answers(redis, "verdicts")[1:]] == [labels[0], "s", "Fine"]
+    assert http.get("s").json()["rejected_by_reason"] == {"malformed": 1}
+    metrics = {
+        sample.labels["label"]: sample.value
+        for family in text_string_to_metric_families(httpx.get(f"{url}/metrics", trust_env=False).text)
+        for sample in family.samples
+        if family.name == "streamest_class_estimate_ratio"
+    }
+    assert metrics == pytest.approx(dict.fromkeys(labels, 1 / 3))
+    tab.open(f"{url}/")
+    tab.shows(f"Class {labels[0]}")
+    assert tab.value("document.querySelectorAll('img, b').length") == 0

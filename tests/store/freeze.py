@@ -30,8 +30,8 @@ STUDIES_TO_FREEZE = {
     "expert": {"checks": 120},
     "expert-scored": {"checks": 120, "scored": True, "weighted": True},
     "expert-narrowing": {"checks": 120, "half_width": 0.05},
+    "expert-graded": {"checks": 120, "scale": "1:3", "labels": ("false", "unsure", "true")},
 }
-WORDS = {True: "yes", False: "no"}
 
 
 def _items(count, segments, scored=False, weighted=False, **_):
@@ -49,10 +49,10 @@ async def _half_run(server, name, options):
     voters, expert, votes = Claims(stored, False), Claims(stored, False, EXPERT), 0
     while votes < 600:
         checks = await expert.claim("", 10, 0.01, 0) if "checks" in options else []
-        await expert.answer([(c.item, WORDS[c.item.startswith("yes")], c.request, "") for c in checks])
+        await expert.answer([(c.item, str(c.item.startswith("yes")), c.request, "") for c in checks])
         asked = await voters.claim("", 10, 0.01, 0.05)
         await voters.answer(
-            [(r.item, WORDS[fixed_vote(r.item, r.request)], r.request, f"voter-{len(r.voted) + 1}") for r in asked]
+            [(r.item, str(fixed_vote(r.item, r.request)), r.request, f"voter-{len(r.voted) + 1}") for r in asked]
         )
         votes += len(asked)
     await status_when(stored, lambda status: status.votes == votes and not status.backlog)

@@ -50,7 +50,7 @@ def later_release(monkeypatch):
         Crowd: {"stakes": stakes, "prior_items": 10},
         labeled: {"_FADING": 0.9},
         labeled.Labeled: {"stakes": stakes, "fineness": 0.8, "prior_items": 20},
-        expert: {"_SCORED_STAKES": stakes, "_UNKNOWN_CHANCE": 0.05},
+        expert: {"_LUMPY_STAKES": stakes, "_UNKNOWN_CHANCE": 0.05},
     }.items():
         for name, value in changes.items():
             monkeypatch.setattr(owner, name, value)

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamest.lab.memory import meet_needs
 from streamest.store import codec
-from streamest.study.counting.count import Count
+from streamest.study.counting.counts import Counts
 from streamest.study.drawing.deck import Kept
 from streamest.study.events import NO, YES, Command, Item
 from streamest.study.machine import Study, new_ledger
@@ -22,8 +22,8 @@ from tests.support.live import fixed_vote
 
 
 class Bench:
-    def __init__(self, **options):
-        self.settings = settings_from(Options(**options))
+    def __init__(self, paired=False, equal=0.0, **options):
+        self.settings = msgspec.structs.replace(settings_from(Options(**options), paired), equal=equal)
         self.study = Study(self.settings, new_ledger(self.settings))
         self.now, self.history = 1.0, History(self.settings)
         self.checks, self.open_checks = [], deque()
@@ -144,11 +144,14 @@ class Bench:
         walks = map(codec.decode_walk, codec.encode_each(list(old.line.walks)))
         counted = codec.decode_walks(codec.encode([walk for walk in self.counted if walk.index >= old.ledger.first]))
         tally = {
-            codec.decode_cell(codec.encode_cell(cell).encode()): n for cell, n in reversed(old.count.tally.items())
+            codec.decode_cell(codec.encode_cell(cell).encode()): n
+            for cell, n in reversed(old.count.whole_tally.items())
         }
-        games = {game: codec.decode_game(codec.encode_game(placed)) for game, placed in old.count.games.placed.items()}
+        games = {
+            game: codec.decode_game(codec.encode_game(placed)) for game, placed in old.count.stored_games().items()
+        }
         (target := target_of(old.settings, phases)).recall(ledger.sample.sizes, counted)
-        count = Count(target, tally, games)
+        count = Counts(target, tally, games)
         new = Sample(old.settings, ledger, ledger.sample, count, walks, counted)
         assert (new.committed, new.in_flight, new.refining) == (old.committed, old.in_flight, old.refining)
         assert new.count.figures() == old.count.figures()

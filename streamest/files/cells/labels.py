@@ -9,6 +9,7 @@ from enum import IntEnum
 from typing import Any
 
 from streamest.files.options import VoteFileOptions
+from streamest.study.setup.choices import Choices
 
 _YES, _NO = ("yes", "y", "true", "1"), ("no", "n", "false", "0")
 _MISSING = re.compile(r"|na|n/a|n\.a|#n/a|<na>|nan|nat|null|\\n|none|nil|undefined|missing|[-–—:?]+|#[a-z/0]+[?!]?")
@@ -71,6 +72,9 @@ def labels_of(text: str) -> list[str]:
 
 
 class Labels:
+    # What an answer should have been.
+    wanted = "yes or no"
+
     def __init__(
         self,
         positive: Collection[str] = (),
@@ -88,7 +92,13 @@ class Labels:
 
     @classmethod
     def of(cls, options: VoteFileOptions, aliases: dict[str, str] | None = None) -> "Labels":
+        if options.choices.several:
+            return NamedLabels(options.choices, options.skip)
         return cls(options.positive, aliases, options.negative, options.skip)
+
+    def number(self, label: str) -> int:
+        """Of a cell that is an answer: its place among the choices."""
+        return self.meaning(label) is Meaning.YES
 
     def _of_word(self, word: str) -> Meaning:
         if word in self._given:
@@ -133,3 +143,24 @@ class Labels:
             if unknown * 10 > len(cells):
                 return False
         return cast
+
+
+class NamedLabels(Labels):
+    """Only these labels are answers. Yes stands for those that count for the headline."""
+
+    def __init__(self, choices: Choices, skip: Collection[str] = ()) -> None:
+        super().__init__(skip=skip)
+        self._choices, self.wanted = choices, "one of " * (not choices.scale) + choices.words.listed
+
+    def _letter(self, label: str) -> str | None:
+        letters = map(self._choices.words.letter_of, (label, spelling(label), label.strip().removeprefix("'")))
+        return next((letter for letter in letters if letter and letter in self._choices.letters), None)
+
+    def number(self, label: str) -> int:
+        return self._choices.letters.find(self._letter(label) or "?")
+
+    def _of_cell(self, label: str) -> Meaning:
+        if spelling(label) not in self._given and (letter := self._letter(label)):
+            return Meaning(self._choices.is_yes(letter))
+        other = self._of_word(spelling(label))
+        return other if other > Meaning.YES else Meaning.UNKNOWN

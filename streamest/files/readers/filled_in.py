@@ -9,13 +9,14 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from streamest.errors import InvalidInput
-from streamest.files.cells.labels import Labels, Meaning, spelling
+from streamest.files.cells.labels import Labels, Meaning, NamedLabels, spelling
 from streamest.files.columns.by_name import choose, distinctly
 from streamest.files.options import FileOptions
 from streamest.files.readers.opening import Data, open_table
 from streamest.files.tables.table import Table
+from streamest.study.setup.choices import Choices
 
-_WORDS = {Meaning.YES: "yes", Meaning.NO: "no", Meaning.SKIPPED: "skip", Meaning.EMPTY: ""}
+_WORDS = {Meaning.SKIPPED: "skip", Meaning.EMPTY: ""}
 
 
 class SheetRow(Struct):
@@ -65,8 +66,10 @@ class Filled(NamedTuple):
     voter: str
 
 
-def _meaning(table: Table, options: SheetOptions, column: int) -> Callable[[int, str], str]:
-    labels = Labels(options.positive, skip=options.skip)
+def _meaning(table: Table, options: SheetOptions, column: int, choices: Choices) -> Callable[[int, str], str]:
+    if choices.several and options.positive:
+        raise InvalidInput(f"the study's answers are {choices.words.listed}; drop --positive.")
+    labels = NamedLabels(choices, options.skip) if choices.several else Labels(options.positive, skip=options.skip)
     # A vote cannot be taken back, and a misspelt --positive would make every one a no.
     noes = {spelling(text) for text in table.values(column) if labels.meaning(text) is Meaning.NO}
     if options.positive and len(noes) > 1 and not labels.look_like_votes(table.values(column)):
@@ -76,15 +79,14 @@ def _meaning(table: Table, options: SheetOptions, column: int) -> Callable[[int,
         )
 
     def word(line: int, text: str) -> str:
-        if (meaning := labels.meaning(text)) not in _WORDS:
-            cure = "mend the cell, or add --positive LABEL for each label that means yes. Nothing was sent."
-            table.fail_at(line, f"{text[:40]!r} is not yes, no or skip; {cure}")
-        return _WORDS[meaning]
+        if (meaning := labels.meaning(text)) is Meaning.UNKNOWN:
+            table.fail_at(line, f"{text[:40]!r} is not {labels.wanted}, or skip; mend the cell. Nothing was sent.")
+        return _WORDS[meaning] if meaning in _WORDS else choices.labels[labels.number(text)]
 
     return word
 
 
-def read_sheet(data: Data, study: str, options: SheetOptions) -> list[Filled]:
+def read_sheet(data: Data, study: str, options: SheetOptions, choices: Choices) -> list[Filled]:
     """All of it or nothing. A ticket that has several rows comes once."""
     with open_table(data, FileOptions(encoding=options.encoding), ("ticket", options.vote_column)) as table:
         key, voter = choose(table, "ticket", None, "ticket"), choose(table, "voter", None, "voter")
@@ -92,7 +94,7 @@ def read_sheet(data: Data, study: str, options: SheetOptions) -> list[Filled]:
         if key is None or vote is None:
             lacking = "ticket" if key is None else "vote"
             raise InvalidInput(f"{table.source.name} has no column {lacking!r}; give a file from 'streamest hand-out'.")
-        word, found = _meaning(table, options, vote), dict[str, Filled]()
+        word, found = _meaning(table, options, vote, choices), dict[str, Filled]()
         with closing(table.filled()) as rows:
             for line, row in rows:
                 own, name = row[key].strip().lower(), "" if voter is None else row[voter].strip().removeprefix("'")

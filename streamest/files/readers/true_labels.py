@@ -43,14 +43,14 @@ class TruthOptions:
 
 class Truth(NamedTuple):
     # None for an item that was skipped.
-    labels: dict[str, bool | None]
+    labels: dict[str, int | None]
     chances: dict[str, float]
     # How it was understood.
     notes: list[str]
     stopped: bool = False
 
 
-def _labels_in(table: Table, item: int, column: int, options: VoteFileOptions) -> dict[str, bool | None]:
+def _labels_in(table: Table, item: int, column: int, options: VoteFileOptions) -> dict[str, int | None]:
     texts: dict[str, dict[str, int]] = {}
     with closing(table.filled()) as rows:
         for line, row in rows:
@@ -58,18 +58,21 @@ def _labels_in(table: Table, item: int, column: int, options: VoteFileOptions) -
                 texts.setdefault(row[column], {}).setdefault(row[item].strip(), line)
     # --positive names the voters' labels. The truth may use those, or plain yes and no.
     labels = Labels.of(options)
-    if all(labels.meaning(text) is not Meaning.YES and Labels().meaning(text) is not Meaning.UNKNOWN for text in texts):
+    plain = (
+        labels.meaning(text) is not Meaning.YES and Labels().meaning(text) is not Meaning.UNKNOWN for text in texts
+    )
+    if not (several := options.choices.several) and all(plain):
         labels = Labels(skip=options.skip)
-    found: dict[str, bool] = {}
+    found: dict[str, int] = {}
     for text, items in texts.items():
         meaning = labels.meaning(text)
         for name, line in items.items() if meaning not in (Meaning.EMPTY, Meaning.SKIPPED) else ():
             if meaning is Meaning.UNKNOWN:
-                cure = "mend the cell, or add --positive LABEL for each label that means yes."
-                table.fail_at(line, f"{text[:40]!r} in {table.header[column]!r} is not yes or no; {cure}")
+                cure = "mend the cell" + ", or add --positive LABEL for each label that means yes" * (not several)
+                table.fail_at(line, f"{text[:40]!r} in {table.header[column]!r} is not {labels.wanted}; {cure}.")
             if not name:
                 table.fail_at(line, f"the true label has no item; fill in {table.header[item]!r}.")
-            if found.setdefault(name, meaning is Meaning.YES) != (meaning is Meaning.YES):
+            if found.setdefault(name, number := labels.number(text)) != number:
                 table.fail_at(line, f"item {name[:40]!r} has two different true labels; keep one.")
     if not found:
         raise InvalidInput(f"{table.source.name}: {table.header[column]!r} holds no true labels; check --truth-column.")
@@ -77,7 +80,7 @@ def _labels_in(table: Table, item: int, column: int, options: VoteFileOptions) -
     return {**dict.fromkeys(skipped), **found}
 
 
-def _chances_in(table: Table, item: int, column: int, labels: dict[str, bool | None]) -> dict[str, float]:
+def _chances_in(table: Table, item: int, column: int, labels: dict[str, int | None]) -> dict[str, float]:
     numbers, found, name = Numbers(table.values(column), table.decimal_mark), dict[str, float](), table.header[column]
     with closing(table.filled()) as rows:
         for line, row in rows:
@@ -105,7 +108,7 @@ def truth_in(table: Table, item: int, column: int, chance: int | None, options: 
 def read_truth(data: Data, truth: TruthOptions, options: VoteFileOptions) -> Truth:
     known = truth.truth_column, truth.chance_column, "truth", "gold"
     with open_table(data, options, known, spaces=True) as table:
-        if checks := checks_in(table):
+        if checks := checks_in(table, options.choices):
             return Truth(*checks)
         table, item = with_shared_item(table, options)
         chance = choose(table, "chance", truth.chance_column)

@@ -24,13 +24,13 @@ from streamest.files.votes.from_rows import votes_in
 from streamest.files.votes.recorded import Votes
 
 
-def _holds_scores(table: Table, place: int) -> bool:
+def _holds_scores(table: Table, place: int, labels: Labels) -> bool:
     values = table.values(place)
     try:
         numbers = set(map(Numbers(values, table.decimal_mark).read, values))
     except ValueError:
         return False
-    return bool(numbers - {None}) and not Labels().look_like_votes(values)
+    return bool(numbers - {None}) and not labels.look_like_votes(values)
 
 
 def _has_votes(table: Table, options: VoteFileOptions, taken: set[int | None]) -> bool:
@@ -40,16 +40,19 @@ def _has_votes(table: Table, options: VoteFileOptions, taken: set[int | None]) -
         layout = vote_layout(table, options, taken)
     except InvalidInput:
         others = set(range(len(table.header))) - taken
-        return any(Labels(options.positive).look_like_votes(table.values(place)) for place in others)
+        return any(Labels.of(options).look_like_votes(table.values(place)) for place in others)
     return all(layout.labels.look_like_votes(layout.table.values(place)) for place in layout.votes)
 
 
 def _lone_score(table: Table, options: VoteFileOptions, taken: set[int | None]) -> int | None:
     """The column that holds a model's scores in place of votes."""
     others = [place for place, name in enumerate(table.header) if name and place not in taken]
-    place = others[0] if len(others) == 1 and not options.positive else choose(table, "score", None, "score")
-    lone = place is not None and _holds_scores(table, place) and not _has_votes(table, options, taken | {place})
-    return place if lone else None
+    labels = Labels.of(options) if (several := options.choices.several) else Labels()
+    place = (
+        others[0] if len(others) == 1 and not (options.positive or several) else choose(table, "score", None, "score")
+    )
+    lone = place is not None and _holds_scores(table, place, labels)
+    return place if lone and not _has_votes(table, options, taken | {place}) else None
 
 
 def _with_truth(recorded: Votes, truth: Truth) -> Votes:
@@ -120,6 +123,7 @@ def read_votes(
             none, (notes, left_out) = np.empty(0, np.int32), table_notes(table)
             notes.insert(0, f"Read as a table without votes: item {table.header[item]!r}.")
             recorded = Votes([*found.by_item] if found else [], none, none > 0, [], none, left_out, notes)
+            recorded = replace(recorded, choices=options.choices)
         recorded = _with_marks(recorded, found) if found else recorded
         if truth_at is None:
             return recorded

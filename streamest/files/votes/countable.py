@@ -79,6 +79,10 @@ def check_labels(
     if not unknown:
         return []
     strays = [*dict.fromkeys(map(spelling, unknown))]
+    if options.choices.several:
+        line, place, text = first()
+        cure = "mend the cell, or add --skip LABEL for each that is no vote. Nothing is rounded."
+        table.fail_at(line, f"{text[:60]!r} in {table.header[place]!r} is not {labels.wanted}; {cure}")
     known = {labels.meaning(text) for text in cast} - {Meaning.UNKNOWN}
     numbers = all(re.fullmatch(r"-?\d+", word) for word in found)
     # Yes and no with a few other labels are no classes.

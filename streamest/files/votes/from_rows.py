@@ -165,7 +165,16 @@ def votes_in(
         names = [name for name, kept in zip(names, voted.tolist(), strict=True) if kept]
         item = (np.cumsum(voted, dtype=np.int32) - 1)[item]
     (counted, said), (notes, dropped) = summary(layout, +seen), table_notes(table)
-    notes = [_description(layout), *([] if found else said), *layout.notes, *notes, *_look_alikes(names)]
+    choices = options.choices
+    notes = [
+        _description(layout),
+        *([] if found or choices.several else said),
+        *layout.notes,
+        *notes,
+        *_look_alikes(names),
+    ]
     made = Votes(names, item, of_text[cell] == Meaning.YES, voters, voter, dropped | +left_out, notes, labels=counted)
-    made = replace(made, unanswered=unanswered)
+    made = replace(made, unanswered=unanswered, choices=choices)
+    if choices.several:
+        return replace(made, chosen=np.array([*map(layout.labels.number, texts)], np.int32)[cell])
     return replace(made, classes=found, cells=texts, cell=cell) if found else made

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from streamest.files.cells.labels import Labels, Meaning
 from streamest.files.votes.encoded import Codes
 from streamest.rules.bernstein import Floats
+from streamest.study.setup.choices import Choices, choices_of
 
 
 @dataclass(frozen=True)
@@ -24,8 +25,8 @@ class Votes:
     left_out: dict[str, int]
     # How the file was understood.
     notes: list[str]
-    # The true labels that are known, by item.
-    truth: dict[str, bool] = field(default_factory=dict)
+    # The true labels that are known, by item, as places among the choices.
+    truth: dict[str, int] = field(default_factory=dict)
     # As `items`. A missing score is NaN.
     scores: Floats | None = None
     weights: Floats | None = None
@@ -43,6 +44,32 @@ class Votes:
     chances: dict[str, float] = field(default_factory=dict)
     # Whether they come from a study that stopped once decided.
     labels_stopped: bool = False
+    # With several labels, each vote's place among them.
+    choices: Choices = field(default_factory=choices_of)
+    chosen: Codes | None = None
+
+    @property
+    def given(self) -> Codes:
+        """Each vote's place among the choices."""
+        return self.yes.astype(np.int32) if self.chosen is None else self.chosen
+
+    def true_values(self, question: int = 0) -> Floats:
+        """As `items`. NaN where there is no true label."""
+        values = np.array([*self.choices.questions[question].values, np.nan])
+        return values[self.true_places]
+
+    @property
+    def true_places(self) -> Codes:
+        """As `items`, and −1 where there is no true label."""
+        return np.array([self.truth.get(item, -1) for item in self.items], np.int32)
+
+    def as_yes_or_no(self, question: int = 0) -> "Votes":
+        """For a mean, yes is the upper half."""
+        if not self.choices.several:
+            return self
+        yes = np.array(self.choices.questions[question].values) > 0.5
+        truth: dict[str, int] = {item: bool(yes[label]) for item, label in self.truth.items()}
+        return replace(self, yes=yes[self.given], truth=truth, choices=choices_of(), chosen=None)
 
     @property
     def unanswered_share(self) -> float:
@@ -58,14 +85,14 @@ class Votes:
         meaning = Labels([label]).meaning
         return replace(self, yes=np.array([meaning(text) is Meaning.YES for text in self.cells])[self.cell])
 
-    def ballots(self) -> Callable[[int], list[tuple[str, bool]]]:
+    def ballots(self) -> Callable[[int], list[tuple[str, int]]]:
         """Gives an item's votes, in the file's order."""
-        order, ends = np.argsort(self.item, kind="stable"), np.cumsum(self.per_item()[0])
+        order, ends, given = np.argsort(self.item, kind="stable"), np.cumsum(self.per_item()[0]), self.given
 
-        def ballot(item: int) -> list[tuple[str, bool]]:
+        def ballot(item: int) -> list[tuple[str, int]]:
             rows = order[ends[item - 1] if item else 0 : ends[item]]
             return [
-                (self.voters[v], yes) for v, yes in zip(self.voter[rows].tolist(), self.yes[rows].tolist(), strict=True)
+                (self.voters[v], own) for v, own in zip(self.voter[rows].tolist(), given[rows].tolist(), strict=True)
             ]
 
         return ballot
@@ -82,7 +109,7 @@ class Votes:
     @property
     def true_share(self) -> float | None:
         """Among the items that have a true label."""
-        labels = np.array([self.truth.get(item, np.nan) for item in self.items], float)
+        labels = self.true_values()
         weights = ~np.isnan(labels) * (1.0 if self.weights is None else self.weights)
         return float(np.nan_to_num(labels) @ weights / weights.sum()) if weights.any() else None
 

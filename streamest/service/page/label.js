@@ -4,7 +4,8 @@ const HOLD_SECONDS = 60;
 const RENEW_MS = 15_000;
 // A tab that was left open lets go of its request after this long.
 const AWAY_MS = 300_000;
-const KEYS = { y: "yes", n: "no", s: "skip" };
+// For labels, in their order. S is for skip.
+const KEYS = "1234567890abcdefghijklmnopqrtu";
 const WAITING = {
   enrolling: "The study has not begun.",
   running: "Nothing for you just now. More may come as others answer.",
@@ -17,6 +18,8 @@ const query = new URLSearchParams(location.search);
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 // `session` is null while the form shows, and `current` while there is nothing to answer.
 let [session, current, activeAt] = [null, null, Date.now()];
+// The answer that each key gives.
+let keys = new Map();
 
 class Refused extends Error {}
 
@@ -57,7 +60,25 @@ function present(request, note) {
   element("text").textContent = request ? (request.payload ?? request.item) : note;
   element("text").className = request ? "" : "quiet";
   element("text").scrollTop = 0;
-  for (const answer of Object.values(KEYS)) element(answer).disabled = !request;
+  for (const button of element("answers").children) button.disabled = !request;
+}
+
+function offer({ labels, question }) {
+  element("question").textContent = query.get("question") ?? question ?? (labels ? "Which is this item?" : "Is this item positive?");
+  const digits = labels?.every((label) => /^\d$/.test(label));
+  const answers = labels?.map((label, place) => [digits ? label : KEYS[place], label]) ?? [["y", "yes"], ["n", "no"]];
+  const wanted = new Map([...answers, ["s", "skip"]]);
+  if (JSON.stringify([...wanted]) === JSON.stringify([...keys])) return;
+  keys = wanted;
+  element("answers").replaceChildren(...[...keys].map(([key, vote]) => {
+    const [button, own] = [document.createElement("button"), !labels || key === "s"];
+    Object.assign(button, { type: "button", className: key === "s" ? "" : "main", textContent: own ? vote[0].toUpperCase() + vote.slice(1) : vote });
+    if (own) button.id = vote;
+    if (key !== vote) button.append(" ", Object.assign(document.createElement("kbd"), { textContent: key.toUpperCase() }));
+    // The second half of a double click would answer an item unseen.
+    button.addEventListener("click", (event) => event.detail < 2 && answer(vote));
+    return button;
+  }));
 }
 
 function hold(own, request, seconds) {
@@ -74,6 +95,7 @@ async function next(own) {
     const reply = await insist(own, "claims", { voter: own.voter, expert: own.expert, hold: HOLD_SECONDS, wait });
     if (session !== own) return hold(own, reply?.requests[0], 0);
     complain((reply.warnings ?? []).map((warning) => warning.message).join(" "));
+    offer(reply);
     present(reply.requests[0], WAITING[reply.done ? "done" : (reply.idle ?? "running")]);
     if (current || reply.done) return;
   }
@@ -113,11 +135,9 @@ element("entry").addEventListener("submit", (event) => {
 });
 
 document.addEventListener("keydown", (event) => {
-  const vote = KEYS[event.key?.toLowerCase()];
+  const vote = keys.get(event.key?.toLowerCase());
   if (vote && !(event.repeat || event.ctrlKey || event.metaKey || event.altKey)) answer(vote);
 });
-// The second half of a double click would answer an item unseen.
-for (const vote of Object.values(KEYS)) element(vote).addEventListener("click", (event) => event.detail < 2 && answer(vote));
 for (const kind of ["keydown", "pointerdown", "pointermove", "scroll"]) addEventListener(kind, () => (activeAt = Date.now()), true);
 element("leave").addEventListener("click", () => leave());
 addEventListener("pagehide", () => leave());
@@ -133,4 +153,3 @@ element("study").value = query.get("study") ?? "";
 element("voter").value = query.get("voter") ?? localStorage.getItem("voter") ?? "";
 element("token").value = sessionStorage.getItem("token") ?? "";
 element("expert").checked = query.has("expert");
-element("question").textContent = query.get("question") ?? "Is this item positive?";

@@ -10,9 +10,30 @@ const unfolded = new Set();
 
 const count = (number) => number.toLocaleString("en-US");
 const percent = (share, digits = 2) => (share === null ? "–" : `${(100 * share).toFixed(digits)}%`);
-const range = (figures) => `${percent(figures.low)} to ${percent(figures.high)}`;
+const signed = (number) => `${number > 0 ? "+" : ""}${number.toFixed(2)}`;
 const moment = (seconds, length) =>
   new Date(seconds * 1000).toISOString().replace("T", " ").slice(0, length % 86400 ? (length % 60 ? 19 : 16) : 10);
+
+// How a figure from 0 to 1 is shown: as a share, as a grade on its scale, or as a difference.
+function unitsOf({ scale, positive = [], paired }) {
+  const graded = Boolean(scale && !positive.length);
+  const [bottom, top] = graded ? scale : [0, 100];
+  const [least, most] = paired ? [bottom - top, top - bottom] : [bottom, top];
+  const value = (place) => least + (most - least) * place;
+  const sign = graded ? "" : paired ? " points" : "%";
+  const text = (place) => (place === null ? "–" : (paired ? signed(value(place)) : value(place).toFixed(2)) + sign);
+  return {
+    graded,
+    noun: paired ? "difference" : graded ? "mean" : "share",
+    value,
+    place: (number) => (number - least) / (most - least),
+    text,
+    range: (figure) => `${text(figure.low)} to ${text(figure.high)}`,
+    tick: (number) => +number.toFixed(8) + (paired ? "" : sign),
+    change: (change) => signed((most - least) * change),
+  };
+}
+const SHARE = unitsOf({});
 
 function html(tag, className, ...children) {
   const element = document.createElement(tag);
@@ -40,16 +61,17 @@ function ticks(low, high, most = 5) {
 const chartWidth = () => Math.min(CHART_WIDTH, document.getElementById("studies").clientWidth - 42);
 
 // Axes for x in [left, right] and a share in [low, high]. `draw` gets the two scales. `intervals` are [x, low, high].
-function chart(label, [left, right], [low, high], xTicks, intervals, draw) {
+function chart(label, units, [left, right], [low, high], xTicks, intervals, draw) {
   const [width, height, margin] = [chartWidth(), 250, { left: 50, right: 30, top: 10, bottom: 24 }];
   const x = (value) => margin.left + ((value - left) / (right - left)) * (width - margin.left - margin.right);
   const within = (share) => (Math.min(Math.max(share, low), high) - low) / (high - low);
   const y = (share) => height - margin.bottom - within(share) * (height - margin.top - margin.bottom);
   const picture = svg("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": label });
-  for (const tick of ticks(low, high)) {
+  for (const mark of ticks(units.value(low), units.value(high))) {
+    const tick = units.place(mark);
     picture.append(
       svg("line", { class: "grid", x1: x(left), x2: x(right), y1: y(tick), y2: y(tick) }),
-      svg("text", { x: margin.left - 6, y: y(tick) + 4, "text-anchor": "end" }, `${+(100 * tick).toPrecision(4)}%`),
+      svg("text", { x: margin.left - 6, y: y(tick) + 4, "text-anchor": "end" }, units.tick(mark)),
     );
   }
   for (const [value, text] of xTicks) picture.append(svg("text", { x: x(value), y: height - 6, "text-anchor": "middle" }, text));
@@ -73,7 +95,7 @@ function traceChart(status, trace) {
   const shares = [Math.max(0, Math.min(status.low, line) - reach), Math.min(1, Math.max(status.high, line) + reach)];
   const whole = status.state === "done" || status.observe ? answers : status.budget + status.check_budget;
   const votes = [0, Math.max(whole, 5)];
-  return chart("Estimate and interval against votes", votes, shares, ticks(...votes, chartWidth() < 450 ? 3 : 5).map((tick) => [tick, count(tick)]), points.map(([at, , ...ends]) => [at, ...ends]), (x, y) => {
+  return chart("Estimate and interval against votes", unitsOf(status), votes, shares, ticks(...votes, chartWidth() < 450 ? 3 : 5).map((tick) => [tick, count(tick)]), points.map(([at, , ...ends]) => [at, ...ends]), (x, y) => {
     const path = (column, rows) => rows.map((row) => `${x(row[0])},${y(row[column])}`).join(" ");
     return [
       svg("polygon", { class: "band", points: `${path(3, points)} ${path(2, points.toReversed())}` }),
@@ -86,7 +108,7 @@ function traceChart(status, trace) {
   });
 }
 
-function windowChart(windows, length, threshold) {
+function windowChart(windows, length, threshold, units) {
   const known = windows.filter((window) => window.estimate !== null);
   if (!known.length) return null;
   const times = [windows[0].start, windows.at(-1).end];
@@ -94,7 +116,7 @@ function windowChart(windows, length, threshold) {
   const top = Math.min(1, 1.15 * Math.max(typical, Math.min(known.at(-1).high, 3 * typical), threshold ?? 0, 1e-4, ...known.map((window) => window.estimate)));
   const middle = (window) => (window.start + window.end) / 2;
   const labels = [windows[0], windows.at(-1)].map((window) => [middle(window), moment(window.start, length).slice(length < 3600 ? 11 : 5)]);
-  return chart("Estimate and interval of each window", times, [0, top], labels, known.map((window) => [middle(window), window.low, window.high]), (x, y) => [
+  return chart("Estimate and interval of each window", units, times, [0, top], labels, known.map((window) => [middle(window), window.low, window.high]), (x, y) => [
     ...known.flatMap((window) => {
       const width = Math.min(0.7 * (x(window.end) - x(window.start)), 28);
       return [
@@ -162,16 +184,17 @@ function bands(status) {
 }
 
 function windowHistory(status, windows) {
+  const units = unitsOf(status);
   const rows = windows.slice(-SHOWN_WINDOWS).toReversed().map((window) => [
     moment(window.start, status.window_seconds) + (["behind", "skipped"].includes(window.stop_reason) ? ` (${ENDINGS[window.stop_reason]})` : ""),
-    percent(window.estimate),
-    range(window),
+    units.text(window.estimate),
+    units.range(window),
     ...(status.decision ? [window.decision ?? "–"] : []),
   ]);
   return html(
     "div",
     "columns",
-    html("div", "", html("h3", "", `Finished windows (${windows.length})`), windowChart(windows, status.window_seconds, status.threshold)),
+    html("div", "", html("h3", "", `Finished windows (${windows.length})`), windowChart(windows, status.window_seconds, status.threshold, units)),
     html("div", "", html("h3", "", "The latest"), table(["Start (UTC)", "Estimate", "Interval", ...(status.decision ? ["Decision"] : [])], rows)),
   );
 }
@@ -183,23 +206,40 @@ function labelLinks(status) {
 
 function headline(status, figure, when = "") {
   if (figure.estimate === null) return html("p", "quiet", "No estimate yet.");
-  const words = `is the share of ${status.share_of}${when}; ${range(figure)} with ${+(100 * status.confidence).toPrecision(6)}% confidence`;
-  return html("p", "", html("span", "estimate", percent(figure.estimate)), words);
+  const units = unitsOf(status);
+  const words = `is ${status.about}${when}; ${units.range(figure)} with ${+(100 * status.confidence).toPrecision(6)}% confidence`;
+  return html("p", "", html("span", "estimate", units.text(figure.estimate)), words);
+}
+
+// Classes, a mean that is not the headline, the sides of a comparison, and the votes' quality.
+function beside(status, own) {
+  if (own.estimate === null) return null;
+  const grade = unitsOf({ scale: [0, 1] });
+  const side = status.scale && !status.positive.length ? grade : SHARE;
+  const rows = [
+    ["A", own.a, side],
+    ["B", own.b, side],
+    ...own.classes.map((each) => [`${status.scale ? "Grade" : "Class"} ${each.label}`, each, SHARE]),
+    ["Mean grade", status.positive.length && !status.paired && own.mean, grade],
+    ...Object.entries(own.quality ?? {}).map(([name, figure]) => [`${name[0].toUpperCase()}${name.slice(1)} of a vote`, figure, SHARE]),
+  ].filter(([, figure]) => figure).map(([name, figure, units]) => [name, units.text(figure.estimate), units.range(figure)]);
+  return rows.length && html("div", "", html("h3", "", "Other figures (each interval holds by itself, not jointly)"), table(["Figure", "Estimate", "Interval"], rows));
 }
 
 function finishedWindows(status, windows) {
   const { trend, last_window: last } = status;
-  const signed = (change) => `${change > 0 ? "+" : ""}${(100 * change).toFixed(2)}`;
-  const sides = { above: "Above", below: "Below", undecided: "Undecided: the share may be on either side of" };
+  const units = unitsOf(status);
+  const sides = { above: "Above", below: "Below", undecided: `Undecided: the ${units.noun} may be on either side of` };
   const moved = { above: ", up", below: ", down", undecided: "" };
-  const change = ({ change }) => (change ? `${signed(change.estimate)} (${signed(change.low)} to ${signed(change.high)})${moved[change.decision]}` : "–");
-  const segments = trend.segments.map((part) => [part.segment, percent(part.estimate), range(part), part.decision, change(part)].filter((cell) => cell));
-  const header = ["Segment", "Together", "Interval", ...(status.decision ? ["Decision"] : []), "Latest less the others, in points"];
+  const change = ({ change }) => (change ? `${units.change(change.estimate)} (${units.change(change.low)} to ${units.change(change.high)})${moved[change.decision]}` : "–");
+  const segments = trend.segments.map((part) => [part.segment, units.text(part.estimate), units.range(part), part.decision, change(part)].filter((cell) => cell));
+  const header = ["Segment", "Together", "Interval", ...(status.decision ? ["Decision"] : []), `Latest less the others${units.graded ? "" : ", in points"}`];
   return [
-    last?.decision && html("p", `decision ${last.decision}`, `${sides[last.decision]} the threshold of ${+(100 * status.threshold).toPrecision(6)}%.`),
+    last?.decision && html("p", `decision ${last.decision}`, `${sides[last.decision]} the threshold of ${units.tick(units.value(status.threshold))}.`),
     last && headline(status, last, `, in the window of ${moment(last.start, status.window_seconds)} UTC`),
     ...(trend.windows > 1 ? [html("p", "", trend.change_text), html("p", "", trend.together_text)] : []),
     ...warnings(status),
+    last && beside(status, last),
     windows.length && windowHistory(status, windows),
     trend.windows > 1 && segments.length && html("div", "", html("h3", "", `Segments over those ${trend.windows} windows`), table(header, segments)),
   ];
@@ -209,10 +249,11 @@ const warnings = (status) => status.warnings.map((warning) => html("p", "warning
 
 function card(status, history) {
   const ending = status.stop_reason ? ENDINGS[status.stop_reason] : "";
+  const units = unitsOf(status);
   const standing = status.window_start !== null;
   const window = standing && `Window of ${moment(status.window_start, status.window_seconds)} UTC, ${ending ? `finished: ${ending}` : "being labeled"}`;
-  const segments = status.segments.map((part) => [part.segment, percent(part.estimate), range(part), count(part.items_counted), part.decision].filter((cell) => cell));
-  const soFar = status.estimate === null ? "No estimate yet." : `So far ${percent(status.estimate)} (${range(status)}). ${status.decision_text}`;
+  const segments = status.segments.map((part) => [part.segment, units.text(part.estimate), units.range(part), count(part.items_counted), part.decision].filter((cell) => cell));
+  const soFar = status.estimate === null ? "No estimate yet." : `So far ${units.text(status.estimate)} (${units.range(status)}). ${status.decision_text}`;
   const lead = status.trend
     ? [...finishedWindows(status, history.windows), html("h2", "later", window), !ending && html("p", "quiet", soFar)]
     : [window && html("p", "quiet", window), status.decision && html("p", `decision ${status.decision}`, status.decision_text), headline(status, status), ...warnings(status)];
@@ -220,9 +261,11 @@ function card(status, history) {
     "section",
     "",
     html("div", "title", html("h2", "", status.study), html("span", "quiet", status.state + (ending && !standing ? `: ${ending}` : "")), status.state !== "done" && labelLinks(status)),
+    status.question && html("p", "quiet", status.question),
     ...lead,
     ...status.hints.map((hint) => html("p", "quiet", hint)),
     html("div", "columns", html("div", "", html("h3", "", `Estimate and interval by ${status.check_budget ? "answers, checks included" : "votes spent"}`), traceChart(status, history.trace)), spending(status)),
+    !status.trend && beside(status, status),
     segments.length && html("div", "", html("h3", "", "Segments (each interval holds by itself, not jointly)"), table(["Segment", "Estimate", "Interval", status.weighted || status.finite ? "Draws" : "Items", ...(status.decision ? ["Decision"] : [])], segments)),
     status.bands.length && bands(status),
   );

@@ -15,7 +15,7 @@ from streamest.store.earlier import aimed_bets, fixed_bets
 from streamest.store.earlier.estimates import estimates
 from streamest.study.asking.presence import Heard
 from streamest.study.counting.census import WHOLE
-from streamest.study.counting.count import Count
+from streamest.study.counting.counts import Counts
 from streamest.study.counting.figures import Shown
 from streamest.study.counting.games import INHERITED
 from streamest.study.state.ledger import SampleLedger
@@ -58,7 +58,7 @@ def _without_group(cell: Cell, target: str) -> Cell:
 
 def converted(
     version: int, target: Target, tally: dict[Cell, int], counts: SampleLedger, ledger: bytes, phases: list[bytes]
-) -> Count:
+) -> Counts:
     """Also brings `counts` and the target's phases up to date."""
     settings, old = target.settings, msgspec.json.decode(ledger, type=_Ledger)
     counts.heard = _heard(old, bool(settings.checks))
@@ -77,4 +77,4 @@ def converted(
         placed = aimed_bets.placed(target, tally, games)
     counts.shown = Shown(walked(tally), estimates(target, tally, games)) if tally else None
     tally = {_without_group(cell, settings.target): items for cell, items in tally.items()}
-    return Count(target, tally, placed | ({INHERITED: placed[WHOLE]} if placed else {}))
+    return Counts(target, tally, placed | ({INHERITED: placed[WHOLE]} if placed else {}))

@@ -16,7 +16,6 @@ The desk's rules:
 """
 
 from collections import OrderedDict, deque
-from copy import deepcopy
 from math import ceil, inf
 
 from streamest.inference.checked import chance_at, chance_level, doubt, forecast_level
@@ -24,7 +23,7 @@ from streamest.inference.tally import Tally
 from streamest.study.asking.ahead import labels_ahead
 from streamest.study.asking.voters import ANSWERED, CLOSED, UNKNOWN_REQUEST
 from streamest.study.drawing.order import order_of
-from streamest.study.events import EXPIRED, SKIP, Reason, Refusal, Vote
+from streamest.study.events import EXPIRED, MISSED, Reason, Refusal, Vote
 from streamest.study.setup.settings import Settings
 from streamest.study.state.ledger import Changes, CheckLedger, Ledger, SampleLedger
 from streamest.study.state.phases import Phase
@@ -69,6 +68,10 @@ class Desk:
             return False
         walk.again = self._first.setdefault(walk.item, walk) is not walk
         return walk.again
+
+    def spares(self, walk: Walk) -> bool:
+        """Whether it gets no votes, though its item has had none."""
+        return False
 
     def _voted(self, walk: Walk) -> Walk:
         return self._first[walk.item] if self._first else walk
@@ -187,7 +190,8 @@ class ExpertDesk(Desk):
             return True
         if self._ledger.counted < checks.seen:
             return False
-        checks.for_chances, checks.round_ends = deepcopy(checks.forecaster), ceil(_ROUND_GROWTH * checks.requested)
+        checks.begin_round()
+        checks.round_ends = ceil(_ROUND_GROWTH * checks.requested)
         # The new forecasts have doubts of another size. Chances that dip below the bets would cost much wealth.
         checks.doubt, checks.weight = checks.next_doubt, min(checks.weight, _MEMORY / 10)
         return True
@@ -195,23 +199,36 @@ class ExpertDesk(Desk):
     def _to_come(self, walk: Walk) -> float:
         """The items that the checks left must last for, this one included."""
         checks, aim, pool = self._checks, self._phases[walk.phase].aim, self._ledger.pool
-        to_come = aim.to_come(checks.votes, checks.seen, checks.cost)
+        to_come = aim.to_come(checks.votes, checks.seen, checks.cost * self._settings.different)
         if pool.closed:
             return min(to_come, self._draws(pool) - checks.seen)
         # Nobody knows how much more there will be, so the checks last for the pool, or for half as many again.
         soon = max(pool.size - checks.seen, checks.seen / 2, 2 * self._left)
         return min(to_come, soon) if aim.open_ended else to_come
 
+    def _doubt(self, walk: Walk) -> float:
+        return doubt(self._checks.for_chances.forecast(self._voted(walk).ballot, walk.band))
+
+    def _forecast(self, walk: Walk, check: Check, learns: bool) -> tuple[float, float]:
+        """Writes it into the check. Returns its doubt, and the verdicts that have been counted."""
+        checks, ballot = self._checks, self._voted(walk).ballot
+        forecaster, calibration, verdict = checks.forecaster, checks.calibration, walk.verdict
+        forecast = forecaster.learn(ballot, verdict, walk.band) if learns else forecaster.forecast(ballot, walk.band)
+        check.forecast = forecast_level(calibration.adjusted(forecast))
+        if verdict is not None:
+            calibration.learn(forecast, verdict)
+        return doubt(forecast), sum(calibration.verdicts)
+
     def _chance(self, walk: Walk) -> int:
         checks, phase = self._checks, self._phases[walk.phase]
         known, memory = walk.item in self._asked, _MEMORY * phase.sparseness
-        own = 0.0 if known else doubt(checks.for_chances.forecast(self._voted(walk).ballot, walk.band))
-        if not checks.seen:
+        own = 0.0 if known else self._doubt(walk)
+        if not checks.doubt:
             checks.cost, checks.doubt, checks.next_doubt = phase.cost, own, own
         elif walk.band and walk.phase != checks.phase:
             # Other bands get votes now.
             checks.cost, checks.weight, checks.phase = phase.cost, memory / 10, walk.phase
-        to_come = self._to_come(walk)
+        to_come = self._to_come(walk) * self._settings.different
         unasked = self._ledger.pool.size - len(self._asked) if self._ledger.sizes else inf
         sure = known or min(to_come, unasked) <= self._left or phase.checks_all
         chance = 1.0 if sure else self._left / to_come * own / max(checks.doubt, 1e-9)
@@ -260,29 +277,24 @@ class ExpertDesk(Desk):
             self.send(changes, now)
         if walk.check is None or walk.check.is_open:
             return False
-        checks, ballot = self._checks, self._voted(walk).ballot
-        self._uncounted -= walk.check.was_sent
-        if walk.again and not walk.check.answers:
-            # Its item has been learned from.
-            forecast = checks.forecaster.forecast(ballot, walk.band)
-            if walk.check.chance == 0:
-                walk.recalled = self._asked[walk.item].answers[-1]
-        else:
-            forecast = checks.forecaster.learn(ballot, walk.verdict, walk.band)
-        walk.check.forecast = forecast_level(checks.calibration.adjusted(forecast))
-        if walk.verdict is not None:
-            checks.calibration.learn(forecast, walk.verdict)
+        checks, check = self._checks, walk.check
+        self._uncounted -= check.was_sent
+        learned_before = walk.again and not check.answers
+        if learned_before and check.chance == 0:
+            walk.recalled = self._asked[walk.item].answers[-1]
+        check.first = self._voted(walk).answers.lstrip(MISSED)[:1]
+        own, verdicts = self._forecast(walk, check, not learned_before)
         # By what is counted, as what has been sent depends on the expert's speed.
-        recent = _RECENT_CHECKS * (self._ledger.counted + 2) / (sum(checks.calibration.verdicts) + 1)
-        checks.next_doubt += ((0.0 if walk.recalled else doubt(forecast)) - checks.next_doubt) / recent
+        recent = _RECENT_CHECKS * (self._ledger.counted + 2) / (verdicts + 1)
+        checks.next_doubt += ((0.0 if walk.recalled else own) - checks.next_doubt) / recent
         return True
 
     def _close(self, walk: Walk, check: Check, answer: str, changes: Changes) -> None:
         del self.open[walk.item]
         check.is_open, check.answers = False, check.answers + answer
         changes.walks[walk.index] = walk
-        self._checks.missed += answer in (SKIP, EXPIRED)
-        self._checks.verdicts += answer not in (SKIP, EXPIRED)
+        self._checks.missed += answer in MISSED
+        self._checks.verdicts += answer not in MISSED
 
     def verdict(self, verdict: Vote, walk: Walk | None, changes: Changes) -> Refusal | None:
         _, answer, request, voter = verdict

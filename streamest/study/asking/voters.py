@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 from math import inf
 
 from streamest.study.asking.presence import Heard, hear
-from streamest.study.events import EXPIRED, NO, SKIP, YES, Reason, Refusal, Vote
+from streamest.study.events import EXPIRED, SKIP, Reason, Refusal, Vote
 from streamest.study.setup.settings import Settings
 from streamest.study.state.ledger import Changes, Ledger, SampleLedger
 from streamest.study.state.walks import Step, Walk, parse_request
@@ -60,7 +60,7 @@ class Asking:
             return _NOT_OPEN if walk.step < Step.FINISHED else ENDED
         index, number = parse_request(request) or (-1, 0)
         if walk is not None and walk.index == index and 0 < number <= len(walk.answers):
-            return ANSWERED if walk.answers[number - 1] in (YES, NO, SKIP) else CLOSED
+            return ANSWERED if walk.answers[number - 1] != EXPIRED else CLOSED
         if 0 <= index < ledger.first:
             return CLOSED
         if (walk is None or walk.again) and 0 <= index < ledger.first + ledger.counted:

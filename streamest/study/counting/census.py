@@ -21,7 +21,7 @@ _ROUNDING = 1e-9
 
 class Census:
     def __init__(self, steps_per_item: int = 0) -> None:
-        """Where all items weigh alike, a share moves in steps: one for an item, or two if it can be a tie."""
+        """Where all items weigh alike, a share moves in steps: one for an item, or more with ties or grades."""
         # Each segment's share of the queue, if the whole queue was kept.
         self.sizes: dict[int, float] = {}
         self._steps_per_item, self._step = steps_per_item, 0.0

@@ -5,7 +5,7 @@ phase that admitted its items, so its bets are predictable: no item has a say in
 """
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from math import isclose, nextafter
 
 import numpy as np
@@ -14,7 +14,7 @@ from streamest.inference.game import Bounds
 from streamest.inference.pace import stretch_length, until_narrow
 from streamest.inference.tally import Cell, Mean, Tally, mean, split, walked
 from streamest.study.counting.census import WHOLE
-from streamest.study.counting.figures import HOPELESS, Doubt, Figures, Shown, reconciled
+from streamest.study.counting.figures import HOPELESS, NOTHING, Doubt, Figures, Shown, reconciled
 from streamest.study.counting.games import Games, Placed, Stretch
 from streamest.study.drawing.deck import kind_of
 from streamest.study.state.walks import Walk
@@ -22,7 +22,6 @@ from streamest.study.targets.target import Target
 
 # A new phase begins a new leg if the last one had at most this share left, and this many times as much is to come now.
 _NEARLY_OVER, _PUT_OFF = 0.05, 4.0
-_NOTHING = Figures(None, 0.0, 1.0, None)
 
 
 class Count:
@@ -33,7 +32,7 @@ class Count:
         self.target, self.settings, self.phases = target, target.settings, target.phases
         self._tally: dict[Cell, int] = {}
         self._changed: set[Cell] = set()
-        self._stretches: list[Stretch] = []
+        self.stretches: list[Stretch] = []
         # Items that the last stretch can still take.
         self.room = 0
         # These five leave out the last stretch. The first two are by phase.
@@ -47,18 +46,18 @@ class Count:
         self._passed: list[str] = []
         for cell, items in sorted((tally or {}).items(), key=lambda entry: entry[0].stretch):
             self.add(cell, items)
-        self.games = Games(target, self._stretches, games or {})
-        if any(not 0 < placed.stretch <= len(self._stretches) for placed in self.games.placed.values()):
-            raise ValueError("a game is ahead of the tally")
+        self.games = Games(target, self.stretches, games or {}, target.question)
+        # Those of the other questions, if this is the headline's.
+        self.others: Sequence[Count] = ()
 
     def _last(self) -> dict[Cell, int]:
         """The cells of the last stretch."""
         letters, self._passed = Counter("".join(self._passed)), []
         for letter, items in letters.items():
-            cell = self.target.passed(self._stretches[-1].phase, *kind_of(letter), len(self._stretches))
-            self._tally[cell] = self._stretches[-1].cells[cell] = self._tally.get(cell, 0) + items
+            cell = self.target.passed(self.stretches[-1].phase, *kind_of(letter), len(self.stretches))
+            self._tally[cell] = self.stretches[-1].cells[cell] = self._tally.get(cell, 0) + items
             self._changed.add(cell)
-        return self._stretches[-1].cells if self._stretches else {}
+        return self.stretches[-1].cells if self.stretches else {}
 
     @property
     def tally(self) -> dict[Cell, int]:
@@ -76,9 +75,9 @@ class Count:
     def _weigh(self, found: dict[Cell, float]) -> dict[Cell, float]:
         """Adds the last stretch."""
         if cells := self._last():
-            last, unlabeled = self._stretches[-1], self.target.split(WHOLE, len(self._stretches)).unlabeled
+            last, unlabeled = self.stretches[-1], self.target.split(WHOLE, len(self.stretches)).unlabeled
             # An item tells of the unlabeled part only, and so the more of the whole the smaller that is.
-            precision = self.target.precision([each.cells for each in self._stretches]) / unlabeled
+            precision = self.target.precision([each.cells for each in self.stretches]) / unlabeled
             last.precision, last.weight = precision, 0.0
             for cell, count in sorted(cells.items()):
                 if self.target.outcome(cell) is not None:
@@ -95,7 +94,7 @@ class Count:
     def by_precision(self) -> list[tuple[float, Tally]]:
         """Each stretch's cells, after what one of its items weighs."""
         self._weigh({})
-        return [(stretch.precision, stretch.cells) for stretch in self._stretches]
+        return [(stretch.precision, stretch.cells) for stretch in self.stretches]
 
     def take_changed(self) -> dict[Cell, int]:
         """The cells that walks have added to since the last call."""
@@ -104,27 +103,30 @@ class Count:
 
     def stretch_for(self, phase: int) -> int:
         """The stretch of the next item, which this phase admitted."""
-        if self.room <= 0 or phase != self._stretches[-1].phase:
+        if self.room <= 0 or phase != self.stretches[-1].phase:
             self._open(phase)
-        return len(self._stretches)
+        return len(self.stretches)
 
     def add(self, cell: Cell, items: int = 1) -> None:
-        if cell.stretch != len(self._stretches):
+        if cell.stretch != len(self.stretches):
             self._open(cell.phase)
-        cells = self._stretches[-1].cells
+        cells = self.stretches[-1].cells
         self._tally[cell] = cells[cell] = cells.get(cell, 0) + items
         self.room -= items
 
     def take(self, walk: Walk) -> Cell:
         """As `add` would, without its calls: this runs for every item."""
         stretch = self.stretch_for(walk.phase)
+        # First, as what stays written on the walk is the headline's.
+        for other in self.others:
+            other.take(walk)
         if walk.share:
             walk.stretch = stretch
             walk.settled = self.target.credits_labels and self.target.census.settles(walk.item, stretch)
         cell = self.target.cell(walk, stretch)
         if walk.share:
             self.target.note(walk, cell)
-        cells = self._stretches[-1].cells
+        cells = self.stretches[-1].cells
         self._tally[cell] = cells[cell] = cells.get(cell, 0) + 1
         self._changed.add(cell)
         self.room -= 1
@@ -143,33 +145,33 @@ class Count:
         counted = self._items.total()
         to_come = max(self._to_come(phase, counted), 1.0)
         before_leg = self._before_leg(phase, counted, to_come)
-        self._stretches.append(Stretch(phase, counted, to_come, before_leg))
+        self.stretches.append(Stretch(phase, counted, to_come, before_leg))
         self.room = stretch_length(counted - before_leg, to_come, self.target.fineness, self.settings.until_decided)
 
     def _before_leg(self, phase: int, counted: int, to_come: float) -> int:
-        if not self._stretches:
+        if not self.stretches:
             return 0
-        last = self._stretches[-1]
+        last = self.stretches[-1]
         left = last.counted + last.to_come - counted
         was_over = left < _NEARLY_OVER * (counted - last.before_leg)
         return counted if phase != last.phase and was_over and to_come > _PUT_OFF * max(left, 1.0) else last.before_leg
 
     def _to_come(self, index: int, counted: int) -> float:
         phase, wanted = self.phases[index], self.settings.half_width
-        prior = self.target.prior_items * phase.sparseness
-        cost = (self._votes[index] + prior * phase.cost) / (self._items[index] + prior)
+        prior = self.target.prior_items * phase.sparseness / (different := self.settings.different)
+        cost = (self._votes[index] + prior * phase.cost * different) / (self._items[index] + prior)
         to_come = phase.aim.to_come(self._votes.total(), counted, cost)
-        to_come = self.target.to_come(phase, len(self._stretches) + 1, to_come)
+        to_come = self.target.to_come(phase, len(self.stretches) + 1, to_come, self._closed)
         share = (self._paid + prior * phase.expected.prevalence) / (counted + prior)
         if wanted is None or (reach := wanted - self.target.bias(phase, share)) <= 0:
             return to_come
-        earlier = [stretch.cells for stretch in self._stretches]
+        earlier = [stretch.cells for stretch in self.stretches]
         payoffs, sparseness = self.target.payoffs(phase, [], earlier, True), self.target.sparseness(phase, earlier)
         return min(to_come, until_narrow(payoffs, sparseness, share, counted, reach, self.settings.confidence))
 
     def sparseness(self) -> float:
         return self.target.sparseness(
-            self.phases[self._stretches[-1].phase], [each.cells for each in self._stretches[:-1]]
+            self.phases[self.stretches[-1].phase], [each.cells for each in self.stretches[:-1]]
         )
 
     def bounds(self) -> Bounds:
@@ -178,11 +180,11 @@ class Count:
 
     def overall(self, game: int, mean: float | None) -> float | None:
         """From the mean worth of the draws that were not settled."""
-        if mean is None or not self.target.split(game, len(self._stretches)).asked:
+        if mean is None or not self.target.split(game, len(self.stretches)).asked:
             return mean
-        splits = [self.target.split(game, number) for number in range(1, len(self._stretches) + 1)]
+        splits = [self.target.split(game, number) for number in range(1, len(self.stretches) + 1)]
         shares = [split.yes + split.unlabeled * mean for split in splits]
-        return float(np.average(shares, weights=[stretch.weight for stretch in self._stretches]))
+        return float(np.average(shares, weights=[stretch.weight for stretch in self.stretches]))
 
     def _figures(self, game: int, cells: Tally, raw: float, bounds: Bounds, widening: float) -> Figures:
         if unlucky := bounds.crossed and self.settings.in_random_order:
@@ -206,15 +208,15 @@ class Count:
     def with_segments(self, *, segments: bool = True) -> tuple[Figures, dict[int, tuple[Figures, int]]]:
         """Also each segment's figures and items, if any item has a segment. A doubt about the whole bears on each."""
         if not (weighed := self.weighed):
-            return _NOTHING, {}
+            return NOTHING, {}
         target, tally, bounds = self.target, self.totals, self.bounds()
         widening = target.widening(tally, bounds)
         worth = target.plain_worths(weighed) if widening >= HOPELESS else target.worths(weighed)
         raw = self.overall(WHOLE, target.estimate(weighed, worth))
-        whole = _NOTHING if raw is None else self._figures(WHOLE, tally, raw, bounds, widening)
+        whole = NOTHING if raw is None else self._figures(WHOLE, tally, raw, bounds, widening)
         if not segments or set(parts := split(tally, "segment")) == {0}:
             return whole, {}
-        found = dict.fromkeys(parts, _NOTHING)
+        found = dict.fromkeys(parts, NOTHING)
         means = {segment: mean(cells, worth) for segment, cells in split(weighed, "segment").items()}
         sizes = target.census.sizes
         means = {n: Mean(sizes.get(n, items), self.overall(n, own) or 0.0) for n, (items, own) in means.items()}

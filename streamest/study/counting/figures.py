@@ -1,6 +1,6 @@
 """An estimate with its interval."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from streamest.inference.tally import Mean
 NEARLY_ALL = 0.7
 # When dependent votes would widen each side by this much, nothing of the interval is kept.
 HOPELESS = 0.25
+_STEEPEST_TILT = 40.0
 
 
 class Doubt(Enum):
@@ -61,6 +62,9 @@ class Figures(NamedTuple):
         return (self.high - self.low) / 2
 
 
+NOTHING = Figures(None, 0.0, 1.0, None)
+
+
 def reconciled(parts: Mapping[int, Mean], whole: float) -> dict[int, float]:
     """Shifts all parts alike, so that once they are clipped to [0, 1] they add up to the whole.
 
@@ -78,3 +82,13 @@ def reconciled(parts: Mapping[int, Mean], whole: float) -> dict[int, float]:
         shifts = np.sort(np.concatenate([-values, 1 - values]))
         values = values + free * np.interp(0.0, [*map(excess, shifts)], shifts)
     return dict(zip(parts, values.tolist(), strict=True))
+
+
+def raked(shares: Sequence[float], values: Sequence[float], mean: float) -> list[float]:
+    """Classes' shares, tilted as little as can be until they add up to 1 and their values have this mean."""
+    found, apart = np.clip(shares, 0, None), np.array(values) - mean
+    least, most = -_STEEPEST_TILT, _STEEPEST_TILT
+    while most - least > 1e-12:
+        tilted = found * np.exp((tilt := (least + most) / 2) * apart)
+        least, most = (tilt, most) if tilted @ apart < 0 else (least, tilt)
+    return [float(share) for share in tilted / (tilted.sum() or 1)]

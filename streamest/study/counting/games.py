@@ -7,13 +7,14 @@ placed, and goes on from the wealth with bets of its own. That is valid, as a be
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from math import isclose, sqrt
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamest.inference.game import DECIDING, OPEN_ENDED, Bets, Bounds, Game, Kelly, Payoffs
+from streamest.inference.game import BESIDE_A_DECISION, DECIDING, OPEN_ENDED, Bets, Bounds, Game, Kelly, Payoffs
 from streamest.inference.hindsight import hindsight
 from streamest.inference.remaining import Remaining
 from streamest.inference.tally import Cell, Tally
@@ -23,6 +24,8 @@ from streamest.study.targets.target import Target
 
 # Beside the whole's game and the segments', the last of the whole's that another release placed.
 INHERITED = -2
+# The games of all questions are stored together, each question's this far from the last one's.
+_PER_QUESTION = 1000
 # Kelly's bet begins as if it had seen this many labels of the rarer kind at the threshold, and this many more,
 # which were so many standard errors past each slot.
 _PRIOR_RARE, _PRIOR_LABELS, _PRIOR_LEAD = 2.0, 15.0, 1.25
@@ -71,23 +74,32 @@ def _alike(one: Bets, other: Bets) -> bool:
     return all(np.shape(a) == np.shape(b) and np.allclose(a, b, 1e-6, 1e-9) for a, b in zip(*arrays, strict=True))
 
 
-def _items_per_label(payoffs: Payoffs, share: float) -> float:
-    """The design effect."""
-    return max(float(payoffs.variance(np.array([share]), False)[0]) / (share * (1 - share)), 1.0)
-
-
 class Games:
-    def __init__(self, target: Target, stretches: list[Stretch], stored: Mapping[int, Placed]) -> None:
+    def __init__(
+        self, target: Target, stretches: list[Stretch], stored: Mapping[int, Placed], question: int = 0
+    ) -> None:
         """`stretches` may grow later, and so may the last one's cells."""
-        self._target, self._stretches, self.placed = target, stretches, dict(stored)
-        self._loaded = stored.get(WHOLE)
+        self._target, self._stretches, self._offset = target, stretches, question * _PER_QUESTION
+        self.placed = {key - self._offset: own for key, own in stored.items() if round(key / _PER_QUESTION) == question}
+        if any(not 0 < placed.stretch <= len(stretches) for placed in self.placed.values()):
+            raise ValueError("a game is ahead of the tally")
+        self._loaded = self.placed.get(WHOLE)
         # The threshold that the games are played for, if they are played for a decision.
-        self.deciding = target.settings.threshold if target.settings.until_decided else None
+        self.deciding = target.settings.threshold if target.settings.until_decided and not question else None
         self._changed: set[int] = set()
+
+    def stored(self) -> dict[int, Placed]:
+        return {self._offset + game: placed for game, placed in self.placed.items()}
 
     def take_changed(self) -> dict[int, Placed]:
         changed, self._changed = self._changed, set()
-        return {game: self.placed[game] for game in changed}
+        return {self._offset + game: self.placed[game] for game in changed}
+
+    def _items_per_label(self, stretch: int, payoffs: Payoffs, share: float) -> float:
+        """The design effect."""
+        phase, earlier = self._stretches[stretch - 1].phase, [each.cells for each in self._stretches[: stretch - 1]]
+        plain = self._target.label_variance(self._target.phases[phase], earlier, share)
+        return max(float(payoffs.variance(np.array([share]), False)[0]) / plain, 1.0)
 
     def _own(self, game: int, cells: Tally) -> Tally:
         return cells if game == WHOLE else {cell: items for cell, items in cells.items() if cell.segment == game}
@@ -105,7 +117,7 @@ class Games:
 
     def _seen_after(self, game: int, placed: Placed, payoffs: Payoffs, line: float) -> tuple[float, float]:
         target, (labels, yes) = self._target, placed.seen
-        weight = 1 / _items_per_label(payoffs, line)
+        weight = 1 / self._items_per_label(placed.stretch, payoffs, line)
         for cell, items in sorted(self._own(game, self._stretches[placed.stretch - 1].cells).items()):
             if target.outcome(cell) is not None:
                 labels, yes = labels + weight * items, yes + weight * items * target.value(cell)
@@ -119,7 +131,7 @@ class Games:
         return Kelly(
             share=split.yes + split.unlabeled * yes / max(labels, 1e-9),
             slope=labels / (labels + prior) / split.unlabeled,
-            lead=_PRIOR_LEAD * sqrt(prior / _items_per_label(payoffs, line)) / (labels + prior),
+            lead=_PRIOR_LEAD * sqrt(prior / self._items_per_label(stretch, payoffs, line)) / (labels + prior),
             boldest=self._target.boldest(phase, earlier, float(split.rest(np.array([line]))[0])),
         )
 
@@ -137,13 +149,16 @@ class Games:
         stakes, kelly = OPEN_ENDED if target.phases[0].aim.open_ended else target.stakes_in(phase), None
         if self.deciding:
             stakes, kelly = DECIDING, self._kelly(game, stretch, payoffs, seen, self.deciding)
+        elif target.settings.until_decided:
+            stakes = BESIDE_A_DECISION
         known = target.split(game, stretch)
         bets = before.within(known.yes, 1 - known.no).place(payoffs, stakes, to_come, total, anew, kelly)
         return Placed(stretch, items, bets, staked + float(bets.sizes.mean()), seen)
 
     def _played(self, game: int, start: Placed | None, until: int) -> Placed:
         settings, deciding = self._target.settings, self.deciding
-        placed = start or self._place(game, 1, Game.new(settings.confidence, deciding), 0.0, 0.0, (0.0, 0.0))
+        new = partial(Game.new, settings.confidence, deciding, settings.paired)
+        placed = start or self._place(game, 1, new(), 0.0, 0.0, (0.0, 0.0))
         while placed.stretch < until:
             payoffs, counts = self._items(game, placed.stretch)
             after, items = placed.bets.settle(payoffs, counts), placed.items + float(counts.sum())

@@ -2,7 +2,18 @@
 
 from typing import TYPE_CHECKING, Literal
 
-from streamest.study.methods import checked, filter_refine, known, majority, optimal, panel, scored, tuned, walk
+from streamest.study.methods import (
+    checked,
+    filter_refine,
+    known,
+    majority,
+    optimal,
+    panel,
+    scored,
+    several,
+    tuned,
+    walk,
+)
 from streamest.study.methods.method import Method
 from streamest.study.setup.settings import Settings
 from streamest.study.state.phases import Phase, Progress
@@ -22,6 +33,8 @@ SCORED: dict[str, scored.Banded] = {
     "panel": scored.Steered(),
     "expert": scored.ScoredChecks(),
 }
+_SEVERAL: dict[str, Method] = {"panel": several.SeveralPanel(), "expert": several.SeveralChecks()}
+_SCORED_SEVERAL = several.ScoredSeveral()
 
 if TYPE_CHECKING:
     MethodName = str
@@ -32,8 +45,8 @@ else:
 
 def method_of(settings: Settings) -> Method:
     if settings.scored:
-        return SCORED[settings.target]
-    method = _OF_TARGET.get(settings.target) or METHODS[settings.method]
+        return _SCORED_SEVERAL if settings.choices.several else SCORED[settings.target]
+    method = (_SEVERAL if settings.choices.several else _OF_TARGET).get(settings.target) or METHODS[settings.method]
     return (method.observer() or method) if settings.observe else method
 
 

@@ -12,8 +12,9 @@ import numpy as np
 
 from streamest.inference.allocation import Judged, allocate
 from streamest.inference.bands import RANKS
-from streamest.inference.checked import Label
+from streamest.inference.checked import Label, value_of
 from streamest.inference.pace import Aim
+from streamest.inference.tally import Cell
 from streamest.rules.analysis import moments
 from streamest.rules.majority import NO_VOTES, lead_rule, majority_rule
 from streamest.rules.population import Population
@@ -32,7 +33,7 @@ from streamest.study.state.phases import Phase, Progress, Role
 _LEADS = (1, 2, 3, 4, 5)
 # How often the expert is expected to overrule what the crowd settles on.
 _OVERRULED = 0.02
-_PILOT_PREVALENCE = 0.2
+PILOT_PREVALENCE = 0.2
 # A trial is judged after this many items, and passed with this many of each verdict and this much variance explained.
 _TRIAL_ITEMS, _TRIAL_RARE, _EXPLAINED = 15, 3, 0.25
 # Once every item of a finite pool has its votes, draws are free, but more than these would gain next to nothing.
@@ -50,25 +51,6 @@ def _best(expected: Population, cap: int, votes: int, checks: int, items: float)
     return min(voting_rules(cap), key=lambda rule: allocate(rule, judged, votes, checks, items).variance)
 
 
-def _on_trial(progress: Progress) -> bool:
-    """Whether the votes and scores have yet to show that they foretell the expert.
-
-    Checking only some items costs a little even where forecasts are useless, and a decision may take few checks.
-    """
-    if progress.phases and not progress.phases[-1].checks_all:
-        return False
-    rows = [
-        (items, cell.label == Label.YES, cell.yes / max(cell.votes, 1), -np.log(RANKS[cell.band]))
-        for cell, items in sorted(progress.tally.items())
-        if cell.label in (Label.NO, Label.YES) and not cell.reused
-    ]
-    items, *columns = np.array(rows, float).reshape(-1, 4).T
-    if min(items @ columns[0], items @ (1 - columns[0])) < _TRIAL_RARE:
-        return True
-    covariance = np.cov(columns, aweights=items)
-    return not (covariance[0, 1:] ** 2 > _EXPLAINED * covariance[0, 0] * covariance.diagonal()[1:] + 1e-12).any()
-
-
 class WithChecks(Method):
     def longest_walk(self, settings: Settings) -> int:
         return max(rule.depth for rule in voting_rules(settings.max_votes))
@@ -84,16 +66,48 @@ class WithChecks(Method):
             return _best(expected, cap, progress.budget, progress.check_budget, items)
         return NO_VOTES
 
+    def expected(self, settings: Settings, progress: Progress) -> Population:
+        first = Population.two_point(PILOT_PREVALENCE, settings.noise)
+        return expected_by(settings, progress) if progress.phases or progress.prior else first
+
+    def foretold(self, cell: Cell) -> float:
+        """What its votes said of its label."""
+        return cell.yes / max(cell.votes, 1)
+
+    def items_per_check(self, settings: Settings) -> float:
+        """If every item is checked that needs it."""
+        return 1.0
+
+    def _on_trial(self, progress: Progress) -> bool:
+        """Whether the votes and scores have yet to show that they foretell the expert.
+
+        Checking only some items costs a little even where forecasts are useless, and a decision may take few checks.
+        """
+        if progress.phases and not progress.phases[-1].checks_all:
+            return False
+        rows = [
+            (items, value_of(cell.label, cell.part), self.foretold(cell), -np.log(RANKS[cell.band]))
+            for cell, items in sorted(progress.tally.items())
+            if Label.NO <= cell.label <= Label.YES and not cell.reused
+        ]
+        items, *columns = np.array(rows, float).reshape(-1, 4).T
+        commonest = max((items @ (columns[0] == label) for label in set(columns[0])), default=0.0)
+        if items.sum() - commonest < _TRIAL_RARE:
+            return True
+        covariance = np.cov(columns, aweights=items)
+        return not (covariance[0, 1:] ** 2 > _EXPLAINED * covariance[0, 0] * covariance.diagonal()[1:] + 1e-12).any()
+
     def next_phase(self, settings: Settings, progress: Progress) -> Phase:
-        first = Population.two_point(_PILOT_PREVALENCE, settings.noise)
-        expected = expected_by(settings, progress) if progress.phases or progress.prior else first
+        expected, per_check = self.expected(settings, progress), self.items_per_check(settings)
         pool = inf if progress.items_left is None else progress.admitted + progress.items_left
         rule = self._voting(settings, progress, expected, pool)
         role = Role.MAIN if progress.phases else Role.PILOT
         aim = replace(self.aim(settings, progress, rule), checks=progress.check_budget)
-        items = min(progress.draws_for(progress.check_budget - progress.checks), pool)
-        alone = with_unlabeled(Aim(aim.votes, items, least_items=items, checks=aim.checks), progress)
-        if settings.spares_labels and (rule.depth or settings.scored) and _on_trial(progress):
+        items = min(progress.draws_for(per_check * (progress.check_budget - progress.checks)), pool)
+        alone = with_unlabeled(
+            Aim(aim.votes, items, least_items=items, checks=aim.checks), progress, per_check=per_check
+        )
+        if settings.spares_labels and (rule.depth or settings.scored) and self._on_trial(progress):
             most = max(_TRIAL_ITEMS, progress.admitted // 3)
             return Phase(rule, replace(alone, checks_all=True), expected, role, items=most, spend_limit=progress.budget)
         if not rule.depth:

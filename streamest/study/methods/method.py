@@ -72,10 +72,10 @@ def past_repeats(aim: Aim, progress: Progress, cost: float) -> Aim:
     return with_unlabeled(replace(aim, least_items=progress.draws_for(_SURELY * new)), progress, unlabeled)
 
 
-def with_unlabeled(aim: Aim, progress: Progress, by_votes: float = 1.0) -> Aim:
+def with_unlabeled(aim: Aim, progress: Progress, by_votes: float = 1.0, per_check: float = 1.0) -> Aim:
     if progress.repeats is None or not progress.whole_pool:
         return aim
-    return replace(aim, unlabeled=progress.repeats.unseen_after(aim.checks) if aim.checks else by_votes)
+    return replace(aim, unlabeled=progress.repeats.unseen_after(per_check * aim.checks) if aim.checks else by_votes)
 
 
 class Method:

@@ -12,6 +12,7 @@ from streamest.inference.outlook import standard_errors
 from streamest.inference.tally import Tally
 from streamest.rules.analysis import moments
 from streamest.rules.majority import majority_rule
+from streamest.rules.population import Population
 from streamest.rules.table import Rule
 from streamest.study.methods.method import Method, expected_by, next_checkpoint, past_repeats
 from streamest.study.methods.observer import Observer
@@ -73,12 +74,15 @@ class PanelVotes(Method):
     def observer(self) -> Method:
         return _Observed()
 
+    def expected(self, settings: Settings, progress: Progress) -> Population:
+        return expected_by(settings, progress)
+
     def _next_rule(self, settings: Settings, progress: Progress) -> Rule:
         return _rule_for(settings, progress.tally, progress.budget)
 
     def next_phase(self, settings: Settings, progress: Progress) -> Phase:
         rule, role = self._next_rule(settings, progress), Role.MAIN if progress.phases else Role.PILOT
-        expected, checkpoint = expected_by(settings, progress), next_checkpoint(progress, progress.budget)
+        expected, checkpoint = self.expected(settings, progress), next_checkpoint(progress, progress.budget)
         aim = past_repeats(self.aim(settings, progress, rule), progress, moments(rule, expected).votes)
         return Phase(rule, aim, expected, role, checkpoint)
 

@@ -2,11 +2,12 @@
 
 from math import inf
 
-from streamest.inference.decision import decision_of, without_replacement
+from streamest.inference.decision import without_replacement
 from streamest.study.counting.deciding import growth_to_decide
 from streamest.study.counting.figures import Doubt, Figures
 from streamest.study.reporting.status import Status
-from streamest.study.reporting.words import decision_text, limit_text, roughly, several
+from streamest.study.reporting.subject import units_of
+from streamest.study.reporting.words import roughly, several
 from streamest.study.sample import Sample
 
 # Past this many times the labels so far, the estimate is too near the threshold to tell how many more it takes.
@@ -42,19 +43,20 @@ def _saved(status: Status) -> str:
 def add_decision(status: Status, sample: Sample | None = None, found: Figures | None = None) -> None:
     if (threshold := status.threshold) is None:
         return
-    status.decision = decision_of(status.low, status.high, threshold)
+    units = units_of(status)
+    status.decision = units.decision(status.low, status.high, threshold)
     for part in status.segments:
-        part.decision = decision_of(part.low, part.high, threshold)
+        part.decision = units.decision(part.low, part.high, threshold)
     if sample is None or found is None or found.estimate is None:
-        status.decision_text = f"Undecided: nothing is known yet about the threshold of {limit_text(threshold)}."
+        status.decision_text = f"Undecided: nothing is known yet about the threshold of {units.limit(threshold)}."
         return
     if status.decision == "undecided":
         status.labels_to_decide = _labels_to_decide(status, sample, found, threshold)
-    label = "check" if status.check_budget else "vote"
-    status.decision_text = decision_text(status.low, status.high, threshold, status.labels_to_decide, label)
+    label = ("check" if status.check_budget else "vote") if not status.paired else "pair"
+    status.decision_text = units.decision_text(status.low, status.high, threshold, status.labels_to_decide, label)
     if status.stop_reason == "decided":
         ended = " But the study stopped at its decision on an earlier threshold, and cannot go on."
-        status.decision_text += ended if status.decision == "undecided" else _saved(status)
+        status.decision_text += ended if status.decision == "undecided" else _saved(status) * (not status.paired)
 
 
 def finite_hint(labeled: int, items: int) -> list[str]:

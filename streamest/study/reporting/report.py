@@ -3,14 +3,15 @@
 from msgspec.structs import replace
 
 from streamest.inference.tally import Tally, split, walked
-from streamest.study.counting.figures import Figures
+from streamest.study.counting.figures import NOTHING, Figures
 from streamest.study.machine import Study
+from streamest.study.reporting.beside import beside
 from streamest.study.reporting.decision import add_decision, finite_hint
-from streamest.study.reporting.status import Band, Segment, State, Status
+from streamest.study.reporting.status import Band, Figure, Quality, Segment, State, Status
+from streamest.study.reporting.subject import Subject
 from streamest.study.reporting.warnings import warnings_of
 from streamest.study.sample import Sample
 from streamest.study.state.ledger import Ledger, segment_names
-from streamest.study.targets import meaning_of
 
 # Before this many items the fit says little about ambiguity.
 _ITEMS_FOR_FIT = 30
@@ -67,6 +68,12 @@ def _projected(sample: Sample, study: Ledger, tally: Tally, found: Figures) -> f
     return min(sample.count.target.expected_half_width(tally, drawn * max(scale, 1)), found.half_width)
 
 
+def _quality(sample: Sample) -> Quality | None:
+    if not (sample.count.ratings and sample.ledger.votes):
+        return None
+    return Quality(**{name: Figure(*rating.figures()[:3]) for name, rating in sample.count.ratings.items()})
+
+
 def _state(study: Study) -> State:
     sample = study.ledger.sample
     if sample and sample.ending and not study.settings.window:
@@ -78,18 +85,19 @@ def _state(study: Study) -> State:
 
 def report(name: str, study: Study) -> Status:
     settings, ledger, sample = study.settings, study.ledger, study.sample
+    subject, choices = Subject.of(settings), settings.choices
     status = Status(
         study=name,
         state=_state(study),
         method=settings.method,
-        target=settings.target,
-        share_of=meaning_of(settings.target, settings.panel, settings.weighted, settings.finite),
-        finite=settings.finite,
+        **subject._asdict(),
+        share_of=subject.share_of,
+        about=subject.about,
+        question=settings.question,
+        **beside(choices, subject, [NOTHING] * len(choices.questions))._asdict(),
         threshold=ledger.threshold_of(settings),
         until_decided=settings.until_decided,
         scored=settings.scored,
-        weighted=settings.weighted,
-        panel=settings.panel,
         check_budget=ledger.check_budget,
         confidence=settings.confidence,
         budget=ledger.budget,
@@ -118,6 +126,8 @@ def report(name: str, study: Study) -> Status:
         low=found.low,
         high=found.high,
         raw_estimate=found.raw,
+        **beside(choices, subject, [found, *(count.figures() for count in sample.count.others)])._asdict(),
+        quality=_quality(sample),
         requests=requests,
         votes=counts.votes,
         skips=counts.skips,

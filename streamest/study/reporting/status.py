@@ -12,6 +12,27 @@ State = Literal["enrolling", "running", "paused", "done"]
 FOR_LABELERS = ("starved", "stuck", "no_owner", "halted")
 
 
+class Figure(Struct):
+    estimate: float | None
+    low: float
+    high: float
+
+
+class ClassFigure(Struct):
+    label: str
+    estimate: float | None
+    low: float
+    high: float
+
+
+class Quality(Struct):
+    """Of an item's first vote against the expert. A mean grade has no positive label, and so only an accuracy."""
+
+    accuracy: Figure
+    precision: Figure | None = None
+    recall: Figure | None = None
+
+
 class Segment(Struct):
     segment: str
     estimate: float | None
@@ -53,6 +74,9 @@ class Window(Struct, kw_only=True):
     decision: Decision | None = None
     # With weights: that of all its items, if the release that took them in recorded it.
     weight: float | None = None
+    classes: list[ClassFigure] = []
+    mean: Figure | None = None
+    quality: Quality | None = None
 
 
 class Notice(Struct):
@@ -77,6 +101,14 @@ class SegmentTrend(Struct):
     windows: int
     change: Change | None
     decision: Decision | None = None
+
+
+class ClassTrend(Struct):
+    label: str
+    estimate: float
+    low: float
+    high: float
+    change: Change | None
 
 
 class Alarm(Struct):
@@ -106,6 +138,8 @@ class Trend(Struct, kw_only=True):
     # The latest less the others.
     change: Change | None = None
     segments: list[SegmentTrend] = []
+    classes: list[ClassTrend] = []
+    mean: Figure | None = None
     # If it rang for the latest.
     alarm: Alarm | None = None
     # The latest, all together and the change, in words.
@@ -123,6 +157,13 @@ class Status(Struct, kw_only=True):
     target: TargetName = "crowd"
     # What the share is a share of, in words.
     share_of: str = ""
+    # The same for the figure in its own units, which a mean grade has.
+    about: str = ""
+    question: str = ""
+    labels: tuple[str, ...] = ()
+    scale: tuple[int, int] | None = None
+    positive: tuple[str, ...] = ()
+    paired: bool = False
     panel: int | None = None
     scored: bool = False
     weighted: bool = False
@@ -138,6 +179,12 @@ class Status(Struct, kw_only=True):
     high: float = 1.0
     confidence: float
     raw_estimate: float | None = None
+    classes: list[ClassFigure] = []
+    mean: Figure | None = None
+    # Each side of a comparison.
+    a: Figure | None = None
+    b: Figure | None = None
+    quality: Quality | None = None
     vote_cap: int | None = None
     budget: int
     requests: int = 0

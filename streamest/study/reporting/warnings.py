@@ -8,7 +8,7 @@ from streamest.inference.voters import Voters
 from streamest.rules.population import Population
 from streamest.study.counting.figures import NEARLY_ALL, Doubt, Figures
 from streamest.study.reporting.status import Notice, Status
-from streamest.study.reporting.words import span
+from streamest.study.reporting.subject import units_of
 from streamest.study.sample import Sample
 from streamest.study.setup import limits
 from streamest.study.state.ledger import Ending
@@ -75,8 +75,9 @@ def _about_figures(
     if status.items_unresolved:
         notices["unresolved"] = (
             f"{status.items_unresolved:,} items never got the answers that they needed. They widen the interval. The "
-            "estimate takes them to be like the rest; as they go from all no to all yes, it is "
-            f"{span(*sample.count.allowed())}."
+            "estimate takes them to be like the rest; "
+            f"as they go from {'one end to the other' if sample.count.target.graded else 'all no to all yes'}, it is "
+            f"{units_of(status).span(*sample.count.allowed())}."
         )
     waiting = status.items_admitted - status.items_in_flight - sample.ledger.counted
     behind = not sample.in_flight or waiting > _WAITING_FOR_EXPERT * sample.settings.max_in_flight

@@ -2,8 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
-from decimal import Decimal
-from math import isfinite, nan
+from math import isfinite
 from typing import Any
 
 import msgspec
@@ -13,7 +12,9 @@ from streamest.rules.virtual import flip_size
 from streamest.rules.walk import PUBLISHED_DEPTH, PUBLISHED_NOISE
 from streamest.study.drawing.order import order_of
 from streamest.study.methods import METHODS, MethodName, longest_walk, method_of
+from streamest.study.reporting.subject import units_of
 from streamest.study.setup import limits
+from streamest.study.setup.choices import as_texts, choices_of, labels_of, scale_of
 from streamest.study.setup.settings import Coefficients, Order, Rates, Settings
 
 _DEFAULT_CAP = 25
@@ -22,6 +23,7 @@ _OBSERVED_BUDGET = 1_000_000
 _POOL_PER_CHECK = 10
 _DAY = 86_400.0
 NEVER_CERTAIN = "--finite needs labels that are certain, and no number of votes makes the crowd's so"
+NOT_FOR_A_CROWD = "is not for the crowd, whose method knows only yes and no"
 _UNITS = {"": 1, "ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": _DAY, "w": 7 * _DAY}
 
 
@@ -101,11 +103,13 @@ class MethodOptions:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options(MethodOptions):
-    """A live study's options.
+class LiveOptions(MethodOptions):
+    """How a live study is run.
 
     Parameters
     ----------
+    question
+        What the labelers are asked, such as "Is this spam?". The labeling page, files and the report show it.
     half_width
         Stop early once the interval is this narrow on each side.
     max_in_flight
@@ -129,6 +133,7 @@ class Options(MethodOptions):
         Send no requests, and read the votes that the pipeline produces anyway. Needs --overlap.
     """
 
+    question: str = ""
     half_width: float | None = None
     max_in_flight: int | None = None
     request_timeout: str | float | None = None
@@ -140,6 +145,26 @@ class Options(MethodOptions):
     observe: bool = False
 
 
+@dataclass(frozen=True, kw_only=True)
+class Options(LiveOptions):
+    """All of a study's options.
+
+    Parameters
+    ----------
+    labels
+        The classes that an answer can be, as spam,scam,fine, in place of yes and no. For --checks or --panel.
+    scale
+        The lowest and the highest grade that an answer can be, as 1:5. For --checks or --panel.
+    positive
+        The label or grade that the headline and any threshold are about. Can be repeated. Default: the first label,
+        or the mean grade.
+    """
+
+    labels: tuple[str, ...] = ()
+    scale: str | None = None
+    positive: tuple[str, ...] = ()
+
+
 def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
@@ -147,23 +172,6 @@ def _flag(name: str) -> str:
 def within(name: str, value: float | None, least: float, most: float) -> None:
     if value is not None and not (least <= value <= most and isfinite(value)):
         raise InvalidInput(f"{_flag(name)} is {value}; give a number from {least:,} to {most:,}.")
-
-
-def threshold_of(given: str | float | None) -> float | None:
-    if given is None:
-        return None
-    text = str(given).strip()
-    try:
-        share = float(Decimal(text.removesuffix("%")).scaleb(-2 * text.endswith("%"))) if len(text) < 40 else nan
-    except (ArithmeticError, ValueError):
-        share = nan
-    least, most = limits.THRESHOLD
-    if not least <= share <= most:
-        why = " No sample can show that a share is exactly 0 or 1." * (share in (0, 1))
-        raise InvalidInput(
-            f"--threshold is {text[:40]!r}; give a share from {least:.5f} to {most}, such as 0.05 or 5%.{why}"
-        )
-    return share
 
 
 def is_name(text: str) -> bool:
@@ -271,6 +279,21 @@ def _check_combination(options: Options) -> None:
         raise InvalidInput("a study needs a budget; add --budget N, or --checks N for an expert alone.")
 
 
+def _check_labels(options: Options, paired: bool) -> None:
+    flag = "--scale" if options.scale else "--labels" if options.labels else "a comparison" * paired
+    if flag and not (options.checks or options.panel):
+        raise InvalidInput(f"{flag} {NOT_FOR_A_CROWD}; add --checks N for an expert, or --panel N.")
+    if flag and options.scored and not options.checks:
+        raise InvalidInput(f"with {flag}, a score can only forecast an expert; add --checks N, or drop --scored.")
+    if options.positive and not (options.labels or options.scale):
+        raise InvalidInput("--positive chooses among labels; add --labels or --scale, or drop it.")
+    if (
+        len(options.question) > limits.QUESTION_LENGTH
+        or options.question != options.question.encode(errors="replace").decode()
+    ):
+        raise InvalidInput(f"--question is not text of at most {limits.QUESTION_LENGTH:,} characters; shorten it.")
+
+
 def _check_question(options: Options) -> None:
     if options.until_decided and options.threshold is None:
         raise InvalidInput("--until-decided needs a limit to decide on; add --threshold SHARE.")
@@ -305,8 +328,9 @@ def usual_flight(budget: int, options: Options | Settings) -> int:
     return min(max(at_once, 20), 1000)
 
 
-def settings_from(options: Options) -> Settings:
+def settings_from(options: Options, paired: bool = False) -> Settings:
     _check_ranges(options)
+    _check_labels(options, paired)
     options = _with_panel(options)
     _check_combination(options)
     _check_question(options)
@@ -347,10 +371,15 @@ def settings_from(options: Options) -> Settings:
         panel=options.panel,
         scored=options.scored,
         weighted=options.weighted,
-        threshold=threshold_of(options.threshold),
         until_decided=options.until_decided,
         finite=options.finite,
+        labels=(labels := labels_of(options.labels)),
+        scale=(scale := scale_of(options.scale)),
+        positive=choices_of(labels, scale, tuple(options.positive)).positive,
+        question=options.question,
+        paired=paired,
     )
+    settings = msgspec.structs.replace(settings, threshold=units_of(settings).threshold(options.threshold))
     if not options.pool_size:
         room = order_of(settings).room(budget, options.checks or 0)
         settings = msgspec.structs.replace(settings, pool_size=min(max(settings.pool_size, room), limits.BUDGET))
@@ -393,12 +422,19 @@ def threshold_problem(settings: Settings, threshold: float) -> str | None:
     return None if least <= threshold <= most else f"a threshold must be from {least:.5f} to {most}"
 
 
-def settings_of(options: dict[str, Any]) -> Settings:
+def settings_of(options: dict[str, Any], paired: bool = False) -> Settings:
     """Settings from options that no type checker has seen, such as keyword arguments or a TOML table."""
     unknown = sorted(set(options) - set(Options.__dataclass_fields__))
     if unknown:
         raise InvalidInput(f"{unknown[0]!r} is no option; use {', '.join(Options.__dataclass_fields__)}.")
+    scale, texts = (
+        scale_of(options.get("scale")),
+        {name: as_texts(options.get(name)) for name in ("labels", "positive")},
+    )
     try:
-        return settings_from(msgspec.convert(options, Options))
+        given = (
+            options | texts | {"scale": scale and f"{scale[0]}:{scale[1]}", "question": options.get("question") or ""}
+        )
+        return settings_from(msgspec.convert(given, Options), paired)
     except msgspec.ValidationError as error:
         raise InvalidInput(f"an option has the wrong type or value: {error}.") from None

@@ -5,6 +5,8 @@ from typing import Literal
 from msgspec import Struct
 from msgspec.structs import replace
 
+from streamest.study.setup.choices import Choices, Scale, choices_of
+
 TargetName = Literal["crowd", "panel", "expert"]
 Order = Literal["hash", "arrival"]
 Coefficients = Literal["published", "plain", "optimised"]
@@ -50,6 +52,22 @@ class Settings(Struct, frozen=True, kw_only=True):
     # Not an option: once only this share of the votes is left, no item is admitted. The end is slow otherwise,
     # as ever fewer walks fit in what is left.
     spare: float = 0.0
+    labels: tuple[str, ...] = ()
+    scale: Scale | None = None
+    positive: tuple[str, ...] = ()
+    question: str = ""
+    # No options either, but set by `compare`: each item is a pair of answers, and this share of the pairs is equal.
+    paired: bool = False
+    equal: float = 0.0
+
+    @property
+    def different(self) -> float:
+        """The share of the items that need a label for the headline."""
+        return max(1 - self.equal, 1e-3)
+
+    @property
+    def choices(self) -> Choices:
+        return choices_of(self.labels, self.scale, self.positive, self.paired)
 
     @property
     def reuses_answers(self) -> bool:
@@ -73,7 +91,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     @property
     def lowest_cap(self) -> int:
         """Under a lower one, no walk could finish."""
-        return self.max_votes // 2 + 1 if self.target == "panel" else self.flip
+        return self.flip if self.target != "panel" else self.max_votes if self.scale else self.max_votes // 2 + 1
 
     def capped(self, cap: int | None) -> "Settings":
         """What rules are designed by under a lowered cap. A panel keeps its size, which defines its share."""

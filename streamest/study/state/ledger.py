@@ -1,5 +1,6 @@
 """The counters of a study and of its current sample, and the changes that a batch of events makes."""
 
+from copy import deepcopy
 from dataclasses import dataclass, field
 from enum import StrEnum
 
@@ -7,6 +8,7 @@ import msgspec
 from msgspec import Struct
 
 from streamest.inference.forecaster import Calibration, Forecaster
+from streamest.inference.label_forecaster import LabelForecaster
 from streamest.inference.steering import Holdings
 from streamest.inference.tally import Cell
 from streamest.rules.population import Population
@@ -59,6 +61,20 @@ class CheckLedger(Struct):
     # The recent mean doubt of `forecaster`, which the next round begins with.
     next_doubt: float = 0.3
     calibration: Calibration = msgspec.field(default_factory=Calibration)
+    # With several labels, in place of the first two.
+    by_label: tuple[LabelForecaster, LabelForecaster] | None = None
+
+    def begin_round(self) -> None:
+        self.for_chances = deepcopy(self.forecaster)
+        self.by_label = self.by_label and (self.by_label[0], deepcopy(self.by_label[0]))
+
+    def for_next_window(self) -> "CheckLedger":
+        carried = CheckLedger(deepcopy(self.forecaster), by_label=deepcopy(self.by_label))
+        carried.forecaster.next_window()
+        carried.begin_round()
+        if carried.by_label:
+            carried.by_label[0].verdicts = 0
+        return carried
 
 
 class SampleLedger(Struct):

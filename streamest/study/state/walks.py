@@ -8,7 +8,11 @@ from itertools import zip_longest
 
 from msgspec import Struct
 
-from streamest.study.events import NO, YES
+from streamest.study.events import MISSED, NO, YES
+from streamest.study.setup.choices import Choices
+
+# Ends the id of a pair whose two answers are the same.
+EQUAL = "="
 
 
 class Step(IntEnum):
@@ -30,6 +34,9 @@ class Check(Struct, array_like=True, gc=False):
     voter: str = ""
     # As a level, once the walk is counted.
     forecast: int = 0
+    # From then on too: the item's first vote; and with several labels, each question's forecast and spread as levels.
+    first: str = ""
+    forecasts: tuple[tuple[int, int], ...] = ()
 
     @property
     def was_sent(self) -> bool:
@@ -41,12 +48,13 @@ class Walk(Struct, array_like=True, omit_defaults=True, gc=False):
 
     index: int
     step: Step
-    # One letter for each closed request: y, n, s (skipped) or x (expired).
+    # One letter for each closed request: y, n or another label's, s (skipped) or x (expired).
     answers: str
     item: str
     phase: int
     segment: int
     votes: int = 0
+    # With several labels: the votes for the one that leads, which is what their rules stop by.
     yes: int = 0
     asked_at: float = 0.0
     # Who gave each answer; may be shorter than `answers`, and an unnamed voter is "".
@@ -81,17 +89,45 @@ class Walk(Struct, array_like=True, omit_defaults=True, gc=False):
         return f"c{self.index}.{len(self.check.answers) + 1 if self.check else 1}"
 
     @property
+    def cast(self) -> list[tuple[str, str]]:
+        """Each vote's voter and letter."""
+        return [pair for pair in zip_longest(self.voters, self.answers, fillvalue="") if pair[1] not in MISSED]
+
+    @property
+    def judged(self) -> str:
+        """The letter of the expert's verdict, if there is one."""
+        return self.check.answers[-1:].strip(MISSED) if self.check else ""
+
+    @property
     def ballot(self) -> list[tuple[str, bool]]:
+        """For yes and no, like `verdict`."""
         pairs = zip_longest(self.voters, self.answers, fillvalue="")
-        return [(voter, answer == YES) for voter, answer in pairs if answer in (YES, NO)]
+        return [(voter, answer == YES) for voter, answer in pairs if answer not in MISSED]
 
     @property
     def verdict(self) -> bool | None:
-        return {YES: True, NO: False}.get(self.check.answers[-1:]) if self.check else None
+        return letter == YES if (letter := self.judged) else None
+
+    def as_yes_or_no(self, choices: Choices) -> tuple[list[tuple[str, bool]], bool | None]:
+        """Its ballot and its verdict, by the headline."""
+        if not choices.several:
+            return self.ballot, self.verdict
+        verdict = choices.is_yes(self.judged) if self.judged else None
+        return [(voter, choices.is_yes(letter)) for voter, letter in self.cast], verdict
+
+    @property
+    def is_equal_pair(self) -> bool:
+        """In a study of pairs."""
+        return self.item.endswith(EQUAL)
 
     def has_voted(self, voter: str) -> bool:
         pairs = zip(self.voters, self.answers, strict=False)
-        return any(name == voter and answer in (YES, NO) for name, answer in pairs)
+        return any(name == voter and answer not in MISSED for name, answer in pairs)
+
+
+def yes_after(yes: int, answers: str) -> int:
+    """A walk's `yes`, once the last of these answers has come."""
+    return yes + (answers[-1] == YES or (answers[-1] != NO and answers.count(answers[-1]) > yes))
 
 
 def parse_request(request: str, kind: str = "r") -> tuple[int, int] | None:
@@ -109,6 +145,11 @@ def uniform(salt: bytes, text: str) -> float:
 
 def stop_draw(seed: int, sample: int, item: str, votes: int, yes: int) -> float:
     return uniform(f"stop:{seed}:{sample}:{votes}:{yes}:".encode(), item)
+
+
+def b_goes_first(seed: int, item: str) -> bool:
+    """Of a pair's two answers."""
+    return uniform(f"side:{seed}:".encode(), item) < 0.5
 
 
 def check_draw(seed: int, sample: int, item: str) -> float:

@@ -31,7 +31,6 @@ def _phase_means(tally: Tally, worth: Worth) -> dict[int, Mean]:
 
 
 class Crowd(Target):
-    meaning = "on which the crowd would settle on yes"
     stakes = WATCHED
 
     def cell(self, walk: Walk, stretch: int) -> Cell:

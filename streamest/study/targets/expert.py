@@ -20,18 +20,18 @@ _LABELS = {"": Label.UNCHECKED, NO: Label.NO, YES: Label.YES}
 _UNKNOWN_CHANCE = 0.005
 # A stretch's precision follows from this many items, and from this share of a label's variance being left to checks.
 _RECENT, _UNEXPLAINED = 30, 0.6
-# With a score far fewer draws are checked. The payoffs are lumpier then, which leaves coverage its margin anyway.
-_SCORED_STAKES = STAKES._replace(parts=(0.03, 0.03, 0.01))
+# With a score far fewer draws are checked, and few graded labels are far from their forecast. The payoffs are lumpier
+# then, which leaves coverage its margin anyway.
+_LUMPY_STAKES = STAKES._replace(parts=(0.03, 0.03, 0.01))
 # A few checks are often a first look, and are raised after their end. So more of their wealth is kept for that.
 _FEW_AND_MANY, _KEPT_OF_FEW = (60, 300), 0.3
 
 
 class Expert(Labeled):
-    meaning = "to which the expert would say yes"
     desk = ExpertDesk
 
     def stakes_in(self, phase: Phase) -> Stakes:
-        stakes = _SCORED_STAKES if self.settings.scored else self.stakes
+        stakes = _LUMPY_STAKES if self.settings.scored or self.graded else self.stakes
         if self.settings.window:
             # A window that has ended cannot be raised.
             return stakes
@@ -50,15 +50,20 @@ class Expert(Labeled):
             return usual._replace(chance=usual.chance * (phase.cost / last.cost if sparser else 1))
         usual = super().usual(phase, ())
         # A bet that is sized for too high a chance can lose nearly all, so the first few items get a small one.
-        return usual if phase.checks_all else usual._replace(chance=np.array([_UNKNOWN_CHANCE]))
+        sure = phase.checks_all and not (self.question and self.settings.equal)
+        return usual if sure else usual._replace(chance=np.array([_UNKNOWN_CHANCE]))
 
-    def to_come(self, phase: Phase, stretch: int, planned: float) -> float:
+    def to_come(self, phase: Phase, stretch: int, planned: float, counted: Tally) -> float:
         """Where every new item is checked, the checks that are left say more than a count of draws that luck sets."""
         if not phase.checks_all or phase.aim.unlabeled == 1 or not self.census.sizes:
             return planned
         split = self.census.split(before=stretch)
         factor = split.shrinkage(phase.aim.unlabeled)
-        return (phase.aim.checks - split.asked) * log(factor) / (split.unlabeled * (1 - 1 / factor))
+        return (
+            (phase.aim.checks / self.settings.different - split.asked)
+            * log(factor)
+            / (split.unlabeled * (1 - 1 / factor))
+        )
 
     def precision(self, stretches: Sequence[Tally]) -> float:
         """By the chances of the items just before it. Its own follow its forecasts, and so its labels."""
@@ -67,7 +72,7 @@ class Expert(Labeled):
         for cells in chain(before, stretches[-1:]):
             if items >= _RECENT or (items and cells is stretches[-1]):
                 break
-            for (_, chance, _), count in self.by_outcome(cells).items():
+            for (_, chance, *_), count in self.by_outcome(cells).items():
                 items, sparseness = items + count, sparseness + count / chance_at(chance)
         return 1 / (1 + _UNEXPLAINED * (sparseness / items - 1)) if items else 1.0
 
@@ -81,6 +86,5 @@ class Expert(Labeled):
         unanswered = label is Label.UNANSWERED
         found = check.forecast, check.chance or 0, int(label), walk.band
         state = walk.votes, walk.yes, unanswered
-        return Cell(
-            walk.phase, walk.segment, 0, *state, stretch, *found, reused=bool(walk.recalled), settled=walk.settled
-        )
+        marks = check.first == YES, bool(walk.recalled), walk.settled, bool(check.first)
+        return Cell(walk.phase, walk.segment, 0, *state, stretch, *found, False, *marks)

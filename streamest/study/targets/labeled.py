@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamest.inference import checked
-from streamest.inference.checked import RANGES, Checked, Label, Seen, Usual
+from streamest.inference.checked import Checked, Label, Seen, Usual, value_of
 from streamest.inference.estimators import Known
 from streamest.inference.game import Payoffs
 from streamest.inference.outlook import expected_bounds
@@ -31,7 +31,7 @@ def alike(one: Phase, other: Phase) -> bool:
 def known(unresolved: float | None) -> Known:
     def label(cell: Cell) -> float | None:
         if Label.NO <= cell.label <= Label.YES:
-            return float(RANGES[cell.label, 0])
+            return value_of(cell.label, cell.part)
         return unresolved if cell.unresolved else None
 
     return label
@@ -40,9 +40,9 @@ def known(unresolved: float | None) -> Known:
 class Labeled(Target):
     stakes, fineness, prior_items = checked.STAKES, checked.FINENESS, 5
 
-    def __init__(self, settings: Settings, phases: list[Phase]) -> None:
-        super().__init__(settings, phases)
-        self._seen = Seen()
+    def __init__(self, settings: Settings, phases: list[Phase], question: int = 0) -> None:
+        super().__init__(settings, phases, question)
+        self._seen = Seen(self.graded)
         # After each number of stretches, and the phase of the last of them.
         self._usual, self._phase = [self._seen.usual()], 0
 
@@ -71,6 +71,9 @@ class Labeled(Target):
     def sparseness(self, phase: Phase, earlier: Sequence[Tally]) -> float:
         return self.usual(phase, earlier).sparseness
 
+    def label_variance(self, phase: Phase, earlier: Sequence[Tally], share: float) -> float:
+        return float(self.usual(phase, earlier).label_variance(np.array([share]))[0])
+
     def boldest(self, phase: Phase, earlier: Sequence[Tally], share: float) -> tuple[float, float]:
         usual = self.usual(phase, earlier)
         return usual.boldest(max(share, 1e-9)), usual.mirrored().boldest(max(1 - share, 1e-9))
@@ -86,7 +89,7 @@ class Labeled(Target):
         return float(1 - (1 - self.settings.confidence) ** (1 / labels)) if labels else 1.0
 
     def value(self, cell: Cell) -> float:
-        return checked.worth(cell.forecast, cell.chance, cell.label)
+        return checked.worth(cell.forecast, cell.chance, cell.label, cell.spread, cell.part)
 
     def said(self, cell: Cell) -> tuple[bool, bool]:
         return cell.label in (Label.TIE, Label.YES), cell.label in (Label.NO, Label.TIE)
@@ -96,7 +99,7 @@ class Labeled(Target):
         return super().estimate(tally, worth) if any(cell.votes or any(self.said(cell)) for cell in tally) else None
 
     def expected_half_width(self, tally: Tally, items: float) -> float:
-        seen, found = Seen(), self.by_outcome(tally)
+        seen, found = Seen(self.graded), self.by_outcome(tally)
         seen.add(found.items())
         payoffs, counts = Checked.of([*found], seen.usual()), np.array([*found.values()])
         low, high = expected_bounds(payoffs, counts / max(counts.sum(), 1), items, self.settings.confidence)

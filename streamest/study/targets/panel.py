@@ -10,7 +10,6 @@ from streamest.study.targets.labeled import Labeled, known
 
 
 class Panel(Labeled):
-    meaning = "on which most of {votes} say yes"
     desk = PanelDesk
 
     def worths(self, tally: Tally, unresolved: float | None = None) -> Worth:

@@ -1,7 +1,7 @@
 """What an ended walk is worth: its cell in the tally, what bets on that cell pay, and the figures of a tally."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from math import inf
 
 from streamest.inference.game import Bounds, Payoffs, Stakes
@@ -18,8 +18,6 @@ Outcome = tuple[int, ...]
 
 
 class Target(ABC):
-    # What the share is a share of, for people. It follows "items".
-    meaning: str
     stakes: Stakes
     desk: type[Desk] = Desk
     # Stretches are this many times shorter than usual.
@@ -29,10 +27,13 @@ class Target(ABC):
     # Whether bets are only on the items without a label, where labels are reused.
     credits_labels = True
 
-    def __init__(self, settings: Settings, phases: list[Phase]) -> None:
-        self.settings, self.phases = settings, phases
-        ties = settings.target == "panel" and not settings.max_votes % 2
-        self.census = Census(0 if settings.weighted else 1 + ties)
+    def __init__(self, settings: Settings, phases: list[Phase], question: int = 0) -> None:
+        self.settings, self.phases, self.question, self.choices = settings, phases, question, settings.choices
+        self.graded, panel = self.choices.questions[question].graded, settings.target == "panel" and settings.max_votes
+        self.census = Census(0 if settings.weighted else self.choices.steps(question, panel or 1))
+        # The headline has those of the other questions.
+        numbers = () if question else range(1, len(self.choices.questions))
+        self.others: list[Target] = [type(self)(settings, phases, number) for number in numbers]
 
     @abstractmethod
     def cell(self, walk: Walk, stretch: int) -> Cell: ...
@@ -65,17 +66,18 @@ class Target(ABC):
         """Tells the census what a counted walk has made certain."""
         return
 
-    def recall(self, sizes: dict[int, float], counted: Iterable[Walk]) -> None:
+    def recall(self, sizes: dict[int, float], counted: Sequence[Walk]) -> None:
         """Rebuilds the census."""
-        self.census.sizes = sizes
-        for walk in (walk for walk in counted if walk.stretch):
-            self.note(walk, self.cell(walk, walk.stretch))
+        for target in (self, *self.others):
+            target.census.sizes = sizes
+            for walk in (walk for walk in counted if walk.stretch):
+                target.note(walk, target.cell(walk, walk.stretch))
 
     def split(self, part: int, before: int) -> Split:
         """What the bets on this stretch take as known of the whole, or of a segment."""
         return self.census.split(part, before) if self.credits_labels else Split()
 
-    def to_come(self, phase: Phase, stretch: int, planned: float) -> float:
+    def to_come(self, phase: Phase, stretch: int, planned: float, counted: Tally) -> float:
         """The draws from this stretch on, if it knows better than the phase's aim."""
         return planned
 
@@ -118,6 +120,10 @@ class Target(ABC):
     def sparseness(self, phase: Phase, earlier: Sequence[Tally]) -> float:
         """The items for each label that a bet can count on."""
         return 0.0
+
+    def label_variance(self, phase: Phase, earlier: Sequence[Tally], share: float) -> float:
+        """That of one certain label, were this their mean."""
+        return share * (1 - share)
 
     def boldest(self, phase: Phase, earlier: Sequence[Tally], share: float) -> tuple[float, float]:
         """The largest bets that are wise on the share's being above this one, and below."""

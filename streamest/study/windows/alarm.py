@@ -13,7 +13,9 @@ from typing import Literal, NamedTuple
 
 from streamest.inference.pooled import difference
 from streamest.study.reporting.status import Alarm
-from streamest.study.reporting.words import moment, percent, several
+from streamest.study.reporting.subject import units_of
+from streamest.study.reporting.units import Units
+from streamest.study.reporting.words import moment, several
 from streamest.study.setup.settings import Settings
 from streamest.study.windows.recorded import ALL, Part, Recorded, parts_of, pooled, segments_of
 
@@ -39,8 +41,8 @@ class _Move(NamedTuple):
     def direction(self) -> Literal["up", "down"]:
         return "up" if self.after > self.before else "down"
 
-    def text(self) -> str:
-        before, after = (percent(min(max(share, 0.0), 1.0)) for share in (self.before, self.after))
+    def text(self, units: Units) -> str:
+        before, after = (units.text(min(max(share, 0.0), 1.0)) for share in (self.before, self.after))
         return f"{self.direction} from {before} to {after}"
 
 
@@ -88,12 +90,14 @@ def alarm_of(windows: Sequence[Recorded], settings: Settings) -> Alarm | None:
     moved = sorted(filter(None, found), key=lambda move: -move.strength)
     if (first := whole or next(iter(moved), None)) is None:
         return None
+    units = units_of(settings)
     when = f"since the window of {moment(first.since.start, settings.window or 60)} UTC"
     message = f"The whole has not surely changed, but a segment has, {when}."
     if whole:
-        message = f"The share has gone {whole.text()} {when}, against the {several(whole.windows, 'window')} before."
+        before = several(whole.windows, "window")
+        message = f"The {units.noun} has gone {whole.text(units)} {when}, against the {before} before."
     if moved:
-        message += " Moved: " + "; ".join(f"{move.name}, {move.text()}" for move in moved) + "."
+        message += " Moved: " + "; ".join(f"{move.name}, {move.text(units)}" for move in moved) + "."
     elif names:
         message += " No single segment has surely moved: all may have, or their sizes."
     return Alarm(first.since.start, whole.direction if whole else None, [move.name for move in moved], message)

@@ -67,8 +67,10 @@ class History:
         whole, parts = sample.count.with_segments()
         figures = {WHOLE: whole} | {segment: own for segment, (own, _) in parts.items()}
         names = {WHOLE: ALL, **dict(enumerate(segment_names(sample.ledger.segments)))}
-        found = evidence_of(sample.count, figures, leans=window.stop_reason == Ending.DECIDED)
+        found = evidence_of(sample.count, figures, leans := window.stop_reason == Ending.DECIDED)
         window.evidence = {names[game]: evidence for game, evidence in found.items()}
+        counts = (sample.count.by_question[number] for number in self._settings.choices.classes)
+        window.of_classes = [evidence_of(count, {WHOLE: count.figures()}, leans)[WHOLE][1] for count in counts]
         return self.add(window)
 
     def add(self, window: Recorded) -> Recorded:

@@ -9,7 +9,7 @@ import numpy as np
 from msgspec import field
 
 from streamest.inference.pooled import Evidence, together
-from streamest.study.reporting.status import Alarm, Segment, Window
+from streamest.study.reporting.status import Alarm, ClassFigure, Segment, Window
 from streamest.study.setup.settings import Settings
 from streamest.study.state.ledger import OTHER_SEGMENTS
 
@@ -20,6 +20,8 @@ ALL = ""
 class Recorded(Window, kw_only=True):
     # By name: the share of the window's queue, and the evidence. Earlier releases left none.
     evidence: dict[str, tuple[float, Evidence]] = field(default_factory=dict)
+    # The same for each of `classes`.
+    of_classes: list[Evidence] = field(default_factory=list)
     # With weights: how many equal items they amount to (Kish).
     effective_items: float | None = None
     alarm: Alarm | None = None
@@ -33,7 +35,7 @@ class Part(NamedTuple):
     """One window's whole, or one of its segments."""
 
     window: Recorded
-    figure: Window | Segment
+    figure: Window | Segment | ClassFigure
     weight: float
     evidence: Evidence
 
@@ -67,6 +69,11 @@ def parts_of(windows: Sequence[Recorded], name: str, settings: Settings) -> list
     return found
 
 
+def class_parts(whole: Sequence[Part], place: int) -> list[Part]:
+    """Of the class at this place, from the parts of the whole."""
+    return [part._replace(figure=part.window.classes[place], evidence=part.window.of_classes[place]) for part in whole]
+
+
 def segments_of(windows: Sequence[Recorded]) -> list[str]:
     """Without the pooled rest, which holds other segments in each window."""
     return sorted({part.segment for window in windows for part in window.segments} - {OTHER_SEGMENTS})
@@ -74,9 +81,9 @@ def segments_of(windows: Sequence[Recorded]) -> list[str]:
 
 def pooled(parts: Sequence[Part]) -> Evidence:
     whole = together([part.evidence for part in parts], [part.weight for part in parts])
-    if isinstance(parts[0].figure, Window):
+    if not (draws := [part.figure.items_counted for part in parts if isinstance(part.figure, Segment)]):
         return whole
     # A segment's size in each window is an estimate too, which matters as far as its shares differ.
-    weights, means, draws = np.array([(p.weight, p.evidence.mean, p.figure.items_counted) for p in parts]).T
+    weights, means = np.array([(part.weight, part.evidence.mean) for part in parts]).T
     errors = weights / weights.sum() * (means - whole.mean)
-    return whole._replace(variance=whole.variance + float(errors**2 @ (1 / draws.clip(1))))
+    return whole._replace(variance=whole.variance + float(errors**2 @ (1 / np.maximum(draws, 1))))

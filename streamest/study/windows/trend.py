@@ -7,12 +7,14 @@ from typing import NamedTuple
 from streamest.inference.decision import Decision, decision_of
 from streamest.inference.pooled import difference
 from streamest.inference.tally import Mean
-from streamest.study.counting.figures import Figures, reconciled
-from streamest.study.reporting.status import Change, Notice, SegmentTrend, Trend
-from streamest.study.reporting.words import change_text, limit_text, moment, percent, several, span
+from streamest.study.counting.figures import Figures, raked, reconciled
+from streamest.study.reporting.status import Change, ClassTrend, Notice, SegmentTrend, Trend
+from streamest.study.reporting.subject import units_of
+from streamest.study.reporting.units import Units
+from streamest.study.reporting.words import moment, several
 from streamest.study.setup.settings import Settings
 from streamest.study.state.ledger import Ending
-from streamest.study.windows.recorded import ALL, Part, Recorded, parts_of, pooled, segments_of, weights_of
+from streamest.study.windows.recorded import ALL, Part, Recorded, class_parts, parts_of, pooled, segments_of, weights_of
 
 _NAMED = 3
 
@@ -60,19 +62,31 @@ def _segments(windows: Sequence[Recorded], whole: Sequence[Part], settings: Sett
     ]
 
 
+def _classes(whole: Sequence[Part], estimate: float, settings: Settings) -> list[ClassTrend]:
+    choices, confidence = settings.choices, settings.confidence
+    if not (each := [class_parts(whole, place) for place in range(len(choices.classes))]):
+        return []
+    means = [pooled(parts).mean for parts in each]
+    shares = raked(means, choices.questions[0].values, estimate)
+    return [
+        ClassTrend(label, *_together(parts, confidence, share - mean), _change(parts, whole[-1].window, confidence))
+        for label, parts, mean, share in zip(choices.labels, each, means, shares, strict=True)
+    ]
+
+
 def _when(windows: Sequence[Recorded]) -> str:
     named = ", ".join(moment(window.start, window.end - window.start) for window in windows[-_NAMED:])
     return named + f" and {len(windows) - _NAMED} earlier" * (len(windows) > _NAMED)
 
 
 def _warnings(windows: Sequence[Recorded], parts: Sequence[Part], trend: Trend, settings: Settings) -> list[Notice]:
-    notices, total = {}, fsum(weights_of(windows, settings.weighted))
+    notices, total, units = {}, fsum(weights_of(windows, settings.weighted)), units_of(settings)
     if missing := [window for window in windows if window.estimate is None and window.weight != 0]:
         known, what = fsum(part.weight for part in parts) / total, "weight" if settings.weighted else "items"
         notices["skipped"] = (
             f"{len(missing)} of the last {several(len(windows), 'window')} ({_when(missing)}), with {1 - known:.1%} "
             f"of the {what}, got no labels and {'is' if len(missing) == 1 else 'are'} left out. With every item, the "
-            f"share could be anywhere from {span(known * trend.low, 1 - known * (1 - trend.high))}."
+            f"{units.noun} could be anywhere from {units.span(known * trend.low, 1 - known * (1 - trend.high))}."
         )
     if len(parts) > 1:
         if settings.weighted and (older := [part.window for part in parts if part.window.weight is None]):
@@ -88,25 +102,25 @@ def _warnings(windows: Sequence[Recorded], parts: Sequence[Part], trend: Trend, 
     return [Notice(code, message) for code, message in notices.items()]
 
 
-def _figure_text(shown: _Shown, decision: Decision | None, threshold: float | None) -> str:
-    text = f"{percent(shown.estimate)} ({span(shown.low, shown.high)})"
+def _figure_text(shown: _Shown, decision: Decision | None, threshold: float | None, units: Units) -> str:
+    text = units.whole(*shown)
     if threshold is None:
         return text + "."
     side = "which may be on either side of" if decision == "undecided" else decision
-    return f"{text}, {side} the threshold of {limit_text(threshold)}."
+    return f"{text}, {side} the threshold of {units.limit(threshold)}."
 
 
-def _change_sentence(change: Change | None, others: int) -> str:
+def _change_sentence(change: Change | None, others: int, units: Units) -> str:
     if change is None:
         return "A change needs two finished windows."
     before = "the window before it" if others == 1 else f"the {others} before it"
     word = {"above": "Up", "below": "Down", "undecided": "No sure change"}[change.decision]
-    return f"{word} against {before}: {change_text(change)}."
+    return f"{word} against {before}: {units.change(change)}."
 
 
 def trend_of(windows: Sequence[Recorded], settings: Settings, threshold: float | None) -> Trend:
     """Of all these windows, which are in their order."""
-    parts, confidence = parts_of(windows, ALL, settings), settings.confidence
+    parts, confidence, units = parts_of(windows, ALL, settings), settings.confidence, units_of(settings)
     trend = Trend(confidence=confidence, threshold=threshold, windows=len(parts))
     trend.windows_skipped = len(windows) - len(parts)
     trend.latest_text = trend.together_text = "No window has been labeled yet."
@@ -116,17 +130,18 @@ def trend_of(windows: Sequence[Recorded], settings: Settings, threshold: float |
         trend.estimate, trend.low, trend.high = whole = _together(parts, confidence)
         latest, own = parts[-1].window, _together(parts[-1:], confidence)
         trend.change, trend.alarm = _change(parts, latest, confidence), latest.alarm
-        trend.segments = _segments(windows, parts, settings)
+        trend.segments, trend.classes = _segments(windows, parts, settings), _classes(parts, whole.estimate, settings)
+        trend.mean = units.figure(*whole) if units.graded else None
         side = decision_of(own.low, own.high, threshold)
-        trend.latest_text = f"Window of {_when([latest])} UTC: {_figure_text(own, side, threshold)}"
+        trend.latest_text = f"Window of {_when([latest])} UTC: {_figure_text(own, side, threshold, units)}"
         which = f"{len(parts)} of the last {len(windows)}" if trend.windows_skipped else f"The last {len(parts)}"
         which = f"{which} windows together" if len(windows) > 1 else "The last window"
         side = decision_of(trend.low, trend.high, threshold)
-        trend.together_text = f"{which}, from {_when(windows[:1])} UTC: {_figure_text(whole, side, threshold)}"
+        trend.together_text = f"{which}, from {_when(windows[:1])} UTC: {_figure_text(whole, side, threshold, units)}"
     trend.decision = decision_of(trend.low, trend.high, threshold)
     for part in trend.segments:
         part.decision = decision_of(part.low, part.high, threshold)
-    trend.change_text = _change_sentence(trend.change, len(parts) - 1)
+    trend.change_text = _change_sentence(trend.change, len(parts) - 1, units)
     trend.warnings = [Notice("changed", trend.alarm.message)] if trend.alarm else []
     trend.warnings += _warnings(windows, parts, trend, settings)
     return trend

@@ -1,0 +1,82 @@
+"""The figures of a file, by whose answer counts: the true labels, a panel, or the crowd."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from streamest.errors import InvalidInput
+from streamest.files.votes.recorded import Votes
+from streamest.offline.asked import Asked
+from streamest.offline.crowd import crowd_figures
+from streamest.offline.expert import expert_figures
+from streamest.offline.graded import graded_figures, plain_figures, signs_of
+from streamest.offline.panel import panel_figures
+from streamest.offline.plurality import panel_labels
+from streamest.offline.tallied import Tallied
+from streamest.offline.unequal import unequal_figures
+from streamest.offline.warnings import about_crowd, about_labels, about_panel, about_undecided
+from streamest.offline.weighted import weighted_figures
+from streamest.study.counting.figures import Figures
+from streamest.study.reporting.status import Notice
+from streamest.study.setup.options import NEVER_CERTAIN, NOT_FOR_A_CROWD
+from streamest.study.setup.settings import TargetName
+
+
+class Found(NamedTuple):
+    target: TargetName
+    figures: Figures
+    warnings: list[Notice]
+    # Those of the other questions.
+    others: Sequence[Figures] = ()
+
+
+def _by_truth(recorded: Votes, asked: Asked) -> Figures:
+    if recorded.has_unequal_chances:
+        return unequal_figures(recorded, asked.confidence)
+    if recorded.weights is None:
+        return expert_figures(recorded, asked.confidence, asked.finite)
+    return weighted_figures(recorded, recorded.weights, asked.confidence)
+
+
+def of_yes_or_no(recorded: Votes, tallied: Tallied, asked: Asked) -> Found:
+    (noise, confidence, panel, _, finite, _), weights = asked, recorded.weights
+    target: TargetName
+    if recorded.truth:
+        found = _by_truth(recorded, asked)
+        target, warnings = "expert", about_labels(recorded, found)
+    elif weights is not None:
+        raise InvalidInput(
+            "a share of the weight needs true labels here, as the crowd's needs fresh votes on heavy items; "
+            "add --truth, or run streamest replay --weighted."
+        )
+    elif panel:
+        target, found = "panel", panel_figures(tallied, panel, confidence, finite)
+        warnings = about_panel(recorded, tallied, found, panel)
+    elif finite:
+        raise InvalidInput(f"{NEVER_CERTAIN}; add --truth FILE or --panel N, or drop --finite.")
+    else:
+        found = crowd_figures(tallied, noise, confidence)
+        target, warnings = "panel" if found.doubt else "crowd", about_crowd(recorded, tallied, found, confidence)
+    return Found(target, found, warnings)
+
+
+def of_several(recorded: Votes, tallied: Tallied, asked: Asked) -> Found:
+    headline, confidence, figures = recorded.as_yes_or_no(), asked.confidence, []
+    if recorded.truth:
+        for number, question in enumerate(recorded.choices.questions):
+            if question.graded:
+                labels, signs = recorded.true_values(number), signs_of(recorded, number)
+                figures.append(graded_figures(recorded.as_yes_or_no(number), labels, signs, confidence, asked.finite))
+            else:
+                figures.append(_by_truth(recorded.as_yes_or_no(number), asked))
+        doubted = next((each for each in figures if each.doubt), figures[0])
+        return Found("expert", figures[0], about_labels(headline, doubted), figures[1:])
+    if not asked.panel or recorded.weights is not None:
+        flag = "--scale" if recorded.choices.scale else "--labels"
+        cure = "add --truth FILE for an expert" + ", or --panel N" * (recorded.weights is None)
+        raise InvalidInput(f"{flag} {NOT_FOR_A_CROWD}; {cure}.")
+    labels = panel_labels(recorded, asked.panel)
+    figures = [
+        plain_figures(least, likely, most, confidence, asked.finite) for least, likely, most in labels.swapaxes(0, 1)
+    ]
+    undecided = int((labels[0] < labels[2]).any(axis=0).sum())
+    return Found("panel", figures[0], about_undecided(headline, undecided, figures[0], asked.panel), figures[1:])

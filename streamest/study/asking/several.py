@@ -1,0 +1,118 @@
+"""The desks of a study with several labels.
+
+Two equal answers cannot differ, so the difference needs no label for such a pair. Each side's own share does, and so a
+few equal pairs are asked about, at random. With an expert they get no votes.
+"""
+
+from collections import deque
+
+import numpy as np
+
+from streamest.inference.checked import DOUBT, chance_at, chance_level, forecast_level, spread_level
+from streamest.inference.label_forecaster import Ballot, LabelForecaster
+from streamest.rules.bernstein import Floats
+from streamest.study.asking.desk import ExpertDesk, PanelDesk
+from streamest.study.setup.settings import Settings
+from streamest.study.state.ledger import Ledger, SampleLedger
+from streamest.study.state.phases import Phase
+from streamest.study.state.walks import Check, Walk, check_draw
+
+# In steering the checks, all classes together count this much beside a headline that was chosen.
+_CLASSES = 0.3
+# As `DOUBT`, over the square of the distance to the farthest label.
+_GRADED_DOUBT = 0.035
+# Equal pairs get at most this share of the labels that others could use, and at most this part of their own share.
+_FOR_EQUAL, _OF_THEIR_SHARE = 0.1, 0.25
+_FEWEST_DIFFERENT = 0.02
+
+
+def labels_for_equal(settings: Settings) -> float:
+    return min(_FOR_EQUAL, _OF_THEIR_SHARE * settings.equal)
+
+
+def _chance_of_equal(settings: Settings, labels_per_pair: float, all_others: bool) -> int:
+    """They also get the labels that no other pair is left for, unless a decision is all that is wanted."""
+    different = max(settings.different, _FEWEST_DIFFERENT)
+    few = labels_for_equal(settings) * (different if all_others else min(labels_per_pair, different))
+    spare = 0.0 if settings.until_decided else labels_per_pair - settings.different
+    return chance_level(max(few, spare) / settings.equal)
+
+
+def panel_chance(settings: Settings, walk: Walk) -> int:
+    """That its item gets the panel's votes, as a level. One that is spared has no label for its later draws."""
+    if not (settings.equal and walk.is_equal_pair) or settings.reuses_answers:
+        return 0
+    return _chance_of_equal(settings, settings.budget / settings.max_votes / settings.pool_size, True)
+
+
+class SeveralPanelDesk(PanelDesk):
+    def spares(self, walk: Walk) -> bool:
+        chance = panel_chance(self._settings, walk)
+        return bool(chance) and check_draw(self._settings.seed, self._ledger.pool.number, walk.name) >= chance_at(
+            chance
+        )
+
+    def remember(self, walk: Walk) -> bool:
+        return super().remember(walk) or self.spares(walk)
+
+
+class SeveralExpertDesk(ExpertDesk):
+    def __init__(
+        self, settings: Settings, study: Ledger, ledger: SampleLedger, phases: list[Phase], line: deque[Walk]
+    ) -> None:
+        super().__init__(settings, study, ledger, phases, line)
+        self._choices = choices = settings.choices
+        self._values = np.array([question.values for question in choices.questions])
+        self._steering = np.zeros(len(choices.questions))
+        self._steering[[*choices.classes]] = _CLASSES / len(choices.labels) * (not settings.until_decided)
+        self._steering[0] += bool(choices.questions[0].graded or settings.positive or settings.threshold)
+        self._steering /= self._steering.sum()
+
+    @property
+    def _forecasters(self) -> tuple[LabelForecaster, LabelForecaster]:
+        if self._checks.by_label is None:
+            choices = self._choices
+            graded = [question.values for question in choices.questions if question.graded or choices.sides]
+            first, second = (LabelForecaster.new(len(choices.labels), graded) for _ in range(2))
+            self._checks.by_label = first, second
+        return self._checks.by_label
+
+    def spares(self, walk: Walk) -> bool:
+        return bool(self._settings.equal) and walk.is_equal_pair
+
+    def remember(self, walk: Walk) -> bool:
+        return super().remember(walk) or self.spares(walk)
+
+    def _ballot(self, walk: Walk) -> Ballot:
+        return [(voter, self._choices.letters.index(letter)) for voter, letter in self._voted(walk).cast]
+
+    def _moments(self, walk: Walk, chances: Floats) -> tuple[Floats, Floats, float]:
+        """Each question's mean and variance, and the doubt of all."""
+        means = self._values @ chances
+        variances = self._values**2 @ chances - means**2
+        least = _GRADED_DOUBT * max(means[0], 1 - means[0]) ** 2 if self._choices.questions[0].graded else DOUBT
+        return means, variances, float(max(self._steering @ variances, least) ** 0.5)
+
+    def _doubt(self, walk: Walk) -> float:
+        return self._moments(walk, self._forecasters[1].forecast(self._ballot(walk), walk.band))[2]
+
+    def _chance(self, walk: Walk) -> int:
+        if not self.spares(walk):
+            return super()._chance(walk)
+        if walk.item in self._asked:
+            return 0
+        rate = self._left / max(self._to_come(walk), 1.0)
+        # Where all others are checked, the checks end the study before the items do.
+        return _chance_of_equal(self._settings, rate, self._phases[walk.phase].checks_all)
+
+    def _forecast(self, walk: Walk, check: Check, learns: bool) -> tuple[float, float]:
+        forecaster, ballot = self._forecasters[0], self._ballot(walk)
+        verdict = self._choices.letters.index(walk.judged) if walk.judged else None
+        chances = forecaster.learn(ballot, verdict, walk.band) if learns else forecaster.forecast(ballot, walk.band)
+        means, variances, own = self._moments(walk, chances)
+        moments = zip(self._choices.questions, means.tolist(), variances.tolist(), strict=True)
+        spreads = (
+            (mean, spread_level(mean, variance) if question.graded else 0) for question, mean, variance in moments
+        )
+        check.forecasts = tuple((forecast_level(mean, spread), spread) for mean, spread in spreads)
+        return self._checks.next_doubt if self.spares(walk) else own, forecaster.verdicts
