@@ -9,7 +9,7 @@ from typing import Any
 from msgspec import structs
 
 from streamest.errors import InvalidInput
-from streamest.files.options import VoteFileOptions
+from streamest.files.options import ClassFileOptions, VoteFileOptions
 from streamest.files.readers.opening import Data
 from streamest.files.readers.scores_and_weights import MarkOptions
 from streamest.files.readers.true_labels import TruthOptions
@@ -64,7 +64,15 @@ def estimate(
         inherited = {"labels": earlier.labels, "scale": earlier.scale, "positive": earlier.positive}
         options = inherited | options | {"truth": earlier.answers}
     reading, truth, marks = ({name: options[name] for name in names if name in options} for names in known)
-    asked = Asked.of(read_as := VoteFileOptions(**reading), noise, confidence, panel, threshold, finite, question)
+    asked = Asked.of(
+        read_as := (ClassFileOptions if classes else VoteFileOptions)(**reading),
+        noise,
+        confidence,
+        panel,
+        threshold,
+        finite,
+        question,
+    )
     recorded = read_votes(
         votes,
         read_as,

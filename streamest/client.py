@@ -11,7 +11,7 @@ import anyio
 
 from streamest.errors import InvalidInput
 from streamest.files.readers.item_file import ItemFileOptions, open_items
-from streamest.files.tables.frames import is_frame
+from streamest.files.tables.frames import is_dataset, is_frame
 from streamest.judging.calling import Caller
 from streamest.judging.labeler import Labeler
 from streamest.judging.tries import Patience
@@ -66,7 +66,7 @@ class Study:
             raise InvalidInput("enroll takes several items; pass a list such as [item].")
         if unknown := sorted(set(columns) - set(known := ItemFileOptions.__dataclass_fields__)):
             raise InvalidInput(f"{unknown[0]!r} is no option; use {', '.join(known)}.")
-        if columns or is_frame(items):
+        if columns or is_frame(items) or is_dataset(items):
             with open_items(items, ItemFileOptions(**columns), self._settings) as table:
                 deque(table.entries(), 0)
                 with closing(table.entries()) as entries:

@@ -9,9 +9,9 @@ from importlib.metadata import version
 from cyclopts import App, ArgumentCollection, CycloptsError, Group, Parameter, Token
 
 from streamest.cli import analysis, batches, compare, estimate, operate, records, serve, simulate, trials, voters
-from streamest.cli.refusals import refusal
+from streamest.cli.refusals import asked, refusal
 from streamest.errors import StreamestError, sole_error
-from streamest.files.columns.doubts import Advice
+from streamest.files.columns.doubts import Unclear
 from streamest.files.votes.from_counts import Steered
 from streamest.store.address import without_passwords
 
@@ -86,6 +86,15 @@ def build() -> App:
     return app
 
 
+def _ask(error: Unclear | Steered, arguments: Sequence[str]) -> int:
+    print(refusal(error, arguments), file=sys.stderr)
+    try:
+        again = asked(error, arguments)
+    except KeyboardInterrupt:
+        return 130
+    return 2 if again is None else run(again)
+
+
 def run(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # JSON and exports are UTF-8 whatever the locale says.
@@ -98,9 +107,8 @@ def run(arguments: Sequence[str] | None = None) -> int:
     except CycloptsError as error:
         command = " ".join(["streamest", *(error.command_chain or ())])
         message = f"{str(error).rstrip('.')}; see '{command} --help'."
-    except (Advice, Steered) as error:
-        print(refusal(error, sys.argv[1:] if arguments is None else arguments), file=sys.stderr)
-        return 2
+    except (Unclear, Steered) as error:
+        return _ask(error, sys.argv[1:] if arguments is None else arguments)
     except StreamestError as error:
         message = str(error)
     except KeyboardInterrupt:

@@ -183,6 +183,7 @@ def status_view(status: Status, windows: Sequence[Window] = (), *, bar: bool = F
     return Group(*parts)
 
 
-def reading_notes(recorded: Votes) -> list[str]:
+def reading_notes(recorded: Votes, warn: bool = True) -> list[str]:
     dropped = ", ".join(f"{number:,} {reason}" for reason, number in recorded.left_out.items())
-    return recorded.notes + ([f"Left out as no vote: {dropped}."] if dropped else [])
+    warnings = [f"Warning: {doubt}" for doubt in recorded.warnings if warn]
+    return recorded.notes + ([f"Left out as no vote: {dropped}."] if dropped else []) + warnings

@@ -1,5 +1,6 @@
 """The `estimate` command."""
 
+from dataclasses import asdict
 from typing import Annotated
 
 from cyclopts import Parameter
@@ -9,7 +10,7 @@ from streamest.cli.common import File, Json, printable, progress_bar, show
 from streamest.cli.display import facts, figure_table, reading_notes, table
 from streamest.cli.gate import Expect, check_gate, exit_code
 from streamest.errors import InvalidInput
-from streamest.files.options import VoteFileOptions
+from streamest.files.options import ClassFileOptions, VoteFileOptions
 from streamest.files.readers.scores_and_weights import MarkOptions
 from streamest.files.readers.true_labels import TruthOptions
 from streamest.files.readers.vote_file import read_votes
@@ -56,7 +57,7 @@ def _class_table(found: offline.Classes, panel: int | None) -> list[RenderableTy
     for each in found.classes:
         for notice in each.warnings:
             warned.setdefault(notice.code, (notice.message, []))[1].append(repr(each.label))
-    settles = f"most of {panel} votes name" if panel else "the crowd would settle on"
+    settles = f"most of {panel:d} votes name" if panel else "the crowd would settle on"
     return [
         table(("class", "votes", "estimate", "interval", "majority", "decision"), rows, sparse=True),
         "",
@@ -109,12 +110,19 @@ def estimate(
     """
     asked = Asked.of(reading, noise, confidence, panel, threshold, finite, question)
     check_gate(expect, asked.threshold, "add --threshold SHARE")
+    reading = ClassFileOptions(**asdict(reading)) if classes else reading
     recorded = read_with_progress(file, reading, repeat_voters, truth, marks, classes or not (json or expect))
     found, votes = offline.of_file(recorded, asked), recorded.per_item()[0]
     if isinstance(found, offline.Classes):
         if expect:
             raise InvalidInput("--expect is about one share; add --positive LABEL, and drop --classes.")
-        show(json, found, *map(printable, reading_notes(recorded)), "", *_class_table(found, panel))
+        show(
+            json,
+            found,
+            *map(printable, reading_notes(recorded, warn=False)),
+            "",
+            *_class_table(found, panel or recorded.tries),
+        )
         return 0
     spread = f"{votes.min()} each" if votes.min() == votes.max() else f"{votes.min()} to {votes.max()} each"
     plain = f"{percent(found.majority)} ({span(found.majority_low, found.majority_high)})"
@@ -124,7 +132,10 @@ def estimate(
     ]
     if found.single_votes and found.target == "crowd":
         rows.insert(0, ("plain share", f"{plain} of the items got a yes. If that is what you want, add --panel 1."))
-    elif found.majority is not None and not (found.single_votes and found.target == "panel"):
+    elif credit := found.part_credit:
+        own = f"{percent(credit.estimate)} ({span(credit.low, credit.high)})"
+        rows.append(("part credit", f"{own} is the mean score, as the tool reports it"))
+    elif found.majority is not None and not (found.tries or (found.single_votes and found.target == "panel")):
         rows.append(("majority", f"{plain} of the items get mostly yes votes, errors included"))
     if found.votes:
         cast = f"{found.votes:,} on {found.items_counted:,} items ({spread})"
@@ -138,5 +149,12 @@ def estimate(
     rows += [("warning", notice.message) for notice in found.warnings] + [("hint", hint) for hint in found.hints]
     rows = [("decision", found.decision_text)] * bool(found.decision) + rows
     rows = [("question", printable(question))] * bool(question) + rows
-    show(json, found, *map(printable, reading_notes(recorded)), "", facts(rows), *figure_table(found.rows_beside))
+    show(
+        json,
+        found,
+        *map(printable, reading_notes(recorded, warn=False)),
+        "",
+        facts(rows),
+        *figure_table(found.rows_beside),
+    )
     return exit_code(expect, found.decision)

@@ -24,7 +24,8 @@ import httpx
 
 from streamest.connectors.label_studio_api import Failed, LabelStudio, Refused, Task, Unavailable
 from streamest.errors import InvalidInput, Unreachable
-from streamest.files.cells.labels import Labels, Meaning, NamedLabels, spelling
+from streamest.files.cells.kinds import NamedLabels
+from streamest.files.cells.labels import Labels, Meaning, spelling
 from streamest.judging.watch import Watch
 from streamest.service import logs
 from streamest.store import codec

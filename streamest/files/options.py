@@ -1,6 +1,7 @@
 """What a user may say about how to read a file."""
 
 from dataclasses import dataclass, fields
+from typing import ClassVar
 
 from streamest.study.setup.choices import Choices, as_texts, choices_of, labels_of, scale_of
 
@@ -55,7 +56,7 @@ class VoteFileOptions(FileOptions):
         The column that holds the vote. With * it is several: one for each voter or, if rows have a voter, for
         each item.
     positive
-        A label that means yes; all others then mean no. Can be repeated.
+        A label that means yes; all others then mean no. Can be repeated. For scores, a limit such as '>=0.5'.
     labels
         The classes that a vote can be, as spam,scam,fine, for the share of each. --positive then picks the headline.
     scale
@@ -64,6 +65,8 @@ class VoteFileOptions(FileOptions):
         A label that means no, though it looks like a missing value, such as None. Can be repeated.
     skip
         A label that is no vote, such as Unsure. Can be repeated.
+    latest
+        Where a voter answered an item again, count the last answer and not the first.
     wide
         Each row is an item, and each other column a voter. With --voter-column, the other way round.
     yes_column
@@ -81,12 +84,20 @@ class VoteFileOptions(FileOptions):
     scale: str | None = None
     negative: tuple[str, ...] = ()
     skip: tuple[str, ...] = ()
+    latest: bool = False
     wide: bool = False
     yes_column: tuple[str, ...] = ()
     no_column: tuple[str, ...] = ()
     total_column: str | None = None
 
+    # Whether every label is a class, even such as pass and fail. It is no option of the reader's own.
+    as_classes: ClassVar[bool] = False
+
     @property
     def choices(self) -> Choices:
         named = self.labels or self.scale
         return choices_of(labels_of(self.labels), scale_of(self.scale), self.positive) if named else choices_of()
+
+
+class ClassFileOptions(VoteFileOptions):
+    as_classes = True

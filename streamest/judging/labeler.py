@@ -14,12 +14,13 @@ import anyio
 from anyio.abc import TaskGroup
 
 from streamest.errors import InvalidInput, StreamestError, Unreachable, sole_error
+from streamest.files.cells.verdicts import OPPOSITES, verdict_in
 from streamest.judging.calling import Caller
 from streamest.judging.tries import Next, Patience, Tries
 from streamest.judging.watch import Say, to_stderr
 from streamest.store.claims import Claims, Request
 from streamest.store.studies import StoredStudy
-from streamest.study.events import EXPIRED, SKIP, WORDS, Vocabulary, Vote, checked_vote
+from streamest.study.events import EXPIRED, SKIP, WORDS, YES_OR_NO, Vocabulary, Vote, checked_vote
 from streamest.study.reporting.status import Status
 
 _T = TypeVar("_T")
@@ -32,6 +33,8 @@ _SET_ASIDE = 50
 
 
 def vote_of(request: Request, answer: object, voter: str, words: Vocabulary) -> Vote:
+    if isinstance(answer, str) and words is YES_OR_NO and not words.letter_of(answer) and (word := verdict_in(answer)):
+        answer = word in OPPOSITES
     try:
         return checked_vote(request.item, answer, request.request, voter, words)
     except InvalidInput as error:

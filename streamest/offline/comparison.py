@@ -134,6 +134,9 @@ def of_files(
         found.notes.append(f"Left out the true labels of {several(lone, 'item')} that have one on one side only.")
     found.warnings = about_labels(both, figures[0]) if labeled else []
     found.warnings += about_missing(both, figures[0], subject.units)
+    found.warnings += (
+        Notice("reading", f"{name}: {doubt}") for name, side in (("A", a), ("B", b)) for doubt in side.warnings
+    )
     return found
 
 

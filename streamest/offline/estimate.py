@@ -11,7 +11,7 @@ from streamest.offline.asked import Asked
 from streamest.offline.panel import majority
 from streamest.offline.quality import quality_of
 from streamest.offline.tallied import Tallied
-from streamest.offline.targets import of_several, of_yes_or_no
+from streamest.offline.targets import mean_over_tries, of_several, of_yes_or_no
 from streamest.offline.warnings import about_missing
 from streamest.rules.goal import DesignFailed
 from streamest.study.counting.figures import NEARLY_ALL, NOTHING, Figures
@@ -69,6 +69,9 @@ class Estimate(Struct, kw_only=True):
     positive: list[str] = []
     classes: list[ClassFigure] = []
     mean: Figure | None = None
+    # For an evaluation log, whose figure is the mean over each item's tries.
+    tries: bool = False
+    part_credit: Figure | None = None
 
     @property
     def _subject(self) -> Subject:
@@ -201,6 +204,13 @@ def estimate(recorded: Votes, asked: Asked) -> Estimate:
         result.decision_text = subject.units.decision_text(
             found.low, found.high, threshold, result.labels_to_decide, label
         )
+    if recorded.tries and target == "panel" and panel == 1 and not choices.several:
+        result.tries, result.about = (
+            True,
+            "the share of items with a yes" + ", as the mean over each one's tries" * (not result.single_votes),
+        )
+        if recorded.credit is not None:
+            result.part_credit = Figure(*mean_over_tries(recorded, recorded.credit, asked)[:3])
     if recorded.truth and len(recorded.yes) and not found.doubt:
         result.quality = quality_of(recorded, confidence)
     if not finite and recorded.weights is None and not recorded.chances:
@@ -222,4 +232,6 @@ def by_class(recorded: Votes, asked: Asked) -> Classes:
 
 
 def of_file(recorded: Votes, asked: Asked) -> Estimate | Classes:
+    # A system's tries are no noisy votes about one true answer.
+    asked = asked._replace(panel=1) if recorded.tries and not (asked.panel or recorded.truth) else asked
     return by_class(recorded, asked) if recorded.classes and recorded.weights is None else estimate(recorded, asked)

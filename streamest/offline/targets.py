@@ -8,13 +8,14 @@ from streamest.files.votes.recorded import Votes
 from streamest.offline.asked import Asked
 from streamest.offline.crowd import crowd_figures
 from streamest.offline.expert import expert_figures
-from streamest.offline.graded import graded_figures, plain_figures, signs_of
+from streamest.offline.graded import graded_figures, per_item, plain_figures, signs_of
 from streamest.offline.panel import panel_figures
 from streamest.offline.plurality import panel_labels
 from streamest.offline.tallied import Tallied
 from streamest.offline.unequal import unequal_figures
 from streamest.offline.warnings import about_crowd, about_labels, about_panel, about_undecided
 from streamest.offline.weighted import weighted_figures
+from streamest.rules.bernstein import Floats
 from streamest.study.counting.figures import Figures
 from streamest.study.reporting.status import Notice
 from streamest.study.setup.options import NEVER_CERTAIN, NOT_FOR_A_CROWD
@@ -37,6 +38,11 @@ def _by_truth(recorded: Votes, asked: Asked) -> Figures:
     return weighted_figures(recorded, recorded.weights, asked.confidence)
 
 
+def mean_over_tries(recorded: Votes, values: Floats, asked: Asked) -> Figures:
+    means = per_item(recorded, values)
+    return plain_figures(means, means, means, asked.confidence, asked.finite)
+
+
 def of_yes_or_no(recorded: Votes, tallied: Tallied, asked: Asked) -> Found:
     (noise, confidence, panel, _, finite, _), weights = asked, recorded.weights
     target: TargetName
@@ -48,6 +54,10 @@ def of_yes_or_no(recorded: Votes, tallied: Tallied, asked: Asked) -> Found:
             "a share of the weight needs true labels here, as the crowd's needs fresh votes on heavy items; "
             "add --truth, or run streamest replay --weighted."
         )
+    elif recorded.tries and panel == 1 and tallied.votes.max() > 1:
+        # The same mean as a panel of one, whose interval takes no credit for the tries.
+        target, found = "panel", mean_over_tries(recorded, recorded.yes.astype(float), asked)
+        warnings = about_undecided(recorded, 0, found, 1)
     elif panel:
         target, found = "panel", panel_figures(tallied, panel, confidence, finite)
         warnings = about_panel(recorded, tallied, found, panel)

@@ -106,12 +106,20 @@ def about_missing(recorded: Votes, found: Figures, units: Units = SHARE) -> list
         f"{units.noun} is {units.span(share, share + unknown)}, and the interval "
         f"{units.span(known * found.low, known * found.high + unknown)}."
     )
-    return [Notice("unanswered", message)] * bool(causes) + _failures(recorded)
+    doubts = [Notice("reading", doubt) for doubt in recorded.warnings]
+    return [Notice("unanswered", message)] * bool(causes) + _failures(recorded) + doubts
 
 
 def _failures(recorded: Votes) -> list[Notice]:
     """Beside --positive, every other label is a no. Only the user knows whether "error" is a class."""
     found = {label: n for label, n in recorded.labels.get("no", {}).items() if _FAILURE.search(label.replace("_", " "))}
+    if "passed" in recorded.labels.get("yes", ()):
+        found.pop("failed", None)
+    if recorded.errors:
+        cure = "To leave them out, add --where errored=false."
+        return [
+            Notice("failures", f"The noes include {several(recorded.errors, 'error')}, as in the tool's figure. {cure}")
+        ]
     if not found or recorded.classes or recorded.choices.several:
         return []
     message = (

@@ -1,5 +1,6 @@
 """Data frames, Parquet, workbooks out, and files past the limits."""
 
+import csv
 import gzip
 import json
 import subprocess
@@ -18,6 +19,7 @@ import pytest
 
 import streamest
 from streamest.errors import InvalidInput
+from streamest.files.readers.item_file import ItemFileOptions, open_items
 from streamest.files.readers.vote_file import read_votes
 from streamest.files.tables import json_stream
 from streamest.files.writing import write
@@ -25,6 +27,17 @@ from streamest.store.outcomes import Outcome
 from tests.support.processes import run, run_json
 
 RECORDS = [{"item": n // 3, "voter": f"w{n % 3}", "vote": None if n == 4 else n // 3 % 5 == 0} for n in range(150)]
+
+
+class Dataset:
+    """What is used of Hugging Face's."""
+
+    features = column_names = ("item", "voter", "vote")
+
+    def __iter__(self):
+        return iter(RECORDS)
+
+
 FORMS = {
     "dicts": lambda: RECORDS,
     "pandas": lambda: pandas.DataFrame(RECORDS),
@@ -38,6 +51,7 @@ FORMS = {
         polars.DataFrame(RECORDS).group_by("item", maintain_order=True).agg(all=polars.struct("voter", "vote"))
     ),
     "Arrow": lambda: pyarrow.Table.from_pylist(RECORDS),
+    "a dataset": lambda: Dataset(),
 }
 
 
@@ -46,6 +60,45 @@ def test_a_table_in_memory_gives_the_same_votes(form):
     found = read_votes(FORMS[form]())
     assert (found.items, found.voters[:3]) == ([*map(str, range(50))], ["w0", "w1", "w2"])
     assert (len(found.yes), found.yes.sum()) == (149, 30)
+
+
+@pytest.mark.parametrize(
+    "ids", [pandas.array([1, None, None], "Int64"), pandas.to_datetime(["2024-01-01", None, None])]
+)
+def test_missing_ids_are_not_one_item(ids):
+    with (
+        pytest.raises(InvalidInput, match="row 2"),
+        open_items(pandas.DataFrame({"item": ids, "x": 1}), ItemFileOptions()) as file,
+    ):
+        list(file.entries())
+
+
+def test_parquet_needs_no_pandas_for_nanoseconds_an_index_in_its_metadata_or_binary_ids(tmp_path):
+    frame = pandas.DataFrame({"vote": [1, 0] * 1500, "hash": [n.to_bytes(2) for n in range(0xF000, 0xF000 + 3000)]})
+    frame["at"] = pandas.to_datetime(range(3000), unit="ns")
+    frame["ats"] = [[moment] for moment in frame["at"]]
+    frame.index = pandas.RangeIndex(10, 6010, 2, name="item")
+    frame.to_parquet(path := tmp_path / "votes")
+    code = f"""
+import sys
+class NoPandas:
+    def find_spec(self, name, *_):
+        if name == "pandas":
+            raise ImportError
+sys.meta_path.insert(0, NoPandas())
+from streamest.files.readers.vote_file import VoteFileOptions, read_votes
+print(read_votes({str(path)!r}).items[-1], len(read_votes({str(path)!r}, VoteFileOptions(item_column="hash")).items))
+"""
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "6008 3000\n"
+
+
+def test_reading_leaves_the_callers_limit_on_csv_fields_alone(tmp_path):
+    (path := tmp_path / "votes.csv").write_text(f"item,vote,text\n1,yes,{'x' * 200_000}\n")
+    before = csv.field_size_limit(1000)
+    try:
+        assert (read_votes(path).items, csv.field_size_limit()) == (["1"], 1000)
+    finally:
+        csv.field_size_limit(before)
 
 
 def test_the_call_gives_what_the_command_gives_for_parquet(tmp_path):
@@ -70,7 +123,7 @@ def test_the_call_gives_what_the_command_gives_for_parquet(tmp_path):
         (7, {}, "give a path"),
         ([], {}, "is empty"),
         (RECORDS, {"postive": "x"}, "'postive' is no option"),
-        ([{"id": n, "label": "ab"[n % 3 == 0]} for n in range(9)], {}, r"Try: positive=\['b'\]"),
+        ([{"id": n, "label": "ab"[n % 3 == 0]} for n in range(9)], {}, r"LABEL may be 'a' \(6×\); 'b'"),
     ],
 )
 def test_the_call_refuses_in_its_own_terms(data, options, message):

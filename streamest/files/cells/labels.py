@@ -4,12 +4,9 @@ import ast
 import json
 import re
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from enum import IntEnum
 from typing import Any
-
-from streamest.files.options import VoteFileOptions
-from streamest.study.setup.choices import Choices
 
 _YES, _NO = ("yes", "y", "true", "1"), ("no", "n", "false", "0")
 _MISSING = re.compile(r"|na|n/a|n\.a|#n/a|<na>|nan|nat|null|\\n|none|nil|undefined|missing|[-–—:?]+|#[a-z/0]+[?!]?")
@@ -72,6 +69,8 @@ def labels_of(text: str) -> list[str]:
 
 
 class Labels:
+    """Plain yes and no, or the labels that the user names."""
+
     # What an answer should have been.
     wanted = "yes or no"
 
@@ -88,17 +87,16 @@ class Labels:
         self._given = {spelling(label): meaning for meaning, labels in groups for label in labels}
         # Beside a plus, a dash is no gap.
         self._given = ({"-": Meaning.NO} if "+" in self.positive else {}) | self._given
+        self.named = self._given.keys()
         self._known: dict[str, Meaning] = {}
-
-    @classmethod
-    def of(cls, options: VoteFileOptions, aliases: dict[str, str] | None = None) -> "Labels":
-        if options.choices.several:
-            return NamedLabels(options.choices, options.skip)
-        return cls(options.positive, aliases, options.negative, options.skip)
 
     def number(self, label: str) -> int:
         """Of a cell that is an answer: its place among the choices."""
         return self.meaning(label) is Meaning.YES
+
+    def shortener(self, cells: Collection[str]) -> Callable[[str], str] | None:
+        """For a column such as this, if it may have too many different cells to keep: what to keep of each."""
+        return None
 
     def _of_word(self, word: str) -> Meaning:
         if word in self._given:
@@ -143,24 +141,3 @@ class Labels:
             if unknown * 10 > len(cells):
                 return False
         return cast
-
-
-class NamedLabels(Labels):
-    """Only these labels are answers. Yes stands for those that count for the headline."""
-
-    def __init__(self, choices: Choices, skip: Collection[str] = ()) -> None:
-        super().__init__(skip=skip)
-        self._choices, self.wanted = choices, "one of " * (not choices.scale) + choices.words.listed
-
-    def _letter(self, label: str) -> str | None:
-        letters = map(self._choices.words.letter_of, (label, spelling(label), label.strip().removeprefix("'")))
-        return next((letter for letter in letters if letter and letter in self._choices.letters), None)
-
-    def number(self, label: str) -> int:
-        return self._choices.letters.find(self._letter(label) or "?")
-
-    def _of_cell(self, label: str) -> Meaning:
-        if spelling(label) not in self._given and (letter := self._letter(label)):
-            return Meaning(self._choices.is_yes(letter))
-        other = self._of_word(spelling(label))
-        return other if other > Meaning.YES else Meaning.UNKNOWN

@@ -1,19 +1,19 @@
-"""Judges columns by their cells: whether a guess is safe, and what to suggest where it is not."""
+"""Judges columns by their cells: whether a guess is safe, and which columns are likely where it is not."""
 
 import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
-from itertools import combinations
+from itertools import islice
 
 from streamest.files.cells.labels import Labels, Meaning, entries, labels_of, parsed, spelling
-from streamest.files.columns.by_name import ITEM_WORDS, VOTER_WORDS, called, last_part, spellings_of
-from streamest.files.columns.doubts import Cure
+from streamest.files.columns.by_name import ITEM_WORDS, VOTER_WORDS, last_part, spellings_of
 from streamest.files.tables.table import Table, plain
 
 NEVER_VOTES = (
     r"|unnamed:?\d*|index(level\d)?|idx|row|id|epoch|turn|round|count|n|total|(n|num|number)(of)?(votes|yes|no|raters)"
     r"|.*(count|tokens)|(is)?(golden|tainted|finished|completed?|done|counted|deleted|skipped|test|control|honeypot)"
     r"|isgold|wascancelled|groundtruth|progress|statuscode|consent|attention(check)?(passed)?|passed.*|version"
+    r"|.*fingerprint|(finish|stop)reason|servicetier|errored"
 )
 # Names that a question could have too.
 _DOUBTFUL = (
@@ -168,73 +168,33 @@ def families(table: Table, places: Collection[int]) -> dict[str, list[int]]:
     return {}
 
 
-def shape_cures(table: Table, fit: list[int], item: int | None, voter: int | None) -> list[Cure]:
-    """For several columns of votes that are likely no different questions."""
-    if len(fit) < 2:
-        return []
-    alone = item is None or len(set(table.column(item))) == len(table.sample)
-    inputs = families(table, [place for place in range(len(table.header)) if place not in fit])
-    cures: list[Cure] = []
-    if voter is not None and item is None and len(set(table.column(voter))) == len(table.sample):
-        cures.append({"wide": True, "voter_column": called(table, voter)})
-    if item is not None and alone and names_voters(table.values(item)):
-        cures.append({"wide": True, "voter_column": called(table, item)})
-    for pattern, members in families(table, fit).items():
-        asks = re.fullmatch(_QUESTION + r"\*", plain(pattern)) or re.fullmatch(
-            r"(answer|labels?|output|scores?)\.\*", plain(pattern)
-        )
-        paired = any(len(others) == len(members) for others in inputs.values())
-        unique = [
-            p for p in range(len(table.header)) if len(set(table.column(p))) == len(table.sample) and p not in fit
-        ]
-        if item is None and voter is None and unique and re.search(rf"\b({ITEM_WORDS}|post|text)\b", pattern.lower()):
-            cures.append({"vote_column": pattern, "voter_column": called(table, unique[-1])})
-        if paired or (not asks and (alone or pattern.startswith("*."))):
-            cures.append({"vote_column": pattern})
-    if voter is None and (item is None or names_voters([table.header[place] for place in fit])):
-        cures.append({"wide": True})
-    return cures
-
-
-def pick_cures(table: Table, possible: Collection[int]) -> list[Cure]:
-    """For a column that lists which of a row's items were picked."""
-    cures: list[Cure] = []
-    for pattern, members in families(table, range(len(table.header))).items():
-        items = {plain(cell) for place in members for cell in table.values(place)}
+def picked_items(table: Table, possible: Collection[int]) -> tuple[dict[str, list[int]], int] | None:
+    """For a column that lists which of a row's items were picked: those items' columns, and itself."""
+    for pattern, members in islice(families(table, range(len(table.header))).items(), 20):
+        items = {plain(cell) for place in members[:200] for cell in table.values(place)}
         if len(items) < 4 or not re.search(r"\d", table.header[members[0]]):
             continue
         forms = items.union(*(spellings_of(table.header[place]) for place in members))
         for place in sorted(set(possible) - set(members))[:50]:
             picks = {plain(label) for cell in table.values(place) for label in labels_of(cell)} - {"none", "{}"}
             if len(picks) > 1 and picks <= forms:
-                cures.append({"item_column": [pattern], "vote_column": called(table, place)})
-    return cures
+                return {pattern: members}, place
+    return None
 
 
-def item_keys(table: Table, others: Sequence[int], voter: int | None) -> list[tuple[int, ...]]:
-    """Columns, or pairs of them, that could name the item: the likeliest first."""
-    rows, others = len(table.sample), [place for place in others if len(table.values(place)) == len(table.sample)]
-    others = sorted(others, key=lambda place: not re.fullmatch(_ID_LIKE, last_part(table.header[place])))[:30]
+def likely_items(table: Table, others: Sequence[int]) -> list[int]:
+    """Those that are filled in and differ, with the names of ids first."""
+    full = [p for p in others[:200] if len(table.values(p)) == len(table.sample) and table.header[p]]
+    varied = [place for place in full if len(set(table.column(place))) > 1 or len(table.sample) < 4]
+    return sorted(varied, key=lambda place: not re.fullmatch(_ID_LIKE, last_part(table.header[place])))
 
-    def rank(key: tuple[int, ...]) -> tuple[bool, bool, bool, bool, int]:
-        ids = [*zip(*map(table.column, key), strict=True)]
-        once = voter is None or len(set(zip(ids, table.column(voter), strict=True))) >= 0.95 * rows
-        named = all(re.fullmatch(_ID_LIKE, last_part(table.header[place])) for place in key)
-        return (
-            not once,
-            voter is None and not named,
-            len(set(ids)) == rows,
-            voter is None and 30 * len(set(ids)) < rows,
-            len(key),
-        )
 
-    keys = [(place,) for place in others if len(set(table.column(place))) > 1 or rows < 4]
-    pairs = (
-        combinations([key[0] for key in keys if len(set(table.column(key[0]))) < rows][:8], 2)
-        if voter is not None
-        else ()
-    )
-    return sorted([*keys, *pairs], key=rank)
+def is_one_hot(table: Table, places: Sequence[int], labels: Labels) -> bool:
+    """Whether every row has as many yeses in these columns, which then are the options of a choice."""
+    yeses = [sum(labels.meaning(row[place]) is Meaning.YES for place in places) for row in table.sample[:200]]
+    counts = [count for count in yeses if count]
+    filled = sum(any(row[place] for place in places) for row in table.sample[:200])
+    return len(counts) >= max(0.95 * filled, 8) and len(set(counts)) == 1 and counts[0] < len(places)
 
 
 def rival_item(table: Table, item: int, others: Sequence[int], voter: int | None) -> int | None:

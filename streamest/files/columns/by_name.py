@@ -1,10 +1,11 @@
 """Finds columns by what the user calls them, or by the names that such columns usually have."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
+from itertools import islice
 
 from streamest.errors import InvalidInput
-from streamest.files.columns.doubts import Cure, Unclear
+from streamest.files.columns.doubts import Blank, Unclear, commonest
 from streamest.files.tables.table import Table, plain
 
 _IDS = "(ids?|name|key)?"
@@ -51,18 +52,20 @@ def usual(table: Table, patterns: Collection[str], among: Collection[int] | None
     return []
 
 
-def distinctly(texts: Iterable[str], most: int = 12) -> str:
+def distinctly(texts: Iterable[str], most: int = 12, longest: int = 40) -> str:
     """Quoted. Long ones are cut, but never so that two look alike."""
     shown = [*dict.fromkeys(texts)]
     more, shown = len(shown) - most, shown[:most]
-    length = next((n for n in (40, 120, 400) if len({text[:n] for text in shown}) == len(shown)), 2000)
+    length = next((n for n in (longest, 120, 400) if len({text[:n] for text in shown}) == len(shown)), 2000)
     listed = ", ".join(repr(text[:length] + "..." * (len(text) > length)) for text in shown)
     return listed + f" and {more:,} more" * (more > 0)
 
 
-def listed(table: Table, places: Iterable[int]) -> str:
+def listed(table: Table, places: Iterable[int], most: int = 20) -> str:
     names = [table.header[place] for place in places if table.header[place]]
-    return distinctly(names, 20) if len(set(names)) == len(names) else ", ".join(repr(name[:40]) for name in names[:20])
+    if len(set(names)) == len(names):
+        return distinctly(names, most, 80)
+    return ", ".join(repr(name[:40]) for name in names[:most])
 
 
 def called(table: Table, place: int) -> str:
@@ -82,32 +85,54 @@ def wildcard(given: str) -> re.Pattern[str]:
     return re.compile("(.*)".join(map(re.escape, plain(given).split("*"))), re.DOTALL)
 
 
-def given_columns(table: Table, role: str, given: str) -> list[int]:
-    every = range(len(table.header))
+def _named_so(table: Table, given: str) -> list[int]:
+    every, pattern, end = range(len(table.header)), wildcard(given), "." + plain(given)
     found = [place for place in every if table.header[place] == given]
-    found = found or [place for place in every if wildcard(given).fullmatch(plain(table.header[place][:300]))]
-    found = found or [place for place in every if plain(table.header[place]).endswith("." + plain(given))]
-    if not found and given.isdecimal() and len(given) < 9 and 0 < int(given) <= len(every):
+    for path in dict.fromkeys(("", table.path and f"{table.path}.")):
+        found = found or [place for place in every if pattern.fullmatch(plain(path + table.header[place][:300]))]
+    # The end of a path will do. One that begins within a log's own path is the nearest.
+    ending = found or [place for place in every if plain(f"{table.path}.{table.header[place]}").endswith(end)]
+    if not ending and given.isdecimal() and len(given) < 9 and 0 < int(given) <= len(every):
         return [int(given) - 1]
-    if not found:
-        from difflib import SequenceMatcher
-
-        near = sorted(
-            every[:2000], key=lambda at: -SequenceMatcher(None, plain(given), plain(table.header[at][:80])).ratio()
-        )
-        flag, cures = (
-            "--where" if role == "where" else f"--{role}-column",
-            ({f"{role}_column": called(table, at)} for at in near[:3]),
-        )
-        raise Unclear(table, f"there is no column {given!r}; give {flag} one of {listed(table, near)}.", cures)
-    return found
+    return ending
 
 
-def several(table: Table, role: str, places: list[int], more: str = "", first: Iterable[Cure] = ()) -> Unclear:
+def has_column(table: Table, given: str) -> bool:
+    return bool(_named_so(table, given))
+
+
+def column_blank(
+    table: Table, role: str, places: Iterable[int], patterns: Mapping[str, list[int]] | None = None
+) -> Blank:
+    """`patterns` stand for several columns each."""
+    choices = {
+        pattern: f"{len(own):,} columns: {commonest(cell for place in own[:20] for cell in table.values(place))}"
+        for pattern, own in islice((patterns or {}).items(), 4)
+    }
+    choices |= {called(table, place): commonest(table.values(place)) for place in islice(places, 20)}
+    return Blank(f"{role}_column", "COLUMN", choices)
+
+
+def given_columns(table: Table, role: str, given: str) -> list[int]:
+    if found := _named_so(table, given):
+        return found
+    from difflib import SequenceMatcher
+
+    names = [(place, plain(name[:80])) for place, name in enumerate(table.header[:2000]) if name]
+    likeness = {place: SequenceMatcher(None, plain(given), name).ratio() for place, name in names}
+    near = sorted(likeness, key=lambda place: -likeness[place])
+    flag = "--where" if role == "where" else f"--{role}-column"
+    problem = f"there is no column {given!r}; give {flag} one of {listed(table, near)}."
+    raise Unclear(table, problem, *[column_blank(table, role, near)] * (role != "where"))
+
+
+def several(
+    table: Table, role: str, places: list[int], more: str = "", patterns: Mapping[str, list[int]] | None = None
+) -> Unclear:
     same = len({table.header[place] for place in places}) == 1
     cure = "rename one, or give its number" if same else f"add --{role}-column NAME{more}"
-    cures = [*first, *({f"{role}_column": called(table, place)} for place in places)]
-    return Unclear(table, f"any of {listed(table, places)} could be the {role}; {cure}.", cures)
+    blanks = [column_blank(table, role, places, patterns)] * (role != "where")
+    return Unclear(table, f"any of {listed(table, places, 6)} could be the {role}; {cure}.", *blanks)
 
 
 def choose(table: Table, role: str, given: str | None, *patterns: str) -> int | None:
@@ -119,11 +144,15 @@ def choose(table: Table, role: str, given: str | None, *patterns: str) -> int | 
 
 
 def no_column(
-    table: Table, role: str, likely: Collection[int] = (), more: str = "", first: Iterable[Cure] = ()
+    table: Table,
+    role: str,
+    likely: Collection[int] = (),
+    more: str = "",
+    patterns: Mapping[str, list[int]] | None = None,
 ) -> Unclear:
     every = listed(table, dict.fromkeys([*likely, *range(len(table.header))]))
-    cures = [*first, *({f"{role}_column": called(table, place)} for place in likely)]
-    return Unclear(table, f"none of {every} is clearly the {role}; add --{role}-column NAME{more}.", cures)
+    problem = f"none of {every} is clearly the {role}; add --{role}-column NAME{more}."
+    return Unclear(table, problem, column_blank(table, role, likely, patterns))
 
 
 def spellings_of(name: str) -> set[str]:

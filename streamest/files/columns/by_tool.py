@@ -1,13 +1,9 @@
-"""What labeling tools' exports look like: their columns, and the rows in them that are no votes."""
+"""What the files of labeling and evaluation tools look like: their columns, and the rows in them that are no votes."""
 
 from collections.abc import Callable
-from contextlib import closing
 from typing import NamedTuple
 
-from streamest.files.cells.labels import parsed
-from streamest.files.columns.by_name import matching
-from streamest.files.tables.json_objects import cell
-from streamest.files.tables.table import Row, Table, plain
+from streamest.files.tables.table import Table, plain
 
 # Gives the reason to drop a row from the spelling of one cell, or None.
 Drop = Callable[[str], str | None]
@@ -25,7 +21,7 @@ class Tool(NamedTuple):
     """Names are spelled as `plain` does."""
 
     name: str
-    # The columns that give the tool away.
+    # The columns that give the tool away. Without any, its table is known by how it was opened.
     marks: tuple[str, ...]
     # Patterns for the columns that name the item together, that name the voter, and that may hold the vote.
     items: str
@@ -35,12 +31,21 @@ class Tool(NamedTuple):
     aliases: dict[str, str] | None = None
     # Whether a row with a voter and no label is a choice of none, which was submitted.
     submits_none: bool = False
+    # Whether it is a log, whose rows are a system's tries. Its figure is their mean.
+    tries: bool = False
+    # Patterns for columns whose values are different systems or questions, and for other votes worth naming.
+    parts: tuple[str, ...] = ()
+    others: str | None = None
+    # What counts as yes unless the user says, and what the tool's own figure makes of a label or a number.
+    positive: tuple[str, ...] = ()
+    credit: Callable[[str], float] | None = None
 
 
 _TOLOKA_DROPS: dict[str, Drop] = {
     "assignment:status": {"rejected": "rejected", "skipped": "skipped", "expired": "skipped"}.get,
     "golden:.*": lambda word: "test question" if word else None,
 }
+_INSPECT_CREDIT = {"c": 1.0, "p": 0.5, "i": 0.0, "n": 0.0, "yes": 1.0, "true": 1.0, "no": 0.0, "false": 0.0}
 _PRODIGY_VOTERS = ("annotatorid", "sessionid")
 TOOLS = (
     Tool(
@@ -88,30 +93,69 @@ TOOLS = (
         {"answer": _when("skipped", "ignore")},
         {"accept": "yes", "reject": "no", "ignore": "skip"},
     ),
-    Tool("Zooniverse", ("subjectids", "annotations"), "subjectids", ("username",), r"t\d+", {}),
+    Tool("Zooniverse", ("subjectids", "annotations"), "subjectids", ("username",), r"t\d+", {}, parts=("workflowid",)),
+    Tool(
+        "Argilla",
+        (),
+        "id",
+        ("responses.user",),
+        r"responses\.(?!(user|status)$).*|.*\.responses",
+        {"responses.status": lambda word: word if word in ("draft", "discarded") else None},
+    ),
+    Tool("Potato", (), "instanceid|id", ("user|userid",), r"answers\..*", {}),
+    Tool(
+        "Inspect",
+        (),
+        "id",
+        (),
+        r"scores\..*\.value(\..*)?",
+        {},
+        {"c": "yes", "i": "no", "p": "no"},
+        tries=True,
+        credit=lambda word: _INSPECT_CREDIT[word] if word in _INSPECT_CREDIT else float(word),
+    ),
+    Tool(
+        "promptfoo",
+        (),
+        "test",
+        (),
+        "success",
+        {},
+        tries=True,
+        parts=("provider", "promptidx"),
+        others=r"namedscores\..*",
+    ),
+    Tool("DeepEval", (), "name|input", (), "success", {}, tries=True, others=r"metrics\..*\.success"),
+    *(
+        Tool(
+            "lm-evaluation-harness",
+            ("docid", "target", mark),
+            "docid",
+            (),
+            "(?!(doc|docid|target|arguments|resps|filteredresps|filter|metrics|.*hash)$).*",
+            {},
+            tries=True,
+            parts=("filter",),
+            credit=float,
+        )
+        for mark in ("filter", "filteredresps")
+    ),
+    # 1 prefers the first answer and 2 the second. A tie is 1.5, or in old files 0.
+    Tool(
+        "AlpacaEval",
+        ("instruction", "output1", "output2", "preference"),
+        "instruction",
+        (),
+        "preference",
+        {},
+        tries=True,
+        parts=("generator2", "generator1", "annotator"),
+        positive=(">1.5",),
+        credit=lambda word: (float(word) or 1.5) - 1,
+    ),
 )
 
 
 def tool_of(table: Table) -> Tool | None:
     names = {plain(name) for name in table.header}
-    return next((tool for tool in TOOLS if names >= set(tool.marks)), None)
-
-
-def adapted(table: Table) -> Table:
-    """For Zooniverse, with a column for each task in the JSON of `annotations`."""
-    if (tool := tool_of(table)) is None or tool.name != "Zooniverse":
-        return table
-    place = matching(table, "annotations")[0]
-
-    def answers(line: int, row: Row) -> dict[str, str]:
-        table.check_values(line, row[place])
-        try:
-            return {str(task["task"]): cell(task.get("value")) for task in parsed(row[place].strip() or "[]")}
-        except (KeyError, TypeError, AttributeError, RecursionError):
-            table.fail_at(line, "'annotations' is not Zooniverse's list of tasks; export it again.")
-
-    with closing(table.filled()) as rows:
-        tasks = sorted({task for line, row in rows for task in answers(line, row)})
-    return table.extended(
-        tasks, lambda line, row: ([found.get(task, "") for task in tasks] for found in [answers(line, row)])
-    )
+    return next((tool for tool in TOOLS if tool.name == table.tool or (tool.marks and names >= set(tool.marks))), None)

@@ -9,7 +9,8 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from streamest.errors import InvalidInput
-from streamest.files.cells.labels import Labels, Meaning, NamedLabels, spelling
+from streamest.files.cells.kinds import NamedLabels
+from streamest.files.cells.labels import Labels, Meaning, spelling
 from streamest.files.columns.by_name import choose, distinctly
 from streamest.files.options import FileOptions
 from streamest.files.readers.opening import Data, open_table

@@ -60,7 +60,7 @@ class ItemFile:
         if self._item is None and not (isinstance(table, DelimitedTable) and len(table.header) == 1):
             raise no_column(table, "item", range(len(table.header)))
         # A vote file names each item many times. Other files can be too long to remember.
-        self._repeats = bool(matching(table, ".*(vote|voter|workerid|annotator(id)?|username)"))
+        self._repeats = bool(matching(table, ".*(vote|voter|workerid|annotator(id)?|username)")) or bool(table.tool)
 
     def notes(self) -> list[str]:
         if self._item is None:

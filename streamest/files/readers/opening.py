@@ -7,11 +7,15 @@ from collections.abc import Collection, Generator, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from streamest.files.columns.by_tool import TOOLS, adapted
+from streamest.errors import InvalidInput
+from streamest.files.columns.by_name import has_column
+from streamest.files.columns.by_tool import TOOLS
 from streamest.files.options import FileOptions
+from streamest.files.shapes.exports import adapted
 from streamest.files.tables.delimited import DelimitedTable
-from streamest.files.tables.frames import frame_table, parquet_table
+from streamest.files.tables.frames import frame_table, is_dataset, parquet_table
 from streamest.files.tables.json_objects import in_document, json_records, record_table
+from streamest.files.tables.logs import json_log, packed_log, refuse_summary
 from streamest.files.tables.source import Source, open_source
 from streamest.files.tables.table import Table, plain
 from streamest.files.tables.workbook import workbook_table
@@ -24,6 +28,9 @@ _HEADER_WORDS |= {"vote", "label", "answer"} | {mark for tool in TOOLS for mark 
 
 def _in_memory(data: Data, known: Collection[str]) -> Table:
     source = Source("the table", io.BytesIO(), None)
+    if isinstance(data, Mapping) and any(map(is_dataset, data.values())):
+        raise InvalidInput(f"the dataset has the splits {', '.join(map(str, data))}; give one of them.")
+    data = iter(data) if is_dataset(data) else data
     if not isinstance(data, Mapping | list | tuple | Iterator) and getattr(data, "dtype", None) is None:
         return frame_table(source, data)
     given = list(
@@ -36,16 +43,16 @@ def _in_memory(data: Data, known: Collection[str]) -> Table:
     return record_table(source, records, known, "row")
 
 
-def _in_file(source: Source, known: Collection[str], spaces: bool) -> Table:
+def _in_file(source: Source, known: Collection[str], spaces: bool, logs: bool) -> Table:
     if source.head.startswith(b"PK\x03\x04"):
-        return workbook_table(source, known)
+        return packed_log(source) or workbook_table(source, known)
     if source.head.startswith(b"PAR1") and b"\0" in source.head:
         return parquet_table(source)
     with source.text() as text:
         start = text.read(4096)
     is_json = re.match(r"[\s\ufeff]*(\{\s*[\"}]|\[\s*[{\]\[])", start)
     if is_json or re.search(r"\.(json|jsonl|ndjson)(\.gz)?$", source.name, re.IGNORECASE):
-        return record_table(source, json_records(source, known), known)
+        return (json_log(source) if logs else None) or record_table(source, json_records(source, known), known)
     return DelimitedTable(source, known, spaces)
 
 
@@ -54,9 +61,21 @@ def open_table(
     data: Data, options: FileOptions, also_known: Collection[str | None] = (), *, spaces: bool = False
 ) -> Iterator[Table]:
     """The columns that a user names help to find the header."""
-    known = _HEADER_WORDS | {plain(name) for name in (*options.named, *also_known) if name and not name.isdigit()}
+    named = [name for name in (*options.named, *also_known) if name and not name.isdigit()]
+    known = _HEADER_WORDS | set(map(plain, named))
+
+    def opened(source: Source | None) -> Table:
+        table = _in_file(source, known, spaces, True) if source else _in_memory(data, known)
+        if source and not (table.tool or named):
+            refuse_summary(source)
+        made = adapted(table)
+        if not made.tool or all(has_column(made, name) for name in named if "." in name):
+            return made
+        # A path that the tool's table leaves out is looked for in the document as it is.
+        return _in_file(source, known, spaces, False) if source and table.tool else table
+
     if not isinstance(data, str | os.PathLike):
-        yield adapted(_in_memory(data, known))
+        yield opened(None)
         return
     with open_source(os.fspath(data), options.encoding) as source:
-        yield adapted(_in_file(source, known, spaces))
+        yield opened(source)

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from streamest.errors import InvalidInput
-from streamest.files.cells.labels import Labels, Meaning
+from streamest.files.cells.kinds import Verdicts, labels_for
+from streamest.files.cells.labels import Meaning
 from streamest.files.cells.numbers import Numbers
 from streamest.files.columns.by_name import choose, no_column
 from streamest.files.options import VoteFileOptions
@@ -57,12 +58,12 @@ def _labels_in(table: Table, item: int, column: int, options: VoteFileOptions) -
             if row[column].strip():
                 texts.setdefault(row[column], {}).setdefault(row[item].strip(), line)
     # --positive names the voters' labels. The truth may use those, or plain yes and no.
-    labels = Labels.of(options)
+    labels = labels_for(options)
     plain = (
-        labels.meaning(text) is not Meaning.YES and Labels().meaning(text) is not Meaning.UNKNOWN for text in texts
+        labels.meaning(text) is not Meaning.YES and Verdicts().meaning(text) is not Meaning.UNKNOWN for text in texts
     )
     if not (several := options.choices.several) and all(plain):
-        labels = Labels(skip=options.skip)
+        labels = Verdicts(skip=options.skip)
     found: dict[str, int] = {}
     for text, items in texts.items():
         meaning = labels.meaning(text)

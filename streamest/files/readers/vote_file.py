@@ -2,14 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from streamest.errors import InvalidInput
+from streamest.files.cells.kinds import Scores, labels_for
 from streamest.files.cells.labels import Labels
 from streamest.files.cells.numbers import Numbers
 from streamest.files.columns.by_name import choose, no_column
-from streamest.files.columns.doubts import Unclear, advise
 from streamest.files.options import VoteFileOptions
 from streamest.files.readers.opening import Data, open_table
 from streamest.files.readers.scores_and_weights import MarkOptions, Marks, read_marks
@@ -40,14 +41,18 @@ def _has_votes(table: Table, options: VoteFileOptions, taken: set[int | None]) -
         layout = vote_layout(table, options, taken)
     except InvalidInput:
         others = set(range(len(table.header))) - taken
-        return any(Labels.of(options).look_like_votes(table.values(place)) for place in others)
+        return any(labels_for(options).look_like_votes(table.values(place)) for place in others)
     return all(layout.labels.look_like_votes(layout.table.values(place)) for place in layout.votes)
 
 
 def _lone_score(table: Table, options: VoteFileOptions, taken: set[int | None]) -> int | None:
     """The column that holds a model's scores in place of votes."""
     others = [place for place, name in enumerate(table.header) if name and place not in taken]
-    labels = Labels.of(options) if (several := options.choices.several) else Labels()
+    labels = labels_for(
+        options
+        if (several := options.choices.several or isinstance(labels_for(options), Scores))
+        else VoteFileOptions()
+    )
     place = (
         others[0] if len(others) == 1 and not (options.positive or several) else choose(table, "score", None, "score")
     )
@@ -79,6 +84,47 @@ def _with_marks(recorded: Votes, marks: Marks) -> Votes:
     )
 
 
+def _read(
+    whole: Table,
+    options: VoteFileOptions,
+    own: MarkOptions,
+    truth: TruthOptions,
+    labeled: bool,
+    count: Callable[..., Votes],
+) -> Votes:
+    """`own` and `truth` name this file's columns, and `labeled` says that another has true labels."""
+    table = filtered(unnested(whole, options), options.where)
+    truth_at, weight = choose(table, "truth", truth.truth_column), choose(table, "weight", own.weight_column)
+    score, chance, alone = choose(table, "score", own.score_column), choose(table, "chance", truth.chance_column), False
+    if labeled or truth.truth_column:
+        item = with_item(table, options)[1] if "*" not in "".join(options.item_column) else None
+        others = {item, truth_at, chance, weight}
+        score = _lone_score(table, options, others) if score is None else score
+        alone = (score, weight) != (None, None) and not _has_votes(table, options, others | {score})
+    taken, recorded = {truth_at, chance, score, weight}, None
+    if alone:
+        table, item = with_item(table, options)
+    elif counted := counted_votes(table, options, taken):
+        table, item, recorded = counted
+    else:
+        layout = vote_layout(table, options, taken)
+        table, item = layout.table, layout.item
+        recorded = count(layout, options, taken)
+    if item is None:
+        raise no_column(table, "item", [place for place in range(len(table.header)) if place not in taken])
+    found = None if score is None and weight is None else Marks(table, item, score, weight)
+    if recorded is None:
+        none, (notes, left_out) = np.empty(0, np.int32), table_notes(table)
+        notes.insert(0, f"Read as a table without votes: item {table.header[item]!r}.")
+        recorded = Votes([*found.by_item] if found else [], none, none > 0, [], none, left_out, notes)
+        recorded = replace(recorded, choices=options.choices)
+    recorded = _with_marks(recorded, found) if found else recorded
+    if truth_at is None:
+        return recorded
+    note = f"The true labels are in {table.header[truth_at]!r}."
+    return _with_truth(recorded, truth_in(table, item, truth_at, chance, options, note))
+
+
 def read_votes(
     data: Data,
     options: VoteFileOptions | None = None,
@@ -98,45 +144,13 @@ def read_votes(
     if own_chance and not own_truth:
         raise InvalidInput("--chance-column is about true labels; add --truth FILE or --truth-column NAME.")
 
-    def read(options: VoteFileOptions, classes: bool = False) -> Votes:
-        table = filtered(unnested(whole, options), options.where)
-        truth_at, weight = choose(table, "truth", own_truth), choose(table, "weight", own.weight_column)
-        score, chance, alone = choose(table, "score", own.score_column), choose(table, "chance", own_chance), False
-        if labeled or own_truth:
-            item = with_item(table, options)[1] if "*" not in "".join(options.item_column) else None
-            others = {item, truth_at, chance, weight}
-            score = _lone_score(table, options, others) if score is None else score
-            alone = (score, weight) != (None, None) and not _has_votes(table, options, others | {score})
-        taken, recorded = {truth_at, chance, score, weight}, None
-        if alone:
-            table, item = with_item(table, options)
-        elif counted := counted_votes(table, options, taken):
-            table, item, recorded = counted
-        else:
-            layout = vote_layout(table, options, taken)
-            table, item = layout.table, layout.item
-            recorded = votes_in(layout, options, taken, repeat_voters=repeat_voters, classes=classes, progress=progress)
-        if item is None:
-            raise no_column(table, "item", [place for place in range(len(table.header)) if place not in taken])
-        found = None if score is None and weight is None else Marks(table, item, score, weight)
-        if recorded is None:
-            none, (notes, left_out) = np.empty(0, np.int32), table_notes(table)
-            notes.insert(0, f"Read as a table without votes: item {table.header[item]!r}.")
-            recorded = Votes([*found.by_item] if found else [], none, none > 0, [], none, left_out, notes)
-            recorded = replace(recorded, choices=options.choices)
-        recorded = _with_marks(recorded, found) if found else recorded
-        if truth_at is None:
-            return recorded
-        note = f"The true labels are in {table.header[truth_at]!r}."
-        return _with_truth(recorded, truth_in(table, item, truth_at, chance, options, note))
-
     with open_table(data, options, (own_truth, own_chance, own.score_column, own.weight_column), spaces=True) as whole:
         if not whole.sample:
             raise InvalidInput(f"{whole.source.name} has no rows below its header; give a file with votes.")
-        try:
-            recorded = read(options, classes and not (labeled or own_truth))
-        except Unclear as doubt:
-            raise advise(doubt, options, read) from None
+        count = partial(
+            votes_in, repeat_voters=repeat_voters, classes=classes and not (labeled or own_truth), progress=progress
+        )
+        recorded = _read(whole, options, own, TruthOptions() if labeled else truth, bool(labeled), count)
     if marks.items is not None:
         recorded = _with_marks(recorded, read_marks(marks.items, marks, options))
     return _with_truth(recorded, labeled) if labeled else recorded

@@ -1,11 +1,13 @@
 """Works out a table's layout: which columns hold the item, the voter and the vote, and which rows to drop.
 
-A guess is made only where it is safe. Otherwise it raises `Unclear`, with the options that would settle it.
+A guess is made only where it is safe. Otherwise it raises `Unclear`, with what the user could choose from.
 """
 
+from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+from streamest.files.cells.kinds import labels_for
 from streamest.files.cells.labels import Labels, entries, labels_of, spelling
 from streamest.files.columns import by_content
 from streamest.files.columns.by_name import (
@@ -13,7 +15,7 @@ from streamest.files.columns.by_name import (
     VOTER,
     called,
     choose,
-    distinctly,
+    column_blank,
     given_columns,
     is_pattern,
     last_part,
@@ -23,8 +25,8 @@ from streamest.files.columns.by_name import (
     several,
     usual,
 )
-from streamest.files.columns.by_tool import Drop, tool_of
-from streamest.files.columns.doubts import Cure, Unclear
+from streamest.files.columns.by_tool import Drop, Tool, tool_of
+from streamest.files.columns.doubts import Blank, Unclear
 from streamest.files.options import VoteFileOptions
 from streamest.files.shapes import reshaping
 from streamest.files.shapes.item_ids import same_groups, with_item
@@ -44,12 +46,24 @@ class Layout:
     # Whether an empty cell is a choice of no label, if its row has a voter.
     submits_none: bool = False
     notes: list[str] = field(default_factory=list)
+    tool: Tool | None = None
+    # Doubts that the user's flags have overruled.
+    warnings: list[str] = field(default_factory=list)
+
+    def doubt(self, overruled: object, problem: str, *blanks: Blank) -> None:
+        if not overruled:
+            raise Unclear(self.table, problem, *blanks)
+        self.warnings.append(problem[0].upper() + problem[1:])
 
 
 class _Finder:
     def __init__(self, table: Table, options: VoteFileOptions, taken: Collection[int | None]) -> None:
         self._options, self._tool = options, tool_of(table)
-        self._labels = Labels.of(options, self._tool.aliases if self._tool else None)
+        if self._tool and self._tool.positive and not (options.positive or options.choices.several):
+            options = self._options = replace(options, positive=self._tool.positive)
+        # A tool's own words are for yes and no, and the user's choice among them comes first.
+        aliases = self._tool.aliases if self._tool and not options.as_classes else None
+        self._labels = labels_for(options, aliases, (cell for row in table.sample for cell in row))
         self._items = [
             place
             for name in options.item_column
@@ -60,7 +74,8 @@ class _Finder:
         if options.voter_column and self.item == choose(table, "voter", options.voter_column):
             self.item = None
         parts = [place for name in options.item_column for place in given_columns(table, "item", name)]
-        self._others = [place for place in range(len(table.header)) if place not in (self.item, *parts, *taken)]
+        used = {self.item, *parts, *taken}
+        self._others = [place for place in range(len(table.header)) if place not in used]
         self.voter = self._find_voter()
         self._others = [place for place in self._others if place != self.voter]
         self.notes: list[str] = []
@@ -98,13 +113,17 @@ class _Finder:
 
     def _no_votes(self, possible: list[int]) -> Unclear:
         table, item, voter = self.table, self.item, self.voter
+        if self._tool and self._tool.tries and not possible:
+            return Unclear(table, f"this log of {self._tool.name} holds no scores; score it first.")
         fit = [place for place in self._others if self._fits(place) and not by_content.is_bookkeeping(table, place)]
         few = [place for place in (possible or self._others) if by_content.is_categorical(table, place)]
         likely = by_content.by_likelihood(table, dict.fromkeys([*fit, *few]), item, voter)
-        holds = "; ".join(f"{table.header[p]!r} holds {distinctly(table.values(p), 5)}" for p in likely[:3])
-        first = by_content.pick_cures(table, possible or self._others)
-        first += by_content.shape_cures(table, by_content.label_columns(table, likely, self._labels), item, voter)
-        return no_column(table, "vote", likely, f" ({holds})" * bool(holds), first)
+        if picked := by_content.picked_items(table, possible or self._others):
+            problem = f"{table.header[picked[1]]!r} seems to list which of a row's items were picked; name both."
+            items = column_blank(table, "item", (), picked[0])._replace(word="PATTERN")
+            return Unclear(table, problem, items, column_blank(table, "vote", [picked[1], *likely]))
+        scores = [p for p in possible if self._tool and self._tool.tries and p not in likely]
+        return no_column(table, "vote", likely + scores, self._wide_words() * (len(likely) > 2), self._families(likely))
 
     def _named(self, others: list[int]) -> list[int]:
         """The columns whose names say that they hold the vote."""
@@ -118,7 +137,32 @@ class _Finder:
         if not (backed or usual(table, VOTE[:1], named)) and any(map(self._fits, others)):
             return []
         nested = [place for place in others if "." in table.header[place] and usual(table, VOTE, [place])]
-        return [*dict.fromkeys([*named, *nested])]
+        named = [*dict.fromkeys([*named, *nested])]
+        # A system's own response stands beside the verdict on it.
+        texts = [p for p in named if not self._fits(p) and by_content.is_free_text(Counter(table.values(p)))]
+        return [place for place in named if place not in texts] or named
+
+    def _echoes(self, place: int, fit: list[int]) -> bool:
+        """Whether it holds the replies from which another column's votes were taken."""
+        meanings = [[*map(self._labels.meaning, self.table.column(own))] for own in fit]
+        worded = [bool(self._labels.shortener(self.table.values(own))) for own in fit]
+        own = fit.index(place)
+        return worded[own] and any(
+            each == meanings[own] and not long for each, long in zip(meanings, worded, strict=True)
+        )
+
+    def _families(self, places: list[int]) -> dict[str, list[int]]:
+        """Without those that pool a log's metrics, or the options of one choice."""
+        table, found = self.table, {} if self._tool and self._tool.tries else by_content.families(self.table, places)
+        whole = ((name, given_columns(table, "vote", name)) for name in [*found][:8] if name.count("*") == 1)
+        return {name: own for name, own in whole if not by_content.is_one_hot(table, own[:200], self._labels)}
+
+    def _wide_words(self) -> str:
+        if self._tool:
+            return ""
+        name = self.item if self.voter is None else self.voter
+        across = "" if name is None else f", or --wide --voter-column {called(self.table, name)} if each is an item"
+        return ", or --wide if each column is a voter" * (self.voter is None) + across
 
     def _guess_votes(self) -> list[int]:
         table, tool, item, voter = self.table, self._tool, self.item, self.voter
@@ -133,13 +177,15 @@ class _Finder:
             place for place in fit if "." not in table.header[place] or tool or len(set(table.values(place))) > 1
         ] or fit
         # A column named like a vote is a rival even if its labels are not yes and no.
-        found = named if len(named) > 1 and not tool else possible if len(possible) == 1 else fit
+        fit = [place for place in fit if not self._echoes(place, fit)] if len(fit) < 5 else fit
+        found = named if len(named) > 1 and (not tool or tool.tries) else possible if len(possible) == 1 else fit
         if len(found) > 1:
-            wide = "" if tool or voter is not None else ", or --wide if each column is a voter"
             likely = by_content.by_likelihood(table, found, item, voter)
-            raise several(table, "vote", likely, wide, by_content.shape_cures(table, found, item, voter))
-        if not found or (tool and by_content.pick_cures(table, found) and not self._fits(found[0])):
+            raise several(table, "vote", likely, self._wide_words(), self._families(found))
+        if not found or (tool and not self._fits(found[0]) and by_content.picked_items(table, found)):
             raise self._no_votes(possible)
+        if tool and tool.tries:
+            return found
         rivals = [p for p in (possible if tool else others) if p != found[0] and by_content.is_categorical(table, p)]
         if named and not tool:
             rivals = [place for place in rivals if self._fits(place)]
@@ -147,42 +193,27 @@ class _Finder:
             likely = by_content.by_likelihood(table, [*rivals, *found], item, voter)
             cure = f"add --vote-column, as one of {listed(table, likely)}"
             problem = f"{table.header[found[0]]!r} looks like votes, but {doubt}; {cure}."
-            raise Unclear(table, problem, ({"vote_column": called(table, place)} for place in likely))
+            raise Unclear(table, problem, column_blank(table, "vote", likely))
         return found
 
     def votes(self) -> list[int]:
         table, options = self.table, self._options
         if is_pattern(table, options.vote_column):
-            return [place for place in given_columns(table, "vote", options.vote_column or "") if place in self._others]
+            return sorted(set(given_columns(table, "vote", options.vote_column or "")) & set(self._others))
         if options.vote_column:
             return [choose(table, "vote", options.vote_column) or 0]
         if not options.wide:
             return self._guess_votes()
         found = by_content.label_columns(table, self._others, self._labels)
-        if unused := [place for place in self._others if place not in found and table.header[place]]:
+        if unused := [place for place in sorted(set(self._others) - set(found)) if table.header[place]]:
             self.notes.append(f"Not read as votes: {listed(table, unused)}.")
         return found
-
-    def _item_cures(self, votes: list[int]) -> tuple[list[int], list[Cure]]:
-        table, others = self.table, [place for place in self._others if place not in votes]
-        if table.headerless and self.voter is None and len(others) == 2:
-            # There are fewer voters than items.
-            voter, item = sorted(others, key=lambda place: len(set(table.column(place))))
-            return [item, voter], [
-                {
-                    "item_column": [called(table, item)],
-                    "voter_column": called(table, voter),
-                    "vote_column": called(table, votes[0]),
-                }
-            ]
-        keys = by_content.item_keys(table, others, self.voter)
-        return [key[0] for key in keys], [{"item_column": [called(table, place) for place in key]} for key in keys[:4]]
 
     def _checked_item(self, votes: list[int]) -> int:
         table, others = self.table, [place for place in self._others if place not in votes]
         if self.item is None:
-            likely, cures = self._item_cures(votes)
-            raise no_column(table, "item", likely, ", or --wide if each row is an item", [*cures, {"wide": True}])
+            more = ", for each if several name it together; or --wide if each row is an item"
+            raise no_column(table, "item", by_content.likely_items(table, others), more)
         guessed = not (self._options.item_column or self._tool)
         if guessed and (rival := by_content.rival_item(table, self.item, others, self.voter)) is not None:
             raise several(table, "item", [rival, self.item])
@@ -202,21 +233,23 @@ class _Finder:
         if not self._options.vote_column:
             return []
         own = {spelling(cell) for place in votes for cell in self.table.values(place)}
-        others = (p for p in self._others if p not in votes and not by_content.is_bookkeeping(self.table, p))
+        others = (p for p in sorted(set(self._others) - set(votes)) if not by_content.is_bookkeeping(self.table, p))
         return [p for p in others if (cells := set(self.table.values(p))) and set(map(spelling, cells)) <= own]
 
     def layout(self) -> Layout:
         table, options, tool, item, voter = self.table, self._options, self._tool, self.item, self.voter
         if not (votes := self.votes()):
             raise self._no_votes([])
-        name, width = f"an export of {tool.name}" if tool else "a table", len(table.header)
-        unread = self._unread(votes)
+        name = f"{'a log' if tool.tries else 'an export'} of {tool.name}" if tool else "a table"
+        unread, width = self._unread(votes), len(table.header)
+        forced = len(votes) > 1 and by_content.is_one_hot(table, votes, self._labels)
+        chosen = votes
         across = len(votes) > 1 or options.wide or is_pattern(table, options.vote_column)
         repeated = item is None or len(set(table.column(item))) < len(table.sample)
         if self._items:
             if len(votes) not in (1, len(self._items)):
                 raise Unclear(
-                    table, f"{len(self._items)} columns of items cannot be paired with {len(votes)} of votes.", ()
+                    table, f"{len(self._items)} columns of items cannot be paired with {len(votes)} of votes."
                 )
             table, item, votes = reshaping.item_columns(table, self._items, votes), width, [width + 1]
         elif (
@@ -244,6 +277,8 @@ class _Finder:
             item = self._checked_item(votes)
         if unread:
             self.notes.append(f"Not read, though they have the same labels: {listed(self.table, unread)}.")
+        if tool and tool.others and (more := [p for p in matching(self.table, tool.others) if p not in chosen]):
+            self.notes.append(f"For one metric, give --vote-column one of {listed(self.table, more)}.")
         drops = {
             place: drop
             for pattern, drop in (tool.drops if tool else {}).items()
@@ -253,7 +288,14 @@ class _Finder:
         choices = map(labels_of, table.values(votes[0]))
         multiple = any(len(labels) > 1 and self._labels.positive & set(labels) for labels in choices)
         submits_none = bool(options.positive) and (multiple or bool(tool and tool.submits_none))
-        return Layout(table, name, item, voter, votes, self._labels, drops, submits_none, self.notes)
+        made = Layout(table, name, item, voter, votes, self._labels, drops, submits_none, self.notes, tool)
+        if forced:
+            problem = (
+                f"every row has as many yeses in {listed(self.table, chosen[:4])}, as the options of one choice do, so "
+                "the layout fixes their share; give --vote-column one option."
+            )
+            made.doubt(options.vote_column or options.wide, problem, column_blank(self.table, "vote", chosen))
+        return made
 
 
 def vote_layout(table: Table, options: VoteFileOptions, taken: Collection[int | None] = ()) -> Layout:

@@ -11,11 +11,12 @@ from contextlib import closing
 from itertools import islice
 from typing import Any
 
-from streamest.files.cells.labels import Labels, parsed
+from streamest.files.cells.kinds import labels_for
+from streamest.files.cells.labels import parsed
 from streamest.files.columns.by_content import NEVER_VOTES, lists_votes
 from streamest.files.columns.by_name import VOTE, VOTER, distinctly, last_part, matching, usual, wildcard
 from streamest.files.columns.by_tool import tool_of
-from streamest.files.columns.doubts import Unclear
+from streamest.files.columns.doubts import Blank, Unclear, commonest
 from streamest.files.options import VoteFileOptions
 from streamest.files.tables.json_objects import cell
 from streamest.files.tables.json_stream import TOO_DEEP
@@ -38,9 +39,8 @@ def _are_pairs(entries: list[Any]) -> bool:
 class _Shape:
     """The paths in a table's nested cells."""
 
-    def __init__(self, table: Table, places: list[int]) -> None:
-        self._table, self.places = table, places
-        self.keyed: set[str] = set()
+    def __init__(self, table: Table, places: list[int], keyed: set[str]) -> None:
+        self._table, self.places, self.keyed = table, places, keyed
         # A broken cell matters only once the votes are known to be nested.
         self.strict = False
         # A keyed object within another shows only once the outer one is known.
@@ -126,51 +126,74 @@ class _Shape:
                 yield flat | row
 
 
-def _vote_paths(table: Table, shape: _Shape, options: VoteFileOptions) -> list[str]:
-    """Those that could hold the vote. None if the table does without them."""
-    if given := options.vote_column:
-        found = [path for path in shape.chains if wildcard(given).fullmatch(plain(path))]
-        return found or [path for path in shape.chains if plain(path).endswith("." + plain(given))]
-    labels = Labels.of(options)
+def _holds_voters(table: Table, place: int) -> bool:
+    """An object by voter, or a list of objects with a voter. An object with a field such as "label" is one vote."""
+    values = [value for text in table.values(place)[:_SAMPLE] if (value := parsed(text))]
+    keys = {plain(str(key)) for value in values if isinstance(value, dict) for key in value}
+    fields = {plain(str(key)) for value in values for entry in value if isinstance(entry, dict) for key in entry}
+    by_voter = len(keys) > 1 and not any(re.fullmatch("|".join([*VOTE, "choices|value"]), key) for key in keys)
+    return by_voter or any(re.fullmatch("|".join(VOTER), field) for field in fields)
+
+
+def _fit_and_named(shape: _Shape, options: VoteFileOptions) -> tuple[list[str], list[str], list[str]]:
+    """Also all paths that are no bookkeeping."""
+    labels = labels_for(options)
     paths = [path for path in shape.chains if not re.fullmatch(NEVER_VOTES, last_part(path))]
     fit = [
         path for path in paths if labels.look_like_votes(shape.values[path]) or lists_votes(shape.values[path], labels)
     ]
-    named = [path for path in paths if re.fullmatch("|".join(VOTE), last_part(path))]
-    with_voters = {shape.chains[path] for path in shape.chains if re.fullmatch("|".join(VOTER), last_part(path))} - {()}
-    flat = [place for place in range(len(table.header)) if place not in shape.places]
-    if usual(table, VOTE, flat) or any(labels.look_like_votes(table.values(place)) for place in flat):
-        # Beside a plain column that could be the vote, only a list of voters' answers is a rival.
-        return [path for path in (*fit, *named) if shape.chains[path] in with_voters]
-    few = [path for path in paths if 1 < len(set(shape.values[path])) <= len(shape.values[path]) / 2]
+    return fit, [path for path in paths if re.fullmatch("|".join(VOTE), last_part(path))], paths
+
+
+def _likeliest(shape: _Shape, options: VoteFileOptions) -> list[str]:
+    fit, named, paths = _fit_and_named(shape, options)
     return (
         [path for path in named if path in fit]
         or [path for path in fit if len(set(shape.values[path])) > 1]
         or named
         or fit
-        or few
+        or [path for path in paths if 1 < len(set(shape.values[path])) <= len(shape.values[path]) / 2]
     )
+
+
+def _vote_paths(table: Table, shape: _Shape, options: VoteFileOptions) -> list[str]:
+    """Those that could hold the vote. None if the table does without them."""
+    if given := options.vote_column:
+        pattern = wildcard(given)
+        found = [path for path in shape.chains if pattern.fullmatch(plain(path))]
+        return found or [path for path in shape.chains if plain(path).endswith("." + plain(given))]
+    labels, flat = labels_for(options), [place for place in range(len(table.header)) if place not in shape.places]
+    if not (usual(table, VOTE, flat) or any(labels.look_like_votes(table.values(place)) for place in flat)):
+        return _likeliest(shape, options)
+    # Beside a plain column that could be the vote, only a list of voters' answers is a rival.
+    fit, named, _ = _fit_and_named(shape, options)
+    with_voters = {shape.chains[path] for path in shape.chains if re.fullmatch("|".join(VOTER), last_part(path))} - {()}
+    return [path for path in (*fit, *named) if shape.chains[path] in with_voters]
 
 
 def unnested(table: Table, options: VoteFileOptions) -> Table:
     tool, every = tool_of(table), range(len(table.header))
     possible = matching(table, tool.votes) if tool else every
     places = [place for place in possible if any(map(_NESTED.match, table.values(place)[:_SAMPLE]))]
-    whole = options.vote_column in table.header
+    # A column that is named as the vote may hold an object for each voter.
+    whole = [place for place in places if table.header[place] == options.vote_column and _holds_voters(table, place)]
     if (
         not places
         or (tool and tool.name != "Mechanical Turk")
-        or (whole and all(name in table.header for name in options.named))
+        or (not whole and options.vote_column in table.header and all(name in table.header for name in options.named))
     ):
         return table
-    shape = _Shape(table, places)
-    paths = [path for path in _vote_paths(table, shape, options) if path not in table.header]
+    shape = _Shape(table, whole or places, {table.header[place] for place in whole})
+    paths = _likeliest(shape, options) if whole else _vote_paths(table, shape, options)
+    paths = [path for path in paths if path not in table.header]
     if not paths and not any("." in name for name in options.named):
         return table
     chain = max((shape.chains[path] for path in paths), key=len, default=())
-    if any(chain[: len(shape.chains[path])] != shape.chains[path] for path in paths):
+    if (whole and len(paths) > 1) or any(chain[: len(shape.chains[path])] != shape.chains[path] for path in paths):
         problem = f"any of {distinctly(paths)} could be the vote; add --vote-column NAME."
-        raise Unclear(table, problem, ({"vote_column": path} for path in paths))
+        raise Unclear(
+            table, problem, Blank("vote_column", "COLUMN", {path: commonest(shape.values[path]) for path in paths})
+        )
     shape.complete()
     names = [path for path, own in shape.chains.items() if chain[: len(own)] == own and path not in table.header]
 
@@ -181,4 +204,6 @@ def unnested(table: Table, options: VoteFileOptions) -> Table:
     made = table.extended(names, more, f"Read a row for each entry of {chain[-1]!r}." if chain else "")
     for place in places:
         made.header[place] = table.header[place] if table.header[place] in shape.chains else ""
+    if whole:
+        made.header[whole[0]], made.header[made.header.index(paths[0])] = "", table.header[whole[0]]
     return made

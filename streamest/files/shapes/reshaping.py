@@ -1,6 +1,6 @@
 """Tables of other shapes as tables with a row for each vote, or for each item. Old columns keep their places."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import closing
 
 from streamest.errors import InvalidInput
@@ -35,11 +35,17 @@ def filtered(table: Table, conditions: Sequence[str]) -> Table:
     made.left_out = left_out
     if not made.sample:
         holds = "; ".join(f"{table.header[place]!r} holds {distinctly(table.values(place))}" for place in wanted)
-        cure = (
-            {"where": [f"{table.header[place]}={table.column(place)[0]}" for place in wanted]} if table.sample else {}
-        )
-        raise Unclear(table, f"no row has what --where asks for ({holds}).", [cure])
+        raise Unclear(table, f"no row has what --where asks for ({holds}).")
     return made
+
+
+def shortened(table: Table, places: Collection[int], short: Callable[[str], str]) -> Table:
+    def numbered() -> Numbered:
+        with closing(table.numbered()) as rows:
+            for line, row in rows:
+                yield line, [short(text) if place in places else text for place, text in enumerate(row)]
+
+    return table.derive(table.header, numbered)
 
 
 def joined(table: Table, places: Sequence[int]) -> Table:

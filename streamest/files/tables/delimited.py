@@ -1,11 +1,12 @@
 """CSV and its kin as a table. A fast path reads ordinary rows, and a careful one keeps large rows within limits."""
 
-import csv
+import importlib.util
 import io
 import re
 from collections.abc import Collection, Iterator
 from functools import partial
 from itertools import chain, islice
+from typing import Any, cast
 
 from streamest.errors import InvalidInput
 from streamest.files.tables.header import HEAD_ROWS, Head, find_header
@@ -18,6 +19,17 @@ _HEAD, _BLOCK = 2**20, 2**16
 _FAST = 2**21
 
 
+def _own_parser() -> Any:
+    """The limit on a field belongs to the module, so a copy of it leaves the caller's limit alone."""
+    spec: Any = importlib.util.find_spec("_csv")
+    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+    module.field_size_limit(LONGEST_ROW)
+    return module
+
+
+csv = _own_parser()
+
+
 class _Heavy(Exception):
     pass
 
@@ -25,7 +37,6 @@ class _Heavy(Exception):
 class DelimitedTable(Table):
     def __init__(self, source: Source, known: Collection[str], spaces: bool = False) -> None:
         """With `spaces`, those may part the cells if nothing else does."""
-        csv.field_size_limit(LONGEST_ROW)
         with source.text() as text:
             start = text.read(_HEAD)
         if start.count("\0") > 2 + len(start) / 500:
@@ -34,16 +45,20 @@ class DelimitedTable(Table):
         if len(start) == _HEAD and len(lines) == 1:
             raise InvalidInput(f"{source.name}, line 1: the header is longer than 1 MiB; check the line ends.")
 
-        def head(delimiter: str) -> Head:
+        def head(delimiter: str) -> tuple[Head, bool]:
+            """Also whether the rows are as wide as it."""
             rows = list(islice(csv.reader(lines, delimiter=delimiter, skipinitialspace=True), HEAD_ROWS))
             if max(map(len, rows), default=0) > MOST_COLUMNS:
                 raise InvalidInput(f"{source.name} has over {MOST_COLUMNS:,} columns; write a row for each vote.")
-            return find_header(rows, known)
+            found = find_header(rows, known)
+            widths = [len(row) for row in rows[found.above :] if row]
+            return found, found.filled > 1 and widths.count(len(found.names)) >= 0.8 * len(widths) > 0
 
         heads = {delimiter: head(delimiter) for delimiter in _DELIMITERS if delimiter == "," or delimiter in start}
-        self._delimiter, found = max(heads.items(), key=lambda entry: entry[1][:2])
+        self._delimiter = max(heads, key=lambda mark: (heads[mark][0].known, heads[mark][1], heads[mark][0].filled))
+        found = heads[self._delimiter][0]
         if spaces and found.filled == 1 and len({len(line.split()) for line in lines[:HEAD_ROWS]} - {0}) == 1:
-            self._delimiter, found = " ", head(" ")
+            self._delimiter, found = " ", head(" ")[0]
         if not found.filled:
             raise InvalidInput(f"{source.name} is empty; give a file with a header and rows.")
         self._above, self.headerless, self.source, self._unit = found.above, found.missing, source, "line"
@@ -56,7 +71,7 @@ class DelimitedTable(Table):
         # A title may hold stray quotes; the rows may not.
         for _ in islice(csv.reader(text, delimiter=self._delimiter, skipinitialspace=True), self._above):
             pass
-        return csv.reader(text, delimiter=self._delimiter, skipinitialspace=True, strict=True)
+        return cast(Iterator[Row], csv.reader(text, delimiter=self._delimiter, skipinitialspace=True, strict=True))
 
     def _too_wide(self, lines: list[str]) -> bool:
         """Counts a row's cells before the parser makes an object of each."""

@@ -1,6 +1,7 @@
 """Data frames, Arrow tables and Parquet files as a table. None of their libraries is needed until one is read."""
 
 from collections.abc import Callable, Iterable, Iterator
+from itertools import count
 from typing import Any
 
 from streamest.errors import InvalidInput
@@ -29,6 +30,42 @@ def is_frame(data: Any) -> bool:
     return isinstance(narwhals.from_native(data, pass_through=True), narwhals.DataFrame | narwhals.LazyFrame)
 
 
+def is_dataset(data: Any) -> bool:
+    """Hugging Face's, which gives a dict for each row."""
+    return hasattr(type(data), "features") and hasattr(type(data), "column_names")
+
+
+def _arrow_values(column: Any) -> Iterable[Any]:
+    """Python's times hold no nanoseconds, and without pandas pyarrow refuses to drop them."""
+    try:
+        return list(column.to_pylist())
+    except (ValueError, OverflowError):
+        if column.type.num_fields:
+            return [str(column.slice(place, 1)) for place in range(len(column))]
+        return list(column.cast("string").to_pylist())
+
+
+def _arrow_table(source: Source, schema: Any, batches: Callable[[], Iterable[Any]]) -> Table:
+    """pandas keeps an index that counts evenly only in the metadata."""
+    try:
+        indexes = (schema.pandas_metadata or {}).get("index_columns", ())
+        ranges = {
+            str(index["name"]): (int(index["start"]), int(index["step"]))
+            for index in indexes
+            if isinstance(index, dict) and index["name"] not in (None, *schema.names)
+        }
+    except (ValueError, KeyError, TypeError, AttributeError):
+        ranges = {}
+
+    def rows() -> Iterator[Iterable[Any]]:
+        counters = [count(*each) for each in ranges.values()]
+        for batch in batches():
+            # The columns end first, so that no counter loses a number.
+            yield from zip(*map(_arrow_values, batch.columns), *counters, strict=False)
+
+    return _table(source, [*schema.names, *ranges], rows)
+
+
 def named_rows(data: Any) -> list[dict[str, Any]]:
     import narwhals.stable.v2 as narwhals
 
@@ -51,6 +88,8 @@ def frame_table(source: Source, data: Any) -> Table:
             f"cannot read a {type(data).__name__} ({str(error).splitlines()[0][:120]}); give a path, a list of "
             "dicts, or a pandas, polars or Arrow table."
         ) from None
+    if frame.implementation.is_pyarrow():
+        return _arrow_table(source, frame.to_native().schema, lambda: frame.to_native().to_batches(1000))
     return _table(source, frame.columns, frame.iter_rows)
 
 
@@ -64,10 +103,11 @@ def parquet_table(source: Source) -> Table:
     def unreadable(error: Exception) -> InvalidInput:
         return InvalidInput(f"{source.name} is no readable Parquet file ({str(error)[:200]}); export it again.")
 
-    def rows() -> Iterator[Iterable[Any]]:
+    def batches() -> Iterator[Any]:
         try:
             for batch in file.iter_batches(max(1, min(1000, LONGEST_ROW // (row_bytes + 1))), use_threads=False):
-                yield from zip(*(column.to_pylist() for column in batch.columns), strict=True)
+                batch.validate(full=True)
+                yield batch
         except (pyarrow.ArrowException, OSError, ValueError, OverflowError) as error:
             raise unreadable(error) from None
 
@@ -75,9 +115,9 @@ def parquet_table(source: Source) -> Table:
         file = pyarrow.parquet.ParquetFile(source.bytes())
         groups = map(file.metadata.row_group, range(file.num_row_groups))
         row_bytes = max((group.total_byte_size // max(group.num_rows, 1) for group in groups), default=0)
-        names = file.schema_arrow.names
+        schema = file.schema_arrow
     except (pyarrow.ArrowException, OSError, ValueError) as error:
         raise unreadable(error) from None
     if row_bytes > LONGEST_ROW:
         raise InvalidInput(f"{source.name} has rows of over 16 MiB; leave out the large columns.")
-    return _table(source, names, rows)
+    return _arrow_table(source, schema, batches)

@@ -50,9 +50,7 @@ def _is_more_header(row: Row, names: Row, below: list[Row]) -> bool:
     """As survey tools add: the names again, the questions' wording, or ids."""
     filled = [(place, cell.strip()) for place, cell in enumerate(row[: len(names)]) if cell.strip()]
     texts = [(plain(cell), plain(names[place])) for place, cell in filled if Labels().meaning(cell) is Meaning.UNKNOWN]
-    echoes = sum(
-        (cell == name and not _NUMBER.fullmatch(cell)) or cell.startswith('{"importid"') for cell, name in texts
-    )
+    echoes = sum(cell == name and not _NUMBER.fullmatch(cell) for cell, name in texts)
     words = [
         cell
         for place, cell in filled
@@ -63,6 +61,13 @@ def _is_more_header(row: Row, names: Row, below: list[Row]) -> bool:
         and not Labels().look_like_votes(re.split(r"[,;|]", cell))
     ]
     return 2 * echoes >= max(len(filled), 3) or len(words) > 1 or any(echoes or cell.endswith("?") for cell in words)
+
+
+def _ends_a_survey_header(row: Row) -> bool:
+    """Qualtrics' ids, or SurveyMonkey's kinds of answer. These need no rows below to show what they are."""
+    cells = [plain(cell[:200]) for cell in row]
+    kinds = bool({"response", "openendedresponse"} & set(cells)) and len(cells) > 3 and not any(cells[:3])
+    return kinds or any(cell.startswith('{"importid"') for cell in cells)
 
 
 def find_header(rows: list[Row], known: Collection[str]) -> Head:
@@ -79,7 +84,9 @@ def find_header(rows: list[Row], known: Collection[str]) -> Head:
             if _is_data(rows[start], rows[start + 1 :]):
                 notes = ["The file has no header, so its columns go by their numbers.", *_title(rows[:start])]
                 return Head(0, widest, [str(n + 1) for n in range(width)], start, notes, missing=True)
-    above, data = place + 1, rows[place + 1 + _MOST_EXTRA :] or rows[-1:]
+    extra_rows = enumerate(rows[place + 1 : place + 1 + _MOST_EXTRA], place + 2)
+    above = max((end for end, row in extra_rows if _ends_a_survey_header(row)), default=place + 1)
+    data = rows[place + 1 + _MOST_EXTRA :] or rows[-1:]
     while above <= place + _MOST_EXTRA and above < len(rows) - 1 and _is_more_header(rows[above], rows[place], data):
         above += 1
     extra = [f"Passed over {above - place - 1} more rows of the header."] * (above > place + 1)

@@ -17,11 +17,22 @@ Records = Callable[[], Generator[tuple[int, Any], None, None]]
 KEY = "key"
 
 
+def _of_bytes(value: bytes | bytearray) -> str:
+    """Ids that are no text, such as hashes, must stay apart."""
+    text = value.decode(errors="surrogateescape")
+    return text if "".join(text.split()).isprintable() and (text == text.strip() or len(text) > 64) else value.hex()
+
+
 def _as_json(value: Any, depth: int) -> Any:
     if depth > DEEPEST:
         raise RecursionError
+    # pandas' missing values, without importing it.
+    if type(value).__name__ in ("NAType", "NaTType"):
+        return None
     if hasattr(value, "tolist"):
         value = value.tolist()
+    if isinstance(value, bytes | bytearray):
+        return _of_bytes(value)
     if isinstance(value, Mapping):
         return {str(key): _as_json(part, depth + 1) for key, part in value.items()}
     if isinstance(value, list | tuple | set):
@@ -43,7 +54,7 @@ def cell(value: Any) -> str:
         return value[0]
     if isinstance(value, list | dict | bool):
         return json.dumps(value, ensure_ascii=False, default=str)
-    return value.decode(errors="replace") if isinstance(value, bytes) else "" if value is None else str(value)
+    return "" if value is None else str(value)
 
 
 def _keyed(key: str, value: Any) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import IO, Any
 
 from streamest.errors import InvalidInput
@@ -10,7 +10,7 @@ from streamest.files.tables.source import Source
 from streamest.files.tables.table import DEEPEST, LONGEST_ROW, MOST_VALUES
 
 _BETWEEN = re.compile(r"[\s,\ufeff]*")
-_READ = 2**16
+_READ, _MOST_KEYS = 2**16, 40
 TOO_DEEP = f"the record is nested too deeply, past {DEEPEST} levels; flatten it"
 
 
@@ -93,12 +93,42 @@ class Stream:
                 )
             yield
 
-    def members(self) -> Iterator[tuple[str, Any]]:
-        """Of an object that is too large to read whole. A list that is too comes an entry at a time."""
-        self.takes("{")
+    def _keys(self) -> Iterator[str]:
+        """Stops before each value of the object that has just been opened."""
         for _ in self.until("}"):
             if not isinstance(key := self.value(), str) or not self.takes(":"):
                 raise InvalidInput(self.problem("this is not valid JSON; mend it"))
+            yield key
+
+    def pruned(self, depth: int = 0) -> Any:
+        """A value, with None for each list in it that is too large."""
+        try:
+            return self.value()
+        except TooLarge:
+            if depth < DEEPEST and self.takes("{"):
+                return {key: self.pruned(depth + 1) for key in self._keys()}
+            if depth >= DEEPEST or not self.takes("["):
+                raise
+        for _ in self.until("]"):
+            self.pruned(depth + 1)
+        return None
+
+    def entries(self, paths: Collection[str], at: str = "") -> Iterator[tuple[str, Any]]:
+        """Of the lists at these paths in a document, each with its path. An object with very many keys has none."""
+        if at in paths and self.takes("["):
+            yield from ((at, self.pruned()) for _ in self.until("]"))
+        elif (not at or any(path.startswith(f"{at}.") for path in paths)) and self.takes("{"):
+            for number, key in enumerate(self._keys()):
+                if number > _MOST_KEYS and not at:
+                    return
+                yield from self.entries(paths, f"{at}.{key}".removeprefix(".") or ".")
+        elif at:
+            self.pruned()
+
+    def members(self) -> Iterator[tuple[str, Any]]:
+        """Of an object that is too large to read whole. A list that is too comes an entry at a time."""
+        self.takes("{")
+        for key in self._keys():
             try:
                 yield key, self.value()
             except TooLarge:

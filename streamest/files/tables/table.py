@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
+from functools import lru_cache
 from itertools import islice
 from typing import NoReturn
 
@@ -26,11 +27,17 @@ _SAMPLE_ROWS = 1000
 _HELD = 2**24
 # A Markdown fence or rule, which a pasted table brings along.
 _DECORATION = re.compile(r"\s*(```|~~~)\w*\s*|[\s:|]*-{3}[-\s:|]*")
+_UNMEANT = re.compile(r"[\s_\ufeff]+|(?<=[^\W_]|\*)-|-(?!\d)")
+
+
+@lru_cache(maxsize=2 * MOST_COLUMNS)
+def _plain(name: str) -> str:
+    return _UNMEANT.sub("", unicodedata.normalize("NFKC", name).casefold())
 
 
 def plain(name: str) -> str:
-    """A column's name without the differences that people do not mean."""
-    return re.sub(r"[\s_\ufeff-]+", "", unicodedata.normalize("NFKC", name).casefold())
+    """A column's name without the differences that people do not mean. A minus sign is meant."""
+    return (_plain if len(name) < 200 else _plain.__wrapped__)(name)
 
 
 def is_blank(row: Row) -> bool:
@@ -58,6 +65,8 @@ class Table:
     decimal_mark: str | None = None
     # Whether its columns are only numbered.
     headerless = False
+    # For a log: the tool that wrote it, and the path to its records in the document.
+    tool = path = ""
 
     def __init__(self, source: Source, header: Row, numbered: Callable[[], Numbered], unit: str = "line") -> None:
         if len(header) > MOST_COLUMNS:
@@ -81,6 +90,7 @@ class Table:
         made = Table(self.source, header, numbered, self._unit)
         made.parent, made.notes = self, [note] if note else []
         made.decimal_mark, made.headerless = self.decimal_mark, self.headerless
+        made.tool, made.path = self.tool, self.path
         return made
 
     def extended(self, names: Row, more: Callable[[int, Row], Iterable[Row]], note: str = "") -> "Table":

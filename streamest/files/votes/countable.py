@@ -2,20 +2,17 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
-from streamest.files.cells.labels import Meaning, labels_of, parsed, spelling
+from streamest.files.cells.labels import Labels, Meaning, labels_of, parsed, spelling
+from streamest.files.cells.verdicts import OPPOSITES, verdict_in
 from streamest.files.columns import by_content
-from streamest.files.columns.by_name import called, distinctly, listed
-from streamest.files.columns.doubts import Cure, Unclear
+from streamest.files.columns.by_name import column_blank, distinctly, listed
+from streamest.files.columns.doubts import Blank, Unclear, commonest
 from streamest.files.options import VoteFileOptions
 from streamest.files.shapes.layout import Layout
 
 MOST_LABELS, LONGEST_LABEL, MOST_CLASSES = 1000, 10_000, 30
-# Labels that are less likely to be what somebody counts.
-_USUAL = re.compile(
-    r"(not?|non|un|in)\b.*|(not|non|un|in).+|ham|fine|ok(ay)?|good|clean|normal|neutral|safe|other|neg(ative)?|[0if]|-1"
-)
 _UNSURE = re.compile(
     r".*(unsure|not sure|unclear|uncertain|unknown|hard to|can'?t|cannot|don'?t know|abstain|maybe|undecided).*"
 )
@@ -30,7 +27,7 @@ def free_text(layout: Layout) -> Unclear:
     )
     holds = f"free text or over {MOST_LABELS:,} different values"
     problem = f"{listed(table, layout.votes)} holds {holds}, and so no votes; add --vote-column NAME."
-    return Unclear(table, problem, ({"vote_column": called(table, place)} for place in likely))
+    return Unclear(table, problem, column_blank(table, "vote", likely))
 
 
 def _classes(seen: Counter[str]) -> Counter[str]:
@@ -44,14 +41,17 @@ def _classes(seen: Counter[str]) -> Counter[str]:
     return found
 
 
-def _positives(classes: Counter[str]) -> list[Cure]:
-    likely = sorted(
-        classes, key=lambda label: (bool(_UNSURE.match(label)), bool(_USUAL.fullmatch(label)), classes[label])
-    )
-    unsure = [label for label in classes if _UNSURE.match(label)]
-    return [
-        {"positive": [label]} | ({"skip": unsure} if unsure and label not in unsure else {}) for label in likely[:3]
-    ]
+def _label_blank(option: str, counts: Counter[str]) -> Blank:
+    return Blank(option, "LABEL", {label: f"{count:,}×" for label, count in counts.most_common(MOST_CLASSES)})
+
+
+def _out_of_place(labels: Labels, cast: Collection[str]) -> set[str]:
+    """Among yes and no, a lone "pass" may be a skip, and "failed" an error."""
+    words = {spelling(text) for text in cast}
+    pairs = [{*pair} for pair in OPPOSITES.items() if pair[0] not in ("yes", "true")]
+    others = any(Labels().meaning(word) <= Meaning.YES for word in words) and not labels.positive
+    lone = {word for pair in pairs if len(pair & words) == 1 for word in pair & words} & {"pass", "passed", "failed"}
+    return {text for text in cast if spelling(text) in lone - labels.named} if others else set()
 
 
 def check_labels(
@@ -59,44 +59,57 @@ def check_labels(
     options: VoteFileOptions,
     seen: Counter[str],
     classes: bool,
-    first: Callable[[], tuple[int, int, str]],
+    first: Callable[[Collection[str]], tuple[int, int, str]],
 ) -> list[str]:
-    """Returns the file's classes if it has several and `classes` allows it. `first` finds the first unknown cell."""
+    """Returns the file's classes if it has several and `classes` allows it. `first` finds the first of some cells."""
     table, labels = layout.table, layout.labels
     cast = Counter(
         {text: n for text, n in seen.items() if labels.meaning(text) not in (Meaning.EMPTY, Meaning.SKIPPED)}
     )
     unknown = Counter({text: n for text, n in cast.items() if labels.meaning(text) is Meaning.UNKNOWN})
+    unknown.update({text: cast[text] for text in _out_of_place(labels, cast)})
     if (labels.positive or unknown) and by_content.is_free_text(cast):
         raise free_text(layout)
     found = Counter(
         {word: n for word, n in _classes(cast).items() if labels.meaning(word) not in (Meaning.EMPTY, Meaning.SKIPPED)}
     )
+    # Objects that hold a sentence each are records, such as a model's replies.
+    sentences = sum(count == 1 and len(word.split()) > 4 for word, count in found.items())
+    if unknown and sentences > max(2, 0.5 * cast.total()):
+        raise free_text(layout)
     every = distinctly(label for label, _ in found.most_common())
-    if missing := labels.positive - {word for text in seen for word in (spelling(text), *labels_of(text))}:
+    written = {word for text in seen for word in (spelling(text), *labels_of(text), verdict_in(text))}
+    # A tool's own labels are right even if a file has none of them.
+    if missing := labels.positive - written - {*((layout.tool and layout.tool.aliases) or ())}:
         problem = f"there is no label {distinctly(sorted(missing))}; give --positive one of {every}."
-        raise Unclear(table, problem, _positives(found))
+        raise Unclear(table, problem, _label_blank("positive", found))
     if not unknown:
         return []
     strays = [*dict.fromkeys(map(spelling, unknown))]
-    if options.choices.several:
-        line, place, text = first()
-        cure = "mend the cell, or add --skip LABEL for each that is no vote. Nothing is rounded."
-        table.fail_at(line, f"{text[:60]!r} in {table.header[place]!r} is not {labels.wanted}; {cure}")
+    line, place, text = first(unknown)
+    problem = f"{text[:60]!r} in {table.header[place]!r} is not {labels.wanted}"
+    if labels.wanted != Labels.wanted:
+        table.fail_at(
+            line, f"{problem}; mend the cell, or add --skip LABEL for each that is no vote. Nothing is rounded."
+        )
+    if any(re.fullmatch(r"-?\d*[.,]\d+", word) for word in strays):
+        cure = "If these are scores, give --positive the limit from which they count as yes, such as '>=0.5'."
+        limits = Blank("positive", "LIMIT", {">=NUMBER": f"for {commonest(cast.elements())}"})
+        raise Unclear(table, f"{problem}. The column holds {every}. {cure}", limits, line=line)
     known = {labels.meaning(text) for text in cast} - {Meaning.UNKNOWN}
-    numbers = all(re.fullmatch(r"-?\d+", word) for word in found)
     # Yes and no with a few other labels are no classes.
-    mostly_votes = 10 * unknown.total() < cast.total() or (len(known) == 2 and not numbers)
-    fractions = any(re.fullmatch(r"-?\d*[.,]\d+", word) for word in strays)
-    if classes and not (mostly_votes or fractions) and 1 < len(found) <= MOST_CLASSES:
+    both = len(known) == 2 and not all(re.fullmatch(r"-?\d+", word) for word in found)
+    mostly_votes = 10 * unknown.total() < cast.total() or both
+    if classes and not mostly_votes and 1 < len(found) <= MOST_CLASSES:
         return [label for label, _ in found.most_common()]
-    line, place, text = first()
-    problem = (
-        f"{text[:60]!r} in {table.header[place]!r} is not yes or no. The column holds {every}; mend the cell, or add "
-        "--positive LABEL for each label that means yes, and --skip LABEL for each that is no vote."
+    problem += (
+        f". The column holds {every}; mend the cell, or add --positive LABEL for each label that means yes, and "
+        "--skip LABEL for each that is no vote."
     )
-    skips: list[Cure] = [{"skip": [*options.skip, *strays]}] if mostly_votes and len(strays) <= 12 else []
-    raise Unclear(table, problem, skips + ([] if fractions else _positives(found)), line)
+    if both and 3 * unknown.total() < cast.total() and len(strays) <= 12 and all(map(_UNSURE.fullmatch, strays)):
+        raise Unclear(table, problem, cure={"skip": [*options.skip, *strays]}, line=line)
+    few = Counter({word: found[word] for word in strays})
+    raise Unclear(table, problem, _label_blank(*(("skip", few) if mostly_votes else ("positive", found))), line=line)
 
 
 def summary(layout: Layout, seen: Counter[str]) -> tuple[dict[str, dict[str, int]], list[str]]:

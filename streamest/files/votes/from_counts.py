@@ -9,9 +9,11 @@ from itertools import combinations
 import numpy as np
 
 from streamest.errors import InvalidInput
+from streamest.files.cells.kinds import labels_for
 from streamest.files.cells.labels import Labels, Meaning, spelling
-from streamest.files.columns.by_name import VOTE, VOTER, called, choose, listed, usual
-from streamest.files.columns.doubts import Cure, Unclear
+from streamest.files.columns.by_name import VOTE, VOTER, choose, column_blank, last_part, listed, usual
+from streamest.files.columns.by_tool import tool_of
+from streamest.files.columns.doubts import Unclear
 from streamest.files.options import VoteFileOptions
 from streamest.files.shapes.item_ids import with_item
 from streamest.files.shapes.reshaping import numbered_rows
@@ -44,25 +46,27 @@ def _counts(table: Table, place: int) -> list[int]:
     return [] if None in found or not table.values(place) else [count or 0 for count in found]
 
 
-def _suspect(table: Table, others: list[int]) -> list[Cure]:
+def _suspect(table: Table, others: list[int]) -> Unclear | None:
     """For columns of whole numbers that add up to a total, or to the same number in every row."""
+
+    def doubt(yes: list[int], role: str, rest: list[int]) -> Unclear:
+        each = " for each of the others" * (role == "no")
+        problem = f"the columns seem to count votes; give --yes-column, and --{role}-column{each}."
+        other = column_blank(table, role, rest)._replace(word=role.upper())
+        return Unclear(table, problem, column_blank(table, "yes", yes), other)
+
     counts = {place: np.array(found) for place in others[:60] if (found := _counts(table, place))}
     totals = usual(table, [_TOTAL], counts)
     parts = [place for place in counts if place not in totals and table.header[place]]
-    varied = sorted(parts, key=lambda place: not counts[place].any())
     if totals:
-        total = counts[totals[0]]
-        below = [place for place in varied if (counts[place] <= total).all() and total.max() > 1]
-        return [{"yes_column": [called(table, place)], "total_column": called(table, totals[0])} for place in below]
+        below = [place for place in parts if (counts[place] <= counts[totals[0]]).all()]
+        return doubt(below, "total", totals) if below and counts[totals[0]].max() > 1 else None
     for size in (len(parts), len(parts) - 1) if len(table.sample) > 2 else ():
         for group in combinations(parts, size) if size > 1 else ():
             sums = Counter(np.sum([counts[place] for place in group], axis=0).tolist())
             if max(sums.values()) >= 0.9 * len(table.sample) and max(counts[place].max() for place in group) > 1:
-                names = [called(table, place) for place in varied if place in group]
-                return [
-                    {"yes_column": [name], "no_column": [other for other in names if other != name]} for name in names
-                ]
-    return []
+                return doubt([*group], "no", [*group])
+    return None
 
 
 def _columns(table: Table, options: VoteFileOptions, others: list[int]) -> tuple[list[int], list[int], int | None]:
@@ -78,8 +82,8 @@ def _columns(table: Table, options: VoteFileOptions, others: list[int]) -> tuple
             raise InvalidInput("counts are of yes and no; drop --labels and --scale, or give a row for each vote.")
         return yes, no, choose(table, "total", options.total_column)
     named = usual(table, VOTE[:1], others)
-    told = options.vote_column or options.wide or options.choices.several
-    if told or any(Labels.of(options).look_like_votes(table.values(p)) for p in named):
+    told = options.vote_column or options.wide or options.choices.several or tool_of(table)
+    if told or any(labels_for(options).look_like_votes(table.values(p)) for p in named):
         return [], [], None
     if set(map(plain, table.header)) >= _EXPORT:
         raise Steered(
@@ -91,9 +95,8 @@ def _columns(table: Table, options: VoteFileOptions, others: list[int]) -> tuple
     )
     if len(yes) == 1 and 1 in (len(no), len(total)) and not options.positive:
         return (yes, no, None) if len(no) == 1 else (yes, [], total[0])
-    if not usual(table, VOTER, others) and not options.positive and (cures := _suspect(table, others)):
-        likely = listed(table, (choose(table, "yes", cure["yes_column"][0]) or 0 for cure in cures))
-        raise Unclear(table, f"the columns seem to count votes; give --yes-column, as one of {likely}.", cures)
+    if not usual(table, VOTER, others) and not options.positive and (doubt := _suspect(table, others)):
+        raise doubt
     return [], [], None
 
 
@@ -103,8 +106,8 @@ def counted_votes(
     """If it is such a table: itself, its item column and its votes."""
     others = [
         place
-        for place in range(len(table.header))
-        if place not in taken and not usual(table, ["id|item(id)?|"], [place])
+        for place, name in enumerate(table.header)
+        if place not in taken and not (name and re.fullmatch("id|item(id)?|", last_part(name)))
     ]
     yes, no, total = _columns(table, options, others)
     if not yes:

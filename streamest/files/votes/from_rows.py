@@ -9,15 +9,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamest.errors import InvalidInput
+from streamest.files.cells.kinds import UNCLEAR
 from streamest.files.cells.labels import Meaning, spelling
 from streamest.files.columns.by_name import distinctly
 from streamest.files.options import VoteFileOptions
 from streamest.files.shapes.layout import Layout
+from streamest.files.shapes.reshaping import shortened
 from streamest.files.tables.table import table_notes
 from streamest.files.votes.countable import LONGEST_LABEL, MOST_LABELS, check_labels, free_text, summary
 from streamest.files.votes.encoded import Codes, Column, read_columns
-from streamest.files.votes.one_question import check_pooling
+from streamest.files.votes.latest import newest_first
+from streamest.files.votes.one_question import check_pooling, free_columns
+from streamest.files.votes.plausible import check_gaps, check_items
 from streamest.files.votes.recorded import Votes
+from streamest.files.votes.tries import as_tries
 
 # What spreadsheets and data frames write in place of an id that they lost.
 _NO_ID = frozenset(("", "#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "NaN", "nan", "n/a", "N/A", "<NA>"))
@@ -53,6 +58,29 @@ def _repeats(item: Codes, voter: Codes, named: NDArray[np.bool_]) -> NDArray[np.
         order = np.argsort(keys, kind="stable")
         repeated[order[1:][ordered[1:] == ordered[:-1]]] = True
     return repeated & named
+
+
+def _repeated(
+    layout: Layout,
+    options: VoteFileOptions,
+    rows: NDArray[np.intp],
+    item: Codes,
+    voters: list[str],
+    voter: Codes,
+    repeat_voters: bool,
+) -> NDArray[np.bool_]:
+    """The votes to leave out. With --latest, a file without voters is taken for one voter's."""
+    if repeat_voters and options.latest:
+        raise InvalidInput("--repeat-voters counts every answer, and --latest only the last; drop one.")
+    repeated = np.zeros(len(item), bool)
+    named = ~_missing(voters, voter) if any(voters) else repeated | options.latest
+    if options.latest:
+        order, how = newest_first(layout.table, rows)
+        layout.notes.append(f"Counted each voter's last answer on an item, {how}.")
+        repeated[order] = _repeats(item[order], voter[order], named[order])
+    elif named.any() and not repeat_voters:
+        repeated = _repeats(item, voter, named)
+    return repeated
 
 
 def _voters(
@@ -119,6 +147,10 @@ def votes_in(
     progress: Callable[[float], None] = lambda share: None,
 ) -> Votes:
     """With `classes`, labels other than yes and no are kept, if they are the file's classes."""
+    some = [text for place in layout.votes[:20] for text in layout.table.values(place)]
+    whole = layout.table
+    if short := layout.labels.shortener(some):
+        layout.table = shortened(whole, set(layout.votes), short)
     table = layout.table
 
     def look(columns: dict[int, Column]) -> None:
@@ -136,13 +168,14 @@ def votes_in(
     meanings = of_text[cells]
     seen = Counter(dict(zip(texts, np.bincount(cells[live].ravel(), minlength=len(texts)).tolist(), strict=True)))
 
-    def first_unknown() -> tuple[int, int, str]:
-        row, place = np.argwhere(live[:, None] & (meanings == Meaning.UNKNOWN))[0].tolist()
+    def first_of(some: Collection[str]) -> tuple[int, int, str]:
+        row, place = np.argwhere(live[:, None] & np.array([text in some for text in texts])[cells])[0].tolist()
         return table.line_of(row), layout.votes[place], texts[cells[row, place]]
 
-    found = check_labels(layout, options, +seen, classes, first_unknown)
+    found = check_labels(layout, options, +seen, classes, first_of)
     cast = ((meanings <= Meaning.YES) | (meanings == Meaning.UNKNOWN)) & live[:, None]
-    left_out["skipped"] += int((meanings[live] == Meaning.SKIPPED).sum())
+    left_out["unclear"] += sum(count for text, count in seen.items() if text.startswith(UNCLEAR))
+    left_out["skipped"] += int((meanings[live] == Meaning.SKIPPED).sum()) - left_out["unclear"]
     left_out["empty"] += int((live & (meanings == Meaning.EMPTY).all(axis=1)).sum()) - table.left_out.get("a total", 0)
     if (nameless := cast.any(axis=1) & _missing(names, item)).any():
         table.fail_at(table.line_of(_first(nameless)), f"the vote has no item; fill in {table.header[layout.item]!r}.")
@@ -150,15 +183,18 @@ def votes_in(
     if not len(rows):
         raise InvalidInput(f"{table.source.name} holds no votes ({_description(layout)}); check --vote-column.")
 
+    free, blank = free_columns(layout, options, taken), live & (meanings == Meaning.EMPTY).all(axis=1)
+    submitted = blank if layout.voter is None else blank & ~_missing(*columns[layout.voter].ids())
+    check_gaps(layout, options, free, seen, int(submitted.sum()))
     listed = np.bincount(item[live], minlength=len(names)) > 0
     item, cell = item[rows], cells[cast]
     voters, voter = _voters(layout, columns, rows, across)
-    repeated = _repeats(item, voter, ~_missing(voters, voter)) if any(voters) else np.zeros(len(item), bool)
-    check_pooling(layout, options, taken, rows, item, voter, 0 if repeat_voters else int(repeated.sum()))
-    if not repeat_voters and repeated.any():
+    repeated = _repeated(layout, options, rows, item, voters, voter, repeat_voters)
+    check_pooling(layout, options, free, rows, item, voter, int(repeated.sum()))
+    if repeated.any():
         left_out["a voter's repeat"] += int(repeated.sum())
         seen.subtract(dict(zip(texts, np.bincount(cell[repeated]).tolist(), strict=False)))
-        item, cell, voter = item[~repeated], cell[~repeated], voter[~repeated]
+        item, cell, voter, rows = item[~repeated], cell[~repeated], voter[~repeated], rows[~repeated]
     voted = np.bincount(item, minlength=len(names)) > 0
     unanswered = [names[code] for code in np.flatnonzero(listed & ~voted) if names[code] not in _NO_ID]
     if not voted.all():
@@ -174,7 +210,10 @@ def votes_in(
         *_look_alikes(names),
     ]
     made = Votes(names, item, of_text[cell] == Meaning.YES, voters, voter, dropped | +left_out, notes, labels=counted)
-    made = replace(made, unanswered=unanswered, choices=choices)
+    made = replace(made, unanswered=unanswered, choices=choices, warnings=layout.warnings)
+    check_items(layout, options, free, made, len(live) + dropped.get("not chosen by --where", 0))
+    if layout.tool and layout.tool.tries:
+        made = as_tries(made, layout, whole, rows)
     if choices.several:
         return replace(made, chosen=np.array([*map(layout.labels.number, texts)], np.int32)[cell])
     return replace(made, classes=found, cells=texts, cell=cell) if found else made

@@ -47,6 +47,12 @@ class Votes:
     # With several labels, each vote's place among them.
     choices: Choices = field(default_factory=choices_of)
     chosen: Codes | None = None
+    # Doubts about the reading that the user's flags overruled.
+    warnings: list[str] = field(default_factory=list)
+    # For an evaluation log: each vote's value if some have part credit, and the noes that ended in an error.
+    tries: bool = False
+    credit: Floats | None = None
+    errors: int = 0
 
     @property
     def given(self) -> Codes:

@@ -1,0 +1,157 @@
+"""Evaluation logs that nest their results in a document, as a table with a row for each try.
+
+A row has the record's fields, named by their paths, without the transcripts that make such logs large.
+"""
+
+import io
+import json
+import re
+import sys
+from collections.abc import Callable, Collection, Generator, Iterator, Mapping
+from contextlib import closing
+from hashlib import blake2b
+from typing import Any, NamedTuple
+
+from streamest.errors import InvalidInput
+from streamest.files.tables.json_objects import record_table
+from streamest.files.tables.json_stream import Stream
+from streamest.files.tables.source import Source
+from streamest.files.tables.table import Table
+
+Record = Mapping[str, Any]
+# Each record with its line and the path of its list.
+Entries = Callable[[], Generator[tuple[int, str, Any], None, None]]
+_SAMPLE = re.compile(r"samples/.+\.json")
+
+
+def _fields(record: Record, left: Collection[str] = (), depth: int = 4) -> Iterator[tuple[str, Any]]:
+    for name, value in record.items():
+        if name in left:
+            continue
+        if isinstance(value, dict) and depth:
+            yield from ((f"{name}.{inner}", part) for inner, part in _fields(value, left, depth - 1))
+        elif value is not None and not isinstance(value, dict | list):
+            yield name, value
+
+
+def _inspect(sample: Record) -> Record:
+    kept = {name: sample.get(name) for name in ("id", "epoch", "input", "target", "metadata")}
+    scores = {
+        name: {"value": score["value"], "answer": score.get("answer")}
+        for name, score in (sample.get("scores") or {}).items()
+    }
+    return dict(_fields(kept | {"scores": scores})) | {"errored": bool(sample.get("error"))}
+
+
+def _promptfoo(result: Record) -> Record:
+    """Each repeat of a test has another `testIdx`, so a test is known by what it asks."""
+    case, provider = result.get("testCase") or {}, result["provider"]
+    asked = json.dumps([result.get("vars"), case.get("description"), case.get("assert")], sort_keys=True, default=str)
+    return {
+        "test": blake2b(asked.encode(), digest_size=6).hexdigest(),
+        "provider": provider.get("label") or provider["id"],
+        "errored": str(result.get("failureReason")) == "2",
+        **dict(_fields(result, ("tokenUsage", "tokensUsed", "config", "options", "metadata", "raw", "response"))),
+    }
+
+
+def _deepeval(case: Record) -> Record:
+    metrics = case.get("metricsData") or ()
+    each = {str(metric["name"]): {name: metric.get(name) for name in ("success", "score")} for metric in metrics}
+    errored = any(metric.get("error") for metric in metrics)
+    return dict(_fields({**case, "metrics": each}, ("trace",))) | {"errored": errored}
+
+
+class _Log(NamedTuple):
+    tool: str
+    # Of the lists of records. An empty one is JSON Lines.
+    paths: tuple[str, ...]
+    marks: set[str]
+    row: Callable[[Record], Record]
+
+
+_CASES = ("testCases", "conversationalTestCases")
+_LOGS = (
+    _Log("Inspect", ("samples",), {"id", "epoch"}, _inspect),
+    _Log("promptfoo", ("results.results", "results", ""), {"success", "provider", "prompt", "vars"}, _promptfoo),
+    _Log("DeepEval", (*_CASES, *(f"testRunData.{name}" for name in _CASES)), {"name", "metricsData"}, _deepeval),
+)
+_PATHS = {path for log in _LOGS for path in log.paths} - {""}
+
+
+def _table(source: Source, entries: Entries, unit: str) -> Table | None:
+    with closing(entries()) as first:
+        _, path, record = next(first, (0, "", None))
+    fitting = (log for log in _LOGS if path in log.paths and isinstance(record, dict) and log.marks <= record.keys())
+    if not (log := next(fitting, None)):
+        return None
+
+    def rows() -> Generator[tuple[int, Record], None, None]:
+        with closing(entries()) as every:
+            for line, own, record in every:
+                try:
+                    yield from [(line, log.row(record))] if own in log.paths else ()
+                except (AttributeError, KeyError, TypeError):
+                    at = f"{source.name}, {unit} {line}"
+                    raise InvalidInput(f"{at}: this is no result as {log.tool} writes it; export it again.") from None
+
+    table = record_table(source, rows, (), unit)
+    table.tool, table.path = log.tool, path
+    return table
+
+
+def refuse_summary(source: Source) -> None:
+    """These hold a run's totals, among which something always looks like votes."""
+    if re.match(rb'\s*\{[^{]*"eval":\s*\{[^{]*"task_id":', source.head):
+        raise InvalidInput(f"{source.name} is a log of Inspect without samples; run it without --no-log-samples.")
+    if re.match(rb'\s*\{\s*"results":\s*\{[^{]*\{[^{]*"[\w@]+_stderr,', source.head):
+        raise InvalidInput(
+            f"{source.name} has only totals; give a samples file, which lm-eval writes with --log_samples."
+        )
+
+
+def json_log(source: Source) -> Table | None:
+    def in_document() -> Generator[tuple[int, str, Any], None, None]:
+        with source.text() as text:
+            stream = Stream(source, text)
+            while stream.peek() == "{":
+                found = False
+                for path, record in stream.entries(_PATHS):
+                    found = True
+                    yield stream.line, path, record
+                if not found:
+                    return
+
+    def in_lines() -> Generator[tuple[int, str, Any], None, None]:
+        with source.text() as text:
+            stream = Stream(source, text)
+            while stream.peek() == "{":
+                yield stream.line, "", stream.value()
+
+    lines = source.head.lstrip().startswith(b'{"') and b'"provider"' in source.bytes().read(2**20)
+    return _table(source, in_document, "line") or (_table(source, in_lines, "line") if lines else None)
+
+
+def packed_log(source: Source) -> Table | None:
+    """Inspect's `.eval` is a zip archive with a file for each try."""
+    if sys.version_info >= (3, 14):
+        import zipfile
+    else:
+        from backports.zstd import zipfile
+
+    def samples() -> Generator[tuple[int, str, Any], None, None]:
+        try:
+            with source.reading(), zipfile.ZipFile(source.bytes()) as archive:
+                # A try that was run again is there twice, and its name opens the later one.
+                for number, name in enumerate(filter(_SAMPLE.fullmatch, dict.fromkeys(archive.namelist())), 1):
+                    with io.TextIOWrapper(archive.open(name), "utf-8") as text:
+                        yield number, "samples", Stream(source, text).pruned()
+        except InvalidInput:
+            raise
+        # Each way of packing has its own error.
+        except Exception as error:
+            raise InvalidInput(
+                f"{source.name} is no readable xlsx workbook or log ({error}); export it again."
+            ) from None
+
+    return _table(source, samples, "sample")
