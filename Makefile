@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test test-long lowest lint faults sweep label-studio monitoring bench-accuracy bench-service bench-files bench-measure
+.PHONY: demo test test-long lowest lint faults sweep label-studio image monitoring bench-accuracy bench-service bench-files bench-measure
 
 demo: .venv/base
 	$(BIN)/streamest demo
@@ -22,7 +22,7 @@ lint: .venv/dev
 # The demo, on the lowest version of every dependency that pyproject.toml allows.
 lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
-	sed -n '/^dependencies/,/^]/s/^ *"\([a-z-]*\)[][a-z]*>=\([0-9.]*\).*/\1==\2/p' pyproject.toml > .venv-lowest/lowest.txt
+	sed -n '/^dependencies/,/^]/s/^ *"\([a-z.-]*\)[][a-z]*>=\([0-9.]*\).*/\1==\2/p' pyproject.toml > .venv-lowest/lowest.txt
 	.venv-lowest/bin/python -m pip install --quiet --disable-pip-version-check --constraint .venv-lowest/lowest.txt .
 	.venv-lowest/bin/streamest demo
 
@@ -32,6 +32,10 @@ faults: .venv/dev
 
 label-studio: .venv/dev .venv-label-studio/bin/label-studio
 	LABEL_STUDIO=$(CURDIR)/.venv-label-studio/bin/label-studio $(BIN)/pytest -s tests/connectors
+
+# As root, with Debian's buildah, debootstrap and redis-server.
+image: .venv/dev
+	$(BIN)/python -m deploy.try_image
 
 monitoring: .venv/dev
 	$(BIN)/python -m deploy.generate

@@ -17,7 +17,7 @@ from streamest.service.api import OPERATIONS
 from streamest.study.events import Reason
 from streamest.study.reporting.status import Alarm, Band, Status, Trend, Window
 from tests.support.memory import Bench, queue
-from tests.support.processes import PATIENCE, ROOT, STREAMEST, WorkerProcess, example, run_json, tool, wait_for
+from tests.support.processes import PATIENCE, ROOT, STREAMEST, WorkerProcess, example, run, run_json, tool, wait_for
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -37,16 +37,21 @@ def test_the_first_example():
     assert float(found[2]) < 10 < float(found[3]) < float(found[2]) + 7
 
 
-SHOWN = [
-    pytest.param(*found, id=f"{page.stem}-{place}")
-    for page in PAGES
-    for place, found in enumerate(re.findall(r"```python\n([^`]*)```\n\n```text\n([^`]*)```", page.read_text()))
-]
-
-
-@pytest.mark.parametrize(("code", "shown"), SHOWN)
-def test_an_example_prints_what_the_manual_shows(code, shown):
-    assert output_of(sys.executable, "-c", code).split() == shown.split()
+@pytest.mark.parametrize(("page", "outputs"), [("docs/questions.md", 5), ("docs/labels.md", 1)])
+def test_the_examples_print_what_the_manual_shows(page, outputs, capsys):
+    """A command runs if its output follows it."""
+    names, printed, compared = {}, "", 0
+    blocks = re.findall(r"```(\w+)\n([^`]*)```", (ROOT / page).read_text())
+    for (language, text), (following, _) in zip(blocks, [*blocks[1:], ("", "")], strict=True):
+        if language == "python":
+            exec(text, names)
+            printed = capsys.readouterr().out
+        elif (language, following) == ("sh", "text"):
+            printed = run(*text.split()[1:]).stdout
+        elif language == "text":
+            assert printed.split() == text.split()
+            compared += 1
+    assert compared == outputs
 
 
 @pytest.mark.parametrize(("page", "truth"), [("docs/python.md", 5), ("docs/recorded.md", 10)])

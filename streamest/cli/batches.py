@@ -14,10 +14,10 @@ from msgspec.structs import replace
 from streamest.cli.common import EMBEDDED, FLAT, Json, Name, Where, printable, show
 from streamest.cli.display import status_view
 from streamest.errors import InvalidInput
-from streamest.files.readers.filled_in import Filled, SheetOptions, SheetRow, read_sheet, ticket
-from streamest.files.writing import format_of, write
+from streamest.files.readers.filled_in import Filled, SheetOptions, SheetRow, read_sheet, signed, ticket
+from streamest.files.writing import Form, format_of, write
 from streamest.service.owner import catch_up
-from streamest.store.claims import Claims, Request, side_of
+from streamest.store.claims import Claims, Request, side_of, usual_name
 from streamest.store.keys import EXPERT, VOTERS, Side
 from streamest.store.studies import StoredStudy
 from streamest.study.asking.desk import rounds_of_checks
@@ -136,11 +136,15 @@ async def hand_out(
         How long until others may have them.
     """
     within("count", count, 1, _MOST_ROWS)
-    seconds, kind, paths = duration("hold", hold, 1, 30 * 86_400), format_of(file), _paths(file, voter)
+    seconds, kind = duration("hold", hold, 1, 30 * 86_400), format_of(file)
     for name in voter:
         checked_vote(study, None, "", name)
     async with place.study(study) as stored:
+        paths = {await usual_name(stored, name): path for name, path in _paths(file, voter).items()}
         settings, waiting = await stored.settings(), await _open_tickets(stored)
+        form = Form(
+            settings.question, (*(settings.choices.labels if settings.choices.several else ("yes", "no")), "skip")
+        )
         claims = Claims(stored, settings.repeat_voters, side_of(study, settings, expert))
         for path in paths.values():
             _check_nothing_is_lost(path, study, waiting, settings.choices)
@@ -153,11 +157,12 @@ async def hand_out(
 
         async def rows(name: str) -> AsyncIterator[SheetRow]:
             for asked in hands[name]:
-                yield SheetRow("", asked.payload or "", asked.item, name, ticket(study, asked.request, asked.item))
+                own = signed(ticket(study, asked.request, asked.item), name)
+                yield SheetRow("", asked.payload or "", asked.item, name, own)
 
         try:
             for name in filter(hands.get, hands):
-                written = await write(SheetRow, rows(name), paths[name], kind)
+                written = await write(SheetRow, rows(name), paths[name], kind, form)
                 said.append(f"Wrote {several(written, 'row')} to {paths[name]}.")
         except BaseException:
             with anyio.CancelScope(shield=True):
@@ -177,9 +182,22 @@ async def _send(stored: StoredStudy, side: Side, rows: list[Filled], items: dict
     if settings.until_decided:
         # Nothing is counted before the oldest request's answer, so with that one last, no decision cuts the file short.
         rows = sorted(rows, key=lambda row: parse_request(row.request, side.letter) or (0, 0), reverse=True)
-    answered = ((items[row.ticket], row.vote, row.request, voter or row.voter) for row in rows if row.vote)
+    names = {name: await usual_name(stored, voter or name) for name in {row.voter for row in rows}}
+    answered = ((items[row.ticket], row.vote, row.request, names[row.voter]) for row in rows if row.vote)
     await claims.answer([checked_vote(*answer, settings.choices.words) for answer in answered])
     await claims.hold([row.request for row in rows if not row.vote], 0)
+
+
+def _holding_up(rows: list[Filled]) -> str:
+    """The first blank row, if later items have their answers."""
+    order = {row: (parse_request(row.request, row.request[0]) or (0, 0))[0] for row in rows}
+    first = min((row for row in rows if not row.vote), key=order.__getitem__, default=None)
+    if not first or not (later := sum(bool(row.vote) and order[row] > order[first] for row in rows)):
+        return ""
+    return (
+        f" Items count in order, so {several(later, 'answer')} cannot count until {first.place} has one. Fill it in, "
+        "or write skip, and hand the file in again."
+    )
 
 
 async def hand_in(
@@ -219,10 +237,16 @@ async def hand_in(
         "rejected": rejected,
     }
     said = f"Took {several(counts['answers'], 'answer')}." + f" Left {several(blank, 'blank row')} open." * bool(blank)
+    said += (held_up := _holding_up(live))
     if closed := counts["closed"]:
         said += f" Passed over {several(closed, 'row')} that had been answered or closed before."
     said += " If the answers are in another column, add --vote-column." * (0 < blank == len(rows))
     said += f" Rejected {rejected:,}, as a voter counts once for an item." * bool(rejected)
     # These commands do the worker's job themselves.
     status = replace(status, warnings=[notice for notice in status.warnings if notice.code != "no_owner"])
-    show(json, {"study": study, **counts, "status": status}, said, status_view(status))
+    show(
+        json,
+        {"study": study, **counts, "held_up": held_up.strip(), "status": status},
+        printable(said),
+        status_view(status),
+    )

@@ -25,7 +25,7 @@ import httpx
 from streamest.connectors.label_studio_api import Failed, LabelStudio, Refused, Task, Unavailable
 from streamest.errors import InvalidInput, Unreachable
 from streamest.files.cells.kinds import NamedLabels
-from streamest.files.cells.labels import Labels, Meaning, spelling
+from streamest.files.cells.labels import Labels, Meaning, parsed, spelling
 from streamest.judging.watch import Watch
 from streamest.service import logs
 from streamest.store import codec
@@ -42,6 +42,13 @@ _INTENT = 0
 _HOLD_SECONDS = 9.0
 # After this many refusals in a row the fault is the setup's. After this many errors on one task it is the payload's.
 _REFUSALS, _FAILURES = 20, 3
+
+
+def _as_list(value: Any) -> Any:
+    """From a list in JSON, or an entry on each line."""
+    if not isinstance(value, str):
+        return value
+    return found if isinstance(found := parsed(value), list) else [line.strip() for line in value.strip().splitlines()]
 
 
 class Question:
@@ -67,9 +74,12 @@ class Question:
             offered = [str(stars + 1) for stars in range(min(int(most), 100) if most.isdecimal() else 0)]
         self._check(offered)
         # As Label Studio reads them: $meta.text is nested, and $rows[{{idx}}].text needs only `rows`.
-        values = (tag.get("value", "") for tag in config.iter() if tag.get("name"))
-        named = (re.search(r"^\$([^[]+)|\$(\w+)", value) for value in values)
-        self._inputs = [(found[1] or found[2]).split(".") for found in named if found] or [["text"]]
+        self._inputs: dict[tuple[str, ...], bool] = {}
+        for name, value in (entry for tag in config.iter() if tag.get("name") for entry in tag.items()):
+            if name.lower() in ("value", "valuelist") and (named := re.search(r"^\$([^[]+)|\$(\w+)", value)):
+                self._inputs[*(named[1] or named[2]).split(".")] = name.lower() == "valuelist"
+        # Each with whether it is a list, as of images.
+        self._inputs = self._inputs or {("text",): False}
 
     def _check(self, offered: list[str]) -> None:
         labels, choices = self._labels, self._choices
@@ -83,13 +93,17 @@ class Question:
     def data(self, request: Request) -> dict[str, Any]:
         with suppress(ValueError, RecursionError, LookupError, TypeError):
             given = json.loads(request.payload or "")
-            for path in self._inputs:
-                reduce(getitem, path, given)
+            for (*outer, last), is_list in self._inputs.items():
+                holder = reduce(getitem, outer, given)
+                holder[last] = _as_list(holder[last]) if is_list else holder[last]
             return dict(given)
         made: dict[str, Any] = {}
         for path in sorted(self._inputs, key=len, reverse=True):
-            inner = reduce(lambda outer, key: outer.setdefault(key, {}), path[:-1], made)
-            inner.setdefault(path[-1], request.payload or request.item)
+            inner, text = (
+                reduce(lambda outer, key: outer.setdefault(key, {}), path[:-1], made),
+                request.payload or request.item,
+            )
+            inner.setdefault(path[-1], _as_list(text) if self._inputs[path] else text)
         return made
 
     def answer(self, annotation: dict[str, Any]) -> str:

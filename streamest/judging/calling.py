@@ -21,9 +21,18 @@ class Called(NamedTuple):
     error: BaseException | None = None
 
 
+def _cancelled(error: asyncio.CancelledError) -> Called:
+    """The function's own, as from a task of its that was cancelled, is a failure like any other."""
+    failure = RuntimeError("the function raised CancelledError")
+    failure.__cause__ = error
+    return Called(None, failure)
+
+
 def _attempt(call: Callable[[], Any]) -> Called:
     try:
         return Called(call())
+    except asyncio.CancelledError as error:
+        return _cancelled(error)
     except BaseException as error:
         return Called(None, error)
 
@@ -118,4 +127,8 @@ class Caller:
                 return Called(await called.answer) if inspect.isawaitable(called.answer) else called
             except (Exception, KeyboardInterrupt, SystemExit) as error:
                 return Called(None, error)
+            except asyncio.CancelledError as error:
+                if (task := asyncio.current_task()) and task.cancelling():
+                    raise
+                return _cancelled(error)
         return Called(None, TimeoutError(f"no answer within the timeout of {self._timeout:g} seconds"))

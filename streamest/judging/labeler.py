@@ -198,6 +198,10 @@ class Labeler:
         try:
             vote = error or vote_of(request, answer, self._voter, self._words)
         except InvalidInput as unusable:
+            if self._patience.retries:
+                # A person needs to hear of each typo, and a judge's reader of the first.
+                topic = f"unusable {request.request} {began}" if self._who == "expert" else "unusable"
+                self._say_once(topic, f"The {self._who}'s answer was not taken, and is asked for again: {unusable}")
             return unusable
         if not isinstance(vote, BaseException) and vote[1] != WORDS[SKIP]:
             self._tries.answered(request.item, began)

@@ -3,22 +3,21 @@
 The calling thread only shows progress and runs the expert, so it may have a loop of its own, as a notebook does.
 """
 
-import asyncio
 from collections.abc import Callable
 from contextlib import suppress
-from contextvars import copy_context
 from dataclasses import dataclass
 from math import inf
 from pathlib import Path
 from queue import SimpleQueue
 from secrets import token_hex
-from threading import Event, Thread
+from threading import Event
 from typing import Any
 
 import anyio
 from msgspec.structs import asdict
 
 from streamest.errors import StreamestError, sole_error
+from streamest.judging import loop
 from streamest.judging.answers import Answers, answers_of
 from streamest.judging.calling import CallersThread, Threads
 from streamest.judging.elements import Elements
@@ -78,7 +77,7 @@ class Run:
         self._interrupted, self._ended = Event(), Event()
 
     def result(self, screen: Screen) -> Measured:
-        Thread(target=copy_context().run, args=[self._in_thread], name="streamest", daemon=True).start()
+        loop.start(self._to_the_end())
         try:
             try:
                 self._attend(screen)
@@ -112,11 +111,13 @@ class Run:
 
     def _attend(self, screen: Screen) -> None:
         while not (self._ended.is_set() and self._messages.empty()):
+            job = self._here.next_job(0 if self._ended.is_set() else _DRAW_SECONDS)
+            # Before a prompt, as one may be about the last answer.
             while not self._messages.empty():
                 screen.say(self._messages.get())
             if self._status:
                 screen.show(self._status)
-            if job := self._here.next_job(_DRAW_SECONDS):
+            if job:
                 screen.clear()
                 job()
 
@@ -128,9 +129,9 @@ class Run:
         self._status = status
         self._watch.look(status, now)
 
-    def _in_thread(self) -> None:
+    async def _to_the_end(self) -> None:
         try:
-            asyncio.run(self._serve())
+            await self._serve()
         except BaseException as error:
             self._error = self._error or error
         finally:

@@ -18,7 +18,6 @@ from streamest.store.studies import Point, StoredStudy, all_statuses
 from streamest.study.events import Item, checked_vote, item_fields
 from streamest.study.reporting.status import FOR_LABELERS, Notice, Status, Trend, Window
 from streamest.study.setup import limits
-from streamest.study.setup.choices import choices_of
 from streamest.study.setup.options import Options, settings_of
 from streamest.study.setup.settings import Settings
 
@@ -91,6 +90,7 @@ class Claimed(Struct, omit_defaults=True):
     warnings: Annotated[list[Notice], Meta(description="Why the study does not move, and the cure.")] = []
     question: str = ""
     labels: Annotated[tuple[str, ...], Meta(description="What to answer with, if not yes or no.")] = ()
+    image_fields: Annotated[tuple[str, ...], Meta(description="Those of a payload that hold an image's address.")] = ()
 
 
 class Affected(Struct):
@@ -122,12 +122,15 @@ def _checked(entries: Iterable[_In], check: Callable[[_In], _Out]) -> list[_Out]
     return passed
 
 
-def _claimed(requests: list[claims.Request], status: Status) -> Claimed:
+def _claimed(requests: list[claims.Request], status: Status, settings: Settings) -> Claimed:
     warnings = [notice for notice in status.warnings if notice.code in FOR_LABELERS]
     idle = status.state if status.state == "enrolling" or status.state == "paused" else None
-    choices = choices_of(status.labels, status.scale, status.positive, status.paired)
-    labels = choices.labels if choices.several else ()
-    return Claimed(requests, status.state == "done" and not requests, idle, warnings, status.question, labels)
+    labels, done = settings.choices.labels if settings.choices.several else (), status.state == "done" and not requests
+    return Claimed(requests, done, idle, warnings, status.question, labels, settings.image_field)
+
+
+async def _voter(request: Request, stored: StoredStudy, given: str) -> str:
+    return await claims.usual_name(stored, given) if "streamest-page" in request.headers else given
 
 
 class Api:
@@ -186,7 +189,8 @@ class Api:
         given, stored = await read_batch(request, NewVote), self._stored(request)
         words = (await stored.settings()).choices.words
         votes = _checked(given, lambda new: checked_vote(new.item, new.vote, new.request or "", new.voter or "", words))
-        await (await self._claims(stored, expert)).answer(votes)
+        names = {name: await _voter(request, stored, name) for name in {vote[3] for vote in votes}}
+        await (await self._claims(stored, expert)).answer([(*vote[:3], names[vote[3]]) for vote in votes])
         return Written(len(votes))
 
     async def claim(self, request: Request) -> Claimed:
@@ -197,16 +201,17 @@ class Api:
         deadline, wait = anyio.current_time() + asked.wait, 0.0
         self._polls += 1
         try:
-            source = await self._claims(stored, asked.expert)
-            while not (requests := await source.claim(asked.voter, asked.count, asked.hold, wait)):
+            settings, voter = await stored.settings(), await _voter(request, stored, asked.voter)
+            source = claims.Claims(stored, settings.repeat_voters, claims.side_of(stored.name, settings, asked.expert))
+            while not (requests := await source.claim(voter, asked.count, asked.hold, wait)):
                 status, wait = await stored.status(), min(deadline - anyio.current_time(), 0.5)
                 if status.state == "done" or wait <= 0 or self.closing or await request.is_disconnected():
-                    return _claimed([], status)
+                    return _claimed([], status, settings)
         finally:
             self._polls -= 1
         if await request.is_disconnected():
             await source.hold([taken.request for taken in requests], 0)
-        return _claimed(requests, await stored.status())
+        return _claimed(requests, await stored.status(), settings)
 
     async def hold(self, request: Request) -> Affected:
         asked = await read_one(request, Holds)

@@ -2,6 +2,7 @@
 
 import hmac
 import ipaddress
+import re
 from typing import TypeVar
 from urllib.parse import urlsplit
 
@@ -12,6 +13,9 @@ from starlette.requests import Request
 from streamest.study.setup import limits
 
 _T = TypeVar("_T")
+_PROXY_HEADER = re.compile(
+    r"forwarded|via|x-forwarded-.*|x-(real|client)-ip|true-client-ip|cf-connecting-ip|x-original-.*|x-envoy-.*"
+)
 
 
 def is_loopback(host: str) -> bool:
@@ -30,30 +34,53 @@ class Guard:
         return not (self._token or self._local)
 
     def check(self, request: Request, for_the_page: bool) -> None:
+        if not self._token:
+            _check_local(request, self._local)
         # Browsers send Origin with every POST and PUT.
-        if "origin" in request.headers and not (for_the_page and _from_our_page(request)):
+        if "origin" in request.headers and not (for_the_page and _from_our_page(request, bool(self._token))):
             raise HTTPException(
                 403, "web pages may not use this route; call it from a server, without an Origin header."
             )
         if self._token:
-            scheme, _, given = request.headers.get("authorization", "").partition(" ")
-            if scheme.lower() != "bearer" or not hmac.compare_digest(
-                given.strip().encode("latin-1"), self._token.encode()
-            ):
+            scheme, _, bearer = request.headers.get("authorization", "").partition(" ")
+            # A proxy's own login takes up Authorization.
+            given = request.headers.get("streamest-token", bearer if scheme.lower() == "bearer" else "")
+            if not hmac.compare_digest(given.strip().encode("latin-1"), self._token.encode()):
                 detail = "the token is missing or wrong; send 'Authorization: Bearer TOKEN'."
-                raise HTTPException(401, detail, {"WWW-Authenticate": "Bearer"})
-        elif not self._local or not is_loopback(_host_name(request)):
-            # The name matters too: another site can point its own at 127.0.0.1.
-            raise HTTPException(
-                403, "this route is off beyond localhost until the worker has a token; set STREAMEST_TOKEN."
-            )
+                # On a 401, a browser forgets its login to the proxy.
+                raise HTTPException(
+                    403 if "streamest-page" in request.headers else 401, detail, {"WWW-Authenticate": "Bearer"}
+                )
 
 
-def _from_our_page(request: Request) -> bool:
+def _check_local(request: Request, listens_locally: bool) -> None:
+    # The name matters too: another site can point its own at 127.0.0.1.
+    if not listens_locally or not is_loopback(_host_name(request)):
+        raise HTTPException(
+            403, "this route is off beyond localhost until the worker has a token; set STREAMEST_TOKEN."
+        )
+    if sign := _sign_of_a_proxy(request):
+        raise HTTPException(
+            403, f"this route is off behind a proxy ({sign}) until the worker has a token; set STREAMEST_TOKEN."
+        )
+
+
+def _sign_of_a_proxy(request: Request) -> str | None:
+    """Its callers would pass for local ones. A bare `proxy_pass` of nginx shows only by its old protocol."""
+    if header := next(filter(_PROXY_HEADER.fullmatch, request.headers), None):
+        return f"the request has the header {header[:40]}"
+    if request.scope["http_version"] == "1.0":
+        return "the request is HTTP/1.0"
+    has_port = re.search(r":\d+$", request.headers.get("host", "")) or request.scope["server"][1] == 80
+    return None if has_port else "its Host has no port"
+
+
+def _from_our_page(request: Request, has_token: bool) -> bool:
     """No form can send our header, and another site's script only by a leave that we never give."""
     headers = request.headers
-    # A proxy may change Host. Browsers vouch for the site themselves, but only over HTTPS and on localhost.
-    own = "same-origin" if headers["origin"].partition("://")[2] == headers.get("host") else ""
+    # Browsers vouch for the site only over HTTPS and on localhost. A proxy may change Host, but then there is a
+    # token, which no other site knows.
+    own = "same-origin" if has_token or headers["origin"].partition("://")[2] == headers.get("host") else ""
     return "streamest-page" in headers and headers.get("sec-fetch-site", own) == "same-origin"
 
 

@@ -4,6 +4,7 @@ import socket
 from collections.abc import Awaitable, Callable, Generator
 from contextlib import contextmanager, suppress
 from importlib.resources import files
+from urllib.parse import quote
 
 import anyio
 import anyio.to_thread
@@ -12,7 +13,7 @@ import uvicorn
 from starlette.applications import Starlette
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
-from starlette.responses import PlainTextResponse, Response
+from starlette.responses import PlainTextResponse, RedirectResponse, Response
 from starlette.routing import Route
 
 from streamest.errors import InvalidInput, StoredDataError, StreamestError, UnknownStudy, Unreachable
@@ -32,6 +33,10 @@ _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-store",
+}
+# The labeling page shows the images that a study names.
+_LABEL_HEADERS = _HEADERS | {
+    "Content-Security-Policy": _HEADERS["Content-Security-Policy"].replace("data:", "data: http: https:"),
 }
 _PAGE = {"/": "index.html", "/page.js": "page.js", "/page.css": "page.css"}
 _PAGE |= {"/label": "label.html", "/label.js": "label.js", "/label.css": "label.css"}
@@ -59,6 +64,12 @@ def _fixed(response: Response) -> Endpoint:
     return endpoint
 
 
+async def _without_slash(request: Request) -> Response:
+    """By a relative address, which keeps a proxy's host and prefix."""
+    last, query = request.path_params["path"].rpartition("/")[2], request.scope["query_string"].decode("latin-1")
+    return RedirectResponse(f"../{quote(last)}" + f"?{query}" * bool(query))
+
+
 def _app(worker: Worker, api: Api, guard: Guard) -> Starlette:
     def serve(operation: Operation) -> Endpoint:
         async def endpoint(request: Request) -> Response:
@@ -83,10 +94,11 @@ def _app(worker: Worker, api: Api, guard: Guard) -> Starlette:
 
     page = files(__package__) / "page"
     routes = [Route(o.path, serve(o), methods=[o.method]) for o in OPERATIONS]
-    routes += [
-        Route(path, _fixed(Response((page / name).read_bytes(), 200, _HEADERS, _MEDIA[name.partition(".")[2]])))
-        for path, name in _PAGE.items()
-    ]
+    for path, name in _PAGE.items():
+        headers = _LABEL_HEADERS if path == "/label" else _HEADERS
+        routes.append(
+            Route(path, _fixed(Response((page / name).read_bytes(), 200, headers, _MEDIA[name.partition(".")[2]])))
+        )
     routes += [
         Route("/metrics", scrape),
         # Alive means that the event loop answers. A restart would not bring Redis back.
@@ -94,10 +106,13 @@ def _app(worker: Worker, api: Api, guard: Guard) -> Starlette:
         Route("/readyz", ready),
         Route("/endings.json", _fixed(_json(ENDINGS))),
         Route("/openapi.json", _fixed(_json(description()))),
+        Route("/{path:path}/", _without_slash, methods=["GET", "POST", "PUT"]),
     ]
-    return Starlette(
+    app = Starlette(
         routes=routes, exception_handlers=dict.fromkeys((HTTPException, StreamestError, ClientDisconnect), _refuse)
     )
+    app.router.redirect_slashes = False
+    return app
 
 
 class _Server(uvicorn.Server):

@@ -1,5 +1,6 @@
 """The labelers' side of the streams: claiming requests and writing votes."""
 
+import unicodedata
 from collections.abc import Sequence
 from secrets import token_hex
 
@@ -82,3 +83,12 @@ class Claims:
             self._stored.found(
                 await self._stored.server.script("answer", keys, LABELERS, int(self._repeat_voters), part)
             )
+
+
+async def usual_name(stored: StoredStudy, typed: str) -> str:
+    """For names that people type. A program's ids are taken as they are."""
+    if not (folded := " ".join(unicodedata.normalize("NFKC", typed).casefold().split())):
+        return typed
+    return str(
+        stored.found(await stored.server.script("name", stored.keys.many("state", "names"), folded, typed)).decode()
+    )

@@ -15,6 +15,7 @@ import anyio
 import anyio.to_thread
 
 from streamest.errors import InvalidInput, Unreachable
+from streamest.store.keeper import has_room
 
 # The shortest limit on a socket's path among the supported systems is 104 bytes.
 _SOCKET_PATH_BYTES = 100
@@ -87,8 +88,8 @@ def _start_unless_running(folder: Path, socket: Path, scratch: bool) -> subproce
 
 
 @asynccontextmanager
-async def embedded_server(data: Path | None, *, scratch: bool = False) -> AsyncIterator[str]:
-    """Gives the URL. All users of one folder share one server, which ends with the last of them."""
+async def embedded_server(data: Path | None, *, scratch: bool) -> AsyncIterator[tuple[str, Path]]:
+    """Gives the URL and its folder. All users of one folder share one server, which ends with the last of them."""
     server_binary()
     import fcntl
 
@@ -103,11 +104,15 @@ async def embedded_server(data: Path | None, *, scratch: bool = False) -> AsyncI
             stack.callback(lambda: keeper and keeper.wait())
         users = stack.enter_context(open(folder / "users.lock", "a"))
         await anyio.to_thread.run_sync(fcntl.flock, users, fcntl.LOCK_SH)
+        # Closing would not free it while a process lives that was forked meanwhile.
+        stack.callback(fcntl.flock, users, fcntl.LOCK_UN)
         deadline = anyio.current_time() + _START_SECONDS
         while not await _answers(socket):
+            if not has_room(folder):
+                raise Unreachable(f"the disk of {folder} is full; make room, or choose a folder with --data.")
             keeper = keeper or _start_unless_running(folder, socket, scratch)
             if (keeper and keeper.poll() is not None) or anyio.current_time() > deadline:
                 said = (folder / "server.log").read_text(errors="replace").strip().splitlines()[-1:]
                 raise Unreachable(f"the embedded server in {folder} did not start {said}; fix that or use --redis.")
             await anyio.sleep(0.01)
-        yield f"unix://{quote(str(socket))}"
+        yield f"unix://{quote(str(socket))}", folder

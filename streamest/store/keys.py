@@ -64,6 +64,7 @@ TYPES = {
     "check-sent": "list",
     "holders": "hash",
     "signs": "zset",
+    "names": "hash",
     "label-studio": "hash",
     "check-claims": "hash",
     "check-holds": "zset",

@@ -16,6 +16,8 @@ class Waiting(NamedTuple):
     forsaken: int
     starved: int
     cap: int
+    # Whether fewer voters have begun than an item may take.
+    short: int = 0
 
 
 def _requests(number: int) -> str:
@@ -31,9 +33,16 @@ def _starved(status: Status, waiting: Waiting) -> str:
         )
     cause = (
         f"{_requests(waiting.starved)} waiting for a voter who has not had the item yet, and no such voter is at "
-        "work. Later items are not counted meanwhile. If none will come,"
+        "work. Later items are not counted meanwhile."
     )
-    if not 0 < waiting.cap < (status.vote_cap or 0):
+    if (
+        not (cures := 0 < waiting.cap < (status.vote_cap or 0))
+        and waiting.short
+        and status.oldest_request_age < _STUCK_SECONDS
+    ):
+        return f"{cause} An item may take {status.vote_cap} different voters, and not all have begun. Ask another."
+    cause += " If none will come,"
+    if not cures:
         return f"{cause} give those items up as unresolved; run: streamest give-up {status.study}"
     hint = " Next time, --panel or --checks will suit few voters better." * (status.target == "crowd")
     return (
@@ -58,3 +67,17 @@ def notices_now(status: Status, problem: bytes | None, waiting: Waiting) -> list
             f"run: streamest give-up {status.study} --older-than 1h"
         )
     return [Notice(code, message) for code, message in notices.items()]
+
+
+def hints_now(status: Status) -> list[str]:
+    """Where nobody watches answers come in, a count that stands still needs its cause."""
+    open_ = status.items_in_flight + status.checks_open
+    waiting = status.items_admitted - status.items_counted - open_
+    if not (status.state == "running" and open_ and waiting > max(status.items_counted, open_)):
+        return []
+    if status.owner is not None and status.oldest_request_age < SILENCE_SECONDS:
+        return []
+    return [
+        f"{waiting:,} finished items are not counted yet, as items count in order and an earlier one has no answer. "
+        "If its row in a file was left blank, fill it in and hand the file in again."
+    ]

@@ -1,6 +1,7 @@
 """One connection pool to Redis, with raw replies and errors that say what to do."""
 
 import os
+import time
 from collections.abc import AsyncIterator, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from functools import cache
@@ -16,11 +17,14 @@ from redis.asyncio import Redis, RedisCluster
 from streamest.errors import StoredDataError, StreamestError, Unreachable
 from streamest.store.address import open_client
 from streamest.store.embedded import embedded_server
+from streamest.store.keeper import has_room
 from streamest.store.keys import ROSTER, STUDIES
 
 Argument = str | bytes | int | float
 # redis-py reshapes these replies, differently from version to version, and slowly.
 _RAW = ("XREADGROUP", "XREAD", "XRANGE", "XREVRANGE", "HGETALL", "ZRANGE", "ZMSCORE", "SMEMBERS", "SET", "XINFO STREAM")
+# The shortest `timeout` that a server can have. It goes by the wall clock, which counts a laptop's sleep.
+_IDLE_SECONDS = 1.0
 _FAILURES = (exceptions.RedisError, exceptions.RedisClusterException, OSError)
 
 
@@ -51,12 +55,18 @@ def _has_moved(error: Exception) -> bool:
 
 
 class Server:
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, folder: Path | None = None) -> None:
+        """`folder` is an embedded server's."""
         self._client, self.address = _client_for(url)
-        self.url = url
+        self.url, self._folder = url, folder
+        self._used_at, self._refreshing = time.time(), anyio.Lock()
 
     def _explain(self, error: Exception) -> StreamestError:
         text = " ".join(str(error).split()).rstrip(".") or type(error).__name__
+        if self._folder and not has_room(self._folder):
+            return Unreachable(f"the disk of {self._folder} is full; make room, and the server goes on by itself.")
+        if "MISCONF" in text:
+            return Unreachable(f"{self.address} cannot write to its disk ({text}); make room there.")
         if isinstance(error, exceptions.AuthenticationError):
             return Unreachable(f"{self.address} refused the login; check the user and password in --redis.")
         if isinstance(error, exceptions.NoPermissionError) or "NOPERM" in text:
@@ -84,8 +94,22 @@ class Server:
                 await old.connection_pool.disconnect(inuse_connections=False)
                 await _close_sentinels(old)
 
+    async def _drop_idle_connections(self) -> None:
+        """A server or a proxy may have closed them unseen. A call on one would fail, and no write may be sent twice."""
+        async with self._refreshing:
+            if time.time() - self._used_at > _IDLE_SECONDS:
+                with anyio.move_on_after(1), suppress(*_FAILURES):
+                    if isinstance(self._client, Redis):
+                        await self._client.connection_pool.disconnect(inuse_connections=False)
+                    else:
+                        for node in self._client.get_nodes():
+                            await node.disconnect_free_connections()
+            self._used_at = time.time()
+
     async def _send(self, *command: Argument, again: bool = True) -> Any:
-        client = self._client
+        if time.time() - self._used_at > _IDLE_SECONDS:
+            await self._drop_idle_connections()
+        client, self._used_at = self._client, time.time()
         try:
             return await client.execute_command(*command)
         except _FAILURES as error:
@@ -157,10 +181,14 @@ class Server:
             raise self._explain(error) from None
         found = set()
         for info in nodes:
-            if (policy := info.get("maxmemory_policy", "noeviction")) != "noeviction":
+            # The other policies evict only keys with an expiry, and a study has none.
+            if (policy := info.get("maxmemory_policy", "")).startswith("allkeys"):
                 found.add(f"maxmemory-policy is {policy}, which can evict a study's keys; set noeviction.")
-            if not info.get("aof_enabled"):
-                found.add("the append-only file is off, so a restart loses recent votes; set appendonly yes.")
+            if not info.get("aof_enabled") and not info.get("connected_slaves"):
+                found.add(
+                    "there is no append-only file and no replica, so a restart loses votes; set appendonly yes, or "
+                    "where a managed service has no such setting, add a replica with automatic failover."
+                )
         return sorted(found)
 
     async def close(self) -> None:
@@ -179,6 +207,8 @@ def usual_place(url: str | None, data: str | Path | None) -> tuple[str | None, P
 async def open_server(url: str | None, data: Path | None = None, *, scratch: bool = False) -> AsyncIterator[Server]:
     """Without a URL: the embedded server of a data folder, or with `scratch` a throwaway one."""
     async with AsyncExitStack() as stack:
-        server = Server(url or await stack.enter_async_context(embedded_server(data, scratch=scratch)))
+        server = (
+            Server(url) if url else Server(*await stack.enter_async_context(embedded_server(data, scratch=scratch)))
+        )
         stack.push_async_callback(server.close)
         yield server

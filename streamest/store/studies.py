@@ -231,6 +231,7 @@ class StoredStudy:
         if status.oldest_request_at is not None:
             status.oldest_request_age = max(0.0, int(seconds) + int(microseconds) / 1e6 - status.oldest_request_at)
         status.warnings += notices.notices_now(status, problem, notices.Waiting(*waiting))
+        status.hints += notices.hints_now(status)
         return status
 
     async def trace(self) -> list[Point]:

@@ -124,7 +124,7 @@ class Sample:
     def starving(self, most: int | None = None) -> list[Starved]:
         """Among the `most` oldest open requests."""
         waiting = islice(self._open.values(), most if self.asking.can_starve else 0)
-        return starving(self.ledger.heard, waiting, self.settings.lowest_cap)
+        return starving(self.ledger.heard, waiting, self.settings.lowest_cap, self.settings.max_votes)
 
     def progress(self) -> Progress:
         ledger = self.ledger

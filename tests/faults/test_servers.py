@@ -2,6 +2,7 @@
 
 import re
 import subprocess
+import sys
 
 import anyio
 import pytest
@@ -11,7 +12,7 @@ from streamest.store.server import open_server
 from streamest.store.studies import all_statuses
 from tests.support.chaos import labeled, patiently, prepare
 from tests.support.live import add, create, entries, eventually, status_when, working
-from tests.support.processes import ROOT, RedisProcess, WorkerProcess, free_port, run, tool, wait_for
+from tests.support.processes import PATIENCE, ROOT, RedisProcess, WorkerProcess, free_port, run, tool, wait_for
 
 pytestmark = pytest.mark.anyio
 
@@ -40,10 +41,12 @@ async def test_a_full_server_gets_no_half_written_batch(either_redis):
         for entry in await entries(stored, "requests"):
             await add(stored, "votes", "item", entry["item"], "request", entry["request"], "vote", "False")
         before = snapshot()
-        client.config_set("maxmemory", 1)
+        # As managed servers have it. It evicts any key with an expiry.
+        client.config_set("maxmemory-policy", "volatile-lru", "maxmemory", 1)
         async with working(server):
             status = await status_when(stored, lambda status: "halted" in [w.code for w in status.warnings])
             assert "out of memory" in status.warnings[0].message
+            assert (bool(status.owner), client.info()["evicted_keys"], await server.risks()) == (True, 0, [])
             assert snapshot() == before
             client.config_set("maxmemory", 0)
             async with labeled(stored):
@@ -198,3 +201,45 @@ async def test_a_user_who_may_not_write_requests_commits_nothing(processes):
             status = await status_when(stored, lambda status: "halted" in [w.code for w in status.warnings])
     assert "XADD" in status.warnings[0].message
     assert not limited.client.exists(stored.keys("walks"), stored.keys("phases"))
+
+
+async def test_a_call_after_the_servers_idle_timeout_finds_a_new_connection(processes):
+    redis = RedisProcess(processes, "valkey", "--timeout", "1")
+    async with open_server(redis.url) as server:
+        stored = await prepare(server)
+        # The loop is blocked meanwhile, as by a prompt, so it cannot notice.
+        wait_for(lambda: redis.client.info()["connected_clients"] == 1)
+        assert (await stored.status()).study == "s"
+
+
+FULL_DISK = """
+import os, sys, threading, time, streamest
+
+def fill():
+    with open(sys.argv[1] + "/filler", "wb", 0) as filler:
+        while filler.write(bytes(2**22)) == 2**22:
+            pass
+    threading.Timer(4, os.remove, [filler.name]).start()
+
+asked = []
+def judge(number):
+    asked.append(number)
+    if len(asked) == 50:
+        fill()
+    time.sleep(0.002)
+    return number % 4 == 0
+
+found = streamest.measure(range(300), judge, budget=300, panel=1, name="s", data=sys.argv[1])
+print(found.votes, found.estimate)
+"""
+
+
+def test_the_embedded_server_names_a_full_disk_and_goes_on_when_there_is_room(tmp_path):
+    script = 'mount -t tmpfs -o size=6m small "$0" && exec "$@"'
+    small = [tool("unshare"), "-rm", "sh", "-c", script, tmp_path]
+    if subprocess.run([*small, "true"], capture_output=True).returncode:
+        pytest.skip("this system lets no user mount a small disk")
+    done = subprocess.run(
+        [*small, sys.executable, "-c", FULL_DISK, tmp_path], capture_output=True, text=True, timeout=PATIENCE
+    )
+    assert (done.stdout, "is full; make room" in done.stderr) == ("300 0.25\n", True), done.stderr

@@ -237,3 +237,49 @@ def test_the_notebook_runs_in_a_real_kernel(tmp_path, monkeypatch):
     assert (
         book.cells[-1].outputs[0].text == "The true share is 10.0%. Held by the judge alone: False; with checks: True\n"
     )
+
+
+def test_a_judge_may_fork_and_a_thread_that_hangs_holds_up_neither_the_result_nor_the_exit():
+    code = """
+import asyncio, multiprocessing, threading, streamest
+from concurrent.futures import ProcessPoolExecutor
+
+pool, hung = ProcessPoolExecutor(1, multiprocessing.get_context("fork")), []
+
+async def judge(number):
+    if not hung:
+        hung.append(number)
+        await asyncio.to_thread(threading.Event().wait)
+    return await asyncio.wrap_future(pool.submit(bool, number))
+
+print(streamest.measure(range(20), judge, budget=20, panel=1, timeout=1).votes)
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=PATIENCE)
+    assert done.stdout == "20\n", done.stderr
+
+
+def test_a_judges_semaphore_serves_a_second_call_and_its_own_cancellation_is_retried():
+    slots, cancelled = asyncio.Semaphore(1), set()
+
+    async def judge(number):
+        async with slots:
+            await asyncio.sleep(0.001)
+        if number % 5 == 0 and number not in cancelled:
+            cancelled.add(number)
+            raise asyncio.CancelledError
+        return number % 2
+
+    for _ in range(2):
+        found = streamest.measure(range(20), judge, budget=20, panel=1, concurrency=4)
+        assert (found.votes, found.items_unresolved, found.estimate) == (20, 0, 0.5)
+
+
+def test_a_typo_is_explained_before_the_next_prompt(capsys):
+    typed, before = iter(["yse", "nah", *"yyy"]), []
+
+    def expert(item):
+        before.append(capsys.readouterr().err)
+        return next(typed)
+
+    assert streamest.measure([*"abc"], expert=expert, checks=3).verdicts == 3
+    assert ("'yse'; use" in before[1], "'nah'; use" in before[2]) == (True, True)

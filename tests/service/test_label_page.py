@@ -1,11 +1,13 @@
 """The labeling page in a real browser."""
 
+import json
+
 import httpx
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.browser import browser
-from tests.support.processes import WorkerProcess, wait_for
+from tests.support.processes import WorkerProcess, example, free_port, run, tool, wait_for
 
 HOSTILE = '<img src=x onerror="document.title=1"><script>document.title=1</script>\n' + "W" * 3000
 
@@ -121,3 +123,100 @@ def test_each_label_has_a_key_and_stays_text_in_pages_and_metrics(redis, process
     tab.open(f"{url}/")
     tab.shows(f"Class {labels[0]}")
     assert tab.value("document.querySelectorAll('img, b').length") == 0
+
+
+def nginx(processes, server, worker):
+    port, folder = free_port(), processes.folder
+    (folder / "htpasswd").write_text("ann:{PLAIN}pw\n")
+    server = server.replace("8080", f"127.0.0.1:{port}").replace("http://127.0.0.1:9464", worker)
+    temporary = " ".join(f"{kind}_temp_path {kind};" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
+    start = "daemon off; master_process off; pid nginx.pid; events {}"
+    (folder / "nginx.conf").write_text(f"{start} http {{ access_log off; {temporary}\n{server} }}")
+    process = processes.start(tool("nginx"), "-p", folder, "-c", "nginx.conf", "-e", "stderr")
+    wait_for(lambda: (folder / "nginx.pid").exists() or process.poll() is not None)
+    assert process.poll() is None, process.log.read_text()
+    return f"127.0.0.1:{port}"
+
+
+def test_behind_a_proxy_a_worker_without_a_token_gives_no_payload_and_takes_no_command(redis, processes):
+    url = WorkerProcess(processes, redis.url).url
+    started(url, budget=30, panel=3)
+    ways = {
+        "plain": "",
+        "host": "proxy_http_version 1.1; proxy_set_header Host $host;",
+        "forwarded": "proxy_http_version 1.1; proxy_set_header X-Forwarded-For $remote_addr;",
+    }
+    places = " ".join(f"location /{name}/ {{ proxy_pass {url}/; {more} }}" for name, more in ways.items())
+    address = nginx(processes, f"server {{ listen 8080; {places} }}", url)
+    with httpx.Client(base_url=f"http://{address}", trust_env=False) as http:
+        for name in ways:
+            assert http.get(f"/{name}/v1/studies/s").is_success
+            for route, body in (("claims", {}), ("budget", {"budget": 999})):
+                reply = http.post(f"/{name}/v1/studies/s/{route}", json=body)
+                assert (reply.status_code, "behind a proxy" in reply.json()["error"]) == (403, True)
+
+
+def test_the_page_works_behind_the_manuals_proxy(redis, processes, tab):
+    url = WorkerProcess(processes, redis.url, "--token", "secret").url
+    started(url, "secret", budget=30, panel=3)
+    address = nginx(processes, example("docs/http.md", "nginx"), url)
+    with httpx.Client(base_url=f"http://{address}/streamest", auth=("ann", "pw"), trust_env=False) as http:
+        moved = http.get("/label/?study=s", follow_redirects=True)
+        assert (moved.is_success, str(moved.url)) == (True, f"http://{address}/streamest/label?study=s")
+        # As a browser sends it over plain HTTP to a name other than localhost.
+        page = {"Origin": "http://labels.test:8080", "Host": "labels.test:8080", "Streamest-Page": "label"}
+        claim = {"url": "/v1/studies/s/claims", "json": {"hold": 0.01}}
+        assert http.post(**claim, headers=page).status_code == 403
+        assert http.post(**claim, headers=page | {"Streamest-Token": "secret"}).json()["requests"]
+    tab.call("Page.navigate", url=f"http://ann:pw@{address}/streamest/label?study=s&voter=ann")
+    wait_for(lambda: tab.value("document.querySelector('#voter')?.value") == "ann")
+    tab.tap("form button")
+    tab.shows("needs its token")
+    tab.fill("#token", "secret")
+    tab.tap("form button")
+    next_item(tab)
+    tab.press("y")
+    assert wait_for(lambda: answers(redis, "votes"))[0][1:] == ("yes", "ann")
+
+
+def test_an_answer_can_be_taken_back_a_second_key_does_nothing_and_a_name_has_one_spelling(redis, processes, tab):
+    url = WorkerProcess(processes, redis.url).url
+    http = started(url, budget=30, panel=3)
+    tab.open(f"{url}/label?study=s&voter=Zo%C3%AB")
+    tab.tap("form button")
+    item = next_item(tab).partition(" ")[0]
+    tab.value(
+        "for (const key of ['y', 'Backspace', 'n', 'y']) document.dispatchEvent(new KeyboardEvent('keydown', {key}))"
+    )
+    tab.shows("1 answered")
+    assert answers(redis, "votes") == [(item, "no", "Zoë")]
+    wait_for(lambda: http.get("s").json()["votes"] == 1)
+    tab.tap("#leave")
+    tab.fill("#voter", "ZOË ")
+    tab.tap("form button")
+    for _ in range(2):
+        assert next_item(tab).partition(" ")[0] != item
+        tab.press("y")
+    tab.shows("Nothing for you just now")
+    assert {voter for *_, voter in answers(redis, "votes")} == {"Zoë"}
+
+
+def test_several_columns_show_as_fields_and_only_the_named_one_as_an_image(redis, processes, tab, tmp_path):
+    url = WorkerProcess(processes, redis.url).url
+    (tmp_path / "www").mkdir()
+    (tmp_path / "www/a.svg").write_text(
+        '<svg xmlns="http://www.w3.org/2000/svg" width="40" height="30"><script>top.document.title=1</script></svg>'
+    )
+    host = nginx(processes, "server { listen 8080; root www; default_type image/svg+xml; }", url)
+    row = {"item": "a", "<b>title": HOSTILE, "photo": f"http://{host}/a.svg", "link": f"http://{host}/a.svg"}
+    (items := tmp_path / "items.json").write_text(json.dumps([row | {"other": "javascript:document.title=1"}]))
+    columns = [part for name in ("<b>title", "photo", "link", "other") for part in ("--payload-column", name)]
+    create = "create", "s", "--checks", 1, "--image-field", "photo", "--image-field", "other"
+    for command in (create, ("enroll", "s", items, *columns), ("start", "s")):
+        assert run(*command, "--redis", redis.url).returncode == 0
+    tab.open(f"{url}/label?study=s&voter=dr&expert")
+    tab.tap("form button")
+    assert HOSTILE in next_item(tab)
+    assert tab.value("[...document.querySelectorAll('dt')].map((each) => each.textContent)") == columns[1::2]
+    wait_for(lambda: tab.value("document.querySelector('img').naturalWidth") == 40)
+    assert tab.value("[document.title == '1', document.querySelectorAll('img, b').length]") == [False, 1]

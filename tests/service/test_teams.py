@@ -14,6 +14,7 @@ import pytest
 from streamest.cli import app
 from streamest.client import connect
 from streamest.store import notices
+from streamest.store.claims import Claims
 from streamest.store.verify import verify
 from streamest.study.asking import presence
 from tests.service.test_http import serving
@@ -168,3 +169,62 @@ def test_blank_rows_stay_open_a_second_reading_is_harmless_and_mistakes_send_not
     book.save("bob.xlsx")
     assert "check --positive" in cli("hand-in s bob.xlsx --positive spma", 2)
     assert cli("hand-in s bob.xlsx --positive spam --json")["answers"] == 10
+
+
+def test_an_unknown_word_never_becomes_an_answer(cli, tmp_path):
+    enrolled(cli, tmp_path, "--checks 12", range(12))
+    cli("hand-out s a.csv --expert")
+    blank = (tmp_path / "a.csv").read_bytes()
+    for words, flags, stray in (
+        (["yes", "no", "not sure"], "--positive yes", "not sure"),
+        (["yes", "yse"], "--positive yes", "yse"),
+        (["spam", "spma"], "--positive spam", "spma"),
+        (["spam", "unsure"], "--positive spam", "unsure"),
+        (["spam", "ham", "hma"], "--positive spam --negative ham", "hma"),
+        (["yes", "no", "pass"], "", "pass"),
+    ):
+        fill("a.csv", lambda row, words=words: words[int(row["item"]) % len(words)])
+        assert f"{stray!r} is not yes or no" in cli(f"hand-in s a.csv {flags}", 2)
+        (tmp_path / "a.csv").write_bytes(blank)
+    assert cli("status s --json")["verdicts"] == 0
+    fill("a.csv", lambda row: ["Spam", "yes", "ham", "not sure"][int(row["item"]) % 4])
+    cli("hand-in s a.csv --positive spam --negative ham --skip 'not sure'")
+    cli("export s e.jsonl")
+    verdicts = {row["item"]: row["verdict"] for row in map(json.loads, (tmp_path / "e.jsonl").read_text().splitlines())}
+    assert verdicts == {str(n): "yyns"[n % 4] for n in range(12)}
+
+
+def test_a_workbook_asks_its_question_keeps_its_voter_and_names_the_row_that_holds_up_the_count(cli, tmp_path):
+    enrolled(cli, tmp_path, "--panel 1 --budget 40 --question '=Is it spam?'", range(40))
+    cli("hand-out s a.xlsx --voter 007")
+    sheet = (book := openpyxl.load_workbook("a.xlsx")).active
+    assert (sheet["F1"].value.startswith("=Is it spam?"), sheet["F1"].data_type) == (True, "s")
+    assert (sheet.freeze_panes, sheet["B2"].alignment.wrap_text) == ("A2", True)
+    assert sheet.data_validations.dataValidation[0].formula1 == '"yes,no,skip"'
+    for vote, _, _, voter, *_ in sheet.iter_rows(min_row=3):
+        vote.value, voter.value = "no", 7
+    book.save("a.xlsx")
+    assert "39 answers cannot count until a.xlsx, row 2 has one" in " ".join(cli("hand-in s a.xlsx").split())
+    assert "39 finished items are not counted" in cli("status s --json")["hints"][-1]
+    sheet["A2"].value, sheet["D2"].value = "yes", "bob"
+    book.save("a.xlsx")
+    assert cli("hand-in s a.xlsx --json")["status"]["items_counted"] == 40
+    assert {each["voter"]: each["votes"] for each in cli("voters s --json")["voters"]} == {"007": 39, "bob": 1}
+
+
+@pytest.mark.anyio
+async def test_giving_up_is_not_advised_while_a_colleague_is_present_or_has_not_begun(server, redis, hasty):
+    stored = await create(server, items=["a", "b", "c"], budget=9, panel=3)
+    async with working(server), connect(redis.url) as client:
+        study = await client.study("s")
+        [held] = await study.claim(voter="bob", wait=30)
+        async with background(lambda: study.label(bool, voter="ann")):
+            with anyio.move_on_after(2.5 * presence.PATIENCE):
+                while True:
+                    # As an open page does.
+                    await Claims(stored, False).hold([held.request], 60)
+                    assert "give-up" not in str((await study.status()).warnings)
+                    await anyio.sleep(0.1)
+            await study.release(all=True)
+            status = await status_when(stored, lambda status: "not all have begun" in str(status.warnings))
+    assert "give-up" not in str(status.warnings)

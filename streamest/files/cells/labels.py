@@ -10,6 +10,10 @@ from typing import Any
 
 _YES, _NO = ("yes", "y", "true", "1"), ("no", "n", "false", "0")
 _MISSING = re.compile(r"|na|n/a|n\.a|#n/a|<na>|nan|nat|null|\\n|none|nil|undefined|missing|[-–—:?]+|#[a-z/0]+[?!]?")
+UNSURE = re.compile(
+    r".*(unsure|not sure|unclear|uncertain|unknown|hard to|can'?t|cannot|don'?t know|abstain|maybe|undecided).*"
+    r"|idk|dunno"
+)
 _SEPARATORS = re.compile(r"[\n|;,]")
 # Python's own parser is slow, and needs much memory for a long text.
 _LONGEST_LITERAL = 100_000

@@ -1,5 +1,6 @@
 """Reads a file of items to enroll: any table with an item column, or a bare list of ids."""
 
+import json
 import re
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
@@ -7,7 +8,7 @@ from dataclasses import dataclass
 from operator import itemgetter
 
 from streamest.errors import InvalidInput
-from streamest.files.columns.by_name import choose, matching, no_column
+from streamest.files.columns.by_name import choose, listed, matching, no_column
 from streamest.files.options import FileOptions
 from streamest.files.readers.opening import Data, open_table
 from streamest.files.readers.scores_and_weights import MarkColumns, MarkReader
@@ -28,12 +29,13 @@ class ItemFileOptions(MarkColumns, FileOptions):
     Parameters
     ----------
     payload_column
-        The column to pass on to labelers with each request. Default: payload, if there is one.
+        The column to pass on to labelers with each request. Default: payload, if there is one. Repeat it to send
+        several, as a JSON object.
     segment_column
         The column to break the estimate down by. Default: segment, if there is one.
     """
 
-    payload_column: str | None = None
+    payload_column: tuple[str, ...] = ()
     segment_column: str | None = None
 
 
@@ -41,7 +43,8 @@ class ItemFile:
     def __init__(self, table: Table, options: ItemFileOptions, study: Wanted | None) -> None:
         table, self._item = with_item(filtered(table, options.where), options)
         self._table = table
-        self._payload = choose(table, "payload", options.payload_column, "payload")
+        self._fields = [choose(table, "payload", name) or 0 for name in options.payload_column]
+        self._payload = self._fields[0] if self._fields else choose(table, "payload", None, "payload")
         self._segment = choose(table, "segment", options.segment_column, "segment")
         self._marks = MarkReader(
             table,
@@ -69,7 +72,8 @@ class ItemFile:
             roles = {"item": self._item, "payload": self._payload, "segment": self._segment}
             roles |= {"score": self._marks.score, "weight": self._marks.weight}
             named = (f"{role} {self._table.header[place]!r}" for role, place in roles.items() if place is not None)
-            first = f"Read as a table: {', '.join(named)}."
+            more = f" The payload also has {listed(self._table, self._fields[1:])}." * (len(self._fields) > 1)
+            first = f"Read as a table: {', '.join(named)}.{more}"
         notes, left_out = table_notes(self._table)
         return [first, *self._unused, *notes, *(f"Left out {rows:,} rows: {why}." for why, rows in left_out.items())]
 
@@ -88,6 +92,10 @@ class ItemFile:
         with closing(table.filled()) as rows:
             for line, row in rows:
                 item, payload, segment = pick([*row, ""])
+                if len(self._fields) > 1:
+                    payload = json.dumps(
+                        {table.header[place]: row[place] for place in self._fields}, ensure_ascii=False
+                    )
                 if table.source.fell_back and _NOT_WESTERN.search(item + payload + segment):
                     table.fail_at(line, "the text is neither UTF-8 nor Western; give its code page with --encoding.")
                 if item.strip() in seen:

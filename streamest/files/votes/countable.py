@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Collection
 
-from streamest.files.cells.labels import Labels, Meaning, labels_of, parsed, spelling
+from streamest.files.cells.labels import UNSURE, Labels, Meaning, labels_of, parsed, spelling
 from streamest.files.cells.verdicts import OPPOSITES, verdict_in
 from streamest.files.columns import by_content
 from streamest.files.columns.by_name import column_blank, distinctly, listed
@@ -13,9 +13,6 @@ from streamest.files.options import VoteFileOptions
 from streamest.files.shapes.layout import Layout
 
 MOST_LABELS, LONGEST_LABEL, MOST_CLASSES = 1000, 10_000, 30
-_UNSURE = re.compile(
-    r".*(unsure|not sure|unclear|uncertain|unknown|hard to|can'?t|cannot|don'?t know|abstain|maybe|undecided).*"
-)
 _GROUPS = {Meaning.YES: "yes", Meaning.NO: "no", Meaning.EMPTY: "neither", Meaning.SKIPPED: "neither"}
 
 
@@ -106,7 +103,7 @@ def check_labels(
         f". The column holds {every}; mend the cell, or add --positive LABEL for each label that means yes, and "
         "--skip LABEL for each that is no vote."
     )
-    if both and 3 * unknown.total() < cast.total() and len(strays) <= 12 and all(map(_UNSURE.fullmatch, strays)):
+    if both and 3 * unknown.total() < cast.total() and len(strays) <= 12 and all(map(UNSURE.fullmatch, strays)):
         raise Unclear(table, problem, cure={"skip": [*options.skip, *strays]}, line=line)
     few = Counter({word: found[word] for word in strays})
     raise Unclear(table, problem, _label_blank(*(("skip", few) if mostly_votes else ("positive", found))), line=line)

@@ -4,6 +4,8 @@ const HOLD_SECONDS = 60;
 const RENEW_MS = 15_000;
 // A tab that was left open lets go of its request after this long.
 const AWAY_MS = 300_000;
+// An answer shows for this long before it is sent. A second key meanwhile does nothing, and Backspace takes it back.
+const UNDO_MS = 700;
 // For labels, in their order. S is for skip.
 const KEYS = "1234567890abcdefghijklmnopqrtu";
 const WAITING = {
@@ -20,21 +22,26 @@ const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 let [session, current, activeAt] = [null, null, Date.now()];
 // The answer that each key gives.
 let keys = new Map();
+// The answer that is about to be sent, and the payload's fields that are images.
+let [chosen, imageFields] = [null, []];
 
 class Refused extends Error {}
 
 async function post({ study, token }, route, body) {
   const headers = { "Content-Type": "application/json", "Streamest-Page": "label" };
-  if (token) headers.Authorization = `Bearer ${token}`;
+  // Not Authorization, which a proxy's own login may need.
+  if (token) headers["Streamest-Token"] = token;
   const options = { method: "POST", headers, body: JSON.stringify(body), keepalive: route !== "claims" };
-  const response = await fetch(`v1/studies/${encodeURIComponent(study)}/${route}`, options);
-  const reply = await response.json();
-  if (response.ok) return reply;
-  if (response.status === 401) {
+  const address = new URL(`v1/studies/${encodeURIComponent(study)}/${route}`, location.origin + location.pathname);
+  const response = await fetch(address, options);
+  const reply = await response.json().catch(() => null);
+  if (response.ok && reply) return reply;
+  if (response.headers.get("WWW-Authenticate") === "Bearer") {
     element("token-row").hidden = false;
     throw new Refused(token ? "That token is wrong." : "This worker needs its token.");
   }
-  throw response.status < 500 && response.status !== 429 ? new Refused(reply.error) : new Error(reply.error);
+  const why = reply?.error ?? `a proxy answered ${response.status} in the worker's place. Load the page again.`;
+  throw response.status < 500 && response.status !== 429 ? new Refused(why) : new Error(why);
 }
 
 function complain(text) {
@@ -55,15 +62,56 @@ async function insist(own, route, body) {
   }
 }
 
-function present(request, note) {
-  current = request;
-  element("text").textContent = request ? (request.payload ?? request.item) : note;
-  element("text").className = request ? "" : "quiet";
-  element("text").scrollTop = 0;
-  for (const button of element("answers").children) button.disabled = !request;
+const made = (tag, properties) => Object.assign(document.createElement(tag), properties);
+
+// An image that fails shows its address instead.
+function shown(field, value) {
+  const addresses = imageFields.includes(field) ? [value].flat() : [];
+  if (!addresses.length || !addresses.every((each) => typeof each === "string" && /^https?:\/\/\S+$/i.test(each.trim()))) {
+    return [typeof value === "string" ? value : JSON.stringify(value, null, 2)];
+  }
+  return addresses.map((address) => {
+    const image = made("img", { referrerPolicy: "no-referrer", alt: address, src: address.trim() });
+    image.addEventListener("error", () => image.replaceWith(`This image did not load: ${address}`));
+    return image;
+  });
 }
 
-function offer({ labels, question }) {
+function contents(payload) {
+  try {
+    // Numbers keep their digits, as a long id would lose some.
+    const exact = (_, value, context) => (typeof value === "number" && context ? JSON.rawJSON(context.source) : value);
+    const fields = /^\s*\{/.test(payload) ? Object.entries(JSON.parse(payload, exact)) : [];
+    const list = made("dl");
+    for (const [name, value] of fields) {
+      list.append(made("dt", { textContent: name, dir: "auto" }), made("dd", { dir: "auto" }));
+      list.lastChild.append(...shown(name, value));
+    }
+    if (fields.length) return [list];
+  } catch {
+    // It only began like JSON.
+  }
+  return shown("payload", payload);
+}
+
+function enable() {
+  for (const button of element("answers").children) {
+    button.disabled = !current || Boolean(chosen);
+    button.classList.toggle("chosen", button.value === chosen?.vote);
+  }
+  element("undo").disabled = !chosen;
+}
+
+function present(request, note) {
+  current = request;
+  element("text").replaceChildren(...(request ? contents(request.payload ?? request.item) : [note]));
+  element("text").className = request ? "" : "quiet";
+  element("text").scrollTop = 0;
+  enable();
+}
+
+function offer({ labels, question, image_fields }) {
+  imageFields = image_fields ?? [];
   element("question").textContent = query.get("question") ?? question ?? (labels ? "Which is this item?" : "Is this item positive?");
   const digits = labels?.every((label) => /^\d$/.test(label));
   const answers = labels?.map((label, place) => [digits ? label : KEYS[place], label]) ?? [["y", "yes"], ["n", "no"]];
@@ -72,9 +120,9 @@ function offer({ labels, question }) {
   keys = wanted;
   element("answers").replaceChildren(...[...keys].map(([key, vote]) => {
     const [button, own] = [document.createElement("button"), !labels || key === "s"];
-    Object.assign(button, { type: "button", className: key === "s" ? "" : "main", textContent: own ? vote[0].toUpperCase() + vote.slice(1) : vote });
+    Object.assign(button, { type: "button", value: vote, className: key === "s" ? "" : "main", textContent: own ? vote[0].toUpperCase() + vote.slice(1) : vote });
     if (own) button.id = vote;
-    if (key !== vote) button.append(" ", Object.assign(document.createElement("kbd"), { textContent: key.toUpperCase() }));
+    if (key !== vote) button.append(" ", made("kbd", { textContent: key.toUpperCase() }));
     // The second half of a double click would answer an item unseen.
     button.addEventListener("click", (event) => event.detail < 2 && answer(vote));
     return button;
@@ -101,16 +149,30 @@ async function next(own) {
   }
 }
 
-async function answer(vote) {
-  if (!current) return;
-  const [own, { item, request }] = [session, current];
+function answer(vote) {
+  if (!current || chosen) return;
+  chosen = { vote, timer: setTimeout(send, UNDO_MS) };
+  enable();
+}
+
+function undo() {
+  clearTimeout(chosen?.timer);
+  chosen = null;
+  enable();
+}
+
+async function send() {
+  const [own, { item, request }, { vote }] = [session, current, chosen];
+  undo();
   present(null, "");
   if (!(await insist(own, own.expert ? "verdicts" : "votes", { item, request, vote, voter: own.voter }))) return;
+  if (session !== own) return;
   element("who").textContent = `${own.role}, ${++own.answered} answered`;
   await next(own);
 }
 
 function leave(why = "") {
+  if (chosen) send();
   if (session) hold(session, current, 0);
   [session, current] = [null, null];
   [element("entry").hidden, element("work").hidden, element("leave").hidden] = [false, true, true];
@@ -135,10 +197,12 @@ element("entry").addEventListener("submit", (event) => {
 });
 
 document.addEventListener("keydown", (event) => {
+  if (["Backspace", "Escape"].includes(event.key)) return undo();
   const vote = keys.get(event.key?.toLowerCase());
   if (vote && !(event.repeat || event.ctrlKey || event.metaKey || event.altKey)) answer(vote);
 });
 for (const kind of ["keydown", "pointerdown", "pointermove", "scroll"]) addEventListener(kind, () => (activeAt = Date.now()), true);
+element("undo").addEventListener("click", undo);
 element("leave").addEventListener("click", () => leave());
 addEventListener("pagehide", () => leave());
 

@@ -64,3 +64,10 @@ local function forsaken(walks, holds, holders, signs, now, since, most)
   end
   return found
 end
+
+-- The lease's end is kept in the state, as a server that is short of memory may evict any key with an expiry.
+-- An earlier release gave the key one.
+local function lease_holder(lease, state)
+  local ends = tonumber(redis.call('HGET', state, 'lease-ends')) or 0
+  return (ends > milliseconds() or redis.call('PTTL', lease) > 0) and redis.call('GET', lease)
+end

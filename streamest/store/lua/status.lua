@@ -3,7 +3,8 @@
 -- KEYS: state, lease, items, votes, verdicts, walks, holders, signs, holds, check-holds.
 -- ARGV: the milliseconds of silence after which a holder has gone.
 -- Returns {format, status, problem, lease, backlog, server seconds, microseconds, requests whose holder has gone,
--- starved requests, the lowest of the vote caps that they need}, or nothing for no study.
+-- starved requests, the lowest of the vote caps that they need, 1 if some of the team have not begun},
+-- or nothing for no study.
 -- include shared
 
 local state = KEYS[1]
@@ -39,9 +40,25 @@ local function attended(request)
   local holder, silent = holder_of(holders, signs, request, since)
   return holder and not silent and holder:sub(1, 1) ~= '#' and (tonumber(redis.call('ZSCORE', holds, request)) or 0) > now
 end
-for _, entry in ipairs(cjson.decode(stored[4] or '[]')) do
-  if entry[1] * 1000 <= now and not attended(entry[2]) then
-    starved, fewest = starved + 1, starved == 0 and entry[3] or math.min(fewest, entry[3])
+-- So will one who is busy with another request, and has not had this item.
+local present = redis.call('ZRANGEBYSCORE', signs, since, '+inf', 'LIMIT', 0, 200)
+local function awaited(voted)
+  local had = {}
+  for _, name in ipairs(voted) do
+    had['voter:' .. name] = true
+  end
+  for _, holder in ipairs(present) do
+    if holder:sub(1, 6) == 'voter:' and not had[holder] then
+      return true
+    end
   end
 end
-return {stored[1], stored[2], stored[3], redis.call('GET', KEYS[2]), backlog, time[1], time[2], held, starved, fewest}
+local short = 0
+for _, entry in ipairs(cjson.decode(stored[4] or '[]')) do
+  if entry[1] * 1000 <= now and not attended(entry[2]) and not (entry[4] and awaited(entry[4])) then
+    starved, fewest = starved + 1, starved == 0 and entry[3] or math.min(fewest, entry[3])
+    short = entry[5] and 1 or 0
+  end
+end
+local owner = lease_holder(KEYS[2], state)
+return {stored[1], stored[2], stored[3], owner, backlog, time[1], time[2], held, starved, fewest, short}

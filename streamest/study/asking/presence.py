@@ -40,6 +40,9 @@ class Starved(NamedTuple):
     request: str
     # The vote cap that would end its wait, or 0 if the study can have none so low.
     cap: int
+    # Who has had its item, and whether the study has heard of fewer voters than an item may take.
+    voted: tuple[str, ...] = ()
+    short: bool = False
 
 
 def hear(heard: dict[str, Heard], voter: str, now: float, votes: int, most: int, waited: float = 0.0) -> None:
@@ -52,7 +55,7 @@ def hear(heard: dict[str, Heard], voter: str, now: float, votes: int, most: int,
         del heard[next(iter(heard))]
 
 
-def starving(heard: dict[str, Heard], waiting: Iterable[Walk], lowest_cap: int) -> list[Starved]:
+def starving(heard: dict[str, Heard], waiting: Iterable[Walk], lowest_cap: int, team: int) -> list[Starved]:
     asked = [(walk, set(walk.voters) - {""}) for walk in waiting]
     ran_out = any(all(name in voted for _, voted in asked) for name in heard)
     gone_at = sorted(((last.at + last.patience, name) for name, last in heard.items()), reverse=True)
@@ -61,5 +64,7 @@ def starving(heard: dict[str, Heard], waiting: Iterable[Walk], lowest_cap: int) 
         left_at = next((at for at, name in gone_at if name not in voted), 0.0)
         if voted and (ran_out or any(heard[name].at > left_at for name in heard.keys() & voted)):
             cap = len(voted) if len(voted) >= lowest_cap else 0
-            found.append(Starved(max(left_at, walk.asked_at + PATIENCE), walk.request, cap))
+            found.append(
+                Starved(max(left_at, walk.asked_at + PATIENCE), walk.request, cap, (*sorted(voted),), len(heard) < team)
+            )
     return found

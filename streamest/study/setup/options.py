@@ -110,6 +110,9 @@ class LiveOptions(MethodOptions):
     ----------
     question
         What the labelers are asked, such as "Is this spam?". The labeling page, files and the report show it.
+    image_field
+        A field of the payload that holds an image's http(s) address, for the labeling page to show; or "payload" for
+        all of it. Can be repeated.
     half_width
         Stop early once the interval is this narrow on each side.
     max_in_flight
@@ -134,6 +137,7 @@ class LiveOptions(MethodOptions):
     """
 
     question: str = ""
+    image_field: tuple[str, ...] = ()
     half_width: float | None = None
     max_in_flight: int | None = None
     request_timeout: str | float | None = None
@@ -292,6 +296,10 @@ def _check_labels(options: Options, paired: bool) -> None:
         or options.question != options.question.encode(errors="replace").decode()
     ):
         raise InvalidInput(f"--question is not text of at most {limits.QUESTION_LENGTH:,} characters; shorten it.")
+    if len(options.image_field) > limits.LABELS or not all(
+        0 < len(name) <= limits.ID_BYTES and name.isprintable() for name in options.image_field
+    ):
+        raise InvalidInput(f"--image-field takes up to {limits.LABELS} names of a payload's fields.")
 
 
 def _check_question(options: Options) -> None:
@@ -377,6 +385,7 @@ def settings_from(options: Options, paired: bool = False) -> Settings:
         scale=(scale := scale_of(options.scale)),
         positive=choices_of(labels, scale, tuple(options.positive)).positive,
         question=options.question,
+        image_field=tuple(options.image_field),
         paired=paired,
     )
     settings = msgspec.structs.replace(settings, threshold=units_of(settings).threshold(options.threshold))
@@ -429,7 +438,7 @@ def settings_of(options: dict[str, Any], paired: bool = False) -> Settings:
         raise InvalidInput(f"{unknown[0]!r} is no option; use {', '.join(Options.__dataclass_fields__)}.")
     scale, texts = (
         scale_of(options.get("scale")),
-        {name: as_texts(options.get(name)) for name in ("labels", "positive")},
+        {name: as_texts(options.get(name)) for name in ("labels", "positive", "image_field")},
     )
     try:
         given = (

@@ -56,6 +56,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     scale: Scale | None = None
     positive: tuple[str, ...] = ()
     question: str = ""
+    image_field: tuple[str, ...] = ()
     # No options either, but set by `compare`: each item is a pair of answers, and this share of the pairs is equal.
     paired: bool = False
     equal: float = 0.0
