@@ -10,9 +10,9 @@ demo: .venv/base
 test: .venv/dev
 	$(BIN)/pytest -n 3 --dist worksteal
 
-# The statistical tests with many more runs.
+# Every case of every test but the fault tests, and the statistical ones with many more runs.
 test-long: .venv/dev
-	$(BIN)/pytest -n 2 --long tests/lab tests/offline tests/study tests/cli tests/service/test_teams.py
+	$(BIN)/pytest -n 2 --long --ignore tests/faults
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -1,5 +1,6 @@
 import gc
 import os
+from collections import defaultdict
 
 # As the command does, before NumPy loads: idle BLAS threads would spin against the other test processes.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -21,6 +22,23 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--long", action="store_true", help="run the fault and statistical tests at full length")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Without --long, a test that is marked `sampled(n)` runs n of its cases, spread evenly from the last."""
+    if config.getoption("--long"):
+        return
+    cases, left = defaultdict(list), set()
+    for item in items:
+        if item.get_closest_marker("long"):
+            left.add(item)
+        elif item.get_closest_marker("sampled"):
+            cases[item.function].append(item)
+    for own in cases.values():
+        [kept] = own[0].get_closest_marker("sampled").args
+        left |= set(own) - {own[-1 - place * len(own) // kept] for place in range(kept)}
+    config.hook.pytest_deselected(items=[*left])
+    items[:] = [item for item in items if item not in left]
 
 
 def pytest_collection_finish():
@@ -66,8 +84,9 @@ def redis(processes):
     return RedisProcess(processes, "valkey")
 
 
-@pytest.fixture(params=["valkey", "redis"])
+@pytest.fixture(params=[pytest.param("valkey", marks=pytest.mark.long), "redis"])
 def either_redis(request, processes):
+    """Nearly all other tests run on Valkey."""
     return RedisProcess(processes, request.param)
 
 

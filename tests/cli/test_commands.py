@@ -86,6 +86,7 @@ def test_the_demo_ends_beside_the_truth_and_keeps_serving(processes):
 
 
 @pytest.mark.parametrize("name", ["weather", "dogs", "site_ratings", "movie_reviews", "bluebirds"])
+@pytest.mark.sampled(2)
 def test_the_real_sets_replay_and_estimate(as_json, name, sized):
     path, budget = shared(f"votes/{name}.csv"), sized(2000, 20_000)
     # A design at the usual cap takes ten times as long.

@@ -93,6 +93,7 @@ async def test_a_server_that_comes_back_empty_leaves_a_clear_state_and_no_hot_lo
     ],
     ids=str,
 )
+@pytest.mark.sampled(3)
 async def test_one_broken_study_does_not_stop_the_others(server, damage):
     broken = await prepare(server, "broken")
     async with working(server):

@@ -155,6 +155,7 @@ print(streamest.estimate({RECORDS}).votes)"""
     ],
     ids=lambda value: value[:16],
 )
+@pytest.mark.sampled(5)
 def test_an_endless_row_is_refused_early(tmp_path, start, piece, message):
     block = gzip.compress((piece * (2**20 // len(piece))).encode())
     (path := tmp_path / "bomb.gz").write_bytes(gzip.compress(start.encode()) + block * 1024)

@@ -83,6 +83,7 @@ def test_rows_scores_weights_and_an_expert_inside_a_running_loop(library):
 
 # Until ten skips have made a flood, one is taken at its word if nothing else happens to be open.
 @pytest.mark.parametrize(("outage", "skips"), [(lambda: 1 / 0, 0), (lambda: None, 9)], ids=["raising", "None"])
+@pytest.mark.sampled(1)
 def test_errors_an_outage_and_a_hung_call_cost_no_budget(outage, skips, capsys):
     answer, draw, down_until, hung = fallible(), random.Random(1).random, [0], threading.Event()
 

@@ -67,6 +67,7 @@ def worst_rates(settings, sign):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.sampled(2)
 def test_coverage_holds_for_spread_rates_and_where_the_bias_is_worst(method, sized):
     settings = settings_from(Options(budget=5000, method=method))
     spread = Population(tuple(np.linspace(0, 0.2, 5)), (0.2,) * 5)
@@ -93,6 +94,7 @@ def test_a_raised_budget_and_a_pool_that_runs_out_keep_the_coverage_and_narrow_t
     assert width([trial.run(10**6) for trial in trials(settings, crowd, sized(15, 200), items=460)]) < 1.1 * first
 
 
+@pytest.mark.long
 def test_a_wanted_width_is_reached_for_about_the_votes_of_a_budget_that_gives_it():
     settings = settings_from(Options(budget=10**8, half_width=0.02, method="walk"))
     runs = list(repeat(settings, Population.two_point(0.1, 0.2), 40))
@@ -111,6 +113,7 @@ def test_the_default_plans_no_wider_than_walk_or_majority(cap, budget, prevalenc
     assert others[0] < 0.25
 
 
+@pytest.mark.long
 def test_a_plan_predicts_what_simulation_finds(sized):
     settings, runs = settings_from(Options(budget=20_000, method="walk")), sized(60, 600)
     planned, _ = forecast(settings, 0.05, 20_000)

@@ -30,6 +30,7 @@ async def started(server, items=ITEMS, **options):
 
 
 @pytest.mark.parametrize("options", [{"checks": 80}, {"panel": 3}, {"max_votes": 5}], ids=str)
+@pytest.mark.sampled(1)
 async def test_a_study_that_changes_workers_gives_what_the_machine_gives_in_memory(server, options):
     options = options | BOTH | {"budget": 900}
     stored = await started(server, ITEMS[::-1], **options)

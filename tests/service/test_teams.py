@@ -44,6 +44,7 @@ def hasty(monkeypatch, sized):
 
 @pytest.mark.anyio
 @pytest.mark.parametrize(("size", "options"), [(3, {}), (5, {}), (3, {"panel": 3})], ids=str)
+@pytest.mark.sampled(2)
 async def test_a_team_finishes_though_one_leaves_holding_requests(server, cli, hasty, sized, size, options):
     budget, draw, ran = sized(600, 1500), random.Random(0).random, []
     stored = await create(server, items=queue(3000, 0.1), budget=budget, **options)

@@ -24,6 +24,7 @@ def team_with_a_yes_sayer(noise, first):
 
 @pytest.mark.parametrize("first", [False, True], ids=["in any order", "answering first"])
 @pytest.mark.parametrize(("noise", "budget"), [(0, 500), (0, 1500), (0.08, 1500), (0.08, 5000)])
+@pytest.mark.sampled(4)
 def test_a_team_in_which_one_always_says_yes_is_warned_and_keeps_the_truth(noise, budget, first):
     bench = Bench(budget=budget, max_votes=3).enroll(queue(budget, 0.15), lambda item: item[-1]).start()
     status = bench.answer_all(team_with_a_yes_sayer(noise, first))
@@ -47,6 +48,7 @@ def test_a_crowd_that_only_gets_noisier_or_skips_at_random_raises_no_alarm():
 
 
 @pytest.mark.parametrize("cap", [3, 9])
+@pytest.mark.sampled(1)
 def test_independent_crowds_raise_at_most_one_alarm_in_a_hundred(cap, sized):
     rates, runs = np.linspace(0, 1, 9), sized(20, 500)
     crowd = Population(tuple(rates), tuple(np.array([30, 30, 9, 3, 2, 3, 5, 9, 9]) / 100))

@@ -89,6 +89,7 @@ class Hostile(SimulatedCrowd):
     ],
     ids=["always yes", "always wrong", "turning half way", "blind to a rare class"],
 )
+@pytest.mark.sampled(2)
 def test_the_interval_holds_at_every_look_whatever_the_voters_do(share, habit, sized):
     runs = [
         run_on(settings_from(Options(budget=800, checks=50, seed=s)), Hostile(habit, share, s), share)
@@ -266,6 +267,7 @@ def test_status_warns_of_a_suspect_voter_without_the_name():
 
 @pytest.mark.parametrize("options", [{}, {"panel": 5}, {"checks": 200}, {"max_votes": 5}], ids=str)
 @pytest.mark.parametrize("share", [0.01, 0.3])
+@pytest.mark.sampled(4)
 def test_honest_voters_are_not_marked_however_walks_stop(options, share):
     bench, crowd, chance = (
         Bench(budget=8000, **options).enroll(queue(9000, share)).start(),

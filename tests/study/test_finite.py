@@ -36,6 +36,7 @@ def test_a_bet_against_the_true_share_is_fair_on_the_items_that_are_left(upper):
     ],
     ids=str,
 )
+@pytest.mark.sampled(3)
 def test_with_every_item_labeled_the_interval_is_a_point(options):
     bench = Bench(**{"finite": True, "threshold": 0.02} | options).enroll(marked(200, 0.02), lambda item: item[-1])
     status = bench.start().finish(noisy(0, 0))
@@ -49,6 +50,7 @@ def test_with_every_item_labeled_the_interval_is_a_point(options):
 
 
 @pytest.mark.parametrize("checks", [50, 180])
+@pytest.mark.sampled(1)
 def test_it_is_about_as_wide_as_the_exact_interval_and_holds(checks, sized):
     settings_, runs = settings_from(Options(checks=checks, finite=True)), sized(10, 500)
     done = [*simulated(settings_, leaning(0.3, 0.1, 0), 0.3, runs, 200)]

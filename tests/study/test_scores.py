@@ -32,6 +32,7 @@ def finished(items, noise=0.1, **options):
 
 
 @each_target
+@pytest.mark.sampled(2)
 def test_the_interval_holds_whatever_the_score(options, sized):
     missed, runs = 0, sized(4, 64)
     for seed in range(runs):
@@ -45,6 +46,7 @@ def test_the_interval_holds_whatever_the_score(options, sized):
 
 
 @each_target
+@pytest.mark.sampled(2)
 def test_a_good_score_narrows_the_interval_and_shows_where_the_positives_are(options):
     items = marked(12_000, 0.2)
     plain, scored = (
@@ -75,6 +77,7 @@ def test_the_top_of_a_rare_class_gets_many_times_its_share_of_the_votes():
     assert status.items_passed > 5 * status.items_counted
 
 
+@pytest.mark.long
 def test_the_share_is_that_of_the_weight_though_one_item_holds_a_tenth():
     items = [item._replace(weight=float(number % 5)) for number, item in enumerate(marked(4500, 0.1))]
     items.append(Item("yes-heavy", score=-9, weight=1000))
@@ -122,6 +125,7 @@ def test_a_pool_of_zero_weights_ends_with_no_estimate():
 
 
 @each_target
+@pytest.mark.sampled(2)
 def test_a_reload_at_any_time_changes_nothing(options):
     items = [item._replace(weight=1.0 + number % 7) for number, item in enumerate(marked(400, 0.2))]
     options = options | {"scored": True, "weighted": True, "pool_size": 1500}

@@ -57,6 +57,7 @@ def test_one_who_has_left_is_waited_for_as_long_as_their_pace_suggests():
     [{"method": name} for name in METHODS] + [{"scored": True}, {"weighted": True}, {"checks": 40}, {"panel": 5}],
     ids=str,
 )
+@pytest.mark.sampled(4)
 def test_a_lowered_cap_holds_for_every_method_and_keeps_the_votes(options):
     bench = work(Bench(budget=900, **options).enroll(marked(1500, 0.2)).start(), "abc", noisy(0.1, 0))
     assert bench.command("cap", 3) is None

@@ -24,14 +24,14 @@ def unbiased(estimates, truth):
 
 
 def test_a_small_sweep_finds_nothing_amiss(sized):
-    for draw, run, cases in (study_case, run_study, sized(12, 500)), (file_case, run_file, sized(40, 1000)):
+    for draw, run, cases in (study_case, run_study, sized(12, 500)), (file_case, run_file, sized(25, 1000)):
         found = [run(draw(1, number)) for number in range(cases)]
         assert findings(found) == []
         assert all(each.parts[2] <= 0.1 * (each.high - each.low) + 1e-9 for each in found)
 
 
 def test_the_sweep_names_an_option_that_is_wrong():
-    right = run_file(Case((0,), "expert", 0.15, ["expert", "one"], labels=150))
+    right = run_file(Case((0,), "expert", 0.15, ["expert", "one"], true_labels=150))
     wrong = right._replace(tags=["expert", "other"], estimate=0.9, low=0.2, high=1.0, missed=True)
     named = {tags: causes for tags, _, causes in findings([right] * 300 + [wrong] * 10)}
     assert named["expert", "other"] == ["coverage", "error", "width", "useless"]
@@ -49,6 +49,7 @@ def test_studies_with_the_default_seed_do_not_share_the_luck_of_a_heavy_item(siz
     assert sum(not status.low <= 127 / 227 <= status.high for status in found) <= allowed_misses(len(found))
 
 
+@pytest.mark.long
 def test_a_raised_study_is_nearly_as_good_as_its_added_checks_alone(sized):
     runs = sized(4, 200)
     raised = results(runs, 0.15, {"budget": 3000, "panel": 1, "checks": 500}, raised=10)
@@ -77,6 +78,7 @@ def test_bounds_that_cross_in_a_random_order_give_way_to_those_of_all_items():
     [({"scored": True, "weighted": True}, {"score": "good", "weight": "log-normal"}), ({}, {"segments": 20})],
     ids=["scored and weighted", "20 segments"],
 )
+@pytest.mark.sampled(1)
 def test_a_very_rare_class_gets_a_useful_interval_and_segments_that_add_up(options, world, sized):
     for each in results(sized(1, 100), 0.002, {"budget": 1500, "checks": 150} | options, **world):
         assert "assumptions" not in each.warnings
@@ -84,6 +86,7 @@ def test_a_very_rare_class_gets_a_useful_interval_and_segments_that_add_up(optio
         assert each.parts[2] < 1e-9
 
 
+@pytest.mark.long
 def test_a_segment_on_which_the_classifier_is_blind_gets_its_own_share(sized):
     found = []
     for run in range(sized(8, 100)):

@@ -122,6 +122,7 @@ def test_a_change_rings_once_and_so_does_its_end():
 
 
 @pytest.mark.parametrize("share", [0.002, 0.2])
+@pytest.mark.sampled(1)
 def test_a_steady_share_is_quiet(share, sized):
     assert false_alarms(CHECKS, days(share, sized(12, 200)), sized(365, 7300)) <= 1
 
