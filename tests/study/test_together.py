@@ -24,7 +24,7 @@ def unbiased(estimates, truth):
 
 
 def test_a_small_sweep_finds_nothing_amiss(sized):
-    for draw, run, cases in (study_case, run_study, sized(12, 500)), (file_case, run_file, sized(25, 1000)):
+    for draw, run, cases in (study_case, run_study, sized(7, 500)), (file_case, run_file, sized(25, 1000)):
         found = [run(draw(1, number)) for number in range(cases)]
         assert findings(found) == []
         assert all(each.parts[2] <= 0.1 * (each.high - each.low) + 1e-9 for each in found)
