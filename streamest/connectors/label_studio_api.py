@@ -50,6 +50,8 @@ class LabelStudio:
                 "only if the organization allows those."
             )
         path = response.request.url.path
+        if response.status_code == 404 and response.request.method == "PATCH":
+            raise Unavailable(f"{path} has just been deleted, and is made again if it is still needed.")
         if response.status_code == 404:
             raise InvalidInput(f"{self.address} has no {path}; check --url and --project.")
         if response.status_code == 413:

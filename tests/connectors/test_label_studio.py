@@ -6,10 +6,12 @@ import random
 import time
 from collections import Counter
 
+import anyio
 import httpx
 import pytest
 
 from streamest.connectors.label_studio import MARK
+from streamest.connectors.label_studio_api import LabelStudio, Unavailable
 from tests.support.processes import STREAMEST, WorkerProcess, free_port, run, run_json, wait_for
 
 pytestmark = pytest.mark.skipif("LABEL_STUDIO" not in os.environ, reason="run with: make label-studio")
@@ -174,6 +176,14 @@ def edits_repeats_deletions_and_settings_change_no_vote(studio):
 
     studio.admin.delete(f"/api/tasks/{task}/").raise_for_status()
     assert wait_for(studio.tasks)[0]["data"][MARK].endswith("-0")
+
+    # As if a task had been deleted between the bridge's look and its change.
+    async def change():
+        async with httpx.AsyncClient(base_url=studio.admin.base_url, timeout=60, trust_env=False) as http:
+            await LabelStudio(http, studio.project, studio.legacy).update(10**6, overlap=2)
+
+    with pytest.raises(Unavailable, match="just been deleted"):
+        anyio.run(change)
 
 
 def one_annotator_and_an_expert_each_have_a_project(studio):
