@@ -129,6 +129,10 @@ def _claimed(requests: list[claims.Request], status: Status, settings: Settings)
     return Claimed(requests, done, idle, warnings, status.question, labels, settings.image_field)
 
 
+def _claims(stored: StoredStudy, settings: Settings, expert: bool) -> claims.Claims:
+    return claims.Claims(stored, settings.repeat_voters, claims.side_of(stored.name, settings, expert))
+
+
 async def _voter(request: Request, stored: StoredStudy, given: str) -> str:
     return await claims.usual_name(stored, given) if "streamest-page" in request.headers else given
 
@@ -141,10 +145,6 @@ class Api:
 
     def _stored(self, request: Request) -> StoredStudy:
         return StoredStudy(self._server, request.path_params["study"])
-
-    async def _claims(self, stored: StoredStudy, expert: bool) -> claims.Claims:
-        settings = await stored.settings()
-        return claims.Claims(stored, settings.repeat_voters, claims.side_of(stored.name, settings, expert))
 
     async def _applied(self, stored: StoredStudy, command_id: str) -> Status:
         await settle(stored, "control", command_id)
@@ -187,10 +187,11 @@ class Api:
 
     async def _add_answers(self, request: Request, expert: bool) -> Written:
         given, stored = await read_batch(request, NewVote), self._stored(request)
-        words = (await stored.settings()).choices.words
+        settings = await stored.settings()
+        words = settings.choices.words
         votes = _checked(given, lambda new: checked_vote(new.item, new.vote, new.request or "", new.voter or "", words))
         names = {name: await _voter(request, stored, name) for name in {vote[3] for vote in votes}}
-        await (await self._claims(stored, expert)).answer([(*vote[:3], names[vote[3]]) for vote in votes])
+        await _claims(stored, settings, expert).answer([(*vote[:3], names[vote[3]]) for vote in votes])
         return Written(len(votes))
 
     async def claim(self, request: Request) -> Claimed:
@@ -202,7 +203,7 @@ class Api:
         self._polls += 1
         try:
             settings, voter = await stored.settings(), await _voter(request, stored, asked.voter)
-            source = claims.Claims(stored, settings.repeat_voters, claims.side_of(stored.name, settings, asked.expert))
+            source = _claims(stored, settings, asked.expert)
             while not (requests := await source.claim(voter, asked.count, asked.hold, wait)):
                 status, wait = await stored.status(), min(deadline - anyio.current_time(), 0.5)
                 if status.state == "done" or wait <= 0 or self.closing or await request.is_disconnected():
@@ -214,8 +215,8 @@ class Api:
         return _claimed(requests, await stored.status(), settings)
 
     async def hold(self, request: Request) -> Affected:
-        asked = await read_one(request, Holds)
-        await (await self._claims(self._stored(request), asked.expert)).hold(asked.requests, asked.hold)
+        asked, stored = await read_one(request, Holds), self._stored(request)
+        await _claims(stored, await stored.settings(), asked.expert).hold(asked.requests, asked.hold)
         return Affected(len(asked.requests))
 
     async def release(self, request: Request) -> Affected:

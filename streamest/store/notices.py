@@ -35,11 +35,8 @@ def _starved(status: Status, waiting: Waiting) -> str:
         f"{_requests(waiting.starved)} waiting for a voter who has not had the item yet, and no such voter is at "
         "work. Later items are not counted meanwhile."
     )
-    if (
-        not (cures := 0 < waiting.cap < (status.vote_cap or 0))
-        and waiting.short
-        and status.oldest_request_age < _STUCK_SECONDS
-    ):
+    cures = 0 < waiting.cap < (status.vote_cap or 0)
+    if not cures and waiting.short and status.oldest_request_age < _STUCK_SECONDS:
         return f"{cause} An item may take {status.vote_cap} different voters, and not all have begun. Ask another."
     cause += " If none will come,"
     if not cures:

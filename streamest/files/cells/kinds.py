@@ -46,10 +46,12 @@ class Verdicts(Labels):
         unclear, plain = set[str](), Labels(aliases=self._aliases)
 
         def short(cell: str) -> str:
-            if spelling(cell) in self._given or plain.meaning(cell) is not Meaning.UNKNOWN:
-                return verdict_in(cell) or cell if spelling(cell) not in self._given else cell
+            if spelling(cell) in self._given:
+                return cell
             if word := verdict_in(cell):
                 return word
+            if plain.meaning(cell) is not Meaning.UNKNOWN:
+                return cell
             start = " ".join(cell.split())[:60]
             unclear.update([start] * (len(unclear) < _MOST_UNCLEAR))
             return UNCLEAR + (start if start in unclear else "other replies")

@@ -85,20 +85,16 @@ def wildcard(given: str) -> re.Pattern[str]:
     return re.compile("(.*)".join(map(re.escape, plain(given).split("*"))), re.DOTALL)
 
 
-def _named_so(table: Table, given: str) -> list[int]:
+def columns_named(table: Table, given: str) -> list[int]:
     every, pattern, end = range(len(table.header)), wildcard(given), "." + plain(given)
     found = [place for place in every if table.header[place] == given]
     for path in dict.fromkeys(("", table.path and f"{table.path}.")):
         found = found or [place for place in every if pattern.fullmatch(plain(path + table.header[place][:300]))]
-    # The end of a path will do. One that begins within a log's own path is the nearest.
+    # The end of a path will do.
     ending = found or [place for place in every if plain(f"{table.path}.{table.header[place]}").endswith(end)]
     if not ending and given.isdecimal() and len(given) < 9 and 0 < int(given) <= len(every):
         return [int(given) - 1]
     return ending
-
-
-def has_column(table: Table, given: str) -> bool:
-    return bool(_named_so(table, given))
 
 
 def column_blank(
@@ -114,7 +110,7 @@ def column_blank(
 
 
 def given_columns(table: Table, role: str, given: str) -> list[int]:
-    if found := _named_so(table, given):
+    if found := columns_named(table, given):
         return found
     from difflib import SequenceMatcher
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from streamest.errors import InvalidInput
-from streamest.files.columns.by_name import has_column
+from streamest.files.columns.by_name import columns_named
 from streamest.files.columns.by_tool import TOOLS
 from streamest.files.options import FileOptions
 from streamest.files.shapes.exports import adapted
@@ -69,7 +69,7 @@ def open_table(
         if source and not (table.tool or named):
             refuse_summary(source)
         made = adapted(table)
-        if not made.tool or all(has_column(made, name) for name in named if "." in name):
+        if not made.tool or all(columns_named(made, name) for name in named if "." in name):
             return made
         # A path that the tool's table leaves out is looked for in the document as it is.
         return _in_file(source, known, spaces, False) if source and table.tool else table

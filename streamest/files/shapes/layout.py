@@ -176,8 +176,8 @@ class _Finder:
         fit = [
             place for place in fit if "." not in table.header[place] or tool or len(set(table.values(place))) > 1
         ] or fit
-        # A column named like a vote is a rival even if its labels are not yes and no.
         fit = [place for place in fit if not self._echoes(place, fit)] if len(fit) < 5 else fit
+        # A column named like a vote is a rival even if its labels are not yes and no.
         found = named if len(named) > 1 and (not tool or tool.tries) else possible if len(possible) == 1 else fit
         if len(found) > 1:
             likely = by_content.by_likelihood(table, found, item, voter)

@@ -176,14 +176,15 @@ def votes_in(
     cast = ((meanings <= Meaning.YES) | (meanings == Meaning.UNKNOWN)) & live[:, None]
     left_out["unclear"] += sum(count for text, count in seen.items() if text.startswith(UNCLEAR))
     left_out["skipped"] += int((meanings[live] == Meaning.SKIPPED).sum()) - left_out["unclear"]
-    left_out["empty"] += int((live & (meanings == Meaning.EMPTY).all(axis=1)).sum()) - table.left_out.get("a total", 0)
+    blank = live & (meanings == Meaning.EMPTY).all(axis=1)
+    left_out["empty"] += int(blank.sum()) - table.left_out.get("a total", 0)
     if (nameless := cast.any(axis=1) & _missing(names, item)).any():
         table.fail_at(table.line_of(_first(nameless)), f"the vote has no item; fill in {table.header[layout.item]!r}.")
     rows, across = np.nonzero(cast)
     if not len(rows):
         raise InvalidInput(f"{table.source.name} holds no votes ({_description(layout)}); check --vote-column.")
 
-    free, blank = free_columns(layout, options, taken), live & (meanings == Meaning.EMPTY).all(axis=1)
+    free = free_columns(layout, options, taken)
     submitted = blank if layout.voter is None else blank & ~_missing(*columns[layout.voter].ids())
     check_gaps(layout, options, free, seen, int(submitted.sum()))
     listed = np.bincount(item[live], minlength=len(names)) > 0

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection
 import numpy as np
 from numpy.typing import NDArray
 
-from streamest.files.columns.by_name import called, distinctly, given_columns, has_column, last_part, matching
+from streamest.files.columns.by_name import called, columns_named, distinctly, last_part, matching
 from streamest.files.columns.doubts import Blank
 from streamest.files.options import VoteFileOptions
 from streamest.files.shapes.layout import Layout
@@ -34,9 +34,7 @@ def free_columns(layout: Layout, options: VoteFileOptions, taken: Collection[int
     """The columns that nothing has been said about."""
     table = layout.table
     names = [*options.item_column, *(condition.partition("=")[0].strip() for condition in options.where)]
-    settled = [
-        p for name in names if "*" not in name and has_column(table, name) for p in given_columns(table, "where", name)
-    ]
+    settled = [place for name in names if "*" not in name for place in columns_named(table, name)]
     used = {layout.item, layout.voter, *layout.votes, *layout.drops, *taken, *settled}
     workflow = any(re.fullmatch(_PROJECT, last_part(name)) for name in names)
     names_used = Counter(table.header)
