@@ -79,7 +79,7 @@ def test_a_reply_beside_the_vote_that_was_taken_from_it_is_no_rival():
 
 def test_a_limit_parts_scores_and_is_a_label_where_cells_say_just_that():
     scores = votes([f"{n / 2000}" for n in range(2000)] + ["", "5e-1", "0,75", "40%"], "score")
-    for limit, yes in ((">=0.5", 1002), ("> 0.5", 1000), ("<25%", 500)):
+    for limit, yes in ((">=0.5", 1002), (">=5E-1", 1002), ("> 0.5", 1000), ("<25%", 500)):
         found = streamest.estimate(scores, positive=limit, panel=1)
         assert (found.votes, found.yes_votes) == (2003, yes)
     with pytest.raises(InvalidInput, match="'high' in 'score' is not a number"):

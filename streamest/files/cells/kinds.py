@@ -72,7 +72,7 @@ class Scores(Labels):
         self._yes = " or ".join(limits)
         super().__init__([self._yes], negative=[*negative, f"not {self._yes}"], skip=skip)
         self.positive = set()
-        found = filter(None, (_LIMIT.fullmatch(limit.strip()) for limit in limits))
+        found = filter(None, (_LIMIT.fullmatch(spelling(limit)) for limit in limits))
         self._limits = [(_TESTS[limit[1]], _value(limit[2], limit[3])) for limit in found]
 
     def _of_cell(self, label: str) -> Meaning:
