@@ -62,6 +62,11 @@ async def _answers(socket: Path) -> bool:
         return False
 
 
+def _check_room(folder: Path) -> None:
+    if not has_room(folder):
+        raise Unreachable(f"the disk of {folder} is full; make room, or choose a folder with --data.")
+
+
 def _start_unless_running(folder: Path, socket: Path, scratch: bool) -> subprocess.Popen[bytes] | None:
     import fcntl
 
@@ -106,10 +111,11 @@ async def embedded_server(data: Path | None, *, scratch: bool) -> AsyncIterator[
         await anyio.to_thread.run_sync(fcntl.flock, users, fcntl.LOCK_SH)
         # Closing would not free it while a process lives that was forked meanwhile.
         stack.callback(fcntl.flock, users, fcntl.LOCK_UN)
-        deadline = anyio.current_time() + _START_SECONDS
+        deadline, next_probe = anyio.current_time() + _START_SECONDS, anyio.current_time()
         while not await _answers(socket):
-            if not has_room(folder):
-                raise Unreachable(f"the disk of {folder} is full; make room, or choose a folder with --data.")
+            if anyio.current_time() >= next_probe:
+                next_probe = anyio.current_time() + 1
+                _check_room(folder)
             keeper = keeper or _start_unless_running(folder, socket, scratch)
             if (keeper and keeper.poll() is not None) or anyio.current_time() > deadline:
                 said = (folder / "server.log").read_text(errors="replace").strip().splitlines()[-1:]
