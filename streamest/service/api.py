@@ -123,7 +123,9 @@ def _checked(entries: Iterable[_In], check: Callable[[_In], _Out]) -> list[_Out]
 
 
 def _claimed(requests: list[claims.Request], status: Status, settings: Settings) -> Claimed:
-    warnings = [notice for notice in status.warnings if notice.code in FOR_LABELERS]
+    # This worker may be about to take the study, and whoever has requests can go on meanwhile.
+    codes = set(FOR_LABELERS) - ({"no_owner"} if requests else set())
+    warnings = [notice for notice in status.warnings if notice.code in codes]
     idle = status.state if status.state == "enrolling" or status.state == "paused" else None
     labels, done = settings.choices.labels if settings.choices.several else (), status.state == "done" and not requests
     return Claimed(requests, done, idle, warnings, status.question, labels, settings.image_field)

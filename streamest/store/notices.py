@@ -53,7 +53,9 @@ def notices_now(status: Status, problem: bytes | None, waiting: Waiting) -> list
     if problem:
         notices["halted"] = f"The study cannot go on: {problem.decode(errors='replace')}"
     if status.owner is None and (running or status.backlog):
-        notices["no_owner"] = "No worker is running this study. Start one with: streamest worker"
+        notices["no_owner"] = (
+            "No worker is running this study. Files from hand-out need none. For other labelers, run: streamest worker"
+        )
     # Votes that wait in their stream may be the missing ones.
     if running and (waiting.forsaken or (waiting.starved and not (status.backlog and status.owner is None))):
         notices["starved"] = _starved(status, waiting)

@@ -12,6 +12,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from streamest.lab.live import answer_until_done
 from streamest.service.api import OPERATIONS
 from streamest.service.guard import Guard
+from streamest.service.owner import catch_up
 from streamest.service.web import Port
 from streamest.service.worker import Worker
 from streamest.study.setup import limits
@@ -25,8 +26,8 @@ WRITES = [(o.method, o.path.format(study="s")) for o in OPERATIONS if o.method !
 
 
 @asynccontextmanager
-async def serving(server, token=None, guard=None):
-    port, worker = Port("127.0.0.1:0", token), Worker(server)
+async def serving(server, token=None, guard=None, **options):
+    port, worker = Port("127.0.0.1:0", token), Worker(server, **options)
     port._guard = guard or port._guard
     async with (
         background(worker.run, lambda: port.serve(worker)),
@@ -39,6 +40,15 @@ async def serving(server, token=None, guard=None):
 async def http(server):
     async with serving(server) as client:
         yield client
+
+
+async def test_a_labeler_hears_that_no_worker_runs_only_once_nothing_is_left_to_answer(server):
+    stored = await create(server, items=["a"], budget=50)
+    await catch_up(stored)
+    async with serving(server, max_studies=0) as http:
+        replies = [(await http.post("/v1/studies/s/claims", json={})).json() for _ in range(2)]
+    told = [(len(reply["requests"]), [each["code"] for each in reply.get("warnings", [])]) for reply in replies]
+    assert told == [(1, []), (0, ["no_owner"])]
 
 
 async def test_a_long_poll_wakes_for_a_new_request_and_tells_when_the_study_is_done(http):
