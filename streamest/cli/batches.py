@@ -15,7 +15,8 @@ from streamest.cli.common import EMBEDDED, FLAT, Json, Name, Where, printable, s
 from streamest.cli.display import status_view
 from streamest.errors import InvalidInput
 from streamest.files.readers.filled_in import Filled, SheetOptions, SheetRow, read_sheet, signed, ticket
-from streamest.files.writing import Form, format_of, write
+from streamest.files.workbook import Form
+from streamest.files.writing import format_of, write
 from streamest.service.owner import catch_up
 from streamest.store.claims import Claims, Request, side_of, usual_name
 from streamest.store.keys import EXPERT, VOTERS, Side
@@ -23,7 +24,7 @@ from streamest.store.studies import StoredStudy
 from streamest.study.asking.desk import rounds_of_checks
 from streamest.study.events import checked_vote
 from streamest.study.reporting.status import FOR_LABELERS, Status
-from streamest.study.reporting.words import several
+from streamest.study.reporting.words import readable, several
 from streamest.study.setup.choices import Choices
 from streamest.study.setup.options import duration, usual_flight, within
 from streamest.study.setup.settings import Settings
@@ -158,7 +159,9 @@ async def hand_out(
         async def rows(name: str) -> AsyncIterator[SheetRow]:
             for asked in hands[name]:
                 own = signed(ticket(study, asked.request, asked.item), name)
-                yield SheetRow("", asked.payload or "", asked.item, name, own)
+                # A workbook is for people, and the other formats may be for programs.
+                text = readable(asked.payload or "") if kind == "xlsx" else asked.payload or ""
+                yield SheetRow("", text, asked.item, name, own)
 
         try:
             for name in filter(hands.get, hands):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from streamest.store.studies import Point, StoredStudy
 from streamest.study.reporting.status import Status, Window
+from streamest.study.reporting.words import readable
 from streamest.study.setup.settings import Settings
 from streamest.study.state.walks import Step, Walk
 
@@ -54,7 +55,8 @@ async def findings_of(stored: StoredStudy) -> Findings:
     items, payloads = [*found][:_MOST_LISTED], []
     if sample and items:
         payloads = await stored.server.call("HMGET", stored.keys("payloads", sample.ledger.pool.number), *items)
-    listed = [Positive(item, found[item], (text or b"").decode()) for item, text in zip(items, payloads, strict=True)]
+    texts = (readable((payload or b"").decode()) for payload in payloads)
+    listed = [Positive(item, found[item], text) for item, text in zip(items, texts, strict=True)]
     return Findings(
         status, settings, await stored.trace(), await stored.windows(status), listed, len(found), time.time()
     )

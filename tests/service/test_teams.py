@@ -17,6 +17,7 @@ from streamest.store import notices
 from streamest.store.claims import Claims
 from streamest.store.verify import verify
 from streamest.study.asking import presence
+from streamest.study.reporting.words import readable
 from tests.service.test_http import serving
 from tests.support.live import background, create, status_when, working
 from tests.support.memory import codes, queue
@@ -193,6 +194,40 @@ def test_an_unknown_word_never_becomes_an_answer(cli, tmp_path):
     cli("export s e.jsonl")
     verdicts = {row["item"]: row["verdict"] for row in map(json.loads, (tmp_path / "e.jsonl").read_text().splitlines())}
     assert verdicts == {str(n): "yyns"[n % 4] for n in range(12)}
+
+
+def test_people_read_a_payloads_fields_as_lines_and_programs_as_json(cli, tmp_path):
+    texts = {"short": 'a "b"\nc', "long": "word " * 200}
+    (tmp_path / "items.jsonl").write_text(
+        "\n".join(json.dumps({"item": k, "t": v, "n": "=1"}) for k, v in texts.items())
+    )
+    cli("create s --checks 2")
+    cli("enroll s items.jsonl --payload-column n --payload-column t")
+    cli("start s")
+    cli("hand-out s a.xlsx --expert")
+    sheet = openpyxl.load_workbook("a.xlsx").active
+    cells = {row[2].value: row[1] for row in sheet.iter_rows(min_row=2)}
+    assert cells["short"].value == 'n: =1\nt: a "b"\nc'
+    heights = {item: sheet.row_dimensions[cell.row].height for item, cell in cells.items()}
+    assert 3 * 15 <= heights["short"] < 1000 / sheet.column_dimensions["B"].width * 15 <= heights["long"]
+    cli("release s --all")
+    cli("hand-out s a.csv --expert")
+    fill("a.csv", lambda row: "yes" if json.loads(row["payload"])["t"] == texts[row["item"]] else "")
+    assert cli("hand-in s a.csv --json")["answers"] == 2
+    cli("report s r.html")
+    assert "n: =1\nt: a " in (tmp_path / "r.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("payload", "shown"),
+    [
+        ('{"id": 12345678901234567890.10, "tags": ["a"]}', 'id: 12345678901234567890.10\ntags: ["a"]'),
+        *((text, text) for text in ("", "{}", "{no", "[1]", '"a"', '{"a": "\\ud800"}')),
+        pytest.param(deep := '{"a":' * 30_000 + "1" + "}" * 30_000, deep, id="deep"),
+    ],
+)
+def test_a_payload_loses_nothing_on_its_way_to_a_reader(payload, shown):
+    assert readable(payload) == shown
 
 
 def test_a_workbook_asks_its_question_keeps_its_voter_and_names_the_row_that_holds_up_the_count(cli, tmp_path):

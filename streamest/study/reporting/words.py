@@ -2,6 +2,8 @@
 
 from datetime import UTC, datetime
 
+import msgspec
+
 ENDINGS = {
     "budget": "the budget is spent",
     "half_width": "the interval is narrow enough",
@@ -35,3 +37,18 @@ def moment(seconds: float, step: float = 60) -> str:
 
 def roughly(number: float) -> int:
     return max(round(float(f"{number:.2g}")), 1)
+
+
+def _unquoted(json: str) -> str:
+    return msgspec.json.decode(json, type=str) if json.startswith('"') else json
+
+
+def readable(payload: str) -> str:
+    """A JSON object as a line for each field, and any other text as it is."""
+    try:
+        # Raw, so that a number keeps its digits.
+        fields = msgspec.json.decode(payload, type=dict[str, msgspec.Raw])
+        lines = [f"{name}: {_unquoted(bytes(value).decode())}" for name, value in fields.items()]
+    except (ValueError, RecursionError, msgspec.DecodeError):
+        return payload
+    return "\n".join(lines) or payload
