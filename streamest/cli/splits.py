@@ -65,7 +65,7 @@ def plan_labels(
     rows = [
         ("share of", f"{meaning}, here {percent(found.share)}"),
         ("if", crowd),
-        ("items", f"about {found.items:,}, at {found.votes_per_item:.2f} votes each"),
+        ("items", f"about {found.items:,}" + f", at {found.votes_per_item:.2f} votes each" * bool(found.budget)),
     ]
     result = structs.asdict(found) | {"cost": cost}
     if found.checks:
