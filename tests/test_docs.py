@@ -12,12 +12,13 @@ from pathlib import Path
 
 import pytest
 
+from streamest.cli import app
 from streamest.service import metrics
 from streamest.service.api import OPERATIONS
 from streamest.study.events import Reason
 from streamest.study.reporting.status import Alarm, Band, Status, Trend, Window
 from tests.support.memory import Bench, queue
-from tests.support.processes import PATIENCE, ROOT, STREAMEST, WorkerProcess, example, run, run_json, tool, wait_for
+from tests.support.processes import PATIENCE, ROOT, STREAMEST, WorkerProcess, example, run_json, tool, wait_for
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -37,37 +38,34 @@ def test_the_first_example():
     assert float(found[2]) < 10 < float(found[3]) < float(found[2]) + 7
 
 
-@pytest.mark.parametrize(("page", "outputs"), [("docs/questions.md", 5), ("docs/labels.md", 1)])
-def test_the_examples_print_what_the_manual_shows(page, outputs, capsys):
+PRINTING = {"questions": 5, "targets": 1, "planning": 3, "judges": 1, "recorded": 3}
+
+
+@pytest.mark.parametrize(("page", "outputs"), PRINTING.items())
+def test_the_examples_print_what_the_manual_shows(page, outputs, capsys, monkeypatch):
     """A command runs if its output follows it."""
+    monkeypatch.chdir(ROOT)
     names, printed, compared = {}, "", 0
-    blocks = re.findall(r"```(\w+)\n([^`]*)```", (ROOT / page).read_text())
+    blocks = re.findall(r"```(\w+)\n([^`]*)```", (ROOT / f"docs/{page}.md").read_text())
     for (language, text), (following, _) in zip(blocks, [*blocks[1:], ("", "")], strict=True):
         if language == "python":
             exec(text, names)
             printed = capsys.readouterr().out
         elif (language, following) == ("sh", "text"):
-            printed = run(*text.split()[1:]).stdout
+            assert app.run(text.split()[1:]) == 0
+            printed = capsys.readouterr().out
         elif language == "text":
             assert printed.split() == text.split()
             compared += 1
     assert compared == outputs
 
 
-@pytest.mark.parametrize(("page", "truth"), [("docs/python.md", 5), ("docs/recorded.md", 10)])
-def test_the_python_examples(processes, page, truth):
-    if "connect(" in example(page, "python"):
-        processes.start(*STREAMEST, "worker", "--listen", "127.0.0.1:0")
-    printed = output_of(sys.executable, "-c", "import random; random.seed(0)\n" + example(page, "python"))
+def test_the_clients_example(processes):
+    processes.start(*STREAMEST, "worker", "--listen", "127.0.0.1:0")
+    printed = output_of(sys.executable, "-c", "import random; random.seed(0)\n" + example("docs/studies.md", "python"))
     estimate, low, high = map(float, re.fullmatch(r"(.*)% spam, between (.*)% and (.*)%\n", printed).groups())
     assert 0 < low < estimate < high < low + 12
-    assert estimate == pytest.approx(truth, abs=high - low)
-
-
-def test_the_example_that_uses_labels_again():
-    printed = output_of(sys.executable, "-c", example("docs/recorded.md", "python", 1))
-    share, right = map(float, re.findall(r"([\d.]+)%", printed))
-    assert (share, right) == (pytest.approx(10, abs=2), pytest.approx(95, abs=4))
+    assert estimate == pytest.approx(5, abs=high - low)
 
 
 def test_the_daily_example_ends_with_its_three_answers(processes):
@@ -105,14 +103,14 @@ def test_the_daily_example_ends_with_its_three_answers(processes):
 def test_the_redis_cli_exchange(redis, processes):
     tool("redis-cli")
     WorkerProcess(processes, redis.url)
-    printed = output_of("bash", "-ec", example("docs/studies.md", "sh"), STREAMEST_REDIS=redis.url)
+    printed = output_of("bash", "-ec", example("docs/studies.md", "sh", 1), STREAMEST_REDIS=redis.url)
     assert printed.split()[-2:] == ["voted", '["ann"]']
     assert "r0.2" in printed
 
 
 def test_a_whole_study_through_curl(redis, processes):
     tool("curl"), tool("jq")
-    printed = output_of("bash", "-ec", example("docs/http.md", "sh"), URL=WorkerProcess(processes, redis.url).url)
+    printed = output_of("bash", "-ec", example("docs/studies.md", "sh"), URL=WorkerProcess(processes, redis.url).url)
     status = json.loads(printed[printed.rindex("{") :])
     assert status["state"] == "done"
     assert status["low"] < 0.1 < status["high"]
@@ -141,7 +139,7 @@ def test_the_reference_names_every_field_metric_reason_and_route():
     names = {re.sub(r"^(last_window_|trend_|change_|window_)?(segment_)?(?=\w*estimate)", "", name) for name in names}
     names |= {*Trend.__struct_fields__, *Alarm.__struct_fields__, *Window.__struct_fields__}
     assert {*names, *Status.__struct_fields__, *Band.__struct_fields__, *Reason, *metrics.WARNINGS} - reference == set()
-    routes = (ROOT / "docs/http.md").read_text()
+    routes = (ROOT / "docs/reference.md").read_text()
     assert [o.path for o in OPERATIONS if f"`{o.method} {o.path}`" not in routes] == []
 
 

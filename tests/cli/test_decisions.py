@@ -51,7 +51,9 @@ def test_the_manuals_example(cli, redis, tmp_path, monkeypatch):
         False,
     ]
     assert page.count("&lt;script&gt;wrong") == wrong > 0
-    assert [code for code, _, _ in run_lines(cli, example(PAGE, "sh", 4).replace("--runs 5", "--runs 1"))] == [0, 0]
+    simulation = example("docs/planning.md", "sh", 4)
+    assert "--finite" in simulation
+    assert run_lines(cli, simulation.replace("--runs 5", "--runs 1"))[0][0] == 0
 
 
 def test_the_manuals_call(tmp_path, monkeypatch, capsys):

@@ -159,7 +159,7 @@ def test_behind_a_proxy_a_worker_without_a_token_gives_no_payload_and_takes_no_c
 def test_the_page_works_behind_the_manuals_proxy(redis, processes, tab):
     url = WorkerProcess(processes, redis.url, "--token", "secret").url
     started(url, "secret", budget=30, panel=3)
-    address = nginx(processes, example("docs/http.md", "nginx"), url)
+    address = nginx(processes, example("docs/deploy.md", "nginx"), url)
     with httpx.Client(base_url=f"http://{address}/streamest", auth=("ann", "pw"), trust_env=False) as http:
         moved = http.get("/label/?study=s", follow_redirects=True)
         assert (moved.is_success, str(moved.url)) == (True, f"http://{address}/streamest/label?study=s")

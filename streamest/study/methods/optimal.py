@@ -1,4 +1,4 @@
-"""`optimal`: the paper's Algorithm 5. The paper leaves its constants open; docs/methods.md gives these."""
+"""`optimal`: the paper's Algorithm 5. The paper leaves its constants open; docs/how-it-works.md gives these."""
 
 from collections.abc import Callable
 from math import ceil, inf, sqrt
