@@ -142,14 +142,11 @@ class _Finder:
         texts = [p for p in named if not self._fits(p) and by_content.is_free_text(Counter(table.values(p)))]
         return [place for place in named if place not in texts] or named
 
-    def _echoes(self, place: int, fit: list[int]) -> bool:
-        """Whether it holds the replies from which another column's votes were taken."""
-        meanings = [[*map(self._labels.meaning, self.table.column(own))] for own in fit]
-        worded = [bool(self._labels.shortener(self.table.values(own))) for own in fit]
-        own = fit.index(place)
-        return worded[own] and any(
-            each == meanings[own] and not long for each, long in zip(meanings, worded, strict=True)
-        )
+    def _without_echoes(self, fit: list[int]) -> list[int]:
+        """Drops a column that holds the replies from which another column's votes were taken."""
+        meanings = {place: [*map(self._labels.meaning, self.table.column(place))] for place in fit}
+        plain = [place for place in fit if not self._labels.shortener(self.table.values(place))]
+        return [place for place in fit if place in plain or all(meanings[place] != meanings[own] for own in plain)]
 
     def _families(self, places: list[int]) -> dict[str, list[int]]:
         """Without those that pool a log's metrics, or the options of one choice."""
@@ -176,7 +173,7 @@ class _Finder:
         fit = [
             place for place in fit if "." not in table.header[place] or tool or len(set(table.values(place))) > 1
         ] or fit
-        fit = [place for place in fit if not self._echoes(place, fit)] if len(fit) < 5 else fit
+        fit = self._without_echoes(fit) if len(fit) < 5 else fit
         # A column named like a vote is a rival even if its labels are not yes and no.
         found = named if len(named) > 1 and (not tool or tool.tries) else possible if len(possible) == 1 else fit
         if len(found) > 1:

@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Collection
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,13 @@ _QUESTION += r"|task(label|name|type)?|project(id|name)?|hittypeid|viewid"
 _OCCASION = r".*(epoch|round|run|trial|sample|attempt|repeat|seed|index|temperature"
 _OCCASION += r"|date|day|time|edat|batch|status|session)(id|no)?"
 _FEW = 30
+
+
+class _Split(NamedTuple):
+    place: int
+    # The column's value for each vote, and the votes by value in words.
+    codes: Codes
+    used: dict[str, str]
 
 
 def _pairs(left: Codes, right: Codes) -> NDArray[np.int64]:
@@ -42,6 +50,29 @@ def free_columns(layout: Layout, options: VoteFileOptions, taken: Collection[int
     return [place for place in free if not (workflow and re.fullmatch(_PROJECT, last_part(table.header[place])))]
 
 
+def _is_named(layout: Layout, place: int, pattern: str) -> bool:
+    return bool(re.fullmatch(pattern, last_part(layout.table.header[place])))
+
+
+def _splits(layout: Layout, free: list[int], rows: NDArray[np.intp], any_name: bool) -> Iterator[_Split]:
+    """The columns that might part the votes. With `any_name`, every one with few values is looked at."""
+    table, tool = layout.table, layout.tool
+    # The tool says what parts its rows. A path that the user names may bring a name like any other.
+    known = [place for pattern in (tool.parts if tool else ()) for place in matching(table, pattern) if place in free]
+    suspects = [*known]
+    if not (tool and tool.tries):
+        suspects += (place for place in free if _is_named(layout, place, f"{_PROJECT}|{_QUESTION}"))
+    if any_name:
+        suspects += (p for p in free[:200] if len(set(table.column(p))) <= _FEW and not _is_named(layout, p, _OCCASION))
+    suspects = [*dict.fromkeys(suspects)][:20]
+    columns: dict[int, Column] = read_columns(table, suspects) if suspects else {}
+    for place in suspects:
+        values, codes = columns[place].ids()
+        used = {values[code]: f"{n:,} votes" for code, n in enumerate(np.bincount(codes[rows]).tolist()) if n}
+        if len(used) > 1 and (len(used) <= len(rows) / 2 or place in known):
+            yield _Split(place, codes[rows], used)
+
+
 def check_pooling(
     layout: Layout,
     options: VoteFileOptions,
@@ -52,37 +83,23 @@ def check_pooling(
     repeats: int,
 ) -> None:
     """`rows` are those of the votes, and `repeats` counts the votes of a voter who had voted on the item."""
-    table, tool, items = layout.table, layout.tool, int(np.count_nonzero(np.bincount(item)))
-
-    def named(pattern: str) -> Callable[[int], bool]:
-        return lambda place: bool(re.fullmatch(pattern, last_part(table.header[place])))
-
-    # The tool says what parts its rows. A path that the user names may bring a name like any other.
-    known = [place for pattern in (tool.parts if tool else ()) for place in matching(table, pattern) if place in free]
-    suspects = [*known, *filter(named(f"{_PROJECT}|{_QUESTION}"), () if tool and tool.tries else free)]
+    is_log, items = bool(layout.tool and layout.tool.tries), int(np.count_nonzero(np.bincount(item)))
     repeating = 5 * repeats > len(item)
-    unnamed = layout.voter is None and len(layout.votes) == 1 and len(item) > 1.8 * items and not (tool and tool.tries)
-    if repeating or unnamed:
-        suspects += (p for p in free[:200] if len(set(table.column(p))) <= _FEW and not named(_OCCASION)(p))
-    suspects = [*dict.fromkeys(suspects)][:20]
-    columns: dict[int, Column] = read_columns(table, suspects) if suspects else {}
-    for place in suspects:
-        values, codes = columns[place].ids()
-        codes = codes[rows]
-        used = {values[code]: f"{n:,} votes" for code, n in enumerate(np.bincount(codes).tolist()) if n}
-        if len(used) < 2 or (len(used) > len(item) / 2 and place not in known):
-            continue
-        parted, name = np.unique(_pairs(item, codes), return_inverse=True)[1].astype(np.int32), called(table, place)
-        cells, holds = int(parted.max()) + 1, f"{name!r} holds {distinctly(used)}"
+    unnamed = layout.voter is None and len(layout.votes) == 1 and len(item) > 1.8 * items and not is_log
+    for place, codes, used in _splits(layout, free, rows, repeating or unnamed):
+        # Each vote's item and value as one code.
+        parted = np.unique(_pairs(item, codes), return_inverse=True)[1].astype(np.int32)
+        cells, name = int(parted.max()) + 1, called(layout.table, place)
+        if repeating:
+            other_questions = len(item) - _distinct(_pairs(parted, voter)) < repeats / 4
+        else:
+            other_questions = cells > 1.2 * items and _is_named(layout, place, _QUESTION)
+        holds = f"{name!r} holds {distinctly(used)}"
         where = Blank("where", f"{name}=VALUE", {f"{name}={value}": about for value, about in used.items()})
-        if tool and tool.tries:
+        if is_log:
             cure = "Choose one with --where, or give two to streamest compare as --where-a and --where-b."
             layout.doubt(options.item_column, f"{holds}, which are not to be pooled. {cure}", where)
-        elif named(_PROJECT)(place) or (
-            len(item) - _distinct(_pairs(parted, voter)) < repeats / 4
-            if repeating
-            else cells > 1.2 * items and named(_QUESTION)(place)
-        ):
+        elif other_questions or _is_named(layout, place, _PROJECT):
             problem = (
                 f"{holds}, which seem to be different questions. Choose one with --where, or repeat that to pool "
                 "them. If it is part of the item's id, repeat --item-column."
