@@ -81,8 +81,8 @@ class SimulatedCrowd(Crowd):
 
     def __init__(self, size: int, judged: Judged, seed: int, *, exact: bool = True, weighted: bool = False) -> None:
         self.size, self._seed, random = size, seed, np.random.default_rng(seed)
-        # In an exact queue an item's votes are fixed too.
-        self._afresh = weighted and not exact
+        # The share of an exact queue's weight is by fixed votes. Otherwise an item that is drawn again gets new ones.
+        self._fixed = weighted and exact
         places = (size - 0.5 - random.permutation(size)) / size if exact else random.random(size)
         if weighted:
             self.weights = random.lognormal(0, _WEIGHT_SPREAD, size)
@@ -96,8 +96,8 @@ class SimulatedCrowd(Crowd):
             self.scores = random.normal(separation(judged.auc) * self.positive)
 
     def answer(self, request: Request) -> tuple[bool, str]:
-        rate = self._rates[self.number(request)]
-        return bool(rate > 0.5) != bool(draw(self._seed, request, self._afresh) < min(rate, 1 - rate)), ""
+        rate, afresh = self._rates[self.number(request)], self.weights is not None and not self._fixed
+        return bool(rate > 0.5) != bool(draw(self._seed, request, afresh) < min(rate, 1 - rate)), ""
 
     def share_by(self, panel: int | None) -> float:
         """Of these very items: by the truth, or by the votes that this panel will cast."""

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 
+from streamest.lab.crowds import SimulatedCrowd, leaning
 from streamest.lab.plan import budget_for, forecast
 from streamest.lab.simulate import Trial, drawing, repeat, summarise, trials
 from streamest.rules.analysis import response
 from streamest.rules.population import Population
+from streamest.store.claims import Request
 from streamest.study.methods import METHODS, method_of
 from streamest.study.methods.method import goal_for
 from streamest.study.setup.options import Options, settings_from
@@ -131,3 +133,9 @@ def test_the_budget_for_a_half_width_is_just_enough_or_none():
         < forecast(settings, 0.02, int(0.9 * budget))[0].half_width
     )
     assert budget_for(settings_from(Options(budget=10**9, method="majority")), 0.02, 0.004) is None
+
+
+def test_an_item_that_is_drawn_again_gets_new_votes_whoever_set_the_weights():
+    crowd = SimulatedCrowd(1, leaning(0.5, 0.4, 0), 0)
+    crowd.weights = np.ones(1)
+    assert {crowd.answer(Request(f"r{draw}.1", crowd.name(0), ""))[0] for draw in range(40)} == {True, False}
