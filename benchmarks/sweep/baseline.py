@@ -27,6 +27,19 @@ def _mean_bounds(share, labels, confidence):
     return chances @ low, chances @ (1 - low[::-1])
 
 
+def _as_yes_or_no(world, labels):
+    """Grades and differences vary less than a yes or no, so they are worth more labels (Korn and Graubard).
+
+    Gives that factor for the error, and for the interval, which allows for one more label at each end of the scale.
+    """
+    if not world.choices.questions[0].graded:
+        return 1, 1
+    mean = np.average(world.labels, weights=world.weights)
+    variance = np.average((world.labels - mean) ** 2, weights=world.weights)
+    most = max(mean * (1 - mean), 1e-9)
+    return most / max(variance, 1e-9), max(most * (labels + 2) / (labels * variance + mean**2 + (1 - mean) ** 2), 1)
+
+
 def baseline(world, truth, votes, checks, confidence):
     """A skipped item is left out of the mean, and counts against each bound."""
     case = world.case
@@ -38,5 +51,7 @@ def baseline(world, truth, votes, checks, confidence):
     skipped, lost = (np.average(part, weights=world.weights) for part in (world.skipped, said * world.skipped))
     yes = truth + shift - lost
     mean = min(max(yes / max(1 - skipped, 1e-9), 0.0), 1.0)
-    width = _mean_bounds(yes + skipped, labels, confidence)[1] - _mean_bounds(yes, labels, confidence)[0]
-    return Baseline(mean * (1 - mean) / max(labels * (1 - skipped), 1) + (mean - truth) ** 2, width)
+    for_error, for_width = _as_yes_or_no(world, labels)
+    worth = round(labels * for_width)
+    width = _mean_bounds(yes + skipped, worth, confidence)[1] - _mean_bounds(yes, worth, confidence)[0]
+    return Baseline(mean * (1 - mean) / for_error / max(labels * (1 - skipped), 1) + (mean - truth) ** 2, width)

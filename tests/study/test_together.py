@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 
+from benchmarks.sweep.baseline import baseline
 from benchmarks.sweep.cases import Case, file_case, study_case
 from benchmarks.sweep.report import findings
 from benchmarks.sweep.running import run_file, run_study
+from benchmarks.sweep.world import World
 from streamest.inference.game import Bounds
 from streamest.study.events import NO, SKIP, YES, Item
 from tests.support.memory import Bench, allowed_misses, codes, marked, noisy, queue
@@ -36,6 +38,14 @@ def test_the_sweep_names_an_option_that_is_wrong():
     named = {tags: causes for tags, _, causes in findings([right] * 300 + [wrong] * 10)}
     assert named["expert", "other"] == ["coverage", "error", "width", "useless"]
     assert ("expert", "one") not in named
+
+
+@pytest.mark.parametrize(("options", "equal"), [({}, None), ({"scale": "0:3"}, None), ({}, 0.6)])
+def test_the_sweeps_baseline_is_as_good_as_a_plain_mean_of_grades_or_differences(options, equal):
+    world, checks = World(Case((0,), "expert", 0.3, ["expert"], options, equal=equal)), 2000
+    plain, variance = baseline(world, world.truth(True), 0, checks, 0.95), world.labels.var() / checks
+    assert plain.squared_error == pytest.approx(variance)
+    assert 1 < plain.width / (2 * 1.96 * variance**0.5) < 1.05
 
 
 def test_studies_with_the_default_seed_do_not_share_the_luck_of_a_heavy_item(sized):
