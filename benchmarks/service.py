@@ -6,7 +6,7 @@ python -m benchmarks.service [drain growth latency idle memory enroll sharing wi
 import gc
 import sys
 import time
-from collections import deque
+from collections import Counter, deque
 from contextlib import AsyncExitStack, ExitStack
 
 import anyio
@@ -15,8 +15,10 @@ import numpy as np
 import redis as redis_py
 
 from benchmarks.harness import cpu_seconds, fresh_server, megabytes, restart_from_snapshot, stolen_seconds, write_all
+from streamest.inference.tally import Cell
 from streamest.lab.live import answer_until_done
 from streamest.service.owner import settle
+from streamest.store.codec import decode_cell, encode_cell
 from streamest.store.server import open_server
 from streamest.store.studies import StoredStudy, all_statuses, pairs
 from streamest.study.events import Item, item_fields
@@ -155,8 +157,18 @@ async def scored():
         print(f"drain with {name} over that without: {first} as enrolled; on restarted servers {', '.join(later)}")
 
 
+def as_format_2(client, keys):
+    """It had no games, and a cell ended with `passed`."""
+    tally = Counter()
+    for cell, items in client.hgetall(keys("tally")).items():
+        tally[encode_cell(Cell(*decode_cell(cell.encode())[: Cell._fields.index("passed") + 1]))] += int(items)
+    client.delete(*keys.many("games", "tally"))
+    client.hset(keys("tally"), mapping=tally)
+    client.hset(keys("state"), "format", 2)
+
+
 async def takeover():
-    """From the lease to the first status. Format 2 has the same keys but for the games, which it plays again."""
+    """From the lease to the first status. Format 2 must play its games again."""
     items = [Item(item, segment=f"s{number % 20}") for number, item in enumerate(queue(30_000, 0.1))]
     with fresh_server() as (redis, _):
         async with open_server(redis.url) as server:
@@ -174,13 +186,11 @@ async def takeover():
                 new = await seconds()
                 assert (await stored.status()).segments == done.segments
                 games = redis.client.hgetall(stored.keys("games"))
-                ledger = redis.client.hget(stored.keys("state"), "ledger")
-                redis.client.delete(stored.keys("games"))
-                redis.client.hset(stored.keys("state"), "format", 2)
+                today = {key: redis.client.dump(key) for key in stored.keys.many("state", "tally", "games")}
+                as_format_2(redis.client, stored.keys)
                 found.append((new, await seconds()))
-                redis.client.delete(stored.keys("games"))
-                redis.client.hset(stored.keys("games"), mapping=games)
-                redis.client.hset(stored.keys("state"), "ledger", ledger)
+                for key, dumped in today.items():
+                    redis.client.restore(key, 0, dumped, replace=True)
     new, old = np.median(found, axis=0)
     print(f"takeover with checks and 20 segments: {new:.2f} s, against {old:.2f} s for format 2: {old / new:.1f} times")
     print(f"  its games take {sum(map(len, games.values())) / 1e6:.1f} MB")
