@@ -23,7 +23,8 @@ from streamest.rules.known import limit
 from streamest.rules.population import Population
 from streamest.study.methods import METHODS, method_of
 from streamest.study.methods.method import goal_for
-from streamest.study.setup.options import Options, settings_from
+from streamest.study.options.given import Options
+from streamest.study.options.resolving import settings_from
 
 BUDGETS = (3000, 10_000, 30_000, 100_000)
 # The majorities' errors are worked out exactly.

@@ -18,7 +18,8 @@ from streamest.lab.scores import banded
 from streamest.lab.simulate import trials
 from streamest.offline.panel import finite_interval
 from streamest.rules.population import Population
-from streamest.study.setup.options import Options, settings_from
+from streamest.study.options.given import Options
+from streamest.study.options.resolving import settings_from
 
 # The share, the threshold and the most checks.
 SETTINGS = [(share, 0.05, 500) for share in (0, 0.01, 0.02, 0.1, 0.2)]

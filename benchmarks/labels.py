@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.tables import geometric_mean, table
 from streamest.lab.memory import Followed
-from streamest.study.events import NO, YES
+from streamest.study.setup.vocabulary import NO, YES
 from streamest.study.state.walks import EQUAL
 from tests.support.memory import Bench
 

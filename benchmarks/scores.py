@@ -10,7 +10,8 @@ from streamest.lab.memory import run_on
 from streamest.lab.simulate import repeat
 from streamest.offline.panel import exact_interval
 from streamest.rules.population import Population
-from streamest.study.setup.options import Options, settings_from
+from streamest.study.options.given import Options
+from streamest.study.options.resolving import settings_from
 
 SETS = ("newsgroups", "galaxies", "toxicity")
 BUDGET, CHECKS, NOISE = 20_000, 500, 0.2

@@ -18,8 +18,9 @@ from streamest.lab.crowds import SimulatedCrowd, draw, leaning
 from streamest.lab.memory import run_on, simulated
 from streamest.lab.splits import panel_share
 from streamest.offline.panel import exact_interval
-from streamest.study.events import NO, YES
-from streamest.study.setup.options import Options, settings_from
+from streamest.study.options.given import Options
+from streamest.study.options.resolving import settings_from
+from streamest.study.setup.vocabulary import NO, YES
 from tests.support.memory import Bench
 
 BUDGET, CHECKS, OVERLAP = 10_000, 500, 3

@@ -11,7 +11,8 @@ from msgspec.structs import replace
 from benchmarks.sweep.cases import Case
 from benchmarks.sweep.running import run_study, standing
 from benchmarks.tables import geometric_mean, table
-from streamest.study.setup.options import Options, settings_from
+from streamest.study.options.given import Options
+from streamest.study.options.resolving import settings_from
 from streamest.study.windows.history import History
 from streamest.study.windows.recorded import weights_of
 from streamest.study.windows.trend import trend_of

@@ -8,6 +8,7 @@ from typing import Any
 
 from msgspec import structs
 
+from streamest import limits
 from streamest.errors import InvalidInput
 from streamest.files.options import ClassFileOptions, VoteFileOptions
 from streamest.files.readers.opening import Data
@@ -24,8 +25,8 @@ from streamest.offline.asked import Asked
 from streamest.offline.estimate import Classes, Estimate, of_file
 from streamest.store.keys import EXPERT, VOTERS
 from streamest.store.server import usual_place
-from streamest.study.setup import limits
-from streamest.study.setup.options import check_name, settings_of, within
+from streamest.study.options.resolving import settings_of
+from streamest.study.setup.parsing import check_name, within
 from streamest.study.setup.settings import Settings
 
 _JUDGE_SECONDS = 120.0

@@ -9,6 +9,7 @@ from typing import Any
 
 import anyio
 
+from streamest import limits
 from streamest.errors import InvalidInput
 from streamest.files.readers.item_file import ItemFileOptions, open_items
 from streamest.files.tables.frames import is_dataset, is_frame
@@ -21,9 +22,9 @@ from streamest.store.claims import Claims, Request, side_of
 from streamest.store.server import Server, open_server, usual_place
 from streamest.store.studies import StoredStudy, study_names
 from streamest.study.events import Item, checked_vote, item_fields
+from streamest.study.options.resolving import settings_of
 from streamest.study.reporting.status import FOR_LABELERS, Status, Trend
-from streamest.study.setup import limits
-from streamest.study.setup.options import settings_of, within
+from streamest.study.setup.parsing import within
 from streamest.study.setup.settings import Settings
 
 __all__ = ["Client", "Item", "Request", "Status", "Study", "connect"]

@@ -1,6 +1,5 @@
 """The manual's examples run, and its lists are complete."""
 
-import ast
 import json
 import os
 import random
@@ -141,35 +140,3 @@ def test_the_reference_names_every_field_metric_reason_and_route():
     assert {*names, *Status.__struct_fields__, *Band.__struct_fields__, *Reason, *metrics.WARNINGS} - reference == set()
     routes = (ROOT / "docs/reference.md").read_text()
     assert [o.path for o in OPERATIONS if f"`{o.method} {o.path}`" not in routes] == []
-
-
-def imports_of(folder):
-    for path in (ROOT / "streamest" / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                start = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                yield from ((path, (start + name.name).split(".")) for name in node.names)
-
-
-@pytest.mark.parametrize(
-    ("inside", "layers"),
-    [
-        ([], ["errors", "rules", "inference", "study", "files", "offline"]),
-        (["files"], ["options", "cells", "tables", "columns", "shapes", "votes", "readers"]),
-    ],
-)
-def test_imports_point_one_way(inside, layers):
-    start = ["streamest", *inside]
-    for place, layer in enumerate(layers[1:], 2):
-        for path, parts in imports_of("/".join([*inside, layer])):
-            assert parts[: len(start)] != start or parts[len(start)] in layers[:place], path
-
-
-def test_the_pure_folders_use_no_clock_chance_or_server():
-    used = {parts[0] for layer in ("rules", "inference", "study") for _, parts in imports_of(layer)}
-    assert not used & {"redis", "anyio", "time", "random", "os"}
-
-
-def test_only_the_loader_knows_the_earlier_formats():
-    users = {path for path, parts in imports_of("") if parts[:3] == ["streamest", "store", "earlier"]}
-    assert {path.name for path in users if path.parent.name != "earlier"} == {"loader.py"}

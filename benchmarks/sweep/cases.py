@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streamest.errors import InvalidInput
-from streamest.study.setup.options import Options, settings_from
+from streamest.study.options.given import Options
+from streamest.study.options.resolving import settings_from
 
 SHARES = {"no positives": [0], "rare": [0.002, 0.01], "common": [0.05, 0.15, 0.3, 0.5], "nearly all": [0.97, 0.998]}
 

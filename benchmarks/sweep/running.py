@@ -12,8 +12,9 @@ from streamest.files.votes.recorded import Votes
 from streamest.lab.memory import Followed
 from streamest.offline.asked import Asked
 from streamest.offline.estimate import estimate
-from streamest.study.events import SKIP
-from streamest.study.setup.options import Options, settings_from
+from streamest.study.options.given import Options
+from streamest.study.options.resolving import settings_from
+from streamest.study.setup.vocabulary import SKIP
 from streamest.study.state.walks import EQUAL
 from streamest.study.windows.recorded import weights_of
 from streamest.study.windows.trend import trend_of
@@ -197,7 +198,7 @@ def _file_of(world):
         [*map(str, np.unique(voter))],
     )
     made = Votes(world.names, item, yes, voters, voter, {}, [], truth, world.scores, world.weights)
-    return replace(made, choices=world.choices, chosen=world.label(yes, item)) if world.choices.several else made
+    return replace(made, choices=world.choices, chosen=world.label(yes, item)) if world.choices.multiclass else made
 
 
 def run_file(case):

@@ -66,7 +66,7 @@ class World:
         """Its place among the choices."""
         if self.choices.sides:
             return 2 * np.where(self.equal[number], yes, self.shades[number]) + yes
-        return 2 * yes + self.shades[number] if self.choices.several else 1 * yes
+        return 2 * yes + self.shades[number] if self.choices.multiclass else 1 * yes
 
     def _value(self, yes, shades, equal):
         """The headline's, which is linear in each of these."""

@@ -12,6 +12,9 @@ import numpy as np
 from cyclopts import Parameter
 from rich.console import RenderableType
 
+from streamest import limits
+from streamest.answer.subject import Subject
+from streamest.answer.words import percent
 from streamest.cli.common import Json, progress_bar, show
 from streamest.cli.display import facts, table
 from streamest.cli.operate import RatesFrom
@@ -26,10 +29,8 @@ from streamest.lab.decisions import planned, shares_around
 from streamest.lab.rates import with_fitted_rates
 from streamest.lab.scores import banded
 from streamest.study.methods.budgets import limit_at
-from streamest.study.reporting.subject import Subject
-from streamest.study.reporting.words import percent
-from streamest.study.setup import limits
-from streamest.study.setup.options import MethodOptions, within
+from streamest.study.options.given import MethodOptions
+from streamest.study.setup.parsing import within
 from streamest.study.setup.settings import Settings
 
 Method = Annotated[MethodOptions, Parameter(name="*", group="Method")]

@@ -11,6 +11,7 @@ import anyio
 from cyclopts import Parameter
 from msgspec.structs import replace
 
+from streamest.answer.words import plural, readable
 from streamest.cli.common import EMBEDDED, FLAT, Json, Name, Where, printable, show
 from streamest.cli.display import status_view
 from streamest.errors import InvalidInput
@@ -23,10 +24,10 @@ from streamest.store.keys import EXPERT, VOTERS, Side
 from streamest.store.studies import StoredStudy
 from streamest.study.asking.desk import rounds_of_checks
 from streamest.study.events import checked_vote
+from streamest.study.options.resolving import usual_flight
 from streamest.study.reporting.status import FOR_LABELERS, Status
-from streamest.study.reporting.words import readable, several
 from streamest.study.setup.choices import Choices
-from streamest.study.setup.options import duration, usual_flight, within
+from streamest.study.setup.parsing import duration, within
 from streamest.study.setup.settings import Settings
 from streamest.study.state.walks import parse_request
 
@@ -63,9 +64,7 @@ def _check_nothing_is_lost(path: Path, study: str, waiting: dict[str, str], choi
             f"{path} exists, and is no plain file of this study's; move it, or choose another."
         ) from None
     if unread:
-        raise InvalidInput(
-            f"{path} has {several(unread, 'answer')} not read yet; run: streamest hand-in {study} {path}"
-        )
+        raise InvalidInput(f"{path} has {plural(unread, 'answer')} not read yet; run: streamest hand-in {study} {path}")
 
 
 async def _deal(claims: Claims, voters: list[str], most: int, hold: float, waiting: int) -> dict[str, list[Request]]:
@@ -144,7 +143,7 @@ async def hand_out(
         paths = {await usual_name(stored, name): path for name, path in _paths(file, voter).items()}
         settings, waiting = await stored.settings(), await _open_tickets(stored)
         form = Form(
-            settings.question, (*(settings.choices.labels if settings.choices.several else ("yes", "no")), "skip")
+            settings.question, (*(settings.choices.labels if settings.choices.multiclass else ("yes", "no")), "skip")
         )
         claims = Claims(stored, settings.repeat_voters, side_of(study, settings, expert))
         for path in paths.values():
@@ -166,14 +165,14 @@ async def hand_out(
         try:
             for name in filter(hands.get, hands):
                 written = await write(SheetRow, rows(name), paths[name], kind, form)
-                said.append(f"Wrote {several(written, 'row')} to {paths[name]}.")
+                said.append(f"Wrote {plural(written, 'row')} to {paths[name]}.")
         except BaseException:
             with anyio.CancelScope(shield=True):
                 await claims.hold([asked.request for hand in hands.values() for asked in hand], 0)
             raise
         status = await stored.status()
     files = [{"file": str(paths[name]), "voter": name, "rows": len(hand)} for name, hand in hands.items() if hand]
-    listed = settings.choices.words.listed if settings.choices.several else "yes, no"
+    listed = settings.choices.words.listed if settings.choices.multiclass else "yes, no"
     back = f"Write {listed} or skip under 'vote'. Then run: streamest hand-in {study} "
     said += [_rounds(settings, status, expert), back + shlex.join(str(each["file"]) for each in files)] * bool(files)
     said = said or _why_nothing(status)
@@ -198,7 +197,7 @@ def _holding_up(rows: list[Filled]) -> str:
     if not first or not (later := sum(bool(row.vote) and order[row] > order[first] for row in rows)):
         return ""
     return (
-        f" Items count in order, so {several(later, 'answer')} cannot count until {first.place} has one. Fill it in, "
+        f" Items count in order, so {plural(later, 'answer')} cannot count until {first.place} has one. Fill it in, "
         "or write skip, and hand the file in again."
     )
 
@@ -239,10 +238,10 @@ async def hand_in(
         "closed": len(rows) - len(live),
         "rejected": rejected,
     }
-    said = f"Took {several(counts['answers'], 'answer')}." + f" Left {several(blank, 'blank row')} open." * bool(blank)
+    said = f"Took {plural(counts['answers'], 'answer')}." + f" Left {plural(blank, 'blank row')} open." * bool(blank)
     said += (held_up := _holding_up(live))
     if closed := counts["closed"]:
-        said += f" Passed over {several(closed, 'row')} that had been answered or closed before."
+        said += f" Passed over {plural(closed, 'row')} that had been answered or closed before."
     said += " If the answers are in another column, add --vote-column." * (0 < blank == len(rows))
     said += f" Rejected {rejected:,}, as a voter counts once for an item." * bool(rejected)
     # These commands do the worker's job themselves.

@@ -17,7 +17,7 @@ from rich.progress import Progress
 
 from streamest.store.server import Server, open_server
 from streamest.store.studies import StoredStudy
-from streamest.study.setup.options import check_name, duration
+from streamest.study.setup.parsing import check_name, duration
 
 # Shows a dataclass's fields as the command's own options.
 FLAT = Parameter(name="*")

@@ -6,6 +6,8 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
+from streamest import limits
+from streamest.answer.units import Units
 from streamest.cli.common import EMBEDDED, Json, Place, Where, printable, show
 from streamest.cli.display import facts
 from streamest.cli.estimate import AS_WRITTEN, Reading, read_with_progress
@@ -16,10 +18,8 @@ from streamest.files.readers.true_labels import TruthOptions
 from streamest.files.votes.recorded import Votes
 from streamest.offline.comparison import Comparison, of_files, of_studies
 from streamest.study.reporting.beside import row_of
-from streamest.study.reporting.units import Units
 from streamest.study.sample import Sample
-from streamest.study.setup import limits
-from streamest.study.setup.options import is_name, within
+from streamest.study.setup.parsing import is_name, within
 
 Source = Annotated[str, Parameter(help="A file of answers, or a finished study's name.")]
 

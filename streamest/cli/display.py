@@ -7,13 +7,14 @@ from rich.console import Group, RenderableType
 from rich.progress_bar import ProgressBar
 from rich.table import Table
 
+from streamest.answer.figures import Notice
+from streamest.answer.subject import units_of
+from streamest.answer.units import SHARE, Units
+from streamest.answer.words import ENDINGS, moment
 from streamest.cli.common import printable
 from streamest.files.votes.recorded import Votes
 from streamest.study.reporting.beside import rows_beside
-from streamest.study.reporting.status import Band, ClassTrend, Notice, SegmentTrend, Status, Trend, Window
-from streamest.study.reporting.subject import units_of
-from streamest.study.reporting.units import SHARE, Units
-from streamest.study.reporting.words import ENDINGS, moment
+from streamest.study.reporting.status import Band, ClassTrend, SegmentTrend, Status, Trend, Window
 
 _SHOWN_WINDOWS = 14
 

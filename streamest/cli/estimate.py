@@ -6,6 +6,7 @@ from typing import Annotated
 from cyclopts import Parameter
 from rich.console import RenderableType
 
+from streamest.answer.words import percent, span
 from streamest.cli.common import File, Json, printable, progress_bar, show
 from streamest.cli.display import facts, figure_table, reading_notes, table
 from streamest.cli.gate import Expect, check_gate, exit_code
@@ -17,7 +18,6 @@ from streamest.files.readers.vote_file import read_votes
 from streamest.files.votes.recorded import Votes
 from streamest.offline import estimate as offline
 from streamest.offline.asked import Asked
-from streamest.study.reporting.words import percent, span
 
 Reading = Annotated[VoteFileOptions, Parameter(name="*", group="Reading the file")]
 AS_WRITTEN = VoteFileOptions()

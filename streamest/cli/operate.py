@@ -7,6 +7,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
+from streamest.answer.words import plural
 from streamest.cli.common import EMBEDDED, FLAT, File, Json, Name, Place, Where, note, progress_bar, show
 from streamest.cli.display import status_view
 from streamest.errors import InvalidInput
@@ -16,8 +17,9 @@ from streamest.service import cures, enrolling
 from streamest.service.owner import settle
 from streamest.store.studies import StoredStudy
 from streamest.study.methods import longest_walk
-from streamest.study.reporting.words import several
-from streamest.study.setup.options import Options, duration, settings_from
+from streamest.study.options.given import Options
+from streamest.study.options.resolving import settings_from
+from streamest.study.setup.parsing import duration
 
 StudyOptions = Annotated[Options, Parameter(name="*", group="Study")]
 RatesFrom = Annotated[Path | None, Parameter(help="For known: fit the vote rates to this vote file.")]
@@ -183,7 +185,7 @@ async def give_up(
     seconds = None if older_than is None else duration("older_than", older_than, 0)
     async with place.study(study) as stored:
         count, status = await cures.give_up(stored, seconds), await stored.status()
-    said = f"Gave up on {several(count, 'request')}." + " See --older-than." * (not count and seconds is None)
+    said = f"Gave up on {plural(count, 'request')}." + " See --older-than." * (not count and seconds is None)
     show(json, {"study": study, "requests": count}, said, status_view(status))
 
 
@@ -197,7 +199,7 @@ async def release(study: Name, /, *, all: bool = False, json: Json = False, plac
     """
     async with place.study(study) as stored:
         count = await stored.release(everything=all)
-    show(json, {"study": study, "requests": count}, f"Released {several(count, 'request')}.")
+    show(json, {"study": study, "requests": count}, f"Released {plural(count, 'request')}.")
 
 
 async def delete(study: Name, /, *, json: Json = False, place: Where = EMBEDDED) -> None:

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 from rich.console import RenderableType
 
+from streamest.answer.units import SHARE
+from streamest.answer.words import percent
 from streamest.cli.display import table
 from streamest.errors import InvalidInput
 from streamest.lab.decisions import Prospect
-from streamest.study.reporting.units import SHARE
-from streamest.study.reporting.words import percent
-from streamest.study.setup.options import within
+from streamest.study.setup.parsing import within
 from streamest.study.setup.settings import Settings
 
 # A simulated pool is held in memory.

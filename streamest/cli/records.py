@@ -6,6 +6,8 @@ from typing import Annotated, Literal
 import msgspec
 from cyclopts import Parameter
 
+from streamest import limits
+from streamest.answer.subject import units_of
 from streamest.cli.common import EMBEDDED, Json, Name, Where, note, printable, show
 from streamest.cli.display import status_view, table, trend_view
 from streamest.cli.gate import Expect, check_gate, exit_code
@@ -16,8 +18,6 @@ from streamest.report.page import write_report
 from streamest.store import verify as verifier
 from streamest.store.outcomes import Outcome, outcomes
 from streamest.store.studies import all_statuses
-from streamest.study.reporting.subject import units_of
-from streamest.study.setup import limits
 
 _SET_ONE = "set one with: streamest threshold {} SHARE"
 

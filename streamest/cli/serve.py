@@ -4,14 +4,14 @@ from pathlib import Path
 
 import anyio
 
+from streamest import limits
 from streamest.cli.common import EMBEDDED, Json, Name, Seconds, Where, show, stop_on_signal
 from streamest.cli.display import status_view
 from streamest.service import logs
 from streamest.service.declared import read_declared
 from streamest.service.owner import LEASE_SECONDS
 from streamest.service.worker import Worker
-from streamest.study.setup import limits
-from streamest.study.setup.options import within
+from streamest.study.setup.parsing import within
 
 
 async def worker(

@@ -5,6 +5,8 @@ from typing import Annotated
 import msgspec
 from cyclopts import Parameter
 
+from streamest.answer.subject import Subject
+from streamest.answer.words import percent
 from streamest.cli.analysis import DEFAULTS, Auc, Items, Lean, Method, Prevalence, supposed
 from streamest.cli.common import Json, progress_bar, show
 from streamest.cli.display import facts
@@ -18,9 +20,7 @@ from streamest.lab.rates import with_fitted_rates
 from streamest.lab.simulate import Run, summarise
 from streamest.lab.splits import panel_share
 from streamest.study.methods.budgets import limit_at
-from streamest.study.reporting.subject import Subject
-from streamest.study.reporting.words import percent
-from streamest.study.setup.options import within
+from streamest.study.setup.parsing import within
 from streamest.study.setup.settings import Settings
 
 _RUNS, _RUNS_OF_A_RANGE = 200, 30

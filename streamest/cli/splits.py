@@ -2,14 +2,14 @@
 
 from msgspec import structs
 
+from streamest.answer.subject import Subject
+from streamest.answer.words import percent
 from streamest.cli.common import show
 from streamest.cli.display import facts
 from streamest.errors import InvalidInput
 from streamest.inference.allocation import Judged
 from streamest.lab import splits
 from streamest.study.methods.budgets import least
-from streamest.study.reporting.subject import Subject
-from streamest.study.reporting.words import percent
 from streamest.study.setup.settings import Settings
 
 Prices = tuple[float | None, float | None]

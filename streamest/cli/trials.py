@@ -16,6 +16,9 @@ from cyclopts import Parameter
 from numpy.typing import NDArray
 from rich.live import Live
 
+from streamest import limits
+from streamest.answer.subject import units_of
+from streamest.answer.words import percent
 from streamest.cli.analysis import Lean
 from streamest.cli.common import File, Json, console, note, show, stop_on_signal
 from streamest.cli.display import facts, reading_notes, status_view
@@ -31,12 +34,11 @@ from streamest.store.server import open_server
 from streamest.store.studies import StoredStudy
 from streamest.study.drawing.order import order_of
 from streamest.study.methods import longest_walk
+from streamest.study.options.given import LiveOptions, Options
+from streamest.study.options.resolving import settings_from
 from streamest.study.reporting.status import Status
-from streamest.study.reporting.subject import units_of
 from streamest.study.reporting.warnings import about_voters
-from streamest.study.reporting.words import percent
-from streamest.study.setup import limits
-from streamest.study.setup.options import LiveOptions, Options, settings_from, within
+from streamest.study.setup.parsing import within
 from streamest.study.setup.settings import Settings
 
 Redis = Annotated[str | None, Parameter(help="The server's URL. Without it, a throwaway server is used.")]
@@ -221,7 +223,7 @@ def crowd_from(recorded: Votes, options: Options, resample: bool) -> tuple[Setti
         rest = consensus_of(votes[rows], yes[rows], None if recorded.weights is None else recorded.weights[rows])
         notes.append(
             f"Left out {missing:,} of {len(votes):,} items, which have under {needed} votes."
-            + f" The consensus of the rest is {percent(rest)}." * (not recorded.choices.several)
+            + f" The consensus of the rest is {percent(rest)}." * (not recorded.choices.multiclass)
         )
     if settings.weighted and not settings.reuses_answers:
         notes.append("An item that is drawn again gets its recorded votes again, in a new order.")

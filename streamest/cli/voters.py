@@ -11,7 +11,7 @@ from streamest.cli.estimate import AS_WRITTEN, NO_TRUTH, Reading, Truth, read_wi
 from streamest.errors import InvalidInput
 from streamest.inference.voters import Voters
 from streamest.store.outcomes import voters_of
-from streamest.study.setup.options import is_name
+from streamest.study.setup.parsing import is_name
 
 _SHOWN = 50
 

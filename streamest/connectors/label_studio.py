@@ -32,9 +32,9 @@ from streamest.store import codec
 from streamest.store.claims import Claims, Request, side_of
 from streamest.store.keys import EXPERT, VOTERS, Side
 from streamest.store.studies import StoredStudy, pairs
-from streamest.study.events import EXPIRED, WORDS
 from streamest.study.methods import longest_walk
 from streamest.study.setup.choices import Choices
+from streamest.study.setup.vocabulary import EXPIRED, WORDS
 from streamest.study.state.walks import Step, Walk, parse_request
 
 MARK = "streamest_task"
@@ -62,10 +62,10 @@ class Question:
         if field not in tags:
             found = f"the project's {' and '.join(kinds)} tags are {sorted(tags)}"
             raise InvalidInput(f"{found}; it needs one, named with --field.")
-        if choices.several and positive:
+        if choices.multiclass and positive:
             raise InvalidInput("the study has labels of its own; drop --positive.")
         self._field, self._choices = field, choices
-        self._labels = NamedLabels(choices) if choices.several else Labels(positive)
+        self._labels = NamedLabels(choices) if choices.multiclass else Labels(positive)
         config = fromstring(project["label_config"])
         attributes = tags[field].get("labels_attrs") or {}
         offered = [attributes.get(label, {}).get("alias") or label for label in tags[field]["labels"]]
@@ -87,7 +87,7 @@ class Question:
         unknown = labels.positive - set(map(spelling, offered)) or Meaning.UNKNOWN in map(labels.meaning, offered)
         if unknown or len(answers) < len(choices.labels):
             cure = "give --positive CHOICE for each one that means yes"
-            cure = f"make them the study's, which are {list(choices.labels)}" if choices.several else cure
+            cure = f"make them the study's, which are {list(choices.labels)}" if choices.multiclass else cure
             raise InvalidInput(f"the choices are {offered}; {cure}.")
 
     def data(self, request: Request) -> dict[str, Any]:

@@ -92,7 +92,7 @@ class Bounds(NamedTuple):
     crossed: bool = False
 
 
-def threshold(confidence: float) -> float:
+def log_winning_wealth(confidence: float) -> float:
     return log(2 / (1 - confidence))
 
 
@@ -119,7 +119,7 @@ class Game:
             favoured = np.arange(slots) < under
             wealth = np.array([[favoured], [~favoured]]) * log(_FAVOURED / (1 - _FAVOURED)) + log(2 - 2 * _FAVOURED)
             wealth *= not strict
-        return cls(threshold(confidence), angles, wealth, np.zeros((2, len(angles) - 1), bool))
+        return cls(log_winning_wealth(confidence), angles, wealth, np.zeros((2, len(angles) - 1), bool))
 
     @cached_property
     def edges(self) -> Floats:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from streamest.inference.game import Bounds, Payoffs, threshold
+from streamest.inference.game import Bounds, Payoffs, log_winning_wealth
 from streamest.inference.outlook import bisected
 from streamest.rules.bernstein import Floats
 
@@ -18,7 +18,7 @@ _MULTIPLES, _PARTS = np.array([[0.5], [1.0], [2.0], [4.0]]), np.log([[0.1], [0.7
 
 def hindsight(phases: Sequence[tuple[Payoffs, Floats]], confidence: float) -> Bounds:
     """For each phase's payoffs and its items by outcome."""
-    target = threshold(confidence)
+    target = log_winning_wealth(confidence)
 
     def rejects(shares: Floats, upper: bool) -> NDArray[np.bool_]:
         precisions = [1 / payoffs.variance(shares, upper) for payoffs, _ in phases]

@@ -7,7 +7,7 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import NDArray
 
-from streamest.inference.game import Payoffs, threshold
+from streamest.inference.game import Payoffs, log_winning_wealth
 from streamest.inference.values import Mixed, valued
 from streamest.rules.analysis import endings
 from streamest.rules.bernstein import Floats
@@ -38,7 +38,7 @@ def bisected(rejects: Callable[[Floats], NDArray[np.bool_]]) -> float:
 
 def expected_bounds(payoffs: Payoffs, chances: Floats, items: float, confidence: float) -> tuple[float, float]:
     """Each bound is where the best fixed bet would just win, were it as lucky as aiming makes a bet."""
-    target = threshold(confidence)
+    target = log_winning_wealth(confidence)
     luck = max(sqrt(2 * target) - standard_errors(confidence), 0.0)
 
     def rejects(shares: Floats, upper: bool) -> NDArray[np.bool_]:

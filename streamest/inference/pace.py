@@ -6,7 +6,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from streamest.inference.game import Payoffs, threshold
+from streamest.inference.game import Payoffs, log_winning_wealth
 
 # A stretch is this share of the items to come, within these shares of all items.
 _OF_THE_REST, _LEAST, _MOST = 0.07, 0.001, 0.03
@@ -57,6 +57,6 @@ def until_narrow(
     deviation = float(np.sqrt(payoffs.variance(low, False)[0]) + np.sqrt(payoffs.variance(1 - high, True)[0])) / 2
     reach = NormalDist().inv_cdf((1 + confidence) / 2) + _MARGIN
     # However sure the forecasts, only labels can rule out a rare class that they miss.
-    fewest = (threshold(confidence) + 1) * sparseness / (2 * half_width)
+    fewest = (log_winning_wealth(confidence) + 1) * sparseness / (2 * half_width)
     nearest = _NEAREST_OF_LABELS if sparseness else _NEAREST
     return max(max((reach * deviation / half_width) ** 2, fewest) - counted, nearest * counted)

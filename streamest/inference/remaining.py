@@ -16,7 +16,7 @@ from streamest.rules.bernstein import Floats
 _LEFT = 0.02
 
 
-class Split(NamedTuple):
+class Certain(NamedTuple):
     """Of a queue or a segment, the shares that are known to be yes and no, and the items that were asked about."""
 
     yes: float = 0.0
@@ -42,7 +42,7 @@ class Split(NamedTuple):
 
 class Remaining(NamedTuple):
     payoffs: Payoffs
-    split: Split
+    split: Certain
 
     def variance(self, shares: Floats, upper: bool) -> Floats:
         return self.payoffs.variance(self.split.rest(shares, upper), upper)

@@ -14,7 +14,7 @@ from streamest.inference import mixture
 from streamest.inference.bands import BANDS, RANKS, Curve, logistic
 from streamest.inference.checked import chance_level
 from streamest.inference.tally import Tally
-from streamest.inference.thinned import Band
+from streamest.inference.thinned import BandPlan
 from streamest.rules.analysis import moments
 from streamest.rules.bernstein import Floats
 from streamest.rules.population import Population
@@ -111,7 +111,7 @@ def steer(
     votes: float,
     *,
     exploring: bool = False,
-) -> tuple[Band, ...]:
+) -> tuple[BandPlan, ...]:
     """Spends `votes` per item of the queue, each band's chance in proportion to √(variance / cost).
 
     The interval must also rule out the positives that its own width could hide in a band that seems to have
@@ -137,4 +137,4 @@ def steer(
             rules[band] = rule_for(float(feared[band]), float(costs[band] * min(wishes[band], _DEEPEST)))
         wishes, costs = wished(rules)
     chances = filled(wishes, sizes * costs, votes)
-    return tuple(map(Band, sizes.tolist(), rules, map(chance_level, chances), shares.tolist()))
+    return tuple(map(BandPlan, sizes.tolist(), rules, map(chance_level, chances), shares.tolist()))

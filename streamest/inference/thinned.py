@@ -33,7 +33,7 @@ _TILTS = np.sinh(np.linspace(-9, 9, 181)) / 20
 
 
 @dataclass(frozen=True)
-class Band:
+class BandPlan:
     """What a phase does with the items of one band."""
 
     # Its share of the queue.
@@ -46,7 +46,7 @@ class Band:
 
 
 class Plan(NamedTuple):
-    bands: tuple[Band, ...]
+    bands: tuple[BandPlan, ...]
     # Of it, only the vote rates of each class count.
     expected: Population
     noise: float
@@ -58,16 +58,16 @@ class Plan(NamedTuple):
         return sum(band.size * band.forecast for band in self.bands)
 
 
-def base(plan: Plan, band: Band) -> float:
+def base(plan: Plan, band: BandPlan) -> float:
     """The worth of an item that is passed over."""
     return plan.share if plan.centred else band.forecast
 
 
-def worth(plan: Plan, band: Band, value: Floats) -> Floats:
+def worth(plan: Plan, band: BandPlan, value: Floats) -> Floats:
     return base(plan, band) + (value - band.forecast) / chance_at(band.chance)
 
 
-def _unbiased(plan: Plan, band: Band, least: Floats, most: Floats) -> tuple[Floats, Floats]:
+def _unbiased(plan: Plan, band: BandPlan, least: Floats, most: Floats) -> tuple[Floats, Floats]:
     bias = worst_bias(band.rule, plan.noise)
     lower = (least - bias.no_above) / max(1 + bias.above_one - bias.no_above, 1e-6)
     upper = 1 - (1 - most - bias.yes_below) / max(1 + bias.below_zero - bias.yes_below, 1e-6)
@@ -122,13 +122,13 @@ def thinned(plan: Plan, outcomes: Sequence[tuple[int, ...]]) -> Valued:
     return Valued(least, most, value_range, Bias(0.0, 0.0, 0.0, 0.0), spread)
 
 
-def usual(bands: Sequence[Band]) -> Usual:
+def usual(bands: Sequence[BandPlan]) -> Usual:
     """For bands whose walks end in a label."""
     rows = [(band.size, band.forecast, chance_at(band.chance), band.forecast) for band in bands if band.size]
     return Usual(*np.array(rows).T)
 
 
-def votes_per_item(bands: Sequence[Band], expected: Population) -> float:
+def votes_per_item(bands: Sequence[BandPlan], expected: Population) -> float:
     """Over all items, those that are passed over included."""
     return sum(
         band.size * chance_at(band.chance) * moments(band.rule, expected.at(band.forecast)).votes

@@ -4,8 +4,8 @@ from typing import Any
 
 from streamest.store.outcomes import outcomes
 from streamest.store.studies import StoredStudy
-from streamest.study.events import EXPIRED
 from streamest.study.setup.choices import Choices
+from streamest.study.setup.vocabulary import EXPIRED
 from streamest.study.state.walks import EQUAL
 
 Answers = list[dict[str, Any]]

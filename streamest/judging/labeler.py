@@ -20,8 +20,9 @@ from streamest.judging.tries import Next, Patience, Tries
 from streamest.judging.watch import Say, to_stderr
 from streamest.store.claims import Claims, Request
 from streamest.store.studies import StoredStudy
-from streamest.study.events import EXPIRED, SKIP, WORDS, YES_OR_NO, Vocabulary, Vote, checked_vote
+from streamest.study.events import Vote, checked_vote
 from streamest.study.reporting.status import Status
+from streamest.study.setup.vocabulary import EXPIRED, SKIP, WORDS, YES_OR_NO, Vocabulary
 
 _T = TypeVar("_T")
 # In seconds: the longest that a vote waits for others to be written with; between looks at a skip, and at the study.

@@ -11,9 +11,9 @@ from streamest.judging.calling import Called, Caller, Threads
 from streamest.judging.elements import Elements
 from streamest.judging.labeler import vote_of
 from streamest.store.claims import Request
-from streamest.study.events import MISSED
 from streamest.study.setup.choices import Pairs, choices_of
 from streamest.study.setup.settings import Settings
+from streamest.study.setup.vocabulary import MISSED
 from streamest.study.state.walks import EQUAL, b_goes_first
 
 

@@ -8,14 +8,15 @@ from typing import Any, Self
 from msgspec import field
 from msgspec.structs import asdict, replace
 
+from streamest.answer.figures import ClassFigure
+from streamest.answer.subject import units_of
+from streamest.answer.units import SHARE, Units
 from streamest.errors import InvalidInput
 from streamest.judging.answers import Answers
 from streamest.report.chart import ticks
 from streamest.report.page import write_report
 from streamest.study.reporting.beside import rows_beside
-from streamest.study.reporting.status import ClassFigure, Segment, Status
-from streamest.study.reporting.subject import units_of
-from streamest.study.reporting.units import SHARE, Units
+from streamest.study.reporting.status import Segment, Status
 
 _WIDTH, _LABEL, _MARGIN, _ROW = 560, 130, 24, 24
 

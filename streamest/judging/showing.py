@@ -4,9 +4,9 @@ import sys
 from html import escape
 from typing import Any
 
+from streamest.answer.subject import units_of
 from streamest.judging.watch import to_stderr
 from streamest.study.reporting.status import Status
-from streamest.study.reporting.subject import units_of
 
 
 def _progress(status: Status) -> tuple[float, str]:

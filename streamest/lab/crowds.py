@@ -10,6 +10,7 @@ from random import Random
 import numpy as np
 from numpy.typing import NDArray
 
+from streamest import limits
 from streamest.files.votes.recorded import Votes
 from streamest.inference.allocation import Judged
 from streamest.lab.scores import separation
@@ -17,7 +18,6 @@ from streamest.rules.bernstein import Floats
 from streamest.rules.population import Population
 from streamest.store.claims import Request
 from streamest.study.events import Item
-from streamest.study.setup import limits
 from streamest.study.state.walks import parse_request, uniform
 
 # The standard deviation of a simulated weight's logarithm. A hundredth of the items then holds a fifth of it.

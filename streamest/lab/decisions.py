@@ -8,6 +8,7 @@ from typing import get_args
 import numpy as np
 from msgspec import Struct
 
+from streamest import limits
 from streamest.inference.allocation import Judged, allocate
 from streamest.inference.decision import Decision, decision_of, divergence
 from streamest.inference.outlook import standard_errors
@@ -17,7 +18,6 @@ from streamest.lab.plan import forecast
 from streamest.lab.simulate import Run
 from streamest.rules.majority import NO_VOTES
 from streamest.study.methods.budgets import least
-from streamest.study.setup import limits
 from streamest.study.setup.settings import Settings
 
 # The shares to show, by their odds over the threshold's.

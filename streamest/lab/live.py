@@ -10,8 +10,9 @@ from streamest.lab.crowds import Crowd
 from streamest.store.claims import Claims
 from streamest.store.keys import EXPERT
 from streamest.store.studies import StoredStudy
-from streamest.study.events import item_fields, spelled
+from streamest.study.events import item_fields
 from streamest.study.reporting.status import Status
+from streamest.study.setup.vocabulary import spelled
 
 _BATCH = 1000
 _LOOK_SECONDS = 0.1

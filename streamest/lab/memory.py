@@ -18,11 +18,12 @@ from streamest.study.counting.counts import Counts
 from streamest.study.drawing.deck import Kept, kind_of
 from streamest.study.drawing.feed import Need
 from streamest.study.drawing.order import order_of
-from streamest.study.events import SKIP, Command
-from streamest.study.machine import Study, new_ledger
+from streamest.study.events import Command
+from streamest.study.machine import Machine, new_ledger
 from streamest.study.methods import next_phase
 from streamest.study.sample import Sample
 from streamest.study.setup.settings import Settings
+from streamest.study.setup.vocabulary import SKIP
 from streamest.study.state.walks import Walk
 from streamest.study.targets.target import Outcome, Target
 
@@ -109,7 +110,7 @@ class Followed(Counts):
 
 def run_on(settings: Settings, crowd: Crowd, truth: float) -> Run:
     """Requests are answered in their order."""
-    study, (kept, cutoff) = Study(settings, new_ledger(settings)), _kept(settings, crowd)
+    study, (kept, cutoff) = Machine(settings, new_ledger(settings)), _kept(settings, crowd)
     items = ((kept.name(rank), "") for rank in range(len(kept.keys)))
     study.ledger.pools[0].size, study.ledger.pools[0].cutoff = len(kept.keys), cutoff
     study.command(Command("start", "0-0"), 0.0)

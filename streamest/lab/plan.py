@@ -11,10 +11,11 @@ from streamest.rules.analysis import moments, worst_bias
 from streamest.rules.goal import DesignFailed
 from streamest.rules.population import Population
 from streamest.rules.table import Rule
-from streamest.study.methods import METHODS, method_of
+from streamest.study.methods import METHODS, method_of, smallest_budget
 from streamest.study.methods.budgets import RAREST, first_guess, least, limit_at, width_after
 from streamest.study.methods.method import goal_for
-from streamest.study.setup.options import MethodOptions, Options, settings_from, smallest_budget
+from streamest.study.options.given import MethodOptions, Options
+from streamest.study.options.resolving import settings_from
 from streamest.study.setup.settings import Settings
 
 

@@ -7,11 +7,12 @@ from typing import TypeVar
 
 import numpy as np
 
+from streamest import limits
 from streamest.errors import InvalidInput
 from streamest.files.readers.vote_file import read_votes
 from streamest.inference.mixture import fit
-from streamest.study.setup import limits
-from streamest.study.setup.options import MethodOptions, within
+from streamest.study.options.given import MethodOptions
+from streamest.study.setup.parsing import within
 
 _Options = TypeVar("_Options", bound=MethodOptions)
 

@@ -6,6 +6,7 @@ from math import sqrt
 import numpy as np
 from msgspec import Struct, structs
 
+from streamest import limits
 from streamest.inference import thinned
 from streamest.inference.allocation import Allocation, Judged, allocate, kinds, spread_checks
 from streamest.inference.outlook import expected_bounds
@@ -17,7 +18,6 @@ from streamest.study.drawing.order import order_of
 from streamest.study.methods import SCORED
 from streamest.study.methods.budgets import least
 from streamest.study.methods.checked import voting_rules
-from streamest.study.setup import limits
 from streamest.study.setup.settings import Settings, TargetName
 from streamest.study.state.phases import Progress
 

@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
+from streamest import limits
+from streamest.answer.subject import Subject
 from streamest.errors import InvalidInput
 from streamest.files.options import VoteFileOptions
-from streamest.study.reporting.subject import Subject
-from streamest.study.setup import limits
-from streamest.study.setup.options import within
+from streamest.study.setup.parsing import within
 
 
 class Asked(NamedTuple):

@@ -5,6 +5,9 @@ from dataclasses import replace
 import numpy as np
 from msgspec import Struct
 
+from streamest.answer.figures import Figure, Notice
+from streamest.answer.subject import Subject
+from streamest.answer.words import plural
 from streamest.errors import InvalidInput
 from streamest.files.votes.recorded import Votes
 from streamest.inference.decision import Decision
@@ -13,17 +16,14 @@ from streamest.offline.graded import Sign, graded_figures, per_item, plain_figur
 from streamest.offline.plurality import panel_labels
 from streamest.offline.warnings import about_labels, about_missing
 from streamest.rules.bernstein import Floats
-from streamest.study.counting.census import WHOLE
 from streamest.study.counting.evidence import evidence_of
 from streamest.study.counting.figures import Figures
 from streamest.study.reporting.beside import sides_of
-from streamest.study.reporting.status import Figure, Notice
-from streamest.study.reporting.subject import Subject
-from streamest.study.reporting.words import several
 from streamest.study.sample import Sample
 from streamest.study.setup.choices import choices_of
 from streamest.study.setup.settings import Settings
 from streamest.study.state.ledger import Ending
+from streamest.study.targets.census import WHOLE
 
 
 class Comparison(Struct, kw_only=True):
@@ -125,13 +125,13 @@ def of_files(
             plain_figures(least, likely, most, confidence, finite)
             for least, likely, most in ((1 + y - x[::-1]) / 2, x, y)
         ]
-    target, labels = "expert" if labeled else "panel", choices.labels if choices.several else ()
+    target, labels = "expert" if labeled else "panel", choices.labels if choices.multiclass else ()
     subject = Subject(target, panel or 1, False, finite, labels, choices.scale, choices.positive, paired=True)
     found = _comparison(subject, figures[0], sides_of(subject, figures), confidence, threshold)
     found.items_counted, found.checks = len(both.items), len(both.truth)
     found.notes = [f"{name}: {note}" for name, side in (("A", a), ("B", b)) for note in side.notes]
     if lone := sum((item in a.truth) != (item in b.truth) for item in both.items):
-        found.notes.append(f"Left out the true labels of {several(lone, 'item')} that have one on one side only.")
+        found.notes.append(f"Left out the true labels of {plural(lone, 'item')} that have one on one side only.")
     found.warnings = about_labels(both, figures[0]) if labeled else []
     found.warnings += about_missing(both, figures[0], subject.units)
     found.warnings += (

@@ -9,6 +9,7 @@ from collections import Counter
 import numpy as np
 from numpy.typing import NDArray
 
+from streamest import limits
 from streamest.inference import gaffke, misfit, mixture
 from streamest.inference.values import Valued, spread_of
 from streamest.offline.panel import majority
@@ -20,7 +21,6 @@ from streamest.rules.majority import fixed_overlap_rule, majority_rule
 from streamest.rules.population import Population
 from streamest.rules.table import Rule
 from streamest.study.counting.figures import Doubt, Figures
-from streamest.study.setup import limits
 
 # Past this many votes the bias is gone, so more of them only average the values.
 _DEEPEST = 40
@@ -122,9 +122,9 @@ def count_follows_answers(item: NDArray[np.int32], yes: NDArray[np.bool_]) -> bo
     from scipy.special import chdtrc
 
     ordered = yes[np.argsort(item, kind="stable")]
-    starts, several = np.cumsum(votes) - votes, votes > 1
+    starts, repeated = np.cumsum(votes) - votes, votes > 1
     first = ordered[starts]
-    for groups, marks in ((votes, first), (votes[several], first[several] != ordered[starts[several] + 1])):
+    for groups, marks in ((votes, first), (votes[repeated], first[repeated] != ordered[starts[repeated] + 1])):
         rate = float(marks.mean()) if len(marks) else 0.0
         sizes, marked = Counter(groups.tolist()), Counter(groups[marks].tolist())
         # Pearson's test needs a few expected cases in each group.

@@ -4,6 +4,11 @@ from math import inf
 
 from msgspec import Struct
 
+from streamest import limits
+from streamest.answer.figures import ClassFigure, Figure, Notice, Quality
+from streamest.answer.subject import Subject
+from streamest.answer.units import Units
+from streamest.answer.words import roughly
 from streamest.files.votes.recorded import Votes
 from streamest.inference import mixture
 from streamest.inference.decision import Decision, decision_of, divergence, without_replacement
@@ -11,19 +16,15 @@ from streamest.offline.asked import Asked
 from streamest.offline.panel import majority
 from streamest.offline.quality import quality_of
 from streamest.offline.tallied import Tallied
-from streamest.offline.targets import mean_over_tries, of_several, of_yes_or_no
+from streamest.offline.targets import mean_over_tries, of_multiclass, of_yes_or_no
 from streamest.offline.warnings import about_missing
 from streamest.rules.goal import DesignFailed
 from streamest.study.counting.figures import NEARLY_ALL, NOTHING, Figures
 from streamest.study.methods.budgets import rough_budget_for
+from streamest.study.options.given import Options
+from streamest.study.options.resolving import settings_from
 from streamest.study.reporting.beside import beside, rows_of
 from streamest.study.reporting.decision import FARTHEST, finite_hint
-from streamest.study.reporting.status import ClassFigure, Figure, Notice, Quality
-from streamest.study.reporting.subject import Subject
-from streamest.study.reporting.units import Units
-from streamest.study.reporting.words import roughly
-from streamest.study.setup import limits
-from streamest.study.setup.options import Options, settings_from
 from streamest.study.setup.settings import TargetName
 
 # A file has single votes if this share of its items has no more.
@@ -161,9 +162,9 @@ def _labels_to_decide(found: Estimate, threshold: float) -> int | None:
 def estimate(recorded: Votes, asked: Asked) -> Estimate:
     tallied, (noise, confidence, panel, threshold, finite, question) = Tallied.of(*recorded.per_item()), asked
     choices = recorded.choices
-    plain = majority(tallied, confidence) if len(recorded.yes) and not choices.several else NOTHING
-    target, found, warnings, others = (of_several if choices.several else of_yes_or_no)(recorded, tallied, asked)
-    labels = choices.labels if choices.several else ()
+    plain = majority(tallied, confidence) if len(recorded.yes) and not choices.multiclass else NOTHING
+    target, found, warnings, others = (of_multiclass if choices.multiclass else of_yes_or_no)(recorded, tallied, asked)
+    labels = choices.labels if choices.multiclass else ()
     subject = Subject(target, panel, recorded.weights is not None, finite, labels, choices.scale, choices.positive)
     classes, mean, *_ = beside(choices, subject, [found, *others])
     result = Estimate(
@@ -204,7 +205,7 @@ def estimate(recorded: Votes, asked: Asked) -> Estimate:
         result.decision_text = subject.units.decision_text(
             found.low, found.high, threshold, result.labels_to_decide, label
         )
-    if recorded.tries and target == "panel" and panel == 1 and not choices.several:
+    if recorded.tries and target == "panel" and panel == 1 and not choices.multiclass:
         result.tries, result.about = (
             True,
             "the share of items with a yes" + ", as the mean over each one's tries" * (not result.single_votes),

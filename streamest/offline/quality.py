@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from streamest.answer.figures import Figure, Quality
 from streamest.files.votes.recorded import Votes
 from streamest.offline.unequal import Sampled
-from streamest.study.reporting.status import Figure, Quality
 
 
 def quality_of(recorded: Votes, confidence: float) -> Quality:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from streamest.answer.figures import Notice
 from streamest.errors import InvalidInput
 from streamest.files.votes.recorded import Votes
 from streamest.offline.asked import Asked
@@ -17,8 +18,7 @@ from streamest.offline.warnings import about_crowd, about_labels, about_panel, a
 from streamest.offline.weighted import weighted_figures
 from streamest.rules.bernstein import Floats
 from streamest.study.counting.figures import Figures
-from streamest.study.reporting.status import Notice
-from streamest.study.setup.options import NEVER_CERTAIN, NOT_FOR_A_CROWD
+from streamest.study.options.refusals import NEVER_CERTAIN, NOT_FOR_A_CROWD
 from streamest.study.setup.settings import TargetName
 
 
@@ -69,7 +69,7 @@ def of_yes_or_no(recorded: Votes, tallied: Tallied, asked: Asked) -> Found:
     return Found(target, found, warnings)
 
 
-def of_several(recorded: Votes, tallied: Tallied, asked: Asked) -> Found:
+def of_multiclass(recorded: Votes, tallied: Tallied, asked: Asked) -> Found:
     headline, confidence, figures = recorded.as_yes_or_no(), asked.confidence, []
     if recorded.truth:
         for number, question in enumerate(recorded.choices.questions):

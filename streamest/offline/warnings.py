@@ -3,14 +3,14 @@
 import re
 from math import sqrt
 
+from streamest.answer.figures import Notice
+from streamest.answer.units import SHARE, Units
+from streamest.answer.words import plural
 from streamest.files.votes.recorded import Votes
 from streamest.inference.outlook import standard_errors
 from streamest.offline.crowd import count_follows_answers
 from streamest.offline.tallied import Tallied
 from streamest.study.counting.figures import NEARLY_ALL, Figures
-from streamest.study.reporting.status import Notice
-from streamest.study.reporting.units import SHARE, Units
-from streamest.study.reporting.words import several
 
 # Few votes are blamed when certain labels would make the interval this many times narrower.
 _WIDE = 1.6
@@ -48,7 +48,7 @@ def about_crowd(recorded: Votes, tallied: Tallied, found: Figures, confidence: f
         )
         notices = [Notice("few_votes", message)]
     else:
-        notices = _wide(found, f"it rests on only {several(items, 'item')}" if items < 30 else "--noise is so high")
+        notices = _wide(found, f"it rests on only {plural(items, 'item')}" if items < 30 else "--noise is so high")
     return notices + _adaptive(recorded)
 
 
@@ -59,11 +59,11 @@ def about_panel(recorded: Votes, tallied: Tallied, found: Figures, size: int) ->
 
 
 def about_undecided(recorded: Votes, undecided: int, found: Figures, size: int) -> list[Notice]:
-    message = f"The votes of {several(undecided, 'item')} do not decide a panel of {size}. That widens the interval."
+    message = f"The votes of {plural(undecided, 'item')} do not decide a panel of {size}. That widens the interval."
     notices = (
         [Notice("unresolved", message)]
         if undecided
-        else _wide(found, f"it rests on only {several(len(recorded.items), 'item')}")
+        else _wide(found, f"it rests on only {plural(len(recorded.items), 'item')}")
     )
     return notices + (_adaptive(recorded) if recorded.per_item()[0].max() > size else [])
 
@@ -80,7 +80,7 @@ def about_labels(recorded: Votes, found: Figures) -> list[Notice]:
             "threshold, and this interval may miss more often than it says."
         )
         notices += [Notice("stopped", stopped)] * recorded.labels_stopped
-        return notices + _wide(found, f"it rests on only {several(len(recorded.truth), 'true label')}")
+        return notices + _wide(found, f"it rests on only {plural(len(recorded.truth), 'true label')}")
     message = (
         "The labeled items are no random sample: their votes, scores or weights differ from the others'. So the "
         "estimate is a guess that may be far off, and the interval is a worst case: its ends take every item "
@@ -118,12 +118,12 @@ def _failures(recorded: Votes) -> list[Notice]:
     if recorded.errors:
         cure = "To leave them out, add --where errored=false."
         return [
-            Notice("failures", f"The noes include {several(recorded.errors, 'error')}, as in the tool's figure. {cure}")
+            Notice("failures", f"The noes include {plural(recorded.errors, 'error')}, as in the tool's figure. {cure}")
         ]
-    if not found or recorded.classes or recorded.choices.several:
+    if not found or recorded.classes or recorded.choices.multiclass:
         return []
     message = (
-        f"{several(sum(found.values()), 'answer')} such as {max(found, key=found.__getitem__)[:40]!r} counted as no. "
+        f"{plural(sum(found.values()), 'answer')} such as {max(found, key=found.__getitem__)[:40]!r} counted as no. "
         "If such labels mean that no answer came, name them with --skip."
     )
     return [Notice("failures", message)]

@@ -2,9 +2,9 @@
 
 from math import ceil, floor, log10
 
+from streamest.answer.subject import units_of
 from streamest.store.studies import Point
 from streamest.study.reporting.status import Status
-from streamest.study.reporting.subject import units_of
 
 _WIDTH, _HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 680, 250, 52, 24, 10, 42
 # For an interval that is a point.

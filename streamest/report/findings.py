@@ -4,9 +4,9 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
+from streamest.answer.words import readable
 from streamest.store.studies import Point, StoredStudy
 from streamest.study.reporting.status import Status, Window
-from streamest.study.reporting.words import readable
 from streamest.study.setup.settings import Settings
 from streamest.study.state.walks import Step, Walk
 

@@ -5,14 +5,14 @@ from html import escape
 from importlib.metadata import version
 from pathlib import Path
 
+from streamest.answer.subject import units_of
+from streamest.answer.units import Units
+from streamest.answer.words import ENDINGS, moment, plural
 from streamest.errors import InvalidInput
 from streamest.report.chart import chart
 from streamest.report.findings import Findings
 from streamest.study.reporting.beside import rows_beside
 from streamest.study.reporting.status import Segment, Status, Window
-from streamest.study.reporting.subject import units_of
-from streamest.study.reporting.units import Units
-from streamest.study.reporting.words import ENDINGS, moment, several
 from streamest.study.setup.settings import Settings
 
 _STYLE = """
@@ -65,7 +65,7 @@ def _figures(title: str, first: str, parts: Sequence[tuple[str, Segment | Window
 
 
 def _how_drawn(status: Status, settings: Settings) -> list[str]:
-    items = f"the {several(status.items_enrolled, 'item')}"
+    items = f"the {plural(status.items_enrolled, 'item')}"
     items += "" if status.window_start is None else f" of the window from {_moment(status.window_start)}"
     drawn = f"The sample was drawn at random from {items}, with the seed {settings.seed}"
     if not settings.in_random_order:
@@ -74,8 +74,8 @@ def _how_drawn(status: Status, settings: Settings) -> list[str]:
     if settings.scored or (settings.checks and settings.budget):
         drawn += " Items in doubt were likelier to be asked about, with known chances that the figures allow for."
     drawn += " Each item is a pair of answers, and each vote or check is of both." * settings.paired
-    spent = [several(status.votes, "vote")] * bool(status.budget)
-    spent += [several(status.verdicts, "check") + " by the expert"] * bool(status.check_budget)
+    spent = [plural(status.votes, "vote")] * bool(status.budget)
+    spent += [plural(status.verdicts, "check") + " by the expert"] * bool(status.check_budget)
     labeled, got = (status.items_counted, "votes") if settings.target == "crowd" else (status.items_labeled, "a label")
     ending = ENDINGS.get(status.stop_reason or "")
     scope = "the source that the items came from, and so also about further items like them"
@@ -92,7 +92,7 @@ def _how_drawn(status: Status, settings: Settings) -> list[str]:
         promise += f" That assumes independent votes, at most {settings.noise:.0%} of them wrong on a clear item."
     return [
         drawn,
-        f"It rests on {' and '.join(spent)}; {several(labeled, 'item')} got {got}. "
+        f"It rests on {' and '.join(spent)}; {plural(labeled, 'item')} got {got}. "
         + (f"It ended because {ending}." if ending else "It has not ended, so the figures may still change."),
         promise,
     ]

@@ -8,6 +8,8 @@ from msgspec import Meta, Struct
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 
+from streamest import limits
+from streamest.answer.figures import Notice
 from streamest.errors import InvalidInput
 from streamest.service import cures
 from streamest.service.guard import EntryError, read_batch, read_one
@@ -16,9 +18,9 @@ from streamest.store import claims
 from streamest.store.server import Server
 from streamest.store.studies import Point, StoredStudy, all_statuses
 from streamest.study.events import Item, checked_vote, item_fields
-from streamest.study.reporting.status import FOR_LABELERS, Notice, Status, Trend, Window
-from streamest.study.setup import limits
-from streamest.study.setup.options import Options, settings_of
+from streamest.study.options.given import Options
+from streamest.study.options.resolving import settings_of
+from streamest.study.reporting.status import FOR_LABELERS, Status, Trend, Window
 from streamest.study.setup.settings import Settings
 
 _In = TypeVar("_In")
@@ -127,7 +129,10 @@ def _claimed(requests: list[claims.Request], status: Status, settings: Settings)
     codes = set(FOR_LABELERS) - ({"no_owner"} if requests else set())
     warnings = [notice for notice in status.warnings if notice.code in codes]
     idle = status.state if status.state == "enrolling" or status.state == "paused" else None
-    labels, done = settings.choices.labels if settings.choices.several else (), status.state == "done" and not requests
+    labels, done = (
+        settings.choices.labels if settings.choices.multiclass else (),
+        status.state == "done" and not requests,
+    )
     return Claimed(requests, done, idle, warnings, status.question, labels, settings.image_field)
 
 

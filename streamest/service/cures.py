@@ -4,8 +4,8 @@ from streamest.service.owner import catch_up
 from streamest.store.claims import Claims
 from streamest.store.keys import EXPERT, VOTERS
 from streamest.store.studies import StoredStudy
-from streamest.study.events import EXPIRED, WORDS
 from streamest.study.reporting.status import Status
+from streamest.study.setup.vocabulary import EXPIRED, WORDS
 
 
 async def give_up(stored: StoredStudy, older_than: float | None = None) -> int:

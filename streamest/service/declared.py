@@ -7,7 +7,8 @@ from streamest.errors import InvalidInput, StoredDataError
 from streamest.service import logs
 from streamest.store.server import Server
 from streamest.store.studies import StoredStudy
-from streamest.study.setup.options import check_name, settings_of
+from streamest.study.options.resolving import settings_of
+from streamest.study.setup.parsing import check_name
 from streamest.study.setup.settings import Settings
 
 

@@ -26,9 +26,10 @@ from streamest.store.loader import Loaded
 from streamest.study.asking.desk import UNCHECKED
 from streamest.study.asking.voters import ENDED, UNKNOWN_ITEM
 from streamest.study.drawing.feed import Need
-from streamest.study.events import EXPIRED, Item, Refusal, Vote, parse_command, parse_vote, position
+from streamest.study.events import Item, Refusal, Vote, parse_command, parse_vote, position
 from streamest.study.methods import next_phase
 from streamest.study.sample import Sample
+from streamest.study.setup.vocabulary import EXPIRED
 from streamest.study.windows.history import History
 from streamest.study.windows.recorded import Recorded
 

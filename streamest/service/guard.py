@@ -10,7 +10,7 @@ import msgspec
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 
-from streamest.study.setup import limits
+from streamest import limits
 
 _T = TypeVar("_T")
 _PROXY_HEADER = re.compile(

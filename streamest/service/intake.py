@@ -4,14 +4,16 @@ from collections.abc import Iterator, Sequence
 
 from streamest.store.commit import Commit
 from streamest.store.inbox import Entry, Inbox
-from streamest.study.drawing.pool import Pool
 from streamest.study.events import Item, Refusal, parse_item
-from streamest.study.machine import ENROLLED, POOL_CLOSED, Study
+from streamest.study.machine import ENROLLED, POOL_CLOSED, Machine
+from streamest.study.state.pool import Pool
 
 Refused = list[tuple[Entry, Refusal]]
 
 
-def _sort(study: Study, entries: Sequence[Entry], refused: Refused) -> Iterator[tuple[Pool, list[tuple[Entry, Item]]]]:
+def _sort(
+    study: Machine, entries: Sequence[Entry], refused: Refused
+) -> Iterator[tuple[Pool, list[tuple[Entry, Item]]]]:
     """Runs of entries that belong to one pool."""
     current: Pool | None = None
     run: list[tuple[Entry, Item]] = []
@@ -31,7 +33,7 @@ def _sort(study: Study, entries: Sequence[Entry], refused: Refused) -> Iterator[
         yield current, run
 
 
-async def add_items(study: Study, pool: Pool, items: Sequence[Item], inbox: Inbox, commit: Commit) -> list[int]:
+async def add_items(study: Machine, pool: Pool, items: Sequence[Item], inbox: Inbox, commit: Commit) -> list[int]:
     """Returns the places of those that the pool has already. Call at most once per pool and commit."""
     keys = study.order.keys(pool, items)
     # Once the pool is full, most items fall above its cutoff and need no look-up.
@@ -55,7 +57,7 @@ async def add_items(study: Study, pool: Pool, items: Sequence[Item], inbox: Inbo
     return repeated
 
 
-async def take_in(study: Study, entries: Sequence[Entry], inbox: Inbox, commit: Commit) -> Refused:
+async def take_in(study: Machine, entries: Sequence[Entry], inbox: Inbox, commit: Commit) -> Refused:
     refused: Refused = []
     for pool, run in _sort(study, entries, refused):
         repeated = await add_items(study, pool, [item for _, item in run], inbox, commit)

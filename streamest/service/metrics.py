@@ -7,9 +7,10 @@ from msgspec.structs import asdict
 from prometheus_client import GC_COLLECTOR, PROCESS_COLLECTOR, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric, SummaryMetricFamily
 
+from streamest.answer.figures import Change
 from streamest.inference.decision import Decision
 from streamest.study.events import Reason
-from streamest.study.reporting.status import Change, Segment, SegmentTrend, State, Status, Trend, Window
+from streamest.study.reporting.status import Segment, SegmentTrend, State, Status, Trend, Window
 from streamest.study.setup.settings import TargetName
 
 WARNINGS = (

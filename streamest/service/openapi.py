@@ -7,8 +7,8 @@ from typing import Any
 import msgspec
 from msgspec import Struct
 
+from streamest import limits
 from streamest.service.api import OPERATIONS
-from streamest.study.setup import limits
 
 
 class Problem(Struct, omit_defaults=True):

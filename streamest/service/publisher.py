@@ -7,7 +7,7 @@ from math import inf
 from streamest.service import logs
 from streamest.store.commit import Commit
 from streamest.store.studies import Point
-from streamest.study.machine import Study
+from streamest.study.machine import Machine
 from streamest.study.reporting.report import report
 from streamest.study.reporting.status import Status
 from streamest.study.state.ledger import Changes
@@ -50,7 +50,7 @@ class Publisher:
         at_rest = max(self._published_at + gap, self._changed_at + _AT_REST)
         return min(at_rest, self._published_at + max(gap, _WHILE_BUSY)) - time.monotonic()
 
-    def add_to(self, commit: Commit, study: Study, changes: Changes, *, force: bool, flooded: bool) -> None:
+    def add_to(self, commit: Commit, study: Machine, changes: Changes, *, force: bool, flooded: bool) -> None:
         if changes.retired is not None:
             self._point_votes = 0
         # The trace counts a verdict as a vote.

@@ -16,6 +16,7 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import PlainTextResponse, RedirectResponse, Response
 from starlette.routing import Route
 
+from streamest.answer.words import ENDINGS
 from streamest.errors import InvalidInput, StoredDataError, StreamestError, UnknownStudy, Unreachable
 from streamest.service import logs, metrics
 from streamest.service.api import FOR_THE_PAGE, OPERATIONS, Api, Operation
@@ -24,7 +25,6 @@ from streamest.service.openapi import Problem, description
 from streamest.service.worker import Worker
 from streamest.store.studies import all_statuses
 from streamest.study.reporting.status import Status
-from streamest.study.reporting.words import ENDINGS
 
 Endpoint = Callable[[Request], Awaitable[Response]]
 USUAL_ADDRESS = "127.0.0.1:9464"

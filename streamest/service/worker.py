@@ -9,6 +9,7 @@ from math import ceil
 import anyio
 from anyio.abc import TaskGroup
 
+from streamest import limits
 from streamest.errors import InvalidInput, StoredDataError, StreamestError, Unreachable
 from streamest.service import logs
 from streamest.service.declared import apply_declared
@@ -17,7 +18,6 @@ from streamest.store.keys import ROSTER
 from streamest.store.lease import Lease
 from streamest.store.server import Server
 from streamest.store.studies import StoredStudy
-from streamest.study.setup import limits
 from streamest.study.setup.settings import Settings
 
 # How soon a new study is noticed.

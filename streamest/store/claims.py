@@ -8,11 +8,11 @@ import anyio
 import msgspec
 from msgspec import Struct
 
+from streamest import limits
 from streamest.errors import InvalidInput
 from streamest.store.keys import EXPERT, LABELERS, VOTERS, Side
 from streamest.store.studies import StoredStudy, pairs
 from streamest.study.events import Vote
-from streamest.study.setup import limits
 from streamest.study.setup.settings import Settings
 
 # A hold that ends wakes nobody, so a waiting labeler looks again this often.

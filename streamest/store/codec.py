@@ -12,7 +12,7 @@ from streamest.errors import StoredDataError
 from streamest.inference.game import Bets, Game
 from streamest.inference.pace import Aim
 from streamest.inference.tally import Cell
-from streamest.inference.thinned import Band
+from streamest.inference.thinned import BandPlan
 from streamest.rules.bernstein import Floats
 from streamest.rules.population import Population
 from streamest.rules.table import Rule
@@ -106,7 +106,7 @@ def encode_phase(phase: Phase) -> str:
 def decode_phase(text: bytes) -> Phase:
     stored = msgspec.json.decode(text, type=_StoredPhase)
     rules = [*map(_rule, (stored, *stored.rules))]
-    bands = tuple(Band(size, rules[rule], chance, forecast) for size, rule, chance, forecast in stored.bands)
+    bands = tuple(BandPlan(size, rules[rule], chance, forecast) for size, rule, chance, forecast in stored.bands)
     return Phase(rules[0], bands=bands, **{name: getattr(stored, name) for name in _PLAIN_FIELDS})
 
 

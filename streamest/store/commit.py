@@ -6,6 +6,7 @@ from typing import Self
 
 import msgspec
 
+from streamest import limits
 from streamest.inference.tally import Cell
 from streamest.store import codec
 from streamest.store.inbox import Entry
@@ -14,8 +15,7 @@ from streamest.store.lease import Lease, LeaseLost
 from streamest.store.studies import Point
 from streamest.study.counting.games import Placed
 from streamest.study.events import Fields, Item, Reason, Refusal
-from streamest.study.machine import Study
-from streamest.study.setup import limits
+from streamest.study.machine import Machine
 from streamest.study.state.ledger import Changes, SampleLedger
 from streamest.study.windows.recorded import Recorded
 
@@ -133,7 +133,7 @@ class Commit:
     def _set_cells(self, cells: Mapping[Cell, int]) -> None:
         self._set("tally", ((codec.encode_cell(cell), str(items)) for cell, items in cells.items()))
 
-    def rewrite(self, study: Study) -> None:
+    def rewrite(self, study: Machine) -> None:
         """Stores in today's format all that the loader has converted from an earlier one."""
         self.set_state("format", codec.FORMAT)
         self.set_state("settings", study.settings)
@@ -155,7 +155,7 @@ class Commit:
         for kind in ("requests", "checks") if previous.checks else ("requests",):
             self._trims[self._key(kind)] = 0
 
-    def record(self, study: Study, changes: Changes) -> None:
+    def record(self, study: Machine, changes: Changes) -> None:
         self.set_state("ledger", study.ledger)
         for pool in changes.skipped:
             self._drop_pool(pool.number)

@@ -11,9 +11,9 @@ from streamest.store import codec
 from streamest.store.keys import GROUP, INPUTS, inputs_of
 from streamest.store.studies import StoredStudy, pairs
 from streamest.study.drawing.deck import Kept, Names
-from streamest.study.drawing.pool import Pool
 from streamest.study.events import Fields
 from streamest.study.setup.settings import Settings
+from streamest.study.state.pool import Pool
 
 # The fields are None when the entry was trimmed while pending.
 Entry = tuple[bytes, Fields | None]

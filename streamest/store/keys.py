@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from streamest.study.setup.options import check_name
+from streamest.study.setup.parsing import check_name
 from streamest.study.setup.settings import Settings
 
 # No study can be named "_".

@@ -9,7 +9,7 @@ from streamest.inference.voters import Voters
 from streamest.store import codec
 from streamest.store.earlier import converted
 from streamest.study.counting.counts import Counts
-from streamest.study.machine import Study
+from streamest.study.machine import Machine
 from streamest.study.reporting.status import Status
 from streamest.study.sample import Sample
 from streamest.study.setup.settings import Settings
@@ -34,7 +34,7 @@ class Rows(NamedTuple):
 
 
 class Loaded(NamedTuple):
-    study: Study
+    study: Machine
     format: int
     batch: int
     status: Status
@@ -65,7 +65,7 @@ def assemble(settings: Settings, rows: Rows, check: bool) -> Loaded:
     sample = _sample(settings, ledger, ledger.sample, rows, check) if ledger.sample else None
     voters = msgspec.json.decode(state[b"voters"], type=Voters) if b"voters" in state else None
     return Loaded(
-        Study(settings, ledger, sample, voters),
+        Machine(settings, ledger, sample, voters),
         int(state[b"format"]),
         int(state[b"batch"]),
         msgspec.json.decode(state[b"status"], type=Status),

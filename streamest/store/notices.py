@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from streamest.study.reporting.status import Notice, Status
+from streamest.answer.figures import Notice
+from streamest.study.reporting.status import Status
 
 # A holder without a sign of life for this long has probably gone.
 SILENCE_SECONDS = 40.0

@@ -86,8 +86,8 @@ async def outcomes(stored: StoredStudy, *, previous: bool = False) -> AsyncItera
             passed_over=len(walk.passed),
             drawn_before=walk.again,
             by_weight=target.settings.weighted,
-            labels=[words[letter] for letter in walk.answers] if choices.several else [],
-            verdict_label=words[check.answers[-1]] if choices.several and check.answers else "",
+            labels=[words[letter] for letter in walk.answers] if choices.multiclass else [],
+            verdict_label=words[check.answers[-1]] if choices.multiclass and check.answers else "",
         )
 
     async def each() -> AsyncIterator[Outcome]:

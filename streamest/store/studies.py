@@ -7,20 +7,21 @@ import anyio
 import anyio.to_thread
 import msgspec
 
+from streamest import limits
+from streamest.answer.subject import Subject, units_of
 from streamest.errors import InvalidInput, StoredDataError, UnknownStudy, sole_error
 from streamest.store import codec, notices
 from streamest.store.keys import GROUP, PER_POOL, STUDIES, TYPES, Keys, inputs_of
 from streamest.store.loader import Loaded, Rows, assemble
 from streamest.store.server import Server
 from streamest.study.events import Command
-from streamest.study.machine import Study, new_ledger
+from streamest.study.machine import Machine, new_ledger
 from streamest.study.methods import METHODS
+from streamest.study.options.refusals import check_budget
 from streamest.study.reporting.report import report
 from streamest.study.reporting.status import Status, Trend, Window
-from streamest.study.reporting.subject import Subject, units_of
-from streamest.study.setup import limits
-from streamest.study.setup.options import cap_problem, check_budget, threshold_problem, within
-from streamest.study.setup.settings import Settings
+from streamest.study.setup.parsing import within
+from streamest.study.setup.settings import Settings, cap_problem, threshold_problem
 from streamest.study.state.phases import Phase
 from streamest.study.state.walks import Walk
 from streamest.study.windows.history import decided
@@ -96,7 +97,7 @@ class StoredStudy:
     async def create(self, settings: Settings) -> bool:
         """Returns whether the study is new. The same settings again are harmless; others are refused."""
         ledger = new_ledger(settings)
-        status = report(self.name, Study(settings, ledger))
+        status = report(self.name, Machine(settings, ledger))
         fields = {"format": codec.FORMAT, "batch": 0, "settings": settings, "ledger": ledger, "status": status}
         flat = [part for name, value in fields.items() for part in (name, codec.encode(value))]
         existing = await self.server.script(

@@ -7,20 +7,21 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import astuple
 
+from streamest.answer.figures import Quality
 from streamest.inference.checked import chance_at
 from streamest.inference.tally import split, walked
 from streamest.store import codec
 from streamest.store.loader import Loaded
 from streamest.store.studies import StoredStudy
-from streamest.study.counting.census import WHOLE
 from streamest.study.counting.counts import Counts
 from streamest.study.drawing.deck import coins, kind_of
-from streamest.study.events import EXPIRED, MISSED, SKIP
 from streamest.study.reporting.report import report
-from streamest.study.reporting.status import Quality, Status
+from streamest.study.reporting.status import Status
 from streamest.study.sample import Sample
+from streamest.study.setup.vocabulary import EXPIRED, MISSED, SKIP
 from streamest.study.state.walks import Step, Walk, check_draw, stop_draw, yes_after
 from streamest.study.targets import target_of
+from streamest.study.targets.census import WHOLE
 
 # In place of the letter of an answer that has yet to come.
 _OPEN = "…"

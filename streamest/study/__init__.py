@@ -1,11 +1,19 @@
-"""A study as a state machine. No I/O. `machine` and `sample` own every transition, and each folder answers a question.
+"""A study as a state machine, with no I/O. `sample` and `machine` own every transition.
 
-setup      What was asked for?
+Each part answers one question, and imports only the parts above it in this list.
+
+setup      What are the labels and the settings?
+events     What does a stream's entry say?
 state      What is remembered?
 drawing    Which item comes next?
+asking     What does its walk ask next, of whom, and how far ahead of the count?
 methods    Which rule does it get?
-asking     What does its walk ask next, and of whom?
+options    What may a user ask for, and which settings come of it?
 targets    What is the ended walk worth?
 counting   What do the ended walks say together?
+stopping   Is that enough?
+sample     How is one pool labeled?
+machine    Which pool is labeled, and what do commands do?
 reporting  What are people told?
+windows    What do finished windows say together?
 """

@@ -1,51 +1,15 @@
 """Stream entries as events. Whatever is not a valid event becomes a `Refusal` with its reason."""
 
-from collections.abc import Mapping
-from enum import Enum, StrEnum
+from enum import StrEnum
 from math import isfinite
 from typing import Any, Literal, NamedTuple, Protocol, Self
-from unicodedata import normalize
 
+from streamest import limits
 from streamest.errors import InvalidInput
-from streamest.study.setup import limits
+from streamest.study.setup.vocabulary import YES_OR_NO, Vocabulary, spelled
 
 # Field names and values in turn, as the server sends them.
 Fields = list[bytes]
-# One letter per request in a walk's record. Other labels than yes and no have the letters of `choices`.
-YES, NO, SKIP, EXPIRED = "y", "n", "s", "x"
-MISSED = SKIP + EXPIRED
-WORDS = {SKIP: "skip", EXPIRED: "give-up"}
-
-
-def folded(word: str) -> str:
-    """Letter case and spacing make no difference."""
-    return " ".join(normalize("NFC", word.casefold()).split())
-
-
-class Vocabulary:
-    """The words that an answer may be."""
-
-    def __init__(self, words: Mapping[str, str], others: Mapping[str, str], listed: str) -> None:
-        """`words` are by letter. `others` give the letters of further spellings, and `listed` names all for people."""
-        self.words, self.listed = WORDS | dict(words), listed
-        self._letters = dict(others) | {folded(word): letter for letter, word in self.words.items()}
-        self.exact = {word.encode(): letter for word, letter in self._letters.items()}
-        self.exact |= {word.encode(): letter for letter, word in self.words.items()}
-
-    def letter_of(self, answer: object) -> str | None:
-        """None is a skip. True and False, also NumPy's, and numbers spell themselves."""
-        return self._letters.get(folded(spelled(answer)))
-
-
-def spelled(answer: object) -> str:
-    return WORDS[SKIP] if answer is None else str(answer.value if isinstance(answer, Enum) else answer)
-
-
-YES_OR_NO = Vocabulary(
-    {YES: "yes", NO: "no"},
-    dict.fromkeys(("y", "true", "1"), YES) | dict.fromkeys(("n", "false", "0"), NO),
-    "yes/no, y/n, true/false, 1/0",
-)
 
 
 class Reason(StrEnum):

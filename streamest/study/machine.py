@@ -17,16 +17,15 @@ A driver passes events in, meets `sample.need` after each, and stores `take_chan
 
 from math import inf
 
+from streamest import limits
 from streamest.inference.voters import Voters
 from streamest.study.asking.voters import asking_of
 from streamest.study.drawing.order import order_of
-from streamest.study.drawing.pool import Pool
 from streamest.study.events import Command, Reason, Refusal, position
 from streamest.study.sample import Sample
-from streamest.study.setup import limits
-from streamest.study.setup.options import cap_problem, threshold_problem
-from streamest.study.setup.settings import Settings
+from streamest.study.setup.settings import Settings, cap_problem, threshold_problem
 from streamest.study.state.ledger import Changes, Ending, Ledger, SampleLedger
+from streamest.study.state.pool import Pool
 
 POOL_CLOSED = Refusal(Reason.LATE, "the pool was closed before this item was written")
 ENROLLED = Refusal(Reason.DUPLICATE, "the item is enrolled already")
@@ -39,7 +38,7 @@ def new_ledger(settings: Settings) -> Ledger:
     return Ledger(settings.budget, pools, check_budget=settings.checks or 0)
 
 
-class Study:
+class Machine:
     def __init__(
         self, settings: Settings, ledger: Ledger, sample: Sample | None = None, voters: Voters | None = None
     ) -> None:

@@ -10,9 +10,8 @@ The rules:
 5. Walks are counted in admission order, and only the unbroken run of ended ones, because negatives
    finish first. With checks, a walk passes the expert's desk first.
 6. When the sample needs items or a phase it says so in `need`, and admits nothing until it gets them.
-7. Where requests go out in files, each wave of items costs rounds. So it admits all that it can at once, and
-   leaves the last of the budget, which would go to ever smaller waves.
-8. A study that stops once decided withdraws the walks that are then in line, and never counts them.
+7. `Ahead` says how many items may be in flight, and `Stopping` when to admit no more. It may also have the walks
+   in line withdrawn, and those are never counted.
 """
 
 from collections import Counter, OrderedDict
@@ -22,30 +21,25 @@ from math import inf
 
 from streamest.inference import steering
 from streamest.inference import tally as tallies
-from streamest.inference.decision import decision_of
 from streamest.inference.tally import Cell
 from streamest.rules.table import Rule
+from streamest.study.asking.ahead import Ahead
 from streamest.study.asking.presence import Starved, starving
 from streamest.study.asking.voters import asking_of
 from streamest.study.counting.counts import Counts
-from streamest.study.counting.deciding import growth_to_decide
 from streamest.study.drawing.feed import Need, feed_of
-from streamest.study.events import EXPIRED, NO, SKIP, Reason, Refusal, Vote
+from streamest.study.events import Reason, Refusal, Vote
 from streamest.study.methods import longest_walk
 from streamest.study.setup.settings import Settings
+from streamest.study.setup.vocabulary import EXPIRED, NO, SKIP
 from streamest.study.state.ledger import Changes, Ending, Ledger, SampleLedger
 from streamest.study.state.phases import Phase, Progress
 from streamest.study.state.walks import Line, Step, Walk, stop_draw, yes_after
+from streamest.study.stopping import Stopping
 from streamest.study.targets import target_of
 
 # What a window shows of the bands counts this much in the next.
 _CARRIED = 0.5
-# The interval is looked at each time the count has grown by this factor, for a width and for a decision.
-_LOOK_GROWTH = {False: 1.02, True: 1.01}
-# Of `SampleLedger.growth`, which is stored as JSON.
-_FAR = 1e9
-# With files: the most walks in flight, and `Settings.spare`.
-_IN_BATCHES, _BATCH_SPARE = 20_000, 0.2
 
 _REPEAT = Refusal(Reason.REPEAT_VOTER, "this voter has voted on the item; see --repeat-voters")
 _OPEN, _HELD, _FINISHED, _UNRESOLVED = Step
@@ -82,10 +76,10 @@ class Sample:
         self.count = count or Counts(target_of(settings, []))
         self.phases, self.count.shown = self.count.phases, ledger.shown
         self.count.target.recall(ledger.sizes, ())
-        if settings.until_decided and ledger.threshold:
-            self.count.games.deciding = ledger.threshold
+        self.count.games.aim_at(ledger.threshold)
         self.asking = asking_of(settings)(settings, study, ledger)
-        self.changes, self._looks = Changes(), settings.stops_early
+        self._ahead, self._stopping = Ahead(settings, study, ledger), Stopping(settings, study, ledger)
+        self.changes = Changes()
         self.need: Need | None = None
         self.feed = feed_of(settings, ledger)
         self.line = Line(sorted(walks, key=lambda walk: walk.index))
@@ -272,8 +266,7 @@ class Sample:
 
     def admit(self, now: float) -> None:
         """Admit what may be admitted, and note a need or the sample's end."""
-        ledger, desk, line, batched = self.ledger, self.desk, self.line.walks, self._study.batched
-        most = max(self.settings.max_in_flight, _IN_BATCHES * batched)
+        ledger, desk, line, most = self.ledger, self.desk, self.line.walks, self._ahead.in_flight
         self.need = ledger.ending = None
         while self.in_flight < most:
             depth = (
@@ -282,9 +275,8 @@ class Sample:
                 else min(longest_walk(self.settings), self._study.budget)
             )
             worst_case = self.committed + depth
-            if ledger.precise and not line:
-                # The walks that were in flight may have widened the interval again.
-                self._look(now)
+            if not line and self._stopping.may_be_undone:
+                self._look()
             left = self.feed.left
             ending = self._ending(worst_case, left)
             if ending is not None:
@@ -307,17 +299,14 @@ class Sample:
 
     def _ending(self, worst_case: int, left: int) -> Ending | None:
         ledger, study = self.ledger, self._study
-        if ledger.cut is Ending.DECIDED:
-            return ledger.cut
-        if ledger.precise:
-            return Ending.HALF_WIDTH
+        if reached := self._stopping.ending:
+            return reached
         if self.desk.has_asked_all:
             return Ending.ITEMS
         if worst_case > study.budget:
             spent = not self.desk.wants_items
         else:
-            spare = _BATCH_SPARE if study.batched else self.settings.spare
-            spent = ledger.votes > (1 - spare) * study.budget and worst_case > self.committed
+            spent = ledger.votes > (1 - self._ahead.spare) * study.budget and worst_case > self.committed
         if spent or self.desk.exhausted:
             return Ending.BUDGET
         if not left and (ledger.pool.closed or ledger.pool.cutoff is not None):
@@ -383,7 +372,7 @@ class Sample:
             self._ask(walk, now)
         else:
             self._end(walk, _UNRESOLVED, now)
-        if self.in_flight < self.settings.max_in_flight or self._study.batched:
+        if self.in_flight < self._ahead.in_flight:
             self.admit(now)
 
     def _miss(self, walk: Walk, how: str, voter: str, now: float) -> None:
@@ -414,19 +403,12 @@ class Sample:
             self.count.take(done)
             changes.counted.append(done)
             ledger.counted += 1
-        if self._looks and ledger.counted > ledger.looked * _LOOK_GROWTH[self.settings.until_decided]:
-            self._look(now)
+        if self._stopping.is_due:
+            self._look()
 
-    def _look(self, now: float) -> None:
-        ledger, settings, found = self.ledger, self.settings, self.count.figures()
-        ledger.looked = ledger.counted
-        ledger.precise = settings.half_width is not None and found.half_width <= settings.half_width
-        if settings.until_decided and (line := self._study.threshold_of(settings)) and found.estimate is not None:
-            if decision_of(found.low, found.high, line, settings.paired) == "undecided":
-                ledger.growth = min(growth_to_decide(self.count, found.estimate, line), _FAR)
-            else:
-                ledger.cut = Ending.DECIDED
-                self._withdraw_line()
+    def _look(self) -> None:
+        if self._stopping.look(self.count):
+            self._withdraw_line()
 
     def _withdraw_line(self) -> None:
         ledger, changes = self.ledger, self.changes

@@ -18,7 +18,7 @@ from streamest.service import logs
 from streamest.service.worker import fair_share
 from streamest.store.server import open_server
 from streamest.store.studies import all_statuses
-from streamest.study.setup.options import settings_of
+from streamest.study.options.resolving import settings_of
 from tests.service.test_http import serving
 from tests.support.chaos import Proxy, prepare
 from tests.support.live import background, create, eventually, fixed_vote, status_when, working

@@ -8,7 +8,7 @@ from streamest.files.readers.item_file import ItemFileOptions, open_items
 from streamest.files.readers.scores_and_weights import MarkOptions
 from streamest.files.readers.true_labels import TruthOptions
 from streamest.files.readers.vote_file import read_votes
-from streamest.study.setup.options import Options
+from streamest.study.options.given import Options
 
 
 def numbers(folder, cells, delimiter=",", role="score"):

@@ -5,9 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamest.inference import forecaster
+from streamest.inference.binary_forecaster import MOST_VOTERS, BinaryForecaster
 from streamest.inference.checked import NARROWEST, Checked, Label, Seen, chance_at, label_of, worth
-from streamest.inference.forecaster import Forecaster
 from streamest.inference.ratio import Ratio
 from streamest.inference.voters import Voters
 from tests.support.memory import gains_of
@@ -55,34 +54,35 @@ def team(draw, truth):
 
 
 def test_forecasts_learn_who_is_reliable_and_which_way_they_lean():
-    learner, chance = Forecaster(), random.Random(0)
+    learner, chance = BinaryForecaster(), random.Random(0)
     for _ in range(3000):
         truth = chance.random() < 0.3
         learner.learn(chance.sample(team(chance.random, truth), 3), truth if chance.random() < 0.1 else None)
 
     def against_two(voter, vote):
-        return learner.forecast([(voter, vote), ("yes", True), ("coin", not vote)])
+        return learner.forecast([(voter, vote), ("yes", True), ("coin", not vote)])[1]
 
     assert against_two("careful-1", False) < 0.15 < 0.7 < against_two("careful-1", True)
     assert against_two("careful-1", False) < against_two("strict", False)
 
 
 def test_forecasts_turn_round_for_voters_who_are_always_wrong():
-    learner, draw = Forecaster(), random.Random(0).random
+    learner, draw = BinaryForecaster(), random.Random(0).random
     for _ in range(300):
         truth = draw() < 0.3
         learner.learn([("a", not truth), ("b", not truth)], truth if draw() < 0.3 else None)
-    assert learner.forecast([("a", True), ("b", True)]) < 0.1 < 0.9 < learner.forecast([("a", False), ("b", False)])
+    after_yes, after_no = (learner.forecast([("a", vote), ("b", vote)])[1] for vote in (True, False))
+    assert after_yes < 0.1 < 0.9 < after_no
 
 
 def test_memory_is_bounded_and_keeps_the_busy_voters():
-    learner, watch = Forecaster(), Voters(100)
+    learner, watch = BinaryForecaster(), Voters(100)
     for number in range(5000):
         ballot = [("busy", True), (f"once-{number}", False)]
         learner.learn(ballot, None)
         watch.add(ballot, None)
     assert "busy" in learner.voters
-    assert (len(learner.voters) <= forecaster.MOST_VOTERS, len(watch.records) <= 100) == (True, True)
+    assert (len(learner.voters) <= MOST_VOTERS, len(watch.records) <= 100) == (True, True)
     assert watch.records["busy"].votes == 5000
 
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from streamest.inference import steering
 from streamest.inference.bands import BANDS, NO_SCORE, bands_of
 from streamest.inference.checked import chance_at
-from streamest.inference.thinned import Band, Plan, thinned, votes_per_item
+from streamest.inference.thinned import BandPlan, Plan, thinned, votes_per_item
 from streamest.rules.analysis import endings
 from streamest.rules.majority import majority_rule
 from streamest.rules.population import Population
@@ -26,7 +26,7 @@ bands = st.tuples(
 def test_no_bet_against_the_true_share_gains_whatever_the_plan_expects(given_bands, centred):
     """Exact."""
     total = sum(plan[0] for plan, _ in given_bands)
-    plan = Plan(tuple(Band(size / total, *rest) for (size, *rest), _ in given_bands), CROWD, 0.2, centred)
+    plan = Plan(tuple(BandPlan(size / total, *rest) for (size, *rest), _ in given_bands), CROWD, 0.2, centred)
     outcomes, chances, truth = [], [], 0.0
     for number, (band, (_, (share, no, yes))) in enumerate(zip(plan.bands, given_bands, strict=True)):
         table = chance_at(band.chance) * endings(band.rule, Population((no, yes), (1 - share, share)))
@@ -43,7 +43,7 @@ def test_no_bet_against_the_true_share_gains_whatever_the_plan_expects(given_ban
 
 
 def test_an_unresolved_walk_counts_against_both_bounds():
-    plan = Plan((Band(1.0, majority_rule(3), 8, 0.1),), CROWD, 0.2, False)
+    plan = Plan((BandPlan(1.0, majority_rule(3), 8, 0.1),), CROWD, 0.2, False)
     payoffs = thinned(plan, [(0, 0, 0, 1), (0, 3, 0, 0), (0, 3, 3, 0)])
     assert (payoffs.least[0], payoffs.most[0]) == pytest.approx((payoffs.least[1], payoffs.most[2]))
 

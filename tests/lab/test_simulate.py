@@ -9,7 +9,8 @@ from streamest.rules.population import Population
 from streamest.store.claims import Request
 from streamest.study.methods import METHODS, method_of
 from streamest.study.methods.method import goal_for
-from streamest.study.setup.options import Options, settings_from
+from streamest.study.options.given import Options
+from streamest.study.options.resolving import settings_from
 from tests.support.memory import Bench, allowed_misses, noisy, queue
 
 

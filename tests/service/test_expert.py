@@ -10,7 +10,7 @@ from streamest.lab.live import answer_until_done
 from streamest.store.outcomes import outcomes, voters_of
 from streamest.store.verify import verify
 from streamest.study.asking import presence
-from streamest.study.events import NO, YES
+from streamest.study.setup.vocabulary import NO, YES
 from tests.support.live import FixedCrowd, add, background, create, entries, fixed_vote, status_when, working
 from tests.support.memory import Bench, queue
 from tests.support.processes import PATIENCE, WorkerProcess

@@ -9,13 +9,13 @@ import httpx
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from streamest import limits
 from streamest.lab.live import answer_until_done
 from streamest.service.api import OPERATIONS
 from streamest.service.guard import Guard
 from streamest.service.owner import catch_up
 from streamest.service.web import Port
 from streamest.service.worker import Worker
-from streamest.study.setup import limits
 from tests.support.browser import browser, chromium
 from tests.support.live import FixedCrowd, background, create, entries, eventually, status_when
 from tests.support.memory import queue

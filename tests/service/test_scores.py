@@ -9,7 +9,8 @@ from streamest.lab.live import answer_until_done
 from streamest.store import codec
 from streamest.store.outcomes import outcomes
 from streamest.store.verify import verify
-from streamest.study.events import NO, YES, item_fields
+from streamest.study.events import item_fields
+from streamest.study.setup.vocabulary import NO, YES
 from tests.support.browser import chromium
 from tests.support.live import FixedCrowd, add, background, create, entries, fixed_vote, status_when, working
 from tests.support.memory import Bench, marked

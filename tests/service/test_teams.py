@@ -11,13 +11,13 @@ import anyio.to_thread
 import openpyxl
 import pytest
 
+from streamest.answer.words import readable
 from streamest.cli import app
 from streamest.client import connect
 from streamest.store import notices
 from streamest.store.claims import Claims
 from streamest.store.verify import verify
 from streamest.study.asking import presence
-from streamest.study.reporting.words import readable
 from tests.service.test_http import serving
 from tests.support.live import background, create, status_when, working
 from tests.support.memory import codes, queue

@@ -7,14 +7,14 @@ import httpx
 import msgspec
 import pytest
 
+from streamest import limits
 from streamest.client import connect
 from streamest.errors import InvalidInput
 from streamest.lab.live import answer_until_done
 from streamest.service.declared import apply_declared
 from streamest.service.owner import catch_up
 from streamest.store.verify import verify
-from streamest.study.setup import limits
-from streamest.study.setup.options import settings_of
+from streamest.study.options.resolving import settings_of
 from tests.support.browser import browser
 from tests.support.live import FixedCrowd, background, create, status_when, working
 from tests.support.memory import marked

@@ -3,6 +3,7 @@ import json
 import anyio
 import pytest
 
+from streamest import limits
 from streamest.errors import InvalidInput, UnknownStudy
 from streamest.lab.live import answer_until_done
 from streamest.service.worker import Worker
@@ -10,8 +11,7 @@ from streamest.store.outcomes import outcomes
 from streamest.store.server import open_server
 from streamest.store.studies import all_statuses
 from streamest.store.verify import verify
-from streamest.study.events import NO, YES
-from streamest.study.setup import limits
+from streamest.study.setup.vocabulary import NO, YES
 from tests.support.live import (
     FixedCrowd,
     add,

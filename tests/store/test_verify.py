@@ -10,7 +10,7 @@ from streamest.lab.live import answer_until_done
 from streamest.store import codec
 from streamest.store.outcomes import Outcome, outcomes
 from streamest.store.verify import verify
-from streamest.study.counting.census import WHOLE
+from streamest.study.targets.census import WHOLE
 from tests.support.live import FixedCrowd, create, working
 from tests.support.memory import queue
 

@@ -7,8 +7,9 @@ import pytest
 
 from streamest.lab.simulate import repeat
 from streamest.rules.population import Population
-from streamest.study.events import NO, SKIP, YES
-from streamest.study.setup.options import Options, settings_from
+from streamest.study.options.given import Options
+from streamest.study.options.resolving import settings_from
+from streamest.study.setup.vocabulary import NO, SKIP, YES
 from tests.support.memory import Bench, allowed_misses, codes, noisy, queue
 
 

@@ -3,8 +3,9 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
 from streamest.inference.tally import walked
-from streamest.study.events import NO, SKIP, YES, Item
+from streamest.study.events import Item
 from streamest.study.methods import METHODS
+from streamest.study.setup.vocabulary import NO, SKIP, YES
 from tests.support.memory import Bench
 
 answers = st.sampled_from([YES, YES, NO, SKIP])

@@ -7,8 +7,10 @@ import pytest
 
 from streamest.lab.crowds import SimulatedCrowd, leaning
 from streamest.lab.memory import run_on
-from streamest.study.events import NO, SKIP, YES, Reason
-from streamest.study.setup.options import Options, settings_from
+from streamest.study.events import Reason
+from streamest.study.options.given import Options
+from streamest.study.options.resolving import settings_from
+from streamest.study.setup.vocabulary import NO, SKIP, YES
 from tests.support.memory import Bench, allowed_misses, codes, noisy, queue
 
 DAY = 86_400

@@ -10,8 +10,10 @@ from streamest.inference.game import Game
 from streamest.lab.crowds import leaning
 from streamest.lab.decisions import decisions_of, planned
 from streamest.lab.memory import simulated
-from streamest.study.events import NO, SKIP, YES, Reason
-from streamest.study.setup.options import Options, settings_from, settings_of
+from streamest.study.events import Reason
+from streamest.study.options.given import Options
+from streamest.study.options.resolving import settings_from, settings_of
+from streamest.study.setup.vocabulary import NO, SKIP, YES
 from tests.support.memory import Bench, allowed_misses, marked, noisy, queue
 
 DAY = 86_400

@@ -4,9 +4,10 @@ from scipy.stats import chisquare
 
 from streamest.study.drawing.deck import Deck, Kept, uniforms
 from streamest.study.drawing.order import order_of
-from streamest.study.drawing.pool import Pool
 from streamest.study.events import Item
-from streamest.study.setup.options import Options, settings_from
+from streamest.study.options.given import Options
+from streamest.study.options.resolving import settings_from
+from streamest.study.state.pool import Pool
 
 
 def dealt(weights, length, seed):

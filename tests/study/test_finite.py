@@ -6,18 +6,20 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamest.inference.checked import Checked, Label, Seen
-from streamest.inference.remaining import Remaining, Split
+from streamest.inference.remaining import Certain, Remaining
 from streamest.lab.crowds import leaning
 from streamest.lab.memory import simulated
 from streamest.offline.panel import finite_interval
-from streamest.study.events import NO, SKIP, Item
-from streamest.study.setup.options import Options, settings_from
+from streamest.study.events import Item
+from streamest.study.options.given import Options
+from streamest.study.options.resolving import settings_from
+from streamest.study.setup.vocabulary import NO, SKIP
 from tests.support.memory import Bench, allowed_misses, gains_of, marked, noisy, queue
 
 
 @pytest.mark.parametrize("upper", [False, True])
 def test_a_bet_against_the_true_share_is_fair_on_the_items_that_are_left(upper):
-    split, left = Split(yes=0.1, no=0.5, asked=60), 0.25
+    split, left = Certain(yes=0.1, no=0.5, asked=60), 0.25
     payoffs = Remaining(Checked.of([(0, 0, Label.NO), (0, 0, Label.YES)], Seen().usual()), split)
     share = 0.1 + 0.4 * left
     gains = gains_of(payoffs, np.array([1 - share if upper else share]), np.array([[0.3], [5.0]]), upper)

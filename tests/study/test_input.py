@@ -3,8 +3,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamest.errors import InvalidInput
-from streamest.study.events import NO, SKIP, YES, Command, Item, Reason, Refusal, parse_command, parse_item, parse_vote
-from streamest.study.setup.options import check_name, settings_of
+from streamest.study.events import Command, Item, Reason, Refusal, parse_command, parse_item, parse_vote
+from streamest.study.options.resolving import settings_of
+from streamest.study.setup.parsing import check_name
+from streamest.study.setup.vocabulary import NO, SKIP, YES
 
 
 @pytest.mark.parametrize(("words", "answer"), [("yes Y TRUE 1", YES), ("No n false 0", NO), ("skip SKIP", SKIP)])

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 from benchmarks.labels import finished
 from streamest.errors import InvalidInput
-from streamest.study.events import NO, SKIP, YES, Item, Refusal, checked_vote, parse_vote
-from streamest.study.setup.options import settings_of
+from streamest.study.events import Item, Refusal, checked_vote, parse_vote
+from streamest.study.options.resolving import settings_of
+from streamest.study.setup.vocabulary import NO, SKIP, YES
 from streamest.study.state.walks import EQUAL
 from tests.support.memory import Bench, allowed_misses, codes
 

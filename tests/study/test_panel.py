@@ -7,9 +7,10 @@ from streamest.inference.checked import Label
 from streamest.lab.crowds import leaning
 from streamest.lab.memory import simulated
 from streamest.lab.splits import by_panel, panel_share
-from streamest.study.events import NO, SKIP, YES
 from streamest.study.methods.panel import _sparing
-from streamest.study.setup.options import Options, settings_from
+from streamest.study.options.given import Options
+from streamest.study.options.resolving import settings_from
+from streamest.study.setup.vocabulary import NO, SKIP, YES
 from streamest.study.state.phases import Phase
 from streamest.study.state.walks import Step, Walk
 from streamest.study.targets.panel import Panel

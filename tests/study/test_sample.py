@@ -1,10 +1,11 @@
 import pytest
 
+from streamest import limits
 from streamest.errors import InvalidInput
 from streamest.rules import program
 from streamest.rules.tuned import tuned_rule
-from streamest.study.events import NO, SKIP, YES, Reason
-from streamest.study.setup import limits
+from streamest.study.events import Reason
+from streamest.study.setup.vocabulary import NO, SKIP, YES
 from streamest.study.state.phases import Role
 from tests.support.memory import Bench, noisy, queue
 

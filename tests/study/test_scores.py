@@ -10,8 +10,10 @@ import pytest
 from streamest.errors import InvalidInput
 from streamest.lab.crowds import SimulatedCrowd, leaning
 from streamest.lab.memory import run_on
-from streamest.study.events import NO, SKIP, YES, Item, Reason, parse_item
-from streamest.study.setup.options import Options, settings_from
+from streamest.study.events import Item, Reason, parse_item
+from streamest.study.options.given import Options
+from streamest.study.options.resolving import settings_from
+from streamest.study.setup.vocabulary import NO, SKIP, YES
 from tests.support.memory import Bench, allowed_misses, codes, marked, noisy
 
 TARGETS = {"crowd": {"budget": 1500, "max_votes": 7}, "panel": {"budget": 900, "panel": 3}}

@@ -3,8 +3,8 @@
 import pytest
 
 from streamest.study.asking.presence import PATIENCE
-from streamest.study.events import EXPIRED, NO
 from streamest.study.methods import METHODS
+from streamest.study.setup.vocabulary import EXPIRED, NO
 from tests.support.memory import Bench, allowed_misses, marked, noisy, queue
 
 

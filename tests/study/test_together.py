@@ -9,7 +9,8 @@ from benchmarks.sweep.report import findings
 from benchmarks.sweep.running import run_file, run_study
 from benchmarks.sweep.world import World
 from streamest.inference.game import Bounds
-from streamest.study.events import NO, SKIP, YES, Item
+from streamest.study.events import Item
+from streamest.study.setup.vocabulary import NO, SKIP, YES
 from tests.support.memory import Bench, allowed_misses, codes, marked, noisy, queue
 
 

@@ -7,9 +7,11 @@ import pytest
 from msgspec.structs import replace
 
 from benchmarks.windows import alarms_of, false_alarms, in_a_row, library, weeks
-from streamest.study.events import SKIP, Item
-from streamest.study.setup import limits
-from streamest.study.setup.options import Options, settings_from
+from streamest import limits
+from streamest.study.events import Item
+from streamest.study.options.given import Options
+from streamest.study.options.resolving import settings_from
+from streamest.study.setup.vocabulary import SKIP
 from streamest.study.windows.trend import trend_of
 from tests.support.memory import Bench, codes, noisy, queue
 

@@ -1,4 +1,4 @@
-from streamest.study.setup import limits
+from streamest import limits
 from tests.support.memory import Bench, allowed_misses, noisy, queue
 
 DAY = 86_400

@@ -7,7 +7,8 @@ import anyio
 from streamest.errors import sole_error
 from streamest.service.worker import Worker
 from streamest.store.studies import StoredStudy, pairs
-from streamest.study.setup.options import Options, settings_from
+from streamest.study.options.given import Options
+from streamest.study.options.resolving import settings_from
 from streamest.study.state.walks import uniform
 from tests.support.processes import PATIENCE
 

@@ -10,11 +10,13 @@ from streamest.lab.memory import meet_needs
 from streamest.store import codec
 from streamest.study.counting.counts import Counts
 from streamest.study.drawing.deck import Kept
-from streamest.study.events import NO, YES, Command, Item
-from streamest.study.machine import Study, new_ledger
+from streamest.study.events import Command, Item
+from streamest.study.machine import Machine, new_ledger
+from streamest.study.options.given import Options
+from streamest.study.options.resolving import settings_from
 from streamest.study.reporting.report import report
 from streamest.study.sample import Sample
-from streamest.study.setup.options import Options, settings_from
+from streamest.study.setup.vocabulary import NO, YES
 from streamest.study.state.ledger import Ledger
 from streamest.study.targets import target_of
 from streamest.study.windows.history import History
@@ -24,7 +26,7 @@ from tests.support.live import fixed_vote
 class Bench:
     def __init__(self, paired=False, equal=0.0, **options):
         self.settings = msgspec.structs.replace(settings_from(Options(**options), paired), equal=equal)
-        self.study = Study(self.settings, new_ledger(self.settings))
+        self.study = Machine(self.settings, new_ledger(self.settings))
         self.now, self.history = 1.0, History(self.settings)
         self.checks, self.open_checks = [], deque()
         self.pools, self.segments, self.marks = {}, {}, {}
@@ -155,7 +157,7 @@ class Bench:
         new = Sample(old.settings, ledger, ledger.sample, count, walks, counted)
         assert (new.committed, new.in_flight, new.refining) == (old.committed, old.in_flight, old.refining)
         assert new.count.figures() == old.count.figures()
-        self.study = Study(old.settings, ledger, new)
+        self.study = Machine(old.settings, ledger, new)
         self.tick()
 
     def answer_all(self, crowd):

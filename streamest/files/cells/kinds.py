@@ -111,7 +111,7 @@ class NamedLabels(Labels):
 def labels_for(options: VoteFileOptions, aliases: dict[str, str] | None = None, cells: Iterable[str] = ()) -> Labels:
     """A limit such as <5 is a label like any other if one of the `cells` says just that."""
     positive = {spelling(label) for label in options.positive}
-    if options.choices.several:
+    if options.choices.multiclass:
         return NamedLabels(options.choices, options.skip)
     if (
         positive

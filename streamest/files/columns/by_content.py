@@ -74,8 +74,8 @@ def varies(table: Table, place: int, item: int | None) -> bool | None:
     groups: dict[str, list[str]] = defaultdict(list)
     for row in table.sample if item is not None else ():
         groups[row[item or 0]] += [row[place]] * bool(row[place])
-    several = [cells for cells in groups.values() if len(cells) > 1]
-    return any(len(set(cells)) > 1 for cells in several) if len(several) > 1 else None
+    repeated = [cells for cells in groups.values() if len(cells) > 1]
+    return any(len(set(cells)) > 1 for cells in repeated) if len(repeated) > 1 else None
 
 
 def by_likelihood(table: Table, places: Collection[int], item: int | None, voter: int | None) -> list[int]:

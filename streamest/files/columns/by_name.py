@@ -122,7 +122,7 @@ def given_columns(table: Table, role: str, given: str) -> list[int]:
     raise Unclear(table, problem, *[column_blank(table, role, near)] * (role != "where"))
 
 
-def several(
+def which_column(
     table: Table, role: str, places: list[int], more: str = "", patterns: Mapping[str, list[int]] | None = None
 ) -> Unclear:
     same = len({table.header[place] for place in places}) == 1
@@ -135,7 +135,7 @@ def choose(table: Table, role: str, given: str | None, *patterns: str) -> int | 
     """The column that the user named, else the one that matches the first pattern that matches any."""
     found = usual(table, patterns) if given is None else given_columns(table, role, given)
     if len(found) > 1:
-        raise several(table, role, found)
+        raise which_column(table, role, found)
     return found[0] if found else None
 
 

@@ -5,8 +5,8 @@ from contextlib import closing
 from streamest.errors import InvalidInput
 from streamest.files.cells.numbers import Numbers
 from streamest.files.tables.table import Table
-from streamest.study.events import EXPIRED, WORDS
 from streamest.study.setup.choices import Choices
+from streamest.study.setup.vocabulary import EXPIRED, WORDS
 
 _EXPORT, _ANSWERS = {"order", "item", "check_chance", "verdict", "state"}, {"item", "votes", "verdict", "chance"}
 _BY_WEIGHT = "drew its items by weight, so its labels cannot serve other votes; run a study with the new judge"

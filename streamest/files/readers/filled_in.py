@@ -107,7 +107,7 @@ def _lone_other(words: Counter[str], options: SheetOptions) -> list[str]:
 
 
 def _meaning(table: Table, options: SheetOptions, column: int, choices: Choices) -> Callable[[int, str], str]:
-    if choices.several and (options.positive or options.negative):
+    if choices.multiclass and (options.positive or options.negative):
         raise InvalidInput(f"the study's answers are {choices.words.listed}; drop --positive and --negative.")
     with closing(table.filled()) as rows:
         words = Counter(spelling(row[column]) for _, row in rows)
@@ -119,9 +119,9 @@ def _meaning(table: Table, options: SheetOptions, column: int, choices: Choices)
     ]
     aliases |= {word: "yes" for word in words if turned and Labels().meaning(word) is Meaning.NO}
     negative = [*options.negative, *turned, *_lone_other(words, options)]
-    labels = NamedLabels(choices, options.skip) if choices.several else Labels((), aliases, negative, options.skip)
+    labels = NamedLabels(choices, options.skip) if choices.multiclass else Labels((), aliases, negative, options.skip)
     cure = "mend the cell"
-    if not choices.several:
+    if not choices.multiclass:
         cure += ", or say what it means with --positive, --negative or --skip"
     if aliases and not aliases.keys() & words.keys():
         cure = f"check --positive, as the file has {distinctly(filter(None, words))} and not {options.positive[0]!r}"

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from streamest import limits
 from streamest.errors import InvalidInput
 from streamest.files.cells.numbers import Numbers
 from streamest.files.columns.by_name import choose
@@ -16,7 +17,6 @@ from streamest.files.readers.opening import Data, open_table
 from streamest.files.shapes.item_ids import with_shared_item
 from streamest.files.tables.table import Row, Table
 from streamest.rules.bernstein import Floats
-from streamest.study.setup import limits
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -62,14 +62,14 @@ def _labels_in(table: Table, item: int, column: int, options: VoteFileOptions) -
     plain = (
         labels.meaning(text) is not Meaning.YES and Verdicts().meaning(text) is not Meaning.UNKNOWN for text in texts
     )
-    if not (several := options.choices.several) and all(plain):
+    if not (multiclass := options.choices.multiclass) and all(plain):
         labels = Verdicts(skip=options.skip)
     found: dict[str, int] = {}
     for text, items in texts.items():
         meaning = labels.meaning(text)
         for name, line in items.items() if meaning not in (Meaning.EMPTY, Meaning.SKIPPED) else ():
             if meaning is Meaning.UNKNOWN:
-                cure = "mend the cell" + ", or add --positive LABEL for each label that means yes" * (not several)
+                cure = "mend the cell" + ", or add --positive LABEL for each label that means yes" * (not multiclass)
                 table.fail_at(line, f"{text[:40]!r} in {table.header[column]!r} is not {labels.wanted}; {cure}.")
             if not name:
                 table.fail_at(line, f"the true label has no item; fill in {table.header[item]!r}.")

@@ -50,12 +50,10 @@ def _lone_score(table: Table, options: VoteFileOptions, taken: set[int | None]) 
     others = [place for place, name in enumerate(table.header) if name and place not in taken]
     labels = labels_for(
         options
-        if (several := options.choices.several or isinstance(labels_for(options), Scores))
+        if (named := options.choices.multiclass or isinstance(labels_for(options), Scores))
         else VoteFileOptions()
     )
-    place = (
-        others[0] if len(others) == 1 and not (options.positive or several) else choose(table, "score", None, "score")
-    )
+    place = others[0] if len(others) == 1 and not (options.positive or named) else choose(table, "score", None, "score")
     lone = place is not None and _holds_scores(table, place, labels)
     return place if lone and not _has_votes(table, options, taken | {place}) else None
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from streamest.errors import InvalidInput
-from streamest.files.columns.by_name import ITEM, choose, matching, several, usual
+from streamest.files.columns.by_name import ITEM, choose, matching, usual, which_column
 from streamest.files.columns.by_tool import tool_of
 from streamest.files.options import FileOptions
 from streamest.files.shapes.reshaping import joined
@@ -23,7 +23,7 @@ def with_item(table: Table, options: FileOptions) -> tuple[Table, int | None]:
     elif tool := tool_of(table):
         places = matching(table, tool.items)
     elif len(places := usual(table, ITEM) or matching(table, KEY)) > 1:
-        raise several(table, "item", places)
+        raise which_column(table, "item", places)
     if len(places) > 1:
         return joined(table, places), len(table.header)
     return table, places[0] if places else None

@@ -22,8 +22,8 @@ from streamest.files.columns.by_name import (
     listed,
     matching,
     no_column,
-    several,
     usual,
+    which_column,
 )
 from streamest.files.columns.by_tool import Drop, Tool, tool_of
 from streamest.files.columns.doubts import Blank, Unclear
@@ -59,7 +59,7 @@ class Layout:
 class _Finder:
     def __init__(self, table: Table, options: VoteFileOptions, taken: Collection[int | None]) -> None:
         self._options, self._tool = options, tool_of(table)
-        if self._tool and self._tool.positive and not (options.positive or options.choices.several):
+        if self._tool and self._tool.positive and not (options.positive or options.choices.multiclass):
             options = self._options = replace(options, positive=self._tool.positive)
         # A tool's own words are for yes and no, and the user's choice among them comes first.
         aliases = self._tool.aliases if self._tool and not options.as_classes else None
@@ -101,7 +101,7 @@ class _Finder:
         if not found or (len(found) > 1 and all(map(self._fits, found))):
             return None
         if not all(same_groups(table, found[0], other) for other in found[1:]):
-            raise several(table, "voter", found)
+            raise which_column(table, "voter", found)
         # A column named like "model" may hold that voter's labels.
         lone = self._others == found or (
             self._fits(found[0])
@@ -178,7 +178,7 @@ class _Finder:
         found = named if len(named) > 1 and (not tool or tool.tries) else possible if len(possible) == 1 else fit
         if len(found) > 1:
             likely = by_content.by_likelihood(table, found, item, voter)
-            raise several(table, "vote", likely, self._wide_words(), self._families(found))
+            raise which_column(table, "vote", likely, self._wide_words(), self._families(found))
         if not found or (tool and not self._fits(found[0]) and by_content.picked_items(table, found)):
             raise self._no_votes(possible)
         if tool and tool.tries:
@@ -213,7 +213,7 @@ class _Finder:
             raise no_column(table, "item", by_content.likely_items(table, others), more)
         guessed = not (self._options.item_column or self._tool)
         if guessed and (rival := by_content.rival_item(table, self.item, others, self.voter)) is not None:
-            raise several(table, "item", [rival, self.item])
+            raise which_column(table, "item", [rival, self.item])
         return self.item
 
     def _lists(self, vote: int) -> bool:

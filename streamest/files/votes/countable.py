@@ -33,8 +33,8 @@ def _classes(seen: Counter[str]) -> Counter[str]:
     alone = set(map(spelling, seen))
     for text, count in seen.items():
         parts = labels_of(text)
-        several = parsed(text) is not None or "\n" in text.strip() or (len(parts) > 1 and alone.intersection(parts))
-        found.update(dict.fromkeys(parts if several else [spelling(text)], count))
+        is_list = parsed(text) is not None or "\n" in text.strip() or (len(parts) > 1 and alone.intersection(parts))
+        found.update(dict.fromkeys(parts if is_list else [spelling(text)], count))
     return found
 
 

@@ -78,11 +78,11 @@ def _columns(table: Table, options: VoteFileOptions, others: list[int]) -> tuple
         )
         if not yes or bool(no) == bool(options.total_column) or set(yes) & set(no):
             raise InvalidInput("counts need --yes-column, and beside it either another --no-column or --total-column.")
-        if options.choices.several:
+        if options.choices.multiclass:
             raise InvalidInput("counts are of yes and no; drop --labels and --scale, or give a row for each vote.")
         return yes, no, choose(table, "total", options.total_column)
     named = usual(table, VOTE[:1], others)
-    told = options.vote_column or options.wide or options.choices.several or tool_of(table)
+    told = options.vote_column or options.wide or options.choices.multiclass or tool_of(table)
     if told or any(labels_for(options).look_like_votes(table.values(p)) for p in named):
         return [], [], None
     if set(map(plain, table.header)) >= _EXPORT:

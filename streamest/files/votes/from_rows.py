@@ -205,7 +205,7 @@ def votes_in(
     choices = options.choices
     notes = [
         _description(layout),
-        *([] if found or choices.several else said),
+        *([] if found or choices.multiclass else said),
         *layout.notes,
         *notes,
         *_look_alikes(names),
@@ -215,6 +215,6 @@ def votes_in(
     check_items(layout, options, free, made, len(live) + dropped.get("not chosen by --where", 0))
     if layout.tool and layout.tool.tries:
         made = as_tries(made, layout, whole, rows)
-    if choices.several:
+    if choices.multiclass:
         return replace(made, chosen=np.array([*map(layout.labels.number, texts)], np.int32)[cell])
     return replace(made, classes=found, cells=texts, cell=cell) if found else made

@@ -71,7 +71,7 @@ class Votes:
 
     def as_yes_or_no(self, question: int = 0) -> "Votes":
         """For a mean, yes is the upper half."""
-        if not self.choices.several:
+        if not self.choices.multiclass:
             return self
         yes = np.array(self.choices.questions[question].values) > 0.5
         truth: dict[str, int] = {item: bool(yes[label]) for item, label in self.truth.items()}

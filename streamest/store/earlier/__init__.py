@@ -13,12 +13,10 @@ from streamest.inference.pace import Aim
 from streamest.inference.tally import Cell, walked
 from streamest.store.earlier import aimed_bets, fixed_bets
 from streamest.store.earlier.estimates import estimates
-from streamest.study.asking.presence import Heard
-from streamest.study.counting.census import WHOLE
 from streamest.study.counting.counts import Counts
-from streamest.study.counting.figures import Shown
 from streamest.study.counting.games import INHERITED
-from streamest.study.state.ledger import SampleLedger
+from streamest.study.state.ledger import Heard, SampleLedger, Shown
+from streamest.study.targets.census import WHOLE
 from streamest.study.targets.target import Target
 
 

@@ -13,9 +13,9 @@ from streamest.inference.game import Bets, Game, Payoffs
 from streamest.inference.tally import Tally, split
 from streamest.rules.bernstein import Floats
 from streamest.store.earlier.aimed_sizing import Sizing, Sizings
-from streamest.study.counting.census import WHOLE
 from streamest.study.counting.games import Placed
 from streamest.study.state.phases import Phase
+from streamest.study.targets.census import WHOLE
 from streamest.study.targets.target import Target
 
 _SLOTS = 256

@@ -6,7 +6,7 @@ from math import fsum
 from streamest.inference import tally as tallies
 from streamest.inference.checked import RANGES, Label, forecast_at, worth
 from streamest.inference.tally import Cell, Tally
-from streamest.study.counting.census import WHOLE
+from streamest.study.targets.census import WHOLE
 from streamest.study.targets.target import Target
 
 

@@ -12,8 +12,8 @@ from streamest.inference.game import Bets, Game
 from streamest.inference.tally import Tally, split
 from streamest.inference.values import Valued, valued
 from streamest.rules.bernstein import Floats
-from streamest.study.counting.census import WHOLE
 from streamest.study.counting.games import Placed
+from streamest.study.targets.census import WHOLE
 from streamest.study.targets.target import Target
 
 _MULTIPLES = np.array([1, 0.35, 0.6, 1.7, 3, 5.5, 10, 20, 40, 100, 300])[:, None]

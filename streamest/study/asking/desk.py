@@ -19,12 +19,14 @@ from collections import OrderedDict, deque
 from math import ceil, inf
 
 from streamest.inference.checked import chance_at, chance_level, doubt, forecast_level
+from streamest.inference.forecaster import Ballot, Forecast
 from streamest.inference.tally import Tally
-from streamest.study.asking.ahead import labels_ahead
+from streamest.study.asking.ahead import Ahead
 from streamest.study.asking.voters import ANSWERED, CLOSED, UNKNOWN_REQUEST
 from streamest.study.drawing.order import order_of
-from streamest.study.events import EXPIRED, MISSED, Reason, Refusal, Vote
+from streamest.study.events import Reason, Refusal, Vote
 from streamest.study.setup.settings import Settings
+from streamest.study.setup.vocabulary import EXPIRED, MISSED
 from streamest.study.state.ledger import Changes, CheckLedger, Ledger, SampleLedger
 from streamest.study.state.phases import Phase
 from streamest.study.state.walks import Check, Step, Walk, check_draw, parse_request
@@ -39,8 +41,6 @@ _LEFT_OVER = 0.05
 _MEMORY = 200
 # The doubt that a new round expects is that of the items around this many checks.
 _RECENT_CHECKS = 8
-# With a wanted width, votes run at most this many times `max_in_flight` ahead of the count.
-_AHEAD = 25
 
 
 def rounds_of_checks(budget: int) -> int:
@@ -57,6 +57,7 @@ class Desk:
         self, settings: Settings, study: Ledger, ledger: SampleLedger, phases: list[Phase], line: deque[Walk]
     ) -> None:
         self._settings, self._study, self._ledger, self._phases, self._line = settings, study, ledger, phases, line
+        self._ahead = Ahead(settings, study, ledger)
         # Walks with an open check, by item, oldest first.
         self.open: OrderedDict[str, Walk] = OrderedDict()
         # Where answers are reused, each item's first walk.
@@ -83,15 +84,8 @@ class Desk:
         """Whether the first walk in line, whose votes are in, is to be counted now."""
         return True
 
-    def _ahead(self, labels: int) -> float:
-        settings = self._settings
-        if not (settings.until_decided and (line := self._study.threshold_of(settings))):
-            return inf
-        checks, batched = bool(settings.checks), self._study.batched
-        return labels_ahead(labels, self._ledger.growth, line, checks=checks, in_files=batched)
-
     def admits(self, with_votes: bool) -> bool:
-        return not self._settings.spares_labels or len(self._line) < self._ahead(self._ledger.counted)
+        return not self._settings.spares_labels or len(self._line) < self._ahead.labels(self._ledger.counted)
 
     @property
     def has_asked_all(self) -> bool:
@@ -134,7 +128,7 @@ class ExpertDesk(Desk):
     ) -> None:
         super().__init__(settings, study, ledger, phases, line)
         self._checks = ledger.checks = ledger.checks or CheckLedger()
-        self._draws = order_of(settings).draws
+        self._draws, self._letters = order_of(settings).draws, settings.choices.letters
         asked = ((walk.check.asked_at, walk.index, walk) for walk in line if walk.check and walk.check.is_open)
         self.open.update((walk.item, walk) for *_, walk in sorted(asked))
         # Where answers are reused, the check of each item that has had one.
@@ -165,7 +159,7 @@ class ExpertDesk(Desk):
     @property
     def _room(self) -> float:
         """For further checks ahead of the count."""
-        return self._ahead(self._checks.requested - self._uncounted) - self._uncounted
+        return self._ahead.labels(self._checks.requested - self._uncounted) - self._uncounted
 
     def admits(self, with_votes: bool) -> bool:
         checks, most, room = self._checks, self._settings.max_in_flight, self._room
@@ -176,7 +170,7 @@ class ExpertDesk(Desk):
             per_check = self._study.budget / self._study.check_budget / max(checks.cost, 1)
             per_check *= not self._phases[-1].checks_all
             return self._ledger.admitted - checks.seen < max(room, 1) * max(per_check, 1) + 2
-        return self._settings.half_width is None or len(self._line) < _AHEAD * most
+        return len(self._line) < self._ahead.waiting_for_the_expert
 
     def unresolved(self, tally: Tally) -> int:
         """Missing votes only make a forecast worse."""
@@ -206,23 +200,28 @@ class ExpertDesk(Desk):
         soon = max(pool.size - checks.seen, checks.seen / 2, 2 * self._left)
         return min(to_come, soon) if aim.open_ended else to_come
 
-    def _doubt(self, walk: Walk) -> float:
-        return doubt(self._checks.for_chances.forecast(self._voted(walk).ballot, walk.band))
+    def _ballot(self, walk: Walk) -> Ballot:
+        return [(voter, self._letters.index(letter)) for voter, letter in self._voted(walk).cast]
 
-    def _forecast(self, walk: Walk, check: Check, learns: bool) -> tuple[float, float]:
-        """Writes it into the check. Returns its doubt, and the verdicts that have been counted."""
-        checks, ballot = self._checks, self._voted(walk).ballot
-        forecaster, calibration, verdict = checks.forecaster, checks.calibration, walk.verdict
-        forecast = forecaster.learn(ballot, verdict, walk.band) if learns else forecaster.forecast(ballot, walk.band)
-        check.forecast = forecast_level(calibration.adjusted(forecast))
+    def _doubt(self, forecast: Forecast) -> float:
+        """The chance of a check is in proportion to this."""
+        return doubt(forecast[1])
+
+    def _record(self, check: Check, forecast: Forecast, verdict: int | None) -> None:
+        """Writes into the check what the bets need of the forecast."""
+        calibration = self._checks.calibration
+        check.forecast = forecast_level(calibration.adjusted(forecast[1]))
         if verdict is not None:
-            calibration.learn(forecast, verdict)
-        return doubt(forecast), sum(calibration.verdicts)
+            calibration.learn(forecast[1], verdict)
+
+    @property
+    def _verdicts_counted(self) -> float:
+        return sum(self._checks.calibration.verdicts)
 
     def _chance(self, walk: Walk) -> int:
         checks, phase = self._checks, self._phases[walk.phase]
         known, memory = walk.item in self._asked, _MEMORY * phase.sparseness
-        own = 0.0 if known else self._doubt(walk)
+        own = 0.0 if known else self._doubt(checks.of_the_round.forecast(self._ballot(walk), walk.band))
         if not checks.doubt:
             checks.cost, checks.doubt, checks.next_doubt = phase.cost, own, own
         elif walk.band and walk.phase != checks.phase:
@@ -254,7 +253,7 @@ class ExpertDesk(Desk):
         return walk.check
 
     def _is_held_up(self) -> bool:
-        full = self._settings.half_width is not None and len(self.open) >= self._settings.max_in_flight
+        full = len(self.open) >= self._ahead.open_checks
         return self._study.paused or self._ledger.precise or full or self._room <= 0
 
     def send(self, changes: Changes, now: float) -> None:
@@ -283,9 +282,16 @@ class ExpertDesk(Desk):
         if learned_before and check.chance == 0:
             walk.recalled = self._asked[walk.item].answers[-1]
         check.first = self._voted(walk).answers.lstrip(MISSED)[:1]
-        own, verdicts = self._forecast(walk, check, not learned_before)
-        # By what is counted, as what has been sent depends on the expert's speed.
-        recent = _RECENT_CHECKS * (self._ledger.counted + 2) / (verdicts + 1)
+        ballot, verdict = self._ballot(walk), self._letters.index(walk.judged) if walk.judged else None
+        if learned_before:
+            forecast = checks.learning.forecast(ballot, walk.band)
+        else:
+            forecast = checks.learning.learn(ballot, verdict, walk.band)
+        self._record(check, forecast, verdict)
+        # An item that is spared says nothing of the doubts to come.
+        own = checks.next_doubt if self.spares(walk) else self._doubt(forecast)
+        # This goes by what is counted, as what has been sent depends on the expert's speed.
+        recent = _RECENT_CHECKS * (self._ledger.counted + 2) / (self._verdicts_counted + 1)
         checks.next_doubt += ((0.0 if walk.recalled else own) - checks.next_doubt) / recent
         return True
 

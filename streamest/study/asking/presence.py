@@ -14,23 +14,11 @@ Starving only warns. Nothing is given up until somebody says so.
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from streamest.study.state.ledger import PATIENCE, Heard
 from streamest.study.state.walks import Walk
 
-# In seconds: the least wait of a request and silence of a voter, and the longest pause that counts as usual.
-PATIENCE, _LONGEST_PAUSE = 30.0, 300.0
-
-
-class Heard(NamedTuple):
-    """A voter's last answer: its time, the usual pause before one, its request's wait, and the sample's votes then."""
-
-    at: float
-    pause: float = 0.0
-    waited: float = 0.0
-    votes: int = 0
-
-    @property
-    def patience(self) -> float:
-        return PATIENCE + 3 * max(self.pause, self.waited)
+# The longest pause between a voter's answers that counts as usual, in seconds.
+_LONGEST_PAUSE = 300.0
 
 
 class Starved(NamedTuple):

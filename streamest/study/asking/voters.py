@@ -3,10 +3,11 @@
 from collections.abc import Collection, Iterable
 from math import inf
 
-from streamest.study.asking.presence import Heard, hear
-from streamest.study.events import EXPIRED, SKIP, Reason, Refusal, Vote
+from streamest.study.asking.presence import hear
+from streamest.study.events import Reason, Refusal, Vote
 from streamest.study.setup.settings import Settings
-from streamest.study.state.ledger import Changes, Ledger, SampleLedger
+from streamest.study.setup.vocabulary import EXPIRED, SKIP
+from streamest.study.state.ledger import Changes, Heard, Ledger, SampleLedger
 from streamest.study.state.walks import Step, Walk, parse_request
 
 UNKNOWN_ITEM = Refusal(Reason.UNREQUESTED, "no vote was requested for this item")

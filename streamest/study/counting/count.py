@@ -13,11 +13,12 @@ import numpy as np
 from streamest.inference.game import Bounds
 from streamest.inference.pace import stretch_length, until_narrow
 from streamest.inference.tally import Cell, Mean, Tally, mean, split, walked
-from streamest.study.counting.census import WHOLE
-from streamest.study.counting.figures import HOPELESS, NOTHING, Doubt, Figures, Shown, reconciled
+from streamest.study.counting.figures import HOPELESS, NOTHING, Doubt, Figures, reconciled
 from streamest.study.counting.games import Games, Placed, Stretch
 from streamest.study.drawing.deck import kind_of
+from streamest.study.state.ledger import Shown
 from streamest.study.state.walks import Walk
+from streamest.study.targets.census import WHOLE
 from streamest.study.targets.target import Target
 
 # A new phase begins a new leg if the last one had at most this share left, and this many times as much is to come now.
@@ -75,7 +76,7 @@ class Count:
     def _weigh(self, found: dict[Cell, float]) -> dict[Cell, float]:
         """Adds the last stretch."""
         if cells := self._last():
-            last, unlabeled = self.stretches[-1], self.target.split(WHOLE, len(self.stretches)).unlabeled
+            last, unlabeled = self.stretches[-1], self.target.certain(WHOLE, len(self.stretches)).unlabeled
             # An item tells of the unlabeled part only, and so the more of the whole the smaller that is.
             precision = self.target.precision([each.cells for each in self.stretches]) / unlabeled
             last.precision, last.weight = precision, 0.0
@@ -180,9 +181,9 @@ class Count:
 
     def overall(self, game: int, mean: float | None) -> float | None:
         """From the mean worth of the draws that were not settled."""
-        if mean is None or not self.target.split(game, len(self.stretches)).asked:
+        if mean is None or not self.target.certain(game, len(self.stretches)).asked:
             return mean
-        splits = [self.target.split(game, number) for number in range(1, len(self.stretches) + 1)]
+        splits = [self.target.certain(game, number) for number in range(1, len(self.stretches) + 1)]
         shares = [split.yes + split.unlabeled * mean for split in splits]
         return float(np.average(shares, weights=[stretch.weight for stretch in self.stretches]))
 
@@ -192,7 +193,7 @@ class Count:
         # Without a yes, a lower bound could rest only on forecasts or on items that were passed over.
         yes, no = map(any, zip(*map(self.target.said, cells), strict=True))
         # A gambler can also win by the luck of which items were checked, and so claim more than any labels could show.
-        known = self.target.census.split(game)
+        known = self.target.census.certain(game)
         unseen = known.unlabeled * self.target.unseen(cells)
         low, high = min(bounds.low, 1 - known.no - unseen), max(bounds.high, known.yes + unseen)
         bounds = bounds._replace(low=max(low, 0.0) if yes else 0.0, high=min(high, 1.0) if no else 1.0)

@@ -11,7 +11,7 @@ from streamest.study.counting.count import Count
 def growth_to_decide(count: Count, estimate: float, threshold: float) -> float:
     """About how many times the draws so far are still needed, if the share is the estimate. From an endless queue."""
     (game, payoffs), target, upper = count.games.now(), count.target, estimate < threshold
-    split, phase = target.census.split(), count.phases[-1]
+    split, phase = target.census.certain(), count.phases[-1]
     share, line = split.rest(np.array([estimate, threshold])).tolist()
     # Bias takes its part of the distance first.
     share += min(target.bias(phase, estimate), abs(line - share)) * (1 if upper else -1)

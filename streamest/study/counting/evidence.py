@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 from streamest.inference.pooled import Evidence
 from streamest.inference.tally import Tally, Worth, mean, split
-from streamest.study.counting.census import WHOLE
 from streamest.study.counting.count import Count
 from streamest.study.counting.figures import Doubt, Figures
+from streamest.study.targets.census import WHOLE
 
 # A sample's interval is about this much wider than one that may look only once.
 _OVER_ONE_LOOK = 1.1

@@ -27,13 +27,6 @@ class Doubt(Enum):
     UNLUCKY = auto()
 
 
-class Shown(NamedTuple):
-    """The raw estimates, by game, that an earlier release gave at this count. They stand until the next item."""
-
-    counted: int
-    estimates: dict[int, float]
-
-
 class Figures(NamedTuple):
     estimate: float | None
     low: float

@@ -19,7 +19,7 @@ from streamest.inference.hindsight import hindsight
 from streamest.inference.remaining import Remaining
 from streamest.inference.tally import Cell, Tally
 from streamest.rules.bernstein import Floats
-from streamest.study.counting.census import WHOLE
+from streamest.study.targets.census import WHOLE
 from streamest.study.targets.target import Target
 
 # Beside the whole's game and the segments', the last of the whole's that another release placed.
@@ -88,6 +88,11 @@ class Games:
         self.deciding = target.settings.threshold if target.settings.until_decided and not question else None
         self._changed: set[int] = set()
 
+    def aim_at(self, threshold: float | None) -> None:
+        """Takes the threshold that a command has put in the place of the settings' one, if any has."""
+        if self.deciding and threshold:
+            self.deciding = threshold
+
     def stored(self) -> dict[int, Placed]:
         return {self._offset + game: placed for game, placed in self.placed.items()}
 
@@ -109,7 +114,7 @@ class Games:
         target, earlier = self._target, [stretch.cells for stretch in self._stretches[:after]]
         counts = target.by_outcome(self._own(game, cells))
         payoffs = target.payoffs(target.phases[phase], [*counts], earlier, game == WHOLE)
-        split = target.split(game, after + 1)
+        split = target.certain(game, after + 1)
         return Remaining(payoffs, split) if split.asked else payoffs, np.array([*counts.values()], float)
 
     def _items(self, game: int, stretch: int) -> tuple[Payoffs, Floats]:
@@ -125,7 +130,7 @@ class Games:
 
     def _kelly(self, game: int, stretch: int, payoffs: Payoffs, seen: tuple[float, float], line: float) -> Kelly:
         """The share seen so far, shrunk toward one a little past each slot, as in Stark's ALPHA."""
-        split, earlier = self._target.split(game, stretch), [each.cells for each in self._stretches[: stretch - 1]]
+        split, earlier = self._target.certain(game, stretch), [each.cells for each in self._stretches[: stretch - 1]]
         phase, (labels, yes) = self._target.phases[self._stretches[stretch - 1].phase], seen
         prior = _PRIOR_RARE / min(line, 1 - line) + _PRIOR_LABELS
         return Kelly(
@@ -144,14 +149,14 @@ class Games:
         to_come = max(own.to_come * (items + 1) / (own.counted + 1), 1.0)
         total, anew = to_come + items * (1 - own.before_leg / max(own.counted, 1)), 0 < own.before_leg == own.counted
         if target.credits_labels and target.census.sizes and phase.aim.unlabeled < 1:
-            worth = target.split(WHOLE, stretch).worth_of_a_draw(phase.aim.unlabeled)
+            worth = target.certain(WHOLE, stretch).worth_of_a_draw(phase.aim.unlabeled)
             to_come = max(own.to_come * target.census.sizes.get(game, 1.0) * worth, 1.0)
         stakes, kelly = OPEN_ENDED if target.phases[0].aim.open_ended else target.stakes_in(phase), None
         if self.deciding:
             stakes, kelly = DECIDING, self._kelly(game, stretch, payoffs, seen, self.deciding)
         elif target.settings.until_decided:
             stakes = BESIDE_A_DECISION
-        known = target.split(game, stretch)
+        known = target.certain(game, stretch)
         bets = before.within(known.yes, 1 - known.no).place(payoffs, stakes, to_come, total, anew, kelly)
         return Placed(stretch, items, bets, staked + float(bets.sizes.mean()), seen)
 
@@ -191,7 +196,7 @@ class Games:
     def in_hindsight(self, game: int) -> Bounds:
         runs: dict[Hashable, list[int]] = {}
         for number, stretch in enumerate(self._stretches, 1):
-            runs.setdefault((stretch.phase, self._target.split(game, number)), []).append(number)
+            runs.setdefault((stretch.phase, self._target.certain(game, number)), []).append(number)
         parts = []
         for run in runs.values():
             cells = {cell: items for number in run for cell, items in self._stretches[number - 1].cells.items()}

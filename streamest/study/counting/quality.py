@@ -14,12 +14,12 @@ from streamest.inference.checked import Checked, Label, Usual
 from streamest.inference.game import Payoffs
 from streamest.inference.ratio import Ratio
 from streamest.inference.tally import Cell, Tally
-from streamest.study.counting.census import WHOLE
 from streamest.study.counting.count import Count
 from streamest.study.counting.figures import NOTHING, Figures
 from streamest.study.counting.games import Games, Placed, Stretch
 from streamest.study.setup.settings import Settings
 from streamest.study.state.phases import Phase
+from streamest.study.targets.census import WHOLE
 from streamest.study.targets.expert import Expert
 from streamest.study.targets.target import Outcome
 

@@ -7,7 +7,8 @@ from enum import Enum, auto
 import numpy as np
 
 from streamest.inference.checked import chance_at
-from streamest.study.drawing.deck import Deck, Kept, Repeats, coins, salt_of
+from streamest.inference.repeats import Repeats
+from streamest.study.drawing.deck import Deck, Kept, coins, salt_of
 from streamest.study.drawing.order import order_of
 from streamest.study.setup.settings import Settings
 from streamest.study.state.ledger import SampleLedger

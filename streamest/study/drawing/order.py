@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from math import inf, log1p
 
-from streamest.study.drawing.pool import Pool
 from streamest.study.events import Item
 from streamest.study.setup.settings import Settings
+from streamest.study.state.pool import Pool
 from streamest.study.state.walks import uniform
 
 # With scores, a phase plans to look at this many draws. More would narrow the interval by next to nothing.

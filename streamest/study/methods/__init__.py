@@ -7,10 +7,10 @@ from streamest.study.methods import (
     filter_refine,
     known,
     majority,
+    multiclass,
     optimal,
     panel,
     scored,
-    several,
     tuned,
     walk,
 )
@@ -29,12 +29,12 @@ METHODS: dict[str, Method] = {
 # These targets leave no choice of method.
 _OF_TARGET: dict[str, Method] = {"panel": panel.PanelVotes(), "expert": checked.WithChecks()}
 SCORED: dict[str, scored.Banded] = {
-    "crowd": scored.ScoredCrowd(),
-    "panel": scored.Steered(),
+    "crowd": scored.ScoredTuned(),
+    "panel": scored.ScoredVotes(),
     "expert": scored.ScoredChecks(),
 }
-_SEVERAL: dict[str, Method] = {"panel": several.SeveralPanel(), "expert": several.SeveralChecks()}
-_SCORED_SEVERAL = several.ScoredSeveral()
+_MULTICLASS: dict[str, Method] = {"panel": multiclass.MulticlassVotes(), "expert": multiclass.MulticlassChecks()}
+_SCORED_MULTICLASS = multiclass.ScoredMulticlass()
 
 if TYPE_CHECKING:
     MethodName = str
@@ -45,13 +45,19 @@ else:
 
 def method_of(settings: Settings) -> Method:
     if settings.scored:
-        return _SCORED_SEVERAL if settings.choices.several else SCORED[settings.target]
-    method = (_SEVERAL if settings.choices.several else _OF_TARGET).get(settings.target) or METHODS[settings.method]
+        return _SCORED_MULTICLASS if settings.choices.multiclass else SCORED[settings.target]
+    method = (_MULTICLASS if settings.choices.multiclass else _OF_TARGET).get(settings.target) or METHODS[
+        settings.method
+    ]
     return (method.observer() or method) if settings.observe else method
 
 
 def longest_walk(settings: Settings) -> int:
     return method_of(settings).longest_walk(settings)
+
+
+def smallest_budget(settings: Settings) -> int:
+    return method_of(settings).smallest_budget(settings)
 
 
 def next_phase(settings: Settings, progress: Progress) -> Phase | None:

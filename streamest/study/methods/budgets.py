@@ -3,16 +3,15 @@
 from collections.abc import Callable
 from math import ceil, sqrt
 
+from streamest import limits
 from streamest.inference import mixture
 from streamest.inference.outlook import expected_half_width, standard_errors
 from streamest.rules.analysis import moments
 from streamest.rules.known import limit
 from streamest.rules.population import Population
 from streamest.rules.table import Rule
-from streamest.study.methods import method_of
+from streamest.study.methods import method_of, smallest_budget
 from streamest.study.methods.method import expected_by, goal_for, pilot_votes
-from streamest.study.setup import limits
-from streamest.study.setup.options import smallest_budget
 from streamest.study.setup.settings import Settings
 from streamest.study.state.phases import Progress
 

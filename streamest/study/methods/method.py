@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from math import ceil, log, log2
 
+from streamest import limits
 from streamest.inference import mixture
 from streamest.inference.pace import Aim
 from streamest.inference.tally import Mean
@@ -14,7 +15,6 @@ from streamest.rules.majority import majority_rule
 from streamest.rules.population import Population
 from streamest.rules.table import Rule
 from streamest.rules.walk import PUBLISHED_DEPTH, plain_walk
-from streamest.study.setup import limits
 from streamest.study.setup.settings import Settings
 from streamest.study.state.phases import Phase, Progress, Role
 

@@ -14,7 +14,7 @@ import numpy as np
 from streamest.inference import mixture, steering
 from streamest.inference.checked import DOUBT
 from streamest.inference.outlook import standard_errors
-from streamest.inference.thinned import Band, votes_per_item
+from streamest.inference.thinned import BandPlan, votes_per_item
 from streamest.rules.analysis import moments
 from streamest.rules.bernstein import Floats
 from streamest.rules.goal import DesignFailed
@@ -35,7 +35,7 @@ _VALUES = (-0.5, 2.5)
 _SPARE = 1.15
 
 
-def _deepest(bands: tuple[Band, ...]) -> Rule:
+def _deepest(bands: tuple[BandPlan, ...]) -> Rule:
     return max((band.rule for band in bands), key=lambda rule: int(rule.longest[0, 0]))
 
 
@@ -61,7 +61,7 @@ class Banded(Method, ABC):
         return self.bands(settings, progress, *_banded(settings, progress))
 
 
-class Steered(Banded):
+class ScoredVotes(Banded):
     """As it stands, it serves a panel."""
 
     def rules(self, settings: Settings, progress: Progress, crowd: Population) -> steering.RuleFor:
@@ -90,7 +90,7 @@ class Steered(Banded):
         return Phase(rule, aim, crowd, role, checkpoint, failure=failure, bands=bands, exact=progress.whole_pool)
 
 
-class ScoredCrowd(Steered, Tuned):
+class ScoredTuned(ScoredVotes, Tuned):
     def rules(self, settings: Settings, progress: Progress, crowd: Population) -> steering.RuleFor:
         horizon = self.horizon(settings, progress, crowd)
 
@@ -120,7 +120,7 @@ class ScoredChecks(Banded, WithChecks):
             voted[order] = (np.cumsum(costs[order]) - costs[order]) * draws < votes
             voted |= shares * (1 - shares) > DOUBT
         bands = tuple(
-            Band(float(size), phase.rule if gets_votes else NO_VOTES, 0, float(share))
+            BandPlan(float(size), phase.rule if gets_votes else NO_VOTES, 0, float(share))
             for size, gets_votes, share in zip(sizes, voted, shares, strict=True)
         )
         return replace(phase, expected=crowd, bands=bands)

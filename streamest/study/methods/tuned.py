@@ -12,6 +12,7 @@ from dataclasses import replace
 from functools import lru_cache
 from math import sqrt
 
+from streamest import limits
 from streamest.inference.mixture import ambiguous_share
 from streamest.inference.outlook import expected_half_width, standard_errors
 from streamest.rules.analysis import moments, worst_bias
@@ -22,7 +23,6 @@ from streamest.rules.tuned import tuned_rule
 from streamest.rules.walk import PUBLISHED_DEPTH, PUBLISHED_NOISE, optimised_walk, published_walk
 from streamest.study.methods.method import Method
 from streamest.study.methods.observer import Observer
-from streamest.study.setup import limits
 from streamest.study.setup.settings import Settings
 
 # A plain rule wins a near tie, as it suffers less when the population is not the expected one.

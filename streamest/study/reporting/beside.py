@@ -8,10 +8,11 @@ from typing import NamedTuple, Protocol
 
 from msgspec.structs import asdict
 
+from streamest.answer.figures import ClassFigure, Figure, Quality
+from streamest.answer.subject import Subject
+from streamest.answer.units import SHARE, Units
 from streamest.study.counting.figures import Figures, raked
-from streamest.study.reporting.status import ClassFigure, Figure, Quality, Status
-from streamest.study.reporting.subject import Subject
-from streamest.study.reporting.units import SHARE, Units
+from streamest.study.reporting.status import Status
 from streamest.study.setup.choices import Choices
 
 

@@ -2,12 +2,12 @@
 
 from math import inf
 
+from streamest.answer.subject import units_of
+from streamest.answer.words import plural, roughly
 from streamest.inference.decision import without_replacement
 from streamest.study.counting.deciding import growth_to_decide
 from streamest.study.counting.figures import Doubt, Figures
 from streamest.study.reporting.status import Status
-from streamest.study.reporting.subject import units_of
-from streamest.study.reporting.words import roughly, several
 from streamest.study.sample import Sample
 
 # Past this many times the labels so far, the estimate is too near the threshold to tell how many more it takes.
@@ -35,8 +35,8 @@ def _saved(status: Status) -> str:
         for spent, most, what in ((votes, status.budget, "vote"), (status.checks, status.check_budget, "check"))
         if most
     ]
-    spent = " and ".join(several(spent, what) for spent, _, what in parts)
-    saved = " and ".join(f"{most - spent:,} of the {several(most, what)}" for spent, most, what in parts)
+    spent = " and ".join(plural(spent, what) for spent, _, what in parts)
+    saved = " and ".join(f"{most - spent:,} of the {plural(most, what)}" for spent, most, what in parts)
     return f" It took {spent}" + ("." if status.observe else f", which saved {saved}.")
 
 

@@ -2,13 +2,14 @@
 
 from msgspec.structs import replace
 
+from streamest.answer.figures import Figure, Quality
+from streamest.answer.subject import Subject
 from streamest.inference.tally import Tally, split, walked
 from streamest.study.counting.figures import NOTHING, Figures
-from streamest.study.machine import Study
+from streamest.study.machine import Machine
 from streamest.study.reporting.beside import beside
 from streamest.study.reporting.decision import add_decision, finite_hint
-from streamest.study.reporting.status import Band, Figure, Quality, Segment, State, Status
-from streamest.study.reporting.subject import Subject
+from streamest.study.reporting.status import Band, Segment, State, Status
 from streamest.study.reporting.warnings import warnings_of
 from streamest.study.sample import Sample
 from streamest.study.state.ledger import Ledger, segment_names
@@ -74,7 +75,7 @@ def _quality(sample: Sample) -> Quality | None:
     return Quality(**{name: Figure(*rating.figures()[:3]) for name, rating in sample.count.ratings.items()})
 
 
-def _state(study: Study) -> State:
+def _state(study: Machine) -> State:
     sample = study.ledger.sample
     if sample and sample.ending and not study.settings.window:
         return "done"
@@ -83,7 +84,7 @@ def _state(study: Study) -> State:
     return "running" if sample or study.ledger.close_at else "enrolling"
 
 
-def report(name: str, study: Study) -> Status:
+def report(name: str, study: Machine) -> Status:
     settings, ledger, sample = study.settings, study.ledger, study.sample
     subject, choices = Subject.of(settings), settings.choices
     status = Status(

@@ -4,33 +4,13 @@ from typing import Literal
 
 from msgspec import Struct
 
+from streamest.answer.figures import Change, ClassFigure, Figure, Notice, Quality
 from streamest.inference.decision import Decision
 from streamest.study.setup.settings import TargetName
 
 State = Literal["enrolling", "running", "paused", "done"]
 # The warnings that a labeler should hear. None of them gives an estimate away.
 FOR_LABELERS = ("starved", "stuck", "no_owner", "halted")
-
-
-class Figure(Struct):
-    estimate: float | None
-    low: float
-    high: float
-
-
-class ClassFigure(Struct):
-    label: str
-    estimate: float | None
-    low: float
-    high: float
-
-
-class Quality(Struct):
-    """Of an item's first vote against the expert. A mean grade has no positive label, and so only an accuracy."""
-
-    accuracy: Figure
-    precision: Figure | None = None
-    recall: Figure | None = None
 
 
 class Segment(Struct):
@@ -77,20 +57,6 @@ class Window(Struct, kw_only=True):
     classes: list[ClassFigure] = []
     mean: Figure | None = None
     quality: Quality | None = None
-
-
-class Notice(Struct):
-    code: str
-    message: str
-
-
-class Change(Struct):
-    """A later share less an earlier one, and on which side of 0 that is."""
-
-    estimate: float
-    low: float
-    high: float
-    decision: Decision
 
 
 class SegmentTrend(Struct):

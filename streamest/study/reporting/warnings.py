@@ -2,15 +2,16 @@
 
 from collections import Counter
 
+from streamest import limits
+from streamest.answer.figures import Notice
+from streamest.answer.subject import units_of
 from streamest.inference.outlook import expected_half_width
 from streamest.inference.tally import Tally
 from streamest.inference.voters import Voters
 from streamest.rules.population import Population
 from streamest.study.counting.figures import NEARLY_ALL, Doubt, Figures
-from streamest.study.reporting.status import Notice, Status
-from streamest.study.reporting.subject import units_of
+from streamest.study.reporting.status import Status
 from streamest.study.sample import Sample
-from streamest.study.setup import limits
 from streamest.study.state.ledger import Ending
 
 _MARKS = {"always yes": "always saying yes", "always no": "always saying no", "guesses": "no better than guessing"}

@@ -14,9 +14,9 @@ from math import lcm
 from string import ascii_lowercase, ascii_uppercase, digits
 from typing import NamedTuple
 
+from streamest import limits
 from streamest.errors import InvalidInput
-from streamest.study.events import MISSED, NO, WORDS, YES, YES_OR_NO, Vocabulary, folded, spelled
-from streamest.study.setup import limits
+from streamest.study.setup.vocabulary import MISSED, NO, WORDS, YES, YES_OR_NO, Vocabulary, folded, spelled
 
 Scale = tuple[int, int]
 _ALPHABET = digits + ascii_lowercase + ascii_uppercase + "".join(map(chr, range(127, 0, -1)))
@@ -34,7 +34,7 @@ class Question(NamedTuple):
 class Choices:
     """As it stands, yes and no."""
 
-    several = False
+    multiclass = False
     labels: tuple[str, ...] = ("no", "yes")
     letters = NO + YES
     words = YES_OR_NO
@@ -70,7 +70,7 @@ class Choices:
 
 
 class _Labels(Choices):
-    several = True
+    multiclass = True
 
     def __init__(self, labels: tuple[str, ...], scale: Scale | None, positive: tuple[str, ...]) -> None:
         grades = range(scale[0], scale[1] + 1) if scale else ()
@@ -105,7 +105,7 @@ class _Labels(Choices):
 class Pairs(Choices):
     """A's answer and B's as one label. The headline is (1 + b − a)/2."""
 
-    several, sides = True, (1, 2)
+    multiclass, sides = True, (1, 2)
 
     def __init__(self, side: Choices) -> None:
         self.side, self.scale, own = side, side.scale, side.questions[0]

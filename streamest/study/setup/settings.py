@@ -5,6 +5,7 @@ from typing import Literal
 from msgspec import Struct
 from msgspec.structs import replace
 
+from streamest import limits
 from streamest.study.setup.choices import Choices, Scale, choices_of
 
 TargetName = Literal["crowd", "panel", "expert"]
@@ -81,10 +82,6 @@ class Settings(Struct, frozen=True, kw_only=True):
         return self.until_decided and not self.observe
 
     @property
-    def stops_early(self) -> bool:
-        return self.half_width is not None or self.until_decided
-
-    @property
     def in_random_order(self) -> bool:
         """An observer also takes items as their votes come."""
         return self.order == "hash" and not self.observe
@@ -106,3 +103,21 @@ class Settings(Struct, frozen=True, kw_only=True):
     @property
     def target(self) -> TargetName:
         return "expert" if self.checks else "panel" if self.panel else "crowd"
+
+
+def cap_problem(settings: Settings, cap: int) -> str | None:
+    """Why a study's vote cap cannot be changed to this, if it cannot."""
+    if settings.observe:
+        return "a study that only observes has no say in how many votes an item gets"
+    if not settings.lowest_cap <= cap <= settings.max_votes:
+        why = f", as a panel of {settings.panel} needs that many to decide" * (settings.target == "panel")
+        return f"this study's cap can be at most {settings.max_votes}, and must be at least {settings.lowest_cap}{why}"
+    return None
+
+
+def threshold_problem(settings: Settings, threshold: float) -> str | None:
+    """Why a study's threshold cannot be changed to this, which is 0 for none, if it cannot."""
+    if not threshold:
+        return "a study that stops once decided needs a threshold" if settings.until_decided else None
+    least, most = limits.THRESHOLD
+    return None if least <= threshold <= most else f"a threshold must be from {least:.5f} to {most}"

@@ -3,24 +3,25 @@
 from copy import deepcopy
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import NamedTuple
 
 import msgspec
 from msgspec import Struct
 
-from streamest.inference.forecaster import Calibration, Forecaster
-from streamest.inference.label_forecaster import LabelForecaster
+from streamest import limits
+from streamest.inference.binary_forecaster import BinaryForecaster, Calibration
+from streamest.inference.forecaster import Forecaster
+from streamest.inference.multiclass_forecaster import MulticlassForecaster
 from streamest.inference.steering import Holdings
 from streamest.inference.tally import Cell
 from streamest.rules.population import Population
-from streamest.study.asking.presence import Heard
-from streamest.study.counting.figures import Shown
-from streamest.study.drawing.deck import BandSize
-from streamest.study.drawing.pool import Pool
-from streamest.study.setup import limits
 from streamest.study.setup.settings import Settings
+from streamest.study.state.pool import Pool
 from streamest.study.state.walks import Walk
 
 NO_SEGMENT, OTHER_SEGMENTS = "(none)", "(other)"
+# A request waits, and a voter is silent, for at least this many seconds before anything is made of it.
+PATIENCE = 30.0
 
 
 def segment_names(named: list[str]) -> list[str]:
@@ -38,12 +39,38 @@ class Ending(StrEnum):
     SKIPPED = "skipped"
 
 
+class BandSize(NamedTuple):
+    share: float
+    lowest: float | None = None
+    highest: float | None = None
+
+
+class Shown(NamedTuple):
+    """The raw estimates, by game, that an earlier release gave at this count. They stand until the next item."""
+
+    counted: int
+    estimates: dict[int, float]
+
+
+class Heard(NamedTuple):
+    """A voter's last answer: its time, the usual pause before one, its request's wait, and the sample's votes then."""
+
+    at: float
+    pause: float = 0.0
+    waited: float = 0.0
+    votes: int = 0
+
+    @property
+    def patience(self) -> float:
+        return PATIENCE + 3 * max(self.pause, self.waited)
+
+
 class CheckLedger(Struct):
     """The expert's side of a sample."""
 
-    forecaster: Forecaster = msgspec.field(default_factory=Forecaster)
+    forecaster: BinaryForecaster = msgspec.field(default_factory=BinaryForecaster)
     # The forecaster as it was when this round of checks began, and the checks at which the round ends.
-    for_chances: Forecaster = msgspec.field(default_factory=Forecaster)
+    for_chances: BinaryForecaster = msgspec.field(default_factory=BinaryForecaster)
     round_ends: int = 40
     requested: int = 0
     verdicts: int = 0
@@ -62,7 +89,17 @@ class CheckLedger(Struct):
     next_doubt: float = 0.3
     calibration: Calibration = msgspec.field(default_factory=Calibration)
     # With several labels, in place of the first two.
-    by_label: tuple[LabelForecaster, LabelForecaster] | None = None
+    by_label: tuple[MulticlassForecaster, MulticlassForecaster] | None = None
+
+    @property
+    def learning(self) -> Forecaster:
+        """The forecaster that has learned from every counted item."""
+        return self.by_label[0] if self.by_label else self.forecaster
+
+    @property
+    def of_the_round(self) -> Forecaster:
+        """The copy that this round of checks takes its chances from."""
+        return self.by_label[1] if self.by_label else self.for_chances
 
     def begin_round(self) -> None:
         self.for_chances = deepcopy(self.forecaster)
@@ -70,10 +107,8 @@ class CheckLedger(Struct):
 
     def for_next_window(self) -> "CheckLedger":
         carried = CheckLedger(deepcopy(self.forecaster), by_label=deepcopy(self.by_label))
-        carried.forecaster.next_window()
+        carried.learning.next_window()
         carried.begin_round()
-        if carried.by_label:
-            carried.by_label[0].verdicts = 0
         return carried
 
 

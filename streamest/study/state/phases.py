@@ -7,13 +7,13 @@ from functools import cached_property
 from streamest.inference.checked import chance_at
 from streamest.inference.mixture import States
 from streamest.inference.pace import Aim
+from streamest.inference.repeats import Repeats
 from streamest.inference.steering import BandStates, Holdings
 from streamest.inference.tally import Mean, Tally
-from streamest.inference.thinned import Band, votes_per_item
+from streamest.inference.thinned import BandPlan, votes_per_item
 from streamest.rules.analysis import moments
 from streamest.rules.population import Population
 from streamest.rules.table import Rule
-from streamest.study.drawing.deck import Repeats
 
 
 class Role(StrEnum):
@@ -39,7 +39,7 @@ class Phase:
     # Why this phase runs on an older or simpler rule than planned.
     failure: str | None = None
     # With scores, by band. `rule` is then the longest of their rules. `exact` says that their sizes are.
-    bands: tuple[Band, ...] = ()
+    bands: tuple[BandPlan, ...] = ()
     exact: bool = False
 
     def rule_for(self, band: int) -> Rule:

@@ -8,8 +8,8 @@ from itertools import zip_longest
 
 from msgspec import Struct
 
-from streamest.study.events import MISSED, NO, YES
 from streamest.study.setup.choices import Choices
+from streamest.study.setup.vocabulary import MISSED, NO, YES
 
 # Ends the id of a pair whose two answers are the same.
 EQUAL = "="
@@ -110,7 +110,7 @@ class Walk(Struct, array_like=True, omit_defaults=True, gc=False):
 
     def as_yes_or_no(self, choices: Choices) -> tuple[list[tuple[str, bool]], bool | None]:
         """Its ballot and its verdict, by the headline."""
-        if not choices.several:
+        if not choices.multiclass:
             return self.ballot, self.verdict
         verdict = choices.is_yes(self.judged) if self.judged else None
         return [(voter, choices.is_yes(letter)) for voter, letter in self.cast], verdict

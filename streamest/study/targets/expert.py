@@ -11,7 +11,7 @@ from streamest.inference.estimators import regression
 from streamest.inference.game import Stakes
 from streamest.inference.tally import Cell, Tally, Worth
 from streamest.study.asking.desk import ExpertDesk
-from streamest.study.events import NO, YES
+from streamest.study.setup.vocabulary import NO, YES
 from streamest.study.state.phases import Phase
 from streamest.study.state.walks import Check, Walk
 from streamest.study.targets.labeled import Labeled, alike, known
@@ -57,7 +57,7 @@ class Expert(Labeled):
         """Where every new item is checked, the checks that are left say more than a count of draws that luck sets."""
         if not phase.checks_all or phase.aim.unlabeled == 1 or not self.census.sizes:
             return planned
-        split = self.census.split(before=stretch)
+        split = self.census.certain(before=stretch)
         factor = split.shrinkage(phase.aim.unlabeled)
         return (
             (phase.aim.checks / self.settings.different - split.asked)

@@ -4,7 +4,7 @@ from streamest.inference.checked import Label, chance_level, forecast_level
 from streamest.inference.estimators import stratified
 from streamest.inference.tally import Cell, Tally, Worth
 from streamest.study.asking.desk import PanelDesk
-from streamest.study.events import EXPIRED, NO, SKIP, YES
+from streamest.study.setup.vocabulary import EXPIRED, NO, SKIP, YES
 from streamest.study.state.walks import Step, Walk
 from streamest.study.targets.labeled import Labeled, known
 

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from math import inf
 
 from streamest.inference.game import Bounds, Payoffs, Stakes
-from streamest.inference.remaining import Split
+from streamest.inference.remaining import Certain
 from streamest.inference.tally import Cell, Mean, Tally, Worth, mean, split
 from streamest.study.asking.desk import Desk
-from streamest.study.counting.census import Census
 from streamest.study.setup.settings import Settings
 from streamest.study.state.phases import Phase
 from streamest.study.state.walks import Walk
+from streamest.study.targets.census import Census
 
 # What tells cells apart for a bet.
 Outcome = tuple[int, ...]
@@ -73,9 +73,9 @@ class Target(ABC):
             for walk in (walk for walk in counted if walk.stretch):
                 target.note(walk, target.cell(walk, walk.stretch))
 
-    def split(self, part: int, before: int) -> Split:
+    def certain(self, part: int, before: int) -> Certain:
         """What the bets on this stretch take as known of the whole, or of a segment."""
-        return self.census.split(part, before) if self.credits_labels else Split()
+        return self.census.certain(part, before) if self.credits_labels else Certain()
 
     def to_come(self, phase: Phase, stretch: int, planned: float, counted: Tally) -> float:
         """The draws from this stretch on, if it knows better than the phase's aim."""

@@ -11,11 +11,11 @@ The rules:
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
+from streamest.answer.subject import units_of
+from streamest.answer.units import Units
+from streamest.answer.words import moment, plural
 from streamest.inference.pooled import difference
 from streamest.study.reporting.status import Alarm
-from streamest.study.reporting.subject import units_of
-from streamest.study.reporting.units import Units
-from streamest.study.reporting.words import moment, several
 from streamest.study.setup.settings import Settings
 from streamest.study.windows.recorded import ALL, Part, Recorded, parts_of, pooled, segments_of
 
@@ -94,7 +94,7 @@ def alarm_of(windows: Sequence[Recorded], settings: Settings) -> Alarm | None:
     when = f"since the window of {moment(first.since.start, settings.window or 60)} UTC"
     message = f"The whole has not surely changed, but a segment has, {when}."
     if whole:
-        before = several(whole.windows, "window")
+        before = plural(whole.windows, "window")
         message = f"The {units.noun} has gone {whole.text(units)} {when}, against the {before} before."
     if moved:
         message += " Moved: " + "; ".join(f"{move.name}, {move.text(units)}" for move in moved) + "."

@@ -4,15 +4,15 @@ from collections.abc import Iterable
 
 from msgspec.structs import replace
 
+from streamest import limits
 from streamest.inference.decision import decision_of
-from streamest.study.counting.census import WHOLE
 from streamest.study.counting.evidence import evidence_of
-from streamest.study.drawing.pool import Pool
 from streamest.study.reporting.status import Status, Trend, Window
 from streamest.study.sample import Sample
-from streamest.study.setup import limits
 from streamest.study.setup.settings import Settings
 from streamest.study.state.ledger import Changes, Ending, segment_names
+from streamest.study.state.pool import Pool
+from streamest.study.targets.census import WHOLE
 from streamest.study.windows.alarm import LOOKS_BACK, alarm_of
 from streamest.study.windows.recorded import ALL, Recorded
 from streamest.study.windows.trend import trend_of

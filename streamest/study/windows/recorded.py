@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import field
 
+from streamest.answer.figures import ClassFigure
 from streamest.inference.pooled import Evidence, together
-from streamest.study.reporting.status import Alarm, ClassFigure, Segment, Window
+from streamest.study.reporting.status import Alarm, Segment, Window
 from streamest.study.setup.settings import Settings
 from streamest.study.state.ledger import OTHER_SEGMENTS
 

@@ -4,14 +4,15 @@ from collections.abc import Sequence
 from math import fsum
 from typing import NamedTuple
 
+from streamest.answer.figures import Change, Notice
+from streamest.answer.subject import units_of
+from streamest.answer.units import Units
+from streamest.answer.words import moment, plural
 from streamest.inference.decision import Decision, decision_of
 from streamest.inference.pooled import difference
 from streamest.inference.tally import Mean
 from streamest.study.counting.figures import Figures, raked, reconciled
-from streamest.study.reporting.status import Change, ClassTrend, Notice, SegmentTrend, Trend
-from streamest.study.reporting.subject import units_of
-from streamest.study.reporting.units import Units
-from streamest.study.reporting.words import moment, several
+from streamest.study.reporting.status import ClassTrend, SegmentTrend, Trend
 from streamest.study.setup.settings import Settings
 from streamest.study.state.ledger import Ending
 from streamest.study.windows.recorded import ALL, Part, Recorded, class_parts, parts_of, pooled, segments_of, weights_of
@@ -84,19 +85,19 @@ def _warnings(windows: Sequence[Recorded], parts: Sequence[Part], trend: Trend, 
     if missing := [window for window in windows if window.estimate is None and window.weight != 0]:
         known, what = fsum(part.weight for part in parts) / total, "weight" if settings.weighted else "items"
         notices["skipped"] = (
-            f"{len(missing)} of the last {several(len(windows), 'window')} ({_when(missing)}), with {1 - known:.1%} "
+            f"{len(missing)} of the last {plural(len(windows), 'window')} ({_when(missing)}), with {1 - known:.1%} "
             f"of the {what}, got no labels and {'is' if len(missing) == 1 else 'are'} left out. With every item, the "
             f"{units.noun} could be anywhere from {units.span(known * trend.low, 1 - known * (1 - trend.high))}."
         )
     if len(parts) > 1:
         if settings.weighted and (older := [part.window for part in parts if part.window.weight is None]):
             notices["unweighed"] = (
-                f"An earlier release did not record the total weight of {several(len(older), 'window')} "
+                f"An earlier release did not record the total weight of {plural(len(older), 'window')} "
                 f"({_when(older)}). The figure assumes that an item weighs as much on average there as in any other."
             )
         if stopped := sum(part.window.stop_reason == Ending.DECIDED for part in parts):
             notices["stopped"] = (
-                f"{several(stopped, 'window')} stopped once decided. Such estimates lean, so they do not narrow each "
+                f"{plural(stopped, 'window')} stopped once decided. Such estimates lean, so they do not narrow each "
                 "other's intervals, and a change is seldom found. For that, leave out --until-decided."
             )
     return [Notice(code, message) for code, message in notices.items()]

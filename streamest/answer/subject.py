@@ -2,10 +2,7 @@
 
 from typing import NamedTuple
 
-from streamest.study.reporting.status import Status
-from streamest.study.reporting.units import Units
-from streamest.study.setup.choices import Scale
-from streamest.study.setup.settings import Settings
+from streamest.answer.units import Units
 
 _YES = {
     "crowd": "on which the crowd would settle on yes",
@@ -22,12 +19,13 @@ class Subject(NamedTuple):
     weighted: bool = False
     finite: bool = False
     labels: tuple[str, ...] = ()
-    scale: Scale | None = None
+    scale: tuple[int, int] | None = None
     positive: tuple[str, ...] = ()
     paired: bool = False
 
     @classmethod
-    def of(cls, study: Settings | Status) -> "Subject":
+    def of(cls, study: object) -> "Subject":
+        """Reads its fields off a study's settings or status."""
         return cls._make(getattr(study, name) for name in cls._fields)
 
     @property
@@ -66,5 +64,5 @@ class Subject(NamedTuple):
         return self._items if self.units.noun == "share" else f"the scale that lies under {self.about}"
 
 
-def units_of(study: Settings | Status) -> Units:
+def units_of(study: object) -> Units:
     return Subject.of(study).units

@@ -3,9 +3,9 @@
 from streamest.inference.checked import NARROWEST, Label, label_of
 from streamest.inference.estimators import stratified
 from streamest.inference.tally import Cell, Tally, Worth
-from streamest.study.asking.several import SeveralExpertDesk, SeveralPanelDesk, labels_for_equal, panel_chance
-from streamest.study.events import MISSED
+from streamest.study.asking.multiclass import MulticlassExpertDesk, MulticlassPanelDesk, labels_for_equal, panel_chance
 from streamest.study.setup.settings import Settings
+from streamest.study.setup.vocabulary import MISSED
 from streamest.study.state.phases import Phase
 from streamest.study.state.walks import Check, Step, Walk, b_goes_first
 from streamest.study.targets.expert import Expert
@@ -17,7 +17,7 @@ from streamest.study.targets.target import Outcome, Target
 _PANEL_SPREAD = 3
 
 
-class _Several(Labeled):
+class _Multiclass(Labeled):
     def __init__(self, settings: Settings, phases: list[Phase], question: int = 0) -> None:
         super().__init__(settings, phases, question)
         if settings.equal:
@@ -45,8 +45,8 @@ class _Several(Labeled):
         return self._cell(walk, stretch, Label.TIE)._replace(spread=NARROWEST, reused=True)
 
 
-class SeveralExpert(_Several, Expert):
-    desk = SeveralExpertDesk
+class MulticlassExpert(_Multiclass, Expert):
+    desk = MulticlassExpertDesk
 
     def to_come(self, phase: Phase, stretch: int, planned: float, counted: Tally) -> float:
         """Luck sets how many equal pairs come between the checks."""
@@ -81,8 +81,8 @@ class SeveralExpert(_Several, Expert):
         )
 
 
-class SeveralPanel(_Several, Panel):
-    desk = SeveralPanelDesk
+class MulticlassPanel(_Multiclass, Panel):
+    desk = MulticlassPanelDesk
 
     def worths(self, tally: Tally, unresolved: float | None = None) -> Worth:
         overall = stratified(tally, lambda cell: 0, known(unresolved), lambda cell: 0.5)

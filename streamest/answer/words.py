@@ -21,7 +21,7 @@ def percent(share: float | None) -> str:
     return f"{share:.3%}" if 0 < abs(share) < 0.001 else f"{share:.2%}"
 
 
-def several(number: int, noun: str) -> str:
+def plural(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 

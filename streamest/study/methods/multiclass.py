@@ -9,7 +9,7 @@ from streamest.inference.tally import Cell
 from streamest.rules.majority import majority_rule, plurality_rule
 from streamest.rules.population import Population
 from streamest.rules.table import Rule
-from streamest.study.asking.several import labels_for_equal
+from streamest.study.asking.multiclass import labels_for_equal
 from streamest.study.methods.checked import PILOT_PREVALENCE, WithChecks
 from streamest.study.methods.panel import PanelVotes
 from streamest.study.methods.scored import ScoredChecks
@@ -29,7 +29,7 @@ def _noise(settings: Settings, progress: Progress) -> float:
     return min(max(round((1 - sqrt(max(1 - 2 * differ, 0))) / 2, 2), 0.01), _NOISIEST)
 
 
-class SeveralPanel(PanelVotes):
+class MulticlassVotes(PanelVotes):
     def expected(self, settings: Settings, progress: Progress) -> Population:
         return Population((1 - _noise(settings, progress),), (1.0,))
 
@@ -38,7 +38,7 @@ class SeveralPanel(PanelVotes):
         return (majority_rule if settings.scale else plurality_rule)(settings.max_votes)
 
 
-class SeveralChecks(WithChecks):
+class MulticlassChecks(WithChecks):
     def expected(self, settings: Settings, progress: Progress) -> Population:
         return Population.two_point(PILOT_PREVALENCE, _noise(settings, progress))
 
@@ -49,7 +49,7 @@ class SeveralChecks(WithChecks):
         return (1 - labels_for_equal(settings)) / settings.different
 
 
-class ScoredSeveral(SeveralChecks, ScoredChecks):
+class ScoredMulticlass(MulticlassChecks, ScoredChecks):
     def next_phase(self, settings: Settings, progress: Progress) -> Phase:
         """No band leaves so little doubt of every label that it could do without votes."""
         sizes = np.array(progress.sizes)

@@ -5,11 +5,13 @@ few equal pairs are asked about, at random. With an expert they get no votes.
 """
 
 from collections import deque
+from functools import partial
 
 import numpy as np
 
 from streamest.inference.checked import DOUBT, chance_at, chance_level, forecast_level, spread_level
-from streamest.inference.label_forecaster import Ballot, LabelForecaster
+from streamest.inference.forecaster import Forecast
+from streamest.inference.multiclass_forecaster import MulticlassForecaster
 from streamest.rules.bernstein import Floats
 from streamest.study.asking.desk import ExpertDesk, PanelDesk
 from streamest.study.setup.settings import Settings
@@ -45,7 +47,7 @@ def panel_chance(settings: Settings, walk: Walk) -> int:
     return _chance_of_equal(settings, settings.budget / settings.max_votes / settings.pool_size, True)
 
 
-class SeveralPanelDesk(PanelDesk):
+class MulticlassPanelDesk(PanelDesk):
     def spares(self, walk: Walk) -> bool:
         chance = panel_chance(self._settings, walk)
         return bool(chance) and check_draw(self._settings.seed, self._ledger.pool.number, walk.name) >= chance_at(
@@ -56,7 +58,7 @@ class SeveralPanelDesk(PanelDesk):
         return super().remember(walk) or self.spares(walk)
 
 
-class SeveralExpertDesk(ExpertDesk):
+class MulticlassExpertDesk(ExpertDesk):
     def __init__(
         self, settings: Settings, study: Ledger, ledger: SampleLedger, phases: list[Phase], line: deque[Walk]
     ) -> None:
@@ -67,15 +69,9 @@ class SeveralExpertDesk(ExpertDesk):
         self._steering[[*choices.classes]] = _CLASSES / len(choices.labels) * (not settings.until_decided)
         self._steering[0] += bool(choices.questions[0].graded or settings.positive or settings.threshold)
         self._steering /= self._steering.sum()
-
-    @property
-    def _forecasters(self) -> tuple[LabelForecaster, LabelForecaster]:
-        if self._checks.by_label is None:
-            choices = self._choices
-            graded = [question.values for question in choices.questions if question.graded or choices.sides]
-            first, second = (LabelForecaster.new(len(choices.labels), graded) for _ in range(2))
-            self._checks.by_label = first, second
-        return self._checks.by_label
+        graded = [question.values for question in choices.questions if question.graded or choices.sides]
+        new = partial(MulticlassForecaster.new, len(choices.labels), graded)
+        self._checks.by_label = self._checks.by_label or (new(), new())
 
     def spares(self, walk: Walk) -> bool:
         return bool(self._settings.equal) and walk.is_equal_pair
@@ -83,18 +79,16 @@ class SeveralExpertDesk(ExpertDesk):
     def remember(self, walk: Walk) -> bool:
         return super().remember(walk) or self.spares(walk)
 
-    def _ballot(self, walk: Walk) -> Ballot:
-        return [(voter, self._choices.letters.index(letter)) for voter, letter in self._voted(walk).cast]
-
-    def _moments(self, walk: Walk, chances: Floats) -> tuple[Floats, Floats, float]:
-        """Each question's mean and variance, and the doubt of all."""
+    def _moments(self, forecast: Forecast) -> tuple[Floats, Floats]:
+        """Each question's mean and variance."""
+        chances = np.array(forecast)
         means = self._values @ chances
-        variances = self._values**2 @ chances - means**2
-        least = _GRADED_DOUBT * max(means[0], 1 - means[0]) ** 2 if self._choices.questions[0].graded else DOUBT
-        return means, variances, float(max(self._steering @ variances, least) ** 0.5)
+        return means, self._values**2 @ chances - means**2
 
-    def _doubt(self, walk: Walk) -> float:
-        return self._moments(walk, self._forecasters[1].forecast(self._ballot(walk), walk.band))[2]
+    def _doubt(self, forecast: Forecast) -> float:
+        means, variances = self._moments(forecast)
+        least = _GRADED_DOUBT * max(means[0], 1 - means[0]) ** 2 if self._choices.questions[0].graded else DOUBT
+        return float(max(self._steering @ variances, least) ** 0.5)
 
     def _chance(self, walk: Walk) -> int:
         if not self.spares(walk):
@@ -105,14 +99,14 @@ class SeveralExpertDesk(ExpertDesk):
         # Where all others are checked, the checks end the study before the items do.
         return _chance_of_equal(self._settings, rate, self._phases[walk.phase].checks_all)
 
-    def _forecast(self, walk: Walk, check: Check, learns: bool) -> tuple[float, float]:
-        forecaster, ballot = self._forecasters[0], self._ballot(walk)
-        verdict = self._choices.letters.index(walk.judged) if walk.judged else None
-        chances = forecaster.learn(ballot, verdict, walk.band) if learns else forecaster.forecast(ballot, walk.band)
-        means, variances, own = self._moments(walk, chances)
-        moments = zip(self._choices.questions, means.tolist(), variances.tolist(), strict=True)
-        spreads = (
-            (mean, spread_level(mean, variance) if question.graded else 0) for question, mean, variance in moments
-        )
-        check.forecasts = tuple((forecast_level(mean, spread), spread) for mean, spread in spreads)
-        return self._checks.next_doubt if self.spares(walk) else own, forecaster.verdicts
+    def _record(self, check: Check, forecast: Forecast, verdict: int | None) -> None:
+        means, variances = self._moments(forecast)
+        levels = []
+        for question, mean, variance in zip(self._choices.questions, means.tolist(), variances.tolist(), strict=True):
+            spread = spread_level(mean, variance) if question.graded else 0
+            levels.append((forecast_level(mean, spread), spread))
+        check.forecasts = tuple(levels)
+
+    @property
+    def _verdicts_counted(self) -> float:
+        return self._checks.by_label[0].verdicts if self._checks.by_label else 0

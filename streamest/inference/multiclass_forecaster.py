@@ -14,10 +14,8 @@ from msgspec import Struct
 
 from streamest.inference.bands import NO_SCORE, RANKS
 from streamest.inference.bounded import make_room
+from streamest.inference.forecaster import Ballot, Forecast
 from streamest.rules.bernstein import Floats
-
-# (voter, the label's number). Unnamed votes share the name "".
-Ballot = Sequence[tuple[str, int]]
 
 # The share of the labels that a vote is at first taken to settle.
 _BELIEVED = 0.7
@@ -54,7 +52,7 @@ class _Parts(NamedTuple):
     together: Floats
 
 
-class LabelForecaster(Struct):
+class MulticlassForecaster(Struct):
     """Arrays are kept as bytes, which are stored as they are."""
 
     labels: int
@@ -71,7 +69,7 @@ class LabelForecaster(Struct):
     verdicts: int = 0
 
     @classmethod
-    def new(cls, labels: int, graded: Sequence[Sequence[float]] = ()) -> "LabelForecaster":
+    def new(cls, labels: int, graded: Sequence[Sequence[float]] = ()) -> "MulticlassForecaster":
         """Votes with near values in a `graded` question are taken to foretell near labels."""
         values = np.array(graded, float).reshape(-1, labels)
         centred = values - values.mean(axis=1, keepdims=True)
@@ -112,11 +110,13 @@ class LabelForecaster(Struct):
         np.maximum(stacked, _LEAST / labels, out=stacked)
         return _Parts(features, linear, by_habits, stacked / stacked.sum())
 
-    def forecast(self, ballot: Ballot, band: int = 0) -> Floats:
-        return self._parts(ballot, band).together
+    def forecast(self, ballot: Ballot, band: int = 0) -> Forecast:
+        return [*self._parts(ballot, band).together.tolist()]
 
-    def learn(self, ballot: Ballot, verdict: int | None, band: int = 0) -> Floats:
-        """Returns the forecast that it would have made just before."""
+    def next_window(self) -> None:
+        self.verdicts = 0
+
+    def learn(self, ballot: Ballot, verdict: int | None, band: int = 0) -> Forecast:
         labels, parts = self.labels, self._parts(ballot, band)
         counted = parts.by_habits
         if verdict is not None:
@@ -137,4 +137,4 @@ class LabelForecaster(Struct):
                 self.voters[voter] = bytearray(8 * labels**2)
             if voter:
                 _view(self.voters[voter], labels)[vote] += counted
-        return parts.together
+        return [*parts.together.tolist()]

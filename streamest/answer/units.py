@@ -4,11 +4,11 @@ from decimal import Decimal
 from math import nan
 from typing import NamedTuple
 
+from streamest import limits
+from streamest.answer.figures import Change, Figure
+from streamest.answer.words import percent, plural
 from streamest.errors import InvalidInput
 from streamest.inference.decision import Decision, decision_of
-from streamest.study.reporting.status import Change, Figure
-from streamest.study.reporting.words import percent, several
-from streamest.study.setup import limits
 
 
 class Units(NamedTuple):
@@ -100,7 +100,7 @@ class Units(NamedTuple):
         undecided = f"Undecided: {subject} may be on either side of {line}"
         if more is None:
             return undecided + f", and more {label}s are unlikely to settle that" * bool(label) + "."
-        return f"{undecided}. If it is as estimated, about {several(more, 'more ' + label)} would settle that."
+        return f"{undecided}. If it is as estimated, about {plural(more, 'more ' + label)} would settle that."
 
 
 SHARE = Units()

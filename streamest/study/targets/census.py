@@ -10,7 +10,7 @@ from collections import defaultdict
 from math import floor
 
 from streamest.inference.game import Bounds
-from streamest.inference.remaining import Split
+from streamest.inference.remaining import Certain
 from streamest.study.state.walks import Walk
 
 # A segment goes by its number.
@@ -27,7 +27,7 @@ class Census:
         self._steps_per_item, self._step = steps_per_item, 0.0
         self._labeled_in: dict[str, int] = {}
         # For the whole and each segment: the stretches that added to it, and the sums after each.
-        self._history: dict[int, tuple[list[int], list[Split]]] = defaultdict(lambda: ([0], [Split()]))
+        self._history: dict[int, tuple[list[int], list[Certain]]] = defaultdict(lambda: ([0], [Certain()]))
 
     def settles(self, item: str, stretch: int) -> bool:
         return self._labeled_in.get(item, stretch) < stretch
@@ -42,19 +42,19 @@ class Census:
             if stretches[-1] != walk.stretch:
                 stretches.append(walk.stretch)
                 sums.append(sums[-1])
-            sums[-1] = Split(sums[-1].yes + yes, sums[-1].no + no, sums[-1].asked + 1)
+            sums[-1] = Certain(sums[-1].yes + yes, sums[-1].no + no, sums[-1].asked + 1)
 
-    def split(self, part: int = WHOLE, before: int | None = None) -> Split:
+    def certain(self, part: int = WHOLE, before: int | None = None) -> Certain:
         """Before this stretch, or now."""
         if part not in self._history:
-            return Split()
+            return Certain()
         (stretches, sums), size = self._history[part], self.sizes.get(part, 1.0)
         yes, no, asked = sums[-1 if before is None else bisect_left(stretches, before) - 1]
-        return Split(yes / size, no / size, asked)
+        return Certain(yes / size, no / size, asked)
 
     def narrowed(self, part: int, raw: float, bounds: Bounds) -> tuple[float, Bounds]:
         """To the shares that the known labels leave possible."""
-        if not (split := self.split(part)).asked:
+        if not (split := self.certain(part)).asked:
             return raw, bounds
         least, (low, high, _) = split.yes, bounds
         most = least if split.unlabeled < _ROUNDING else 1 - split.no

@@ -1,0 +1,1 @@
+"""What a result says to people, in their units and words."""

@@ -1,0 +1,171 @@
+"""Forecasts the expert's answer from an item's votes, and from what earlier items showed of the voters.
+
+Each voter has a chance of saying yes on a negative and on a positive item (Dawid and Skene), learned in one
+pass and shrunk to the crowd's. That gives the votes' log likelihood ratio. Voters err together, so it is not
+believed as it stands: a small Bayesian logistic regression on checked items turns it, and the plain share of
+yes votes, into the forecast. An item is forecast before it is learned from, so nothing is fitted twice.
+
+A score's band has a forecast of its own, from the curve of `bands`. Votes then only shift its log odds.
+"""
+
+from collections.abc import Sequence
+from math import log, sqrt, tanh
+
+import numpy as np
+from msgspec import Struct, field
+
+from streamest.inference.bands import BANDS, Curve
+from streamest.inference.bounded import make_room
+from streamest.inference.forecaster import Ballot, Forecast
+
+MOST_VOTERS = 500
+# Votes are counted in hundredths, which keeps the stored form short.
+_WHOLE = 100
+# A voter's own rates are shrunk by this many of the crowd's votes. A checked item counts as this many.
+_SHRINKAGE, _CHECKED = 8 * _WHOLE, 3
+# The log likelihood ratio levels off here.
+_STRONGEST = 6.0
+# The regression's prior: weights and variances of a constant, that ratio, and the share of yes votes.
+_WEIGHTS, _VARIANCES = (0.0, 0.4, 1.0), (4.0, 0.25, 1.0)
+# Each check adds this part of the prior's variance, so that it can follow voters who change.
+_DRIFT = 0.0001
+# For a band's share, a forecast from votes counts as this much of a verdict.
+_UNCHECKED = 0.25
+# The curve is fitted anew once its labels have grown by this factor.
+_REFIT = 1.02
+# Calibration is half as strong once the rarer verdict has come this often.
+_RARE = 2.0
+
+
+def _logistic(log_odds: float) -> float:
+    return (1 + tanh(log_odds / 2)) / 2
+
+
+def _dot(left: Sequence[float], right: Sequence[float]) -> float:
+    return left[0] * right[0] + left[1] * right[1] + left[2] * right[2]
+
+
+class _Bands(Struct):
+    items: list[float] = field(default_factory=lambda: [0.0] * BANDS)
+    positives: list[float] = field(default_factory=lambda: [0.0] * BANDS)
+    shares: list[float] = field(default_factory=lambda: Curve.prior().shares.tolist())
+    fitted: float = 0.0
+
+    def learn(self, band: int, label: float, weight: float) -> None:
+        self.items[band] += weight
+        self.positives[band] += weight * label
+        if (labels := sum(self.items)) >= _REFIT * self.fitted + 1:
+            shares = np.array(self.shares)
+            curve = Curve.fit(np.array(self.items), np.array(self.positives), np.log(shares / (1 - shares)))
+            self.shares, self.fitted = curve.shares.tolist(), labels
+
+
+class BinaryForecaster(Struct):
+    # Votes as [no and yes on negative items, no and yes on positive items].
+    voters: dict[str, list[int]] = {}
+    crowd: list[int] = field(default_factory=lambda: [4 * _WHOLE, _WHOLE, _WHOLE, 4 * _WHOLE])
+    # Negative and positive items by their votes alone, and by the forecast or the verdict.
+    by_votes: list[float] = field(default_factory=lambda: [1.0, 1.0])
+    by_expert: list[float] = field(default_factory=lambda: [1.0, 1.0])
+    weights: tuple[float, ...] = _WEIGHTS
+    covariance: list[list[float]] = field(
+        default_factory=lambda: [[variance * (i == j) for j in range(3)] for i, variance in enumerate(_VARIANCES)]
+    )
+    bands: _Bands | None = None
+
+    def _without_votes(self, band: int) -> float:
+        if not band:
+            return self.by_expert[1] / sum(self.by_expert)
+        self.bands = self.bands or _Bands()
+        return self.bands.shares[band]
+
+    def next_window(self) -> None:
+        """The queue may have changed, so what is known of the bands counts half."""
+        if bands := self.bands:
+            bands.items, bands.positives = [n / 2 for n in bands.items], [n / 2 for n in bands.positives]
+            bands.fitted /= 2
+
+    def _by_score(self, band: int) -> float:
+        """As log odds."""
+        return log((share := self._without_votes(band)) / (1 - share)) if band else 0.0
+
+    def _evidence(self, ballot: Ballot) -> float:
+        crowd, ratio = self.crowd, 0.0
+        usual_no, usual_yes = (_SHRINKAGE * crowd[at + 1] / (crowd[at] + crowd[at + 1]) for at in (0, 2))
+        for voter, yes in ballot:
+            own = self.voters.get(voter, (0, 0, 0, 0))
+            if_no = (own[1] + usual_no) / (own[0] + own[1] + _SHRINKAGE)
+            if_yes = (own[3] + usual_yes) / (own[2] + own[3] + _SHRINKAGE)
+            ratio += log(if_yes / if_no if yes else (1 - if_yes) / (1 - if_no))
+        return ratio
+
+    def _regress(self, ballot: Ballot, evidence: float, band: int) -> tuple[float, list[float], float]:
+        """The forecast, the covariance times the features, and the variance of the log odds."""
+        lead = 2 * sum(yes for _, yes in ballot) - len(ballot)
+        features = 1.0, _STRONGEST * tanh(evidence / _STRONGEST), lead / (len(ballot) + 1)
+        direction = [_dot(row, features) for row in self.covariance]
+        variance = _dot(direction, features)
+        # MacKay's approximation of the mean over the weights' uncertainty.
+        shift = _dot(self.weights, features) / sqrt(1 + 0.39 * variance)
+        return _logistic(self._by_score(band) + shift), direction, variance
+
+    def forecast(self, ballot: Ballot, band: int = 0) -> Forecast:
+        yes = self._regress(ballot, self._evidence(ballot), band)[0] if ballot else self._without_votes(band)
+        return 1 - yes, yes
+
+    def learn(self, ballot: Ballot, verdict: int | None, band: int = 0) -> Forecast:
+        evidence = self._evidence(ballot) if ballot else 0.0
+        forecast, direction, variance = (
+            self._regress(ballot, evidence, band) if ballot else (self._without_votes(band), [], 0)
+        )
+        label = forecast if verdict is None else float(verdict)
+        self.by_expert = [self.by_expert[0] + 1 - label, self.by_expert[1] + label]
+        if self.bands and (ballot or verdict is not None):
+            self.bands.learn(band, label, _UNCHECKED if verdict is None else 1.0)
+        if not ballot:
+            return 1 - forecast, forecast
+        before = self._by_score(band) if band else log(self.by_votes[1] / self.by_votes[0])
+        positive, weight = _logistic(before + evidence), _WHOLE
+        self.by_votes = [self.by_votes[0] + 1 - positive, self.by_votes[1] + positive]
+        if verdict is not None:
+            positive, weight = label, _CHECKED * _WHOLE
+            # One Newton step. The floor keeps a surprise from throwing the weights far.
+            curvature = max(forecast * (1 - forecast), 0.002)
+            scale = 1 / (1 + curvature * variance)
+            self.weights = tuple(
+                w + d * scale * (label - forecast) for w, d in zip(self.weights, direction, strict=True)
+            )
+            for i, row in enumerate(self.covariance):
+                row[:] = [entry - direction[i] * d * curvature * scale for entry, d in zip(row, direction, strict=True)]
+                row[i] += _DRIFT * _VARIANCES[i]
+        share = round(weight * positive)
+        for voter, yes in ballot:
+            if voter not in self.voters:
+                make_room(self.voters, MOST_VOTERS, sum)
+                self.voters[voter] = [0, 0, 0, 0]
+            for counts in (self.voters[voter], self.crowd):
+                counts[yes] += weight - share
+                counts[2 + yes] += share
+        return 1 - forecast, forecast
+
+
+class Calibration(Struct):
+    """Calibration in the large, for the forecasts that bets use, while one verdict is rare.
+
+    The forecaster's prior fades slowly, and a bet pays for each yes that it is ready for and that never comes.
+    """
+
+    # Over the checked items, as [no, yes].
+    verdicts: tuple[float, float] = (0.0, 0.0)
+    foreseen: tuple[float, float] = (0.0, 0.0)
+
+    def adjusted(self, forecast: float) -> float:
+        no, yes = (
+            part * min((seen + 1) / (foreseen + 1), 1.0) ** (_RARE / (_RARE + seen))
+            for part, seen, foreseen in zip((1 - forecast, forecast), self.verdicts, self.foreseen, strict=True)
+        )
+        return float(yes / (no + yes))
+
+    def learn(self, forecast: float, verdict: int) -> None:
+        self.verdicts = self.verdicts[0] + 1 - verdict, self.verdicts[1] + verdict
+        self.foreseen = self.foreseen[0] + 1 - forecast, self.foreseen[1] + forecast

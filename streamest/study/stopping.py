@@ -1,0 +1,99 @@
+"""When a sample stops before its budget or its items run out. Each reason is a `_Goal`, and a line in `Stopping`."""
+
+from abc import ABC, abstractmethod
+from math import inf
+
+from streamest.inference.decision import decision_of
+from streamest.study.counting.count import Count
+from streamest.study.counting.deciding import growth_to_decide
+from streamest.study.counting.figures import Figures
+from streamest.study.setup.settings import Settings
+from streamest.study.state.ledger import Ending, Ledger, SampleLedger
+
+# This stands for an endless growth, which JSON cannot store.
+_FAR = 1e9
+
+
+class _Goal(ABC):
+    # The interval is looked at each time the count has grown by this factor.
+    growth: float
+
+    def __init__(self, settings: Settings, study: Ledger, ledger: SampleLedger) -> None:
+        self._settings, self._study, self._ledger = settings, study, ledger
+
+    @abstractmethod
+    def look(self, count: Count, found: Figures) -> bool:
+        """Notes in the ledger how near the goal is. Returns whether the walks in line are no longer wanted."""
+
+    @property
+    @abstractmethod
+    def ending(self) -> Ending | None:
+        """Its name, if the last look found the goal reached."""
+
+
+class _Narrow(_Goal):
+    """The walks in line are still counted, and may widen the interval again."""
+
+    growth = 1.02
+
+    def look(self, count: Count, found: Figures) -> bool:
+        self._ledger.precise = found.half_width <= (self._settings.half_width or 0)
+        return False
+
+    @property
+    def ending(self) -> Ending | None:
+        return Ending.HALF_WIDTH if self._ledger.precise else None
+
+
+class _Decided(_Goal):
+    """A decision is final, so the walks in line are withdrawn."""
+
+    growth = 1.01
+
+    def look(self, count: Count, found: Figures) -> bool:
+        threshold = self._study.threshold_of(self._settings)
+        if not threshold or found.estimate is None:
+            return False
+        if decision_of(found.low, found.high, threshold, self._settings.paired) == "undecided":
+            self._ledger.growth = min(growth_to_decide(count, found.estimate, threshold), _FAR)
+            return False
+        self._ledger.cut = Ending.DECIDED
+        return True
+
+    @property
+    def ending(self) -> Ending | None:
+        return Ending.DECIDED if self._ledger.cut is Ending.DECIDED else None
+
+
+class Stopping:
+    def __init__(self, settings: Settings, study: Ledger, ledger: SampleLedger) -> None:
+        self._ledger = ledger
+        # Where two goals are reached, the first names the ending.
+        wanted = {_Decided: settings.until_decided, _Narrow: settings.half_width is not None}
+        self._goals = [goal(settings, study, ledger) for goal, is_wanted in wanted.items() if is_wanted]
+        self._growth = min((goal.growth for goal in self._goals), default=inf)
+
+    @property
+    def may_be_undone(self) -> bool:
+        """Whether a goal was reached that the walks which were then in line could lose again."""
+        return self._ledger.precise
+
+    @property
+    def is_due(self) -> bool:
+        """Whether the count has grown enough for another look."""
+        return bool(self._goals) and self._ledger.counted > self._ledger.looked * self._growth
+
+    def look(self, count: Count) -> bool:
+        """Returns whether the walks in line are to be withdrawn."""
+        found = count.figures()
+        self._ledger.looked = self._ledger.counted
+        withdrawing = [goal.look(count, found) for goal in self._goals]
+        return any(withdrawing)
+
+    @property
+    def ending(self) -> Ending | None:
+        """Why no more items are to be admitted, if a goal is reached."""
+        for goal in self._goals:
+            if goal.ending:
+                return goal.ending
+        return None
