@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test test-long lowest lint faults sweep label-studio image monitoring bench-accuracy bench-service bench-files bench-measure
+.PHONY: demo test test-long lowest lint faults sweep label-studio image monitoring keywords bench-accuracy bench-service bench-files bench-measure
 
 demo: .venv/base
 	$(BIN)/streamest demo
@@ -39,6 +39,9 @@ image: .venv/dev
 
 monitoring: .venv/dev
 	$(BIN)/python -m deploy.generate
+
+keywords: .venv/dev
+	$(BIN)/python -m scripts.keywords
 
 # One thread each: the benchmarks run a process per core, or measure one core.
 sweep: export OPENBLAS_NUM_THREADS = 1

@@ -1,4 +1,4 @@
-# From the repository's root: docker build -f deploy/Dockerfile -t streamest:0.1.0 .
+# From the repository's root: docker build -f deploy/Dockerfile -t streamest:0.4.0 .
 FROM python:3.12-slim AS build
 WORKDIR /source
 COPY pyproject.toml README.md ./

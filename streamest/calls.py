@@ -1,14 +1,14 @@
 """The calls that `import streamest` offers."""
 
 from collections import deque
-from collections.abc import Callable
-from dataclasses import fields, replace
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, Literal, Unpack, overload
 
 from msgspec import structs
 
 from streamest import limits
+from streamest.answer.figures import Figure
 from streamest.errors import InvalidInput
 from streamest.files.options import ClassFileOptions, VoteFileOptions
 from streamest.files.readers.opening import Data
@@ -16,19 +16,26 @@ from streamest.files.readers.scores_and_weights import MarkOptions
 from streamest.files.readers.true_labels import TruthOptions
 from streamest.files.readers.vote_file import read_votes
 from streamest.judging.elements import Elements
+from streamest.judging.options import NOT_FOR_A_CALL, CallOptions
 from streamest.judging.pairs import PairedElements, Sides
 from streamest.judging.results import Compared, Measured
 from streamest.judging.run import Answerer, Run
 from streamest.judging.showing import screen
 from streamest.judging.tries import Patience
-from streamest.offline.asked import Asked
+from streamest.keywords import EstimateKeywords, MeasureKeywords
+from streamest.offline.asked import Asked, EstimateOptions
 from streamest.offline.estimate import Classes, Estimate, of_file
+from streamest.public import by_kind, public
 from streamest.store.keys import EXPERT, VOTERS
 from streamest.store.server import usual_place
+from streamest.study.options.given import Options
 from streamest.study.options.resolving import settings_of
 from streamest.study.setup.parsing import check_name, within
 from streamest.study.setup.settings import Settings
 
+__all__ = ["Classes", "Compared", "Estimate", "Figure", "Measured", "compare", "estimate", "measure"]
+
+_OF_A_FILE = EstimateOptions, VoteFileOptions, TruthOptions, MarkOptions
 _JUDGE_SECONDS = 120.0
 # A named study keeps this many times the items that its budget needs, as the next call may raise that.
 _ROOM_TO_RAISE = 4
@@ -36,48 +43,35 @@ _ROOM_TO_RAISE = 4
 _SPARE = 0.01
 
 
-def estimate(
-    votes: Data,
-    *,
-    panel: int | None = None,
-    threshold: str | float | None = None,
-    finite: bool = False,
-    noise: float = 0.2,
-    confidence: float = 0.95,
-    repeat_voters: bool = False,
-    classes: bool = False,
-    question: str = "",
-    **options: Any,
-) -> Estimate | Classes:
+@overload
+def estimate(votes: Data, *, classes: Literal[False] = False, **options: Unpack[EstimateKeywords]) -> Estimate: ...
+
+
+@overload
+def estimate(votes: Data, *, classes: bool, **options: Unpack[EstimateKeywords]) -> Estimate | Classes: ...
+
+
+@public(*_OF_A_FILE)
+def estimate(votes: Data, *, classes: bool = False, **options: Unpack[EstimateKeywords]) -> Estimate | Classes:
     """The share from votes already bought: a path, a list of dicts, or a pandas, polars or Arrow table.
 
     It takes the options of `streamest estimate`, such as `positive="spam"`, and `truth` and `items` may be tables
     too. `truth` may also be a result of `measure`, whose checks then serve these votes, by the items' places.
     The result has the fields of that command's JSON.
     """
-    known = [[field.name for field in fields(kind)] for kind in (VoteFileOptions, TruthOptions, MarkOptions)]
-    if unknown := sorted(set(options).difference(*known)):
-        raise InvalidInput(f"{unknown[0]!r} is no option; use {', '.join(name for names in known for name in names)}.")
-    earlier = options.get("truth")
+    own, reading, truth, marks = by_kind(options, *_OF_A_FILE)
+    earlier = truth.get("truth")
     if isinstance(earlier, Measured):
         if earlier.paired:
             raise InvalidInput("a comparison's checks are of pairs, and cannot be the truth of single items.")
-        inherited = {"labels": earlier.labels, "scale": earlier.scale, "positive": earlier.positive}
-        options = inherited | options | {"truth": earlier.answers}
-    reading, truth, marks = ({name: options[name] for name in names if name in options} for names in known)
-    asked = Asked.of(
-        read_as := (ClassFileOptions if classes else VoteFileOptions)(**reading),
-        noise,
-        confidence,
-        panel,
-        threshold,
-        finite,
-        question,
-    )
+        reading = {"labels": earlier.labels, "scale": earlier.scale, "positive": earlier.positive} | reading
+        truth["truth"] = earlier.answers
+    wanted, read_as = EstimateOptions(**own), (ClassFileOptions if classes else VoteFileOptions)(**reading)
+    asked = Asked.of(wanted, read_as)
     recorded = read_votes(
         votes,
         read_as,
-        repeat_voters=repeat_voters,
+        repeat_voters=wanted.repeat_voters,
         classes=classes,
         truth=TruthOptions(**truth),
         marks=MarkOptions(**marks),
@@ -89,7 +83,7 @@ def estimate(
 
 
 def _settings(options: dict[str, Any], concurrency: int, named: bool, paired: bool) -> Settings:
-    for name in ("window", "observe"):
+    for name in NOT_FOR_A_CALL:
         if options.get(name):
             raise InvalidInput(f"measure asks about the items that it is given, and ends; drop {name}.")
     if not (options.get("budget") or options.get("checks")):
@@ -103,26 +97,42 @@ def _settings(options: dict[str, Any], concurrency: int, named: bool, paired: bo
     return structs.replace(settings, spare=_SPARE if concurrency > 1 and settings.target == "crowd" else 0.0)
 
 
-def measure(
-    items: Any,
-    judge: Callable[[Any], Any] | None = None,
-    *,
-    expert: Callable[[Any], Any] | None = None,
-    score: Any = None,
-    weight: Any = None,
-    segment: Any = None,
-    name: str | None = None,
-    concurrency: int = 1,
-    timeout: float | None = None,
-    expert_timeout: float | None = None,
-    retries: int = 6,
-    outage: float = 300,
-    skip_flood: int | None = 10,
-    progress: bool = True,
-    redis: str | None = None,
-    data: str | Path | None = None,
-    **options: Any,
-) -> Measured:
+def _run(items: Any, judge: Callable[[Any], Any] | None, keywords: Mapping[str, Any]) -> Measured:
+    own, options = by_kind(keywords, CallOptions, Options)
+    call = CallOptions(**own)
+    within("concurrency", call.concurrency, 1, 1000)
+    for flag, role, given in (("scored", "score", call.score), ("weighted", "weight", call.weight)):
+        if options.setdefault(flag, given is not None) and given is None:
+            raise InvalidInput(f"{flag} needs each item's {role}; give {role}=.")
+    for role, function, most in (("judge", judge, "budget"), ("expert", call.expert, "checks")):
+        if function is None and options.get(most):
+            raise InvalidInput(f"{most} is for the {role}, and there is none; give {role}=, or drop {most}.")
+        if function is not None and not callable(function):
+            raise InvalidInput(f"the {role} is a {type(function).__name__}; give a function of one item.")
+    if call.expert and not options.get("checks"):
+        raise InvalidInput("give checks=N, the most items to ask the expert about.")
+    kind = PairedElements if isinstance(items, Sides) else Elements
+    settings = _settings(options, call.concurrency, call.name is not None, kind.paired)
+    settings = (elements := kind(items, score=call.score, weight=call.weight, segment=call.segment)).suited(settings)
+    # A bad row must be found before a study is made.
+    deque(elements.entries(settings), 0)
+
+    patience = Patience(timeout=call.timeout, retries=call.retries, outage=call.outage, skip_flood=call.skip_flood)
+    answerers, shown = [], screen(call.progress)
+    if judge and settings.budget:
+        answerers.append(
+            Answerer(VOTERS, judge, replace(patience, timeout=call.timeout or _JUDGE_SECONDS), call.concurrency)
+        )
+    elif judge:
+        shown.say("Without budget=, the judge is not asked.")
+    if call.expert:
+        answerers.append(Answerer(EXPERT, call.expert, replace(patience, timeout=call.expert_timeout or call.timeout)))
+    name = None if call.name is None else check_name(call.name)
+    return Run(elements, settings, answerers, name, *usual_place(call.redis, call.data)).result(shown)
+
+
+@public(CallOptions, Options)
+def measure(items: Any, judge: Callable[[Any], Any] | None = None, **options: Unpack[MeasureKeywords]) -> Measured:
     """The share of `items`, a list or a data frame, that is positive. Blocks until the budget is spent.
 
     `judge` and `expert`, plain or async, get an element (a row as a dict) and return True, False, or None to skip;
@@ -133,45 +143,21 @@ def measure(
     the study is kept, and the same call resumes it. `concurrency` calls of the judge run at once. `timeout` bounds
     a call, by default to two minutes for the judge and not at all for the expert. See `Study.label` for the rest.
     """
-    within("concurrency", concurrency, 1, 1000)
-    for flag, role, given in (("scored", "score", score), ("weighted", "weight", weight)):
-        if options.setdefault(flag, given is not None) and given is None:
-            raise InvalidInput(f"{flag} needs each item's {role}; give {role}=.")
-    for role, function, most in (("judge", judge, "budget"), ("expert", expert, "checks")):
-        if function is None and options.get(most):
-            raise InvalidInput(f"{most} is for the {role}, and there is none; give {role}=, or drop {most}.")
-        if function is not None and not callable(function):
-            raise InvalidInput(f"the {role} is a {type(function).__name__}; give a function of one item.")
-    if expert and not options.get("checks"):
-        raise InvalidInput("give checks=N, the most items to ask the expert about.")
-    kind = PairedElements if isinstance(items, Sides) else Elements
-    settings = _settings(options, concurrency, name is not None, kind.paired)
-    settings = (elements := kind(items, score=score, weight=weight, segment=segment)).suited(settings)
-    # A bad row must be found before a study is made.
-    deque(elements.entries(settings), 0)
-
-    patience = Patience(timeout=timeout, retries=retries, outage=outage, skip_flood=skip_flood)
-    answerers, shown = [], screen(progress)
-    if judge and settings.budget:
-        answerers.append(Answerer(VOTERS, judge, replace(patience, timeout=timeout or _JUDGE_SECONDS), concurrency))
-    elif judge:
-        shown.say("Without budget=, the judge is not asked.")
-    if expert:
-        answerers.append(Answerer(EXPERT, expert, replace(patience, timeout=expert_timeout or timeout)))
-    name = None if name is None else check_name(name)
-    return Run(elements, settings, answerers, name, *usual_place(redis, data)).result(shown)
+    return _run(items, judge, options)
 
 
-def compare(a: Any, b: Any, judge: Callable[[Any], Any] | None = None, **options: Any) -> Compared:
+@public(CallOptions, Options)
+def compare(a: Any, b: Any, judge: Callable[[Any], Any] | None = None, **options: Unpack[MeasureKeywords]) -> Compared:
     """B's share less A's, where `a` and `b` are two systems' answers to the same inputs, in the same order.
 
     It takes the options of `measure`. `judge` and `expert` get one element at a time, and both budgets count calls.
     The threshold is a difference, and 0 unless given. The result also has each side's figure, as `a` and `b`.
     """
-    options = {"panel": 1, "threshold": 0} | {name: value for name, value in options.items() if value is not None}
+    given: dict[str, Any] = {"panel": 1, "threshold": 0}
+    given |= {name: value for name, value in options.items() if value is not None}
     for name in ("budget", "checks"):
-        if isinstance(calls := options.get(name), int):
+        if isinstance(calls := given.get(name), int):
             if calls < 2:
                 raise InvalidInput(f"{name} is {calls}, and a pair takes two calls; give 2 or more.")
-            options[name] = calls // 2
-    return Compared.of(measure(Sides(a, b), judge, **options))
+            given[name] = calls // 2
+    return Compared.of(_run(Sides(a, b), judge, given))

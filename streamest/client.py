@@ -1,15 +1,16 @@
-"""What a pipeline or a labeler imports. The names in `__all__`, and `streamest.errors`, are the Python API."""
+"""What a pipeline or a labeler imports. The package's root offers the same names."""
 
 from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Iterable, Iterator
 from contextlib import asynccontextmanager, closing
 from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import anyio
 
 from streamest import limits
+from streamest.answer.spelling import PYTHON
 from streamest.errors import InvalidInput
 from streamest.files.readers.item_file import ItemFileOptions, open_items
 from streamest.files.tables.frames import is_dataset, is_frame
@@ -17,17 +18,20 @@ from streamest.judging.calling import Caller
 from streamest.judging.labeler import Labeler
 from streamest.judging.tries import Patience
 from streamest.judging.watch import Watch, to_stderr
+from streamest.keywords import EnrollKeywords, StudyKeywords
+from streamest.public import by_kind, public
 from streamest.service import cures, enrolling
 from streamest.store.claims import Claims, Request, side_of
 from streamest.store.server import Server, open_server, usual_place
 from streamest.store.studies import StoredStudy, study_names
 from streamest.study.events import Item, checked_vote, item_fields
+from streamest.study.options.given import Options
 from streamest.study.options.resolving import settings_of
 from streamest.study.reporting.status import FOR_LABELERS, Status, Trend
 from streamest.study.setup.parsing import within
 from streamest.study.setup.settings import Settings
 
-__all__ = ["Client", "Item", "Request", "Status", "Study", "connect"]
+__all__ = ["Client", "Item", "Request", "Status", "Study", "Trend", "connect"]
 
 # True or False, None to skip, or a word, label or grade that the votes stream accepts.
 Answer = bool | str | int | None
@@ -57,7 +61,8 @@ class Study:
     async def _append(self, entries: Iterator[list[str]]) -> int:
         return max([count async for count, _ in enrolling.batches(self._stored, entries)], default=0)
 
-    async def enroll(self, items: Iterable[str | int | Item] | Any, **columns: Any) -> int:
+    @public(ItemFileOptions)
+    async def enroll(self, items: Iterable[str | int | Item] | Any, **columns: Unpack[EnrollKeywords]) -> int:
         """Add ids, `Item(id, payload, segment, score, weight)`s, or a data frame. Returns how many were written.
 
         A frame is read as by `streamest enroll`, with its options, such as `payload_column="text"`. A bad row in a
@@ -65,10 +70,9 @@ class Study:
         """
         if isinstance(items, str | Item):
             raise InvalidInput("enroll takes several items; pass a list such as [item].")
-        if unknown := sorted(set(columns) - set(known := ItemFileOptions.__dataclass_fields__)):
-            raise InvalidInput(f"{unknown[0]!r} is no option; use {', '.join(known)}.")
+        [reading] = by_kind(columns, ItemFileOptions)
         if columns or is_frame(items) or is_dataset(items):
-            with open_items(items, ItemFileOptions(**columns), self._settings) as table:
+            with open_items(items, ItemFileOptions(**reading), self._settings) as table:
                 deque(table.entries(), 0)
                 with closing(table.entries()) as entries:
                     return await self._append(entries)
@@ -86,13 +90,16 @@ class Study:
     async def resume(self) -> None:
         await self._stored.resume()
 
+    @public()
     async def set_budget(self, budget: int | None = None, *, checks: int | None = None) -> None:
         await self._stored.set_budget(budget, checks)
 
+    @public()
     async def set_threshold(self, threshold: str | float | None) -> None:
         """A share, such as 0.05 or "5%". None removes it."""
         await self._stored.set_threshold(threshold)
 
+    @public()
     async def set_cap(self, votes: int) -> None:
         """Lower the most votes for one item. Those under way that need more end unresolved."""
         await cures.set_cap(self._stored, votes)
@@ -101,6 +108,7 @@ class Study:
         """Let others have the requests that somebody holds who has gone silent. Returns how many."""
         return await self._stored.release(everything=all)
 
+    @public()
     async def give_up(self, *, older_than: float | None = None) -> int:
         """On the requests that no voter is left for, or on all that are so many seconds old. Returns how many."""
         within("older_than", older_than, 0, 366 * 86_400)
@@ -109,6 +117,7 @@ class Study:
     async def status(self) -> Status:
         return await self._stored.status()
 
+    @public()
     async def trend(self, last: int = limits.TREND_WINDOWS) -> Trend:
         """The last finished windows together, and the latest's change. It has the JSON fields of `streamest trend`."""
         return await self._stored.trend(last)
@@ -116,6 +125,7 @@ class Study:
     async def delete(self) -> None:
         await self._stored.delete()
 
+    @public()
     async def claim(
         self, *, voter: str = "", count: int = 1, wait: float = 0, hold: float = 300, expert: bool = False
     ) -> list[Request]:
@@ -138,6 +148,7 @@ class Study:
         expert = to.stage == "check" if isinstance(to, Request) else expert
         await self._claims(expert).answer([checked_vote(item, answer, request, voter, self._words)])
 
+    @public()
     async def label(
         self,
         judge: Callable[[Request], Answer | Awaitable[Answer]],
@@ -186,9 +197,10 @@ class Client:
     def __init__(self, server: Server) -> None:
         self._server = server
 
-    async def create(self, name: str, **options: Any) -> Study:
+    @public(Options)
+    async def create(self, name: str, **options: Unpack[StudyKeywords]) -> Study:
         """Takes the options of `streamest create`, such as `budget=5000, noise=0.1`."""
-        stored, settings = StoredStudy(self._server, name), settings_of(options)
+        stored, settings = StoredStudy(self._server, name), settings_of(dict(options))
         await stored.create(settings)
         return Study(stored, settings)
 
@@ -203,5 +215,6 @@ class Client:
 @asynccontextmanager
 async def connect(url: str | None = None, *, data: str | Path | None = None) -> AsyncIterator[Client]:
     """Like the commands: `url`, else STREAMEST_REDIS, else the embedded server of the data folder."""
-    async with open_server(*usual_place(url, data)) as server:
-        yield Client(server)
+    with PYTHON.in_errors():
+        async with open_server(*usual_place(url, data)) as server:
+            yield Client(server)

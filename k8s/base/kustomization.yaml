@@ -12,4 +12,4 @@ configMapGenerator:
       - studies.toml
 images:
   - name: streamest
-    newTag: 0.1.0
+    newTag: 0.4.0

@@ -4,13 +4,8 @@ from typing import NamedTuple
 
 from streamest.answer.units import Units
 
-_YES = {
-    "crowd": "on which the crowd would settle on yes",
-    "panel": "on which most of {votes} say yes",
-    "expert": "to which the expert would say yes",
-}
-_LABELED = {"panel": "whose commonest label in {votes} is {labels}", "expert": "that the expert would label {labels}"}
-_GRADED = {"panel": "that {votes} give", "expert": "that the expert would give"}
+# The fields that a subject shares with the settings and the status of its study.
+OF_A_STUDY = ("target", "panel", "weighted", "finite", "labels", "scale", "positive", "paired")
 
 
 class Subject(NamedTuple):
@@ -22,11 +17,13 @@ class Subject(NamedTuple):
     scale: tuple[int, int] | None = None
     positive: tuple[str, ...] = ()
     paired: bool = False
+    # Whether all votes come from one function, which is no crowd to its caller.
+    one_judge: bool = False
 
     @classmethod
     def of(cls, study: object) -> "Subject":
         """Reads its fields off a study's settings or status."""
-        return cls._make(getattr(study, name) for name in cls._fields)
+        return cls(**{name: getattr(study, name) for name in OF_A_STUDY})
 
     @property
     def units(self) -> Units:
@@ -35,32 +32,60 @@ class Subject(NamedTuple):
         ends = (least - most, most - least) if self.paired else (least, most)
         return Units(*ends, bool(scale), self.paired)
 
-    def _said(self, forms: dict[str, str], labels: str = "") -> str:
-        # Items with weights are asked about once and drawn many times, so the luck of their votes is part of the share.
-        cast = self.weighted or self.finite
-        votes = f"the {self.panel} votes that were cast" if cast else f"{self.panel or 'their'} votes"
-        if self.target == "panel" and self.panel == 1 and (forms is not _YES or self.paired):
-            return "that the votes give" if forms is _GRADED else f"whose vote is {labels or 'yes'}"
-        return forms[self.target].format(votes=votes, labels=labels)
+    @property
+    def yes_labels(self) -> str:
+        """Names the labels that count as yes. It is empty for plain yes and no, and for a mean."""
+        first = () if self.scale else self.labels[:1]
+        return " or ".join(map(repr, self.positive or first))
+
+    @property
+    def _votes(self) -> str:
+        # An item that is drawn many times is asked about once, so the luck of its votes is part of the share.
+        if self.weighted or self.finite:
+            return f"the {self.panel} votes that were cast"
+        return f"{self.panel or 'their'} votes"
+
+    @property
+    def _says_yes(self) -> str:
+        labels = self.yes_labels
+        if self.target == "expert":
+            return f"that the expert would label {labels}" if labels else "to which the expert would say yes"
+        if self.target == "crowd":
+            return (
+                "on which the judge would mostly say yes"
+                if self.one_judge
+                else "on which the crowd would settle on yes"
+            )
+        if self.panel == 1:
+            return f"whose vote is {labels or 'yes'}"
+        return (
+            f"whose commonest label in {self._votes} is {labels}"
+            if labels
+            else f"on which most of {self._votes} say yes"
+        )
 
     @property
     def _items(self) -> str:
-        labels = " or ".join(map(repr, self.positive or self.labels[:1]))
-        items = "the weight in " * self.weighted + ("these items" if self.finite else "items")
-        return f"{items} {self._said(_LABELED if labels else _YES, labels)}"
+        items = f"{'these items' if self.finite else 'items'} {self._says_yes}"
+        return f"the weight in {items}" if self.weighted else items
 
     @property
     def about(self) -> str:
-        """Of the figure in its units."""
+        """Says what the figure in its units is."""
         own = f"the share of {self._items}"
         if self.scale and not self.positive:
-            over = ", by weight" if self.weighted else " to these items" * self.finite
-            own = f"the mean grade from {self.scale[0]} to {self.scale[1]} {self._said(_GRADED)}{over}"
-        return "B less A in " * self.paired + own
+            given = (
+                "the expert would give"
+                if self.target == "expert"
+                else f"{self._votes if self.panel != 1 else 'the votes'} give"
+            )
+            over = ", by weight" if self.weighted else " to these items" if self.finite else ""
+            own = f"the mean grade from {self.scale[0]} to {self.scale[1]} that {given}{over}"
+        return f"B less A in {own}" if self.paired else own
 
     @property
     def share_of(self) -> str:
-        """Of the figure from 0 to 1."""
+        """Says what the figure from 0 to 1 is a share of."""
         return self._items if self.units.noun == "share" else f"the scale that lies under {self.about}"
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from streamest import limits
 from streamest.answer.figures import Change, Figure
-from streamest.answer.words import percent, plural
+from streamest.answer.words import decimals, percent, plural
 from streamest.errors import InvalidInput
 from streamest.inference.decision import Decision, decision_of
 
@@ -31,14 +31,27 @@ class Units(NamedTuple):
     def figure(self, estimate: float | None, low: float, high: float) -> Figure:
         return Figure(None if estimate is None else self.value(estimate), self.value(low), self.value(high))
 
+    def placed(self, estimate: float | None, low: float, high: float) -> Figure:
+        """Undoes `figure`."""
+        return Figure(None if estimate is None else self.place(estimate), self.place(low), self.place(high))
+
+    def is_even(self, threshold: float) -> bool:
+        """Whether this threshold only asks which of two systems is higher."""
+        return self.paired and threshold == 0.5
+
+    @property
+    def _points(self) -> str:
+        return "" if self.graded else " points"
+
     def _apart(self, distance: float) -> str:
-        return f"{distance:+.2f}" if self.graded else f"{100 * distance:+.{3 if 0 < abs(distance) < 0.0001 else 2}f}"
+        number = distance if self.graded else 100 * distance
+        return f"{number:+.{decimals(number, 0)}f}"
 
     def shown(self, value: float | None) -> str:
-        """Of a value in these units."""
+        """Words a value that is in these units already."""
         if value is None or not (self.graded or self.paired):
             return percent(value)
-        return self._apart(value) + " points" * (not self.graded) if self.paired else f"{value:.2f}"
+        return self._apart(value) + self._points if self.paired else f"{value:.2f}"
 
     def text(self, place: float | None) -> str:
         return self.shown(None if place is None else self.value(place))
@@ -50,9 +63,11 @@ class Units(NamedTuple):
         return f"{self.text(estimate)} ({self.span(low, high)})"
 
     def tick(self, value: float) -> str:
-        """Of a round value in these units."""
+        """Words a round value that is in these units already."""
         value = round(value, 12) + 0.0
-        return f"{value:.6g}" if self.graded else f"{100 * value:.6g}" + "%" * (not self.paired)
+        if self.graded:
+            return f"{value:.6g}"
+        return f"{100 * value:.6g}" if self.paired else f"{100 * value:.6g}%"
 
     def interval(self, low: float, high: float, confidence: float) -> str:
         return f"{self.span(low, high)}, with {100 * confidence:g}% confidence"
@@ -61,18 +76,19 @@ class Units(NamedTuple):
         estimate, low, high = (
             self._apart(self.value(end) - self.least) for end in (change.estimate, change.low, change.high)
         )
-        return f"{estimate}{' points' * (not self.graded)} ({low} to {high})"
+        return f"{estimate}{self._points} ({low} to {high})"
 
     def limit(self, threshold: float) -> str:
-        return self.tick(self.value(threshold)) + " points" * (self.paired and not self.graded)
+        return self.tick(self.value(threshold)) + (self._points if self.paired else "")
 
     def threshold(self, given: str | float | None) -> float | None:
-        """From 0 to 1, as it is kept. For a mean, a number that is no such share is a grade."""
+        """Reads a threshold as it is kept, from 0 to 1. For a mean, a number that is no such share is a grade."""
         if given is None:
             return None
         text = str(given).strip()
+        shift = -2 if text.endswith("%") else 0
         try:
-            number = float(Decimal(text.removesuffix("%")).scaleb(-2 * text.endswith("%"))) if len(text) < 40 else nan
+            number = float(Decimal(text.removesuffix("%")).scaleb(shift)) if len(text) < 40 else nan
         except (ArithmeticError, ValueError):
             number = nan
         in_units = self.paired or (self.graded and not 0 < number < 1 and not text.endswith("%"))
@@ -80,7 +96,8 @@ class Units(NamedTuple):
         if least <= (place := self.place(number) if in_units else number) <= most:
             return place
         wanted = f"a share from {least:.5f} to {most}, such as 0.05 or 5%."
-        wanted += " No sample can show that a share is exactly 0 or 1." * (place in (0, 1))
+        if place in (0, 1):
+            wanted += " No sample can show that a share is exactly 0 or 1."
         if self.graded or self.paired:
             wanted = f"a {self.noun} between {self.least} and {self.most}."
         raise InvalidInput(f"--threshold is {text[:40]!r}; give {wanted}")
@@ -90,17 +107,17 @@ class Units(NamedTuple):
 
     def decision_text(self, low: float, high: float, threshold: float, more: int | None = None, label: str = "") -> str:
         """`more` of `label` would settle it, if any number is likely to."""
-        subject, line, even = f"the {self.noun}", f"the threshold of {self.limit(threshold)}", False
-        if self.paired and threshold == 0.5:
-            subject, line, even = f"B's {'mean' if self.graded else 'share'}", "A's", True
+        subject, limit, even = f"the {self.noun}", f"the threshold of {self.limit(threshold)}", self.is_even(threshold)
+        if even:
+            subject, limit = f"B's {'mean' if self.graded else 'share'}", "A's"
         if low == high == threshold:
-            return f"{subject} is exactly {line}." if even else f"Exactly at {line}, and so not above it."
+            return f"{subject} is exactly {limit}." if even else f"Exactly at {limit}, and so not above it."
         if (decision := self.decision(low, high, threshold)) != "undecided":
-            return f"{subject} is {decision} {line}." if even else f"{str(decision).capitalize()} {line}."
-        undecided = f"Undecided: {subject} may be on either side of {line}"
-        if more is None:
-            return undecided + f", and more {label}s are unlikely to settle that" * bool(label) + "."
-        return f"{undecided}. If it is as estimated, about {plural(more, 'more ' + label)} would settle that."
+            return f"{subject} is {decision} {limit}." if even else f"{str(decision).capitalize()} {limit}."
+        undecided = f"Undecided: {subject} may be on either side of {limit}"
+        if more is not None:
+            return f"{undecided}. If it is as estimated, about {plural(more, 'more ' + label)} would settle that."
+        return f"{undecided}, and more {label}s are unlikely to settle that." if label else f"{undecided}."
 
 
 SHARE = Units()

@@ -4,25 +4,28 @@ from datetime import UTC, datetime
 
 import msgspec
 
-ENDINGS = {
-    "budget": "the budget is spent",
-    "half_width": "the interval is narrow enough",
-    "decided": "it is decided",
-    "items": "the items ran out",
-    "method": "the method has its answer",
-    "behind": "labelers ran out of time",
-    "skipped": "skipped, as too many were waiting",
-}
+# A figure this near to a round one is that one, but for the error of arithmetic.
+_NOISE = 5e-7
+
+
+def decimals(number: float, *ends: float) -> int:
+    """Two decimals are usual. A number that is near one of these ends gets enough to tell it from that."""
+    distance, digits = min(abs(number - end) for end in ends), 2
+    while _NOISE < distance < 0.5 * 10**-digits:
+        digits += 1
+    return digits
 
 
 def percent(share: float | None) -> str:
     if share is None:
         return "none yet"
-    return f"{share:.3%}" if 0 < abs(share) < 0.001 else f"{share:.2%}"
+    # A rare share gets a third decimal in any case.
+    least = 3 if _NOISE < abs(100 * share) < 0.1 else 2
+    return f"{share:.{max(decimals(100 * share, 0, 100), least)}%}"
 
 
 def plural(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def span(low: float, high: float) -> str:

@@ -17,7 +17,7 @@ from streamest.answer.subject import Subject
 from streamest.answer.words import percent
 from streamest.cli.common import Json, progress_bar, show
 from streamest.cli.display import facts, table
-from streamest.cli.operate import RatesFrom
+from streamest.cli.options import OF_THE_STUDY, USUAL_METHOD, Method
 from streamest.cli.prospects import check_supposed, prospects_view
 from streamest.cli.splits import Prices, plan_labels
 from streamest.errors import InvalidInput
@@ -26,14 +26,14 @@ from streamest.lab import drawing
 from streamest.lab import plan as planner
 from streamest.lab.crowds import leaning
 from streamest.lab.decisions import planned, shares_around
-from streamest.lab.rates import with_fitted_rates
 from streamest.lab.scores import banded
 from streamest.study.methods.budgets import limit_at
-from streamest.study.options.given import MethodOptions
+from streamest.study.options.given import Options, PlanOptions
+from streamest.study.options.resolving import settings_from
 from streamest.study.setup.parsing import within
 from streamest.study.setup.settings import Settings
 
-Method = Annotated[MethodOptions, Parameter(name="*", group="Method")]
+Planned = Annotated[PlanOptions, OF_THE_STUDY]
 Prevalence = Annotated[
     float | None, Parameter(help="The true share, such as 0.01. With --threshold, by default a range.")
 ]
@@ -49,7 +49,7 @@ Auc = Annotated[
     float | None,
     Parameter(help="With --scored: the chance that a positive item outscores a negative one. Default: 0.9."),
 ]
-DEFAULTS = MethodOptions()
+DEFAULTS = PlanOptions()
 
 
 def _comparison(
@@ -98,9 +98,7 @@ def _in_words(settings: Settings, judged: Judged, lean: float) -> str:
     return f"{words}, beyond taking {abs(lean):.0%} of the {kinds[0]} items for {kinds[1]} ones"
 
 
-def _with_budgets(
-    options: MethodOptions, half_width: float | None, prices: Prices, money: float | None
-) -> MethodOptions:
+def _with_budgets(options: Options, half_width: float | None, prices: Prices, money: float | None) -> Options:
     """Stand-ins for the budgets that the plan is to work out."""
     if (money is not None or (prices[1] is not None and not options.checks)) and not all(prices):
         raise InvalidInput("to split money between votes and checks, give --price and --check-price, both above 0.")
@@ -142,8 +140,8 @@ def plan(
     compare: bool = False,
     draw: bool = False,
     plot: Path | None = None,
-    options: Method = DEFAULTS,
-    rates_from: RatesFrom = None,
+    study: Planned = DEFAULTS,
+    method: Method = USUAL_METHOD,
     json: Json = False,
 ) -> None:
     """Work out the precision of a budget, the budget for a precision, or the labels for a decision.
@@ -169,9 +167,9 @@ def plan(
     within("price", price, 0, 10**9)
     within("check_price", check_price, 0, 10**9)
     within("money", money, 0, 10**15)
-    options = with_fitted_rates(options, rates_from)
+    options = method.beside(study)
     options = _with_budgets(options, half_width, (price, check_price), money)
-    settings = planner.method_settings(options)
+    settings = settings_from(options)
     check_supposed(settings, prevalence, items)
     if (threshold := settings.threshold) is not None or prevalence is None:
         if half_width or money or price or check_price or compare or draw or plot:

@@ -4,10 +4,10 @@ import io
 import os
 import sys
 from collections.abc import Callable, Sequence
-from importlib.metadata import version
 
 from cyclopts import App, ArgumentCollection, CycloptsError, Group, Parameter, Token
 
+from streamest import __version__
 from streamest.cli import analysis, batches, compare, estimate, operate, records, serve, simulate, trials, voters
 from streamest.cli.refusals import asked, refusal
 from streamest.errors import StreamestError, sole_error
@@ -73,7 +73,7 @@ def build() -> App:
     app = App(
         name="streamest",
         help=_HELP,
-        version=lambda: version("streamest"),
+        version=__version__,
         config=_from_environment,
         default_parameter=Parameter(negative=()),
         result_action="return_value",

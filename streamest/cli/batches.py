@@ -13,7 +13,7 @@ from msgspec.structs import replace
 
 from streamest.answer.words import plural, readable
 from streamest.cli.common import EMBEDDED, FLAT, Json, Name, Where, printable, show
-from streamest.cli.display import status_view
+from streamest.cli.display import laid_out
 from streamest.errors import InvalidInput
 from streamest.files.readers.filled_in import Filled, SheetOptions, SheetRow, read_sheet, signed, ticket
 from streamest.files.workbook import Form
@@ -250,5 +250,5 @@ async def hand_in(
         json,
         {"study": study, **counts, "held_up": held_up.strip(), "status": status},
         printable(said),
-        status_view(status),
+        *laid_out(status.view()),
     )

@@ -11,13 +11,29 @@ from typing import Annotated
 
 import anyio
 import msgspec
-from cyclopts import Parameter
+from cyclopts import Group, Parameter
 from rich.console import Console, RenderableType
 from rich.progress import Progress
 
 from streamest.store.server import Server, open_server
 from streamest.store.studies import StoredStudy
 from streamest.study.setup.parsing import check_name, duration
+
+# The groups of options, in their order in --help.
+_GROUPS = (
+    "Study",
+    "Each side",
+    "Reading the file",
+    "True labels",
+    "Scores and weights",
+    "Server",
+    "The paper's methods, for the crowd",
+)
+
+
+def help_group(title: str) -> Group:
+    return Group(title, sort_key=_GROUPS.index(title))
+
 
 # Shows a dataclass's fields as the command's own options.
 FLAT = Parameter(name="*")
@@ -60,7 +76,7 @@ class Place:
             yield StoredStudy(server, name)
 
 
-Where = Annotated[Place, Parameter(name="*", group="Server")]
+Where = Annotated[Place, Parameter(name="*", group=help_group("Server"))]
 EMBEDDED = Place()
 
 

@@ -7,17 +7,15 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from streamest import limits
-from streamest.answer.units import Units
-from streamest.cli.common import EMBEDDED, Json, Place, Where, printable, show
-from streamest.cli.display import facts
+from streamest.cli.common import EMBEDDED, Json, Place, Where, help_group, show
+from streamest.cli.display import laid_out
 from streamest.cli.estimate import AS_WRITTEN, Reading, read_with_progress
 from streamest.cli.gate import Expect, exit_code
 from streamest.errors import InvalidInput
 from streamest.files.options import VoteFileOptions
 from streamest.files.readers.true_labels import TruthOptions
 from streamest.files.votes.recorded import Votes
-from streamest.offline.comparison import Comparison, of_files, of_studies
-from streamest.study.reporting.beside import row_of
+from streamest.offline.comparison import of_files, of_studies
 from streamest.study.sample import Sample
 from streamest.study.setup.parsing import is_name, within
 
@@ -82,19 +80,6 @@ async def _finished(place: Place, name: str) -> Sample:
     return study.sample
 
 
-def _rows(found: Comparison) -> list[tuple[str, str]]:
-    side, apart = Units(graded=bool(found.scale)), Units(graded=bool(found.scale), paired=True)
-    checked = f", {found.checks:,} with true labels" * bool(found.checks)
-    return [
-        ("decision", found.decision_text),
-        ("estimate", printable(f"{apart.text(found.estimate)} is {found.about}")),
-        ("interval", apart.interval(found.low, found.high, found.confidence)),
-        *((name, f"{own} ({span})") for name, own, span in (row_of("A", found.a, side), row_of("B", found.b, side))),
-        ("pairs" if found.paired else "items", f"{found.items_counted:,}{checked}"),
-        *(("warning", notice.message) for notice in found.warnings),
-    ]
-
-
 async def compare(
     a: Source,
     b: Source,
@@ -106,7 +91,7 @@ async def compare(
     finite: bool = False,
     confidence: float = 0.95,
     repeat_voters: bool = False,
-    sides: Annotated[SideOptions, Parameter(name="*", group="Each side")] = _ALIKE,
+    sides: Annotated[SideOptions, Parameter(name="*", group=help_group("Each side"))] = _ALIKE,
     reading: Reading = AS_WRITTEN,
     json: Json = False,
     place: Where = EMBEDDED,
@@ -134,5 +119,5 @@ async def compare(
         raise InvalidInput(f"there is no file {a}; check the path, or for studies drop the options for files.")
     else:
         found = of_studies(await _finished(place, a), await _finished(place, b), confidence, threshold)
-    show(json, found, *map(printable, found.notes), *[""] * bool(found.notes), facts(_rows(found)))
+    show(json, found, *laid_out(found.view()))
     return exit_code(expect, found.decision)

@@ -2,28 +2,25 @@
 
 from collections.abc import Awaitable, Callable
 from contextlib import closing
-from pathlib import Path
 from typing import Annotated
 
 from cyclopts import Parameter
 
 from streamest.answer.words import plural
 from streamest.cli.common import EMBEDDED, FLAT, File, Json, Name, Place, Where, note, progress_bar, show
-from streamest.cli.display import status_view
+from streamest.cli.display import laid_out
+from streamest.cli.options import OF_THE_STUDY, USUAL_METHOD, Method
 from streamest.errors import InvalidInput
 from streamest.files.readers.item_file import ItemFileOptions, open_items
-from streamest.lab.rates import with_fitted_rates
 from streamest.service import cures, enrolling
 from streamest.service.owner import settle
 from streamest.store.studies import StoredStudy
 from streamest.study.methods import longest_walk
-from streamest.study.options.given import Options
+from streamest.study.options.given import StudyOptions
 from streamest.study.options.resolving import settings_from
 from streamest.study.setup.parsing import duration
 
-StudyOptions = Annotated[Options, Parameter(name="*", group="Study")]
-RatesFrom = Annotated[Path | None, Parameter(help="For known: fit the vote rates to this vote file.")]
-DEFAULTS = Options()
+_DEFAULTS = StudyOptions()
 _ITEM_DEFAULTS = ItemFileOptions()
 # The share of the time that the first pass takes.
 _CHECKING = 0.2
@@ -34,14 +31,13 @@ async def create(
     study: Name,
     /,
     *,
-    options: StudyOptions = DEFAULTS,
-    rates_from: RatesFrom = None,
+    options: Annotated[StudyOptions, OF_THE_STUDY] = _DEFAULTS,
+    method: Method = USUAL_METHOD,
     json: Json = False,
     place: Where = EMBEDDED,
 ) -> None:
     """Create a study with a budget of votes, of checks by an expert, or both."""
-    options = with_fitted_rates(options, rates_from)
-    settings = settings_from(options)
+    settings = settings_from(method.beside(options))
     if settings.observe:
         step = "A worker now reads its votes stream."
     elif settings.window or settings.order == "arrival":
@@ -105,7 +101,7 @@ async def _command(place: Place, study: str, json: bool, send: Callable[[StoredS
         if not await settle(stored, "control", await send(stored)):
             note(_QUEUED)
         status = await stored.status()
-    show(json, status, status_view(status))
+    show(json, status, *laid_out(status.view()))
 
 
 async def start(study: Name, /, *, json: Json = False, place: Where = EMBEDDED) -> None:
@@ -169,7 +165,7 @@ async def cap(
     """Lower the vote cap. New items get a rule that fits it; those under way that need more end unresolved."""
     async with place.study(study) as stored:
         status = await cures.set_cap(stored, votes)
-    show(json, status, status_view(status))
+    show(json, status, *laid_out(status.view()))
 
 
 async def give_up(
@@ -186,7 +182,7 @@ async def give_up(
     async with place.study(study) as stored:
         count, status = await cures.give_up(stored, seconds), await stored.status()
     said = f"Gave up on {plural(count, 'request')}." + " See --older-than." * (not count and seconds is None)
-    show(json, {"study": study, "requests": count}, said, status_view(status))
+    show(json, {"study": study, "requests": count}, said, *laid_out(status.view()))
 
 
 async def release(study: Name, /, *, all: bool = False, json: Json = False, place: Where = EMBEDDED) -> None:

@@ -7,17 +7,20 @@ import msgspec
 from cyclopts import Parameter
 
 from streamest import limits
+from streamest.answer.layout.report import write_report
+from streamest.answer.parts import cells_of
 from streamest.answer.subject import units_of
 from streamest.cli.common import EMBEDDED, Json, Name, Where, note, printable, show
-from streamest.cli.display import status_view, table, trend_view
+from streamest.cli.display import laid_out, table
 from streamest.cli.gate import Expect, check_gate, exit_code
 from streamest.errors import InvalidInput
 from streamest.files.writing import format_of, write
-from streamest.report.findings import findings_of
-from streamest.report.page import write_report
 from streamest.store import verify as verifier
+from streamest.store.findings import findings_of
 from streamest.store.outcomes import Outcome, outcomes
 from streamest.store.studies import all_statuses
+from streamest.study.reporting.status import Status
+from streamest.study.reporting.view import Wording, spending_of
 
 _SET_ONE = "set one with: streamest threshold {} SHARE"
 
@@ -27,7 +30,7 @@ async def status(study: Name, /, *, expect: Expect = None, json: Json = False, p
     async with place.study(study) as stored:
         windows = await stored.windows(found := await stored.status())
     check_gate(expect, found.threshold, _SET_ONE.format(study))
-    show(json, msgspec.structs.asdict(found) | {"windows": windows}, status_view(found, windows))
+    show(json, msgspec.structs.asdict(found) | {"windows": windows}, *laid_out(Wording(found).view(windows)))
     return exit_code(expect, found.decision)
 
 
@@ -42,9 +45,9 @@ async def trend(
 ) -> int:
     """For a standing study: is it over the limit, did it change, and what is it over the last windows together?"""
     async with place.study(study) as stored:
-        found, settings = await stored.trend(last), await stored.settings()
+        found = await stored.trend(last)
     check_gate(expect, found.threshold, _SET_ONE.format(study))
-    show(json, found, trend_view(found, units_of(settings)))
+    show(json, found, *laid_out(found.view()))
     return exit_code(expect, found.decision)
 
 
@@ -66,8 +69,13 @@ async def report(
     """
     async with place.study(study) as stored:
         found = await findings_of(stored)
-    write_report(found, file, question)
+    write_report(found.view(), file, question)
     show(json, {"study": study, "file": str(file), "positives": found.positives}, printable(f"Wrote {file}."))
+
+
+def _requests(status: Status) -> str:
+    spending = spending_of(status)
+    return f"{sum(each.requested for each in spending):,} of {sum(each.budget for each in spending):,}"
 
 
 async def list_studies(*, json: Json = False, place: Where = EMBEDDED) -> None:
@@ -79,10 +87,9 @@ async def list_studies(*, json: Json = False, place: Where = EMBEDDED) -> None:
             s.study,
             s.state,
             s.target,
-            units_of(s).text(s.headline.estimate),
-            units_of(s).span(s.headline.low, s.headline.high),
+            *cells_of(s.headline, s.units),
             s.headline.decision or "",
-            f"{s.requests + s.checks:,} of {s.budget + s.check_budget:,}",
+            _requests(s),
         )
         for s in studies
     ]

@@ -6,7 +6,7 @@ import anyio
 
 from streamest import limits
 from streamest.cli.common import EMBEDDED, Json, Name, Seconds, Where, show, stop_on_signal
-from streamest.cli.display import status_view
+from streamest.cli.display import laid_out
 from streamest.service import logs
 from streamest.service.declared import read_declared
 from streamest.service.owner import LEASE_SECONDS
@@ -102,4 +102,4 @@ async def label_studio(
             await bridge(stored, url, project, api_key, positive, field, poll, expert)
             tasks.cancel_scope.cancel()
         status = await stored.status()
-    show(json, status, status_view(status))
+    show(json, status, *laid_out(status.view()))

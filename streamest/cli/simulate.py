@@ -7,19 +7,18 @@ from cyclopts import Parameter
 
 from streamest.answer.subject import Subject
 from streamest.answer.words import percent
-from streamest.cli.analysis import DEFAULTS, Auc, Items, Lean, Method, Prevalence, supposed
+from streamest.cli.analysis import DEFAULTS, Auc, Items, Lean, Planned, Prevalence, supposed
 from streamest.cli.common import Json, progress_bar, show
 from streamest.cli.display import facts
-from streamest.cli.operate import RatesFrom
+from streamest.cli.options import USUAL_METHOD, Method
 from streamest.cli.prospects import check_supposed, prospects_view
 from streamest.inference.allocation import Judged
-from streamest.lab import plan as planner
 from streamest.lab.decisions import Prospect, decisions_of, shares_around
 from streamest.lab.memory import simulated
-from streamest.lab.rates import with_fitted_rates
 from streamest.lab.simulate import Run, summarise
 from streamest.lab.splits import panel_share
 from streamest.study.methods.budgets import limit_at
+from streamest.study.options.resolving import settings_from
 from streamest.study.setup.parsing import within
 from streamest.study.setup.settings import Settings
 
@@ -48,13 +47,13 @@ def simulate(
     runs: Annotated[int | None, Parameter(help="How many studies to run. Default: 200, or 30 in a range.")] = None,
     lean: Lean = 0.0,
     auc: Auc = None,
-    options: Method = DEFAULTS,
-    rates_from: RatesFrom = None,
+    study: Planned = DEFAULTS,
+    method: Method = USUAL_METHOD,
     json: Json = False,
 ) -> None:
     """Repeat a whole study on a simulated crowd. The method is not told the prevalence."""
     within("runs", runs, 1, 10**6)
-    settings = planner.method_settings(with_fitted_rates(options, rates_from))
+    settings = settings_from(method.beside(study))
     check_supposed(settings, prevalence, items)
     threshold, runs = settings.threshold or 0.0, runs or (_RUNS_OF_A_RANGE if prevalence is None else _RUNS)
     if prevalence is None:

@@ -14,6 +14,7 @@ import msgspec
 import numpy as np
 from cyclopts import Parameter
 from numpy.typing import NDArray
+from rich.console import Group
 from rich.live import Live
 
 from streamest import limits
@@ -21,20 +22,19 @@ from streamest.answer.subject import units_of
 from streamest.answer.words import percent
 from streamest.cli.analysis import Lean
 from streamest.cli.common import File, Json, console, note, show, stop_on_signal
-from streamest.cli.display import facts, reading_notes, status_view
-from streamest.cli.estimate import AS_WRITTEN, NO_TRUTH, UNMARKED, Marked, Reading, Truth, read_with_progress
-from streamest.cli.operate import RatesFrom
+from streamest.cli.display import facts, laid_out
+from streamest.cli.estimate import AS_WRITTEN, NO_TRUTH, UNMARKED, Marked, Reading, Truth, notes_on, read_with_progress
+from streamest.cli.options import OF_THE_STUDY, USUAL_METHOD, Method
 from streamest.errors import InvalidInput, StreamestError
 from streamest.files.votes.recorded import Votes, consensus_of
 from streamest.lab.crowds import Crowd, RecordedCrowd, ResampledCrowd, SimulatedCrowd, leaning
 from streamest.lab.live import answer_until_done, enroll_and_start
-from streamest.lab.rates import with_fitted_rates
 from streamest.service.worker import Worker
 from streamest.store.server import open_server
 from streamest.store.studies import StoredStudy
 from streamest.study.drawing.order import order_of
 from streamest.study.methods import longest_walk
-from streamest.study.options.given import LiveOptions, Options
+from streamest.study.options.given import LiveOptions, Options, StudyOptions
 from streamest.study.options.resolving import settings_from
 from streamest.study.reporting.status import Status
 from streamest.study.reporting.warnings import about_voters
@@ -88,7 +88,9 @@ async def _watch(stored: StoredStudy, crowd: Crowd, quiet: bool, votes_per_secon
     if quiet or not sys.stderr.isatty():
         return await answer_until_done(stored, crowd, in_lines, votes_per_second)
     with Live(console=console(stderr=True), transient=True, refresh_per_second=10) as live:
-        return await answer_until_done(stored, crowd, lambda s: live.update(status_view(s, bar=True)), votes_per_second)
+        return await answer_until_done(
+            stored, crowd, lambda status: live.update(Group(*laid_out(status.view(), bars=True))), votes_per_second
+        )
 
 
 async def demo(
@@ -157,7 +159,7 @@ async def demo(
         if lean:
             verdict += f" The crowd alone settles on {percent(crowd.settled)}"
             verdict += "." if checks else "; add --checks 500 to see that corrected."
-        show(json, msgspec.structs.asdict(status) | {"truth": crowd.truth}, status_view(status), "", verdict)
+        show(json, msgspec.structs.asdict(status) | {"truth": crowd.truth}, *laid_out(status.view()), "", verdict)
         if serve and port is not None:
             sys.stdout.flush()
             note(f"Still serving {port.url}. Press Ctrl-C to end.")
@@ -236,24 +238,24 @@ async def replay(
     /,
     *,
     resample: Annotated[bool, Parameter(help="Draw items and votes with replacement, to try any budget.")] = False,
-    live: Annotated[LiveOptions, Parameter(name="*", group="Study")] = _DEFAULTS,
+    live: Annotated[LiveOptions, OF_THE_STUDY] = _DEFAULTS,
     reading: Reading = AS_WRITTEN,
     truth: Truth = NO_TRUTH,
     marks: Marked = UNMARKED,
-    rates_from: RatesFrom = None,
+    method: Method = USUAL_METHOD,
     study: Kept = None,
     redis: Redis = None,
     json: Json = False,
 ) -> None:
     """Run a steered study with recorded votes as the crowd, and any true labels as the expert."""
-    options = Options(**vars(live), labels=reading.labels, scale=reading.scale, positive=reading.choices.positive)
+    labeled = StudyOptions(**vars(live), labels=reading.labels, scale=reading.scale, positive=reading.choices.positive)
+    options = method.beside(labeled)
     if options.window or options.observe:
         raise InvalidInput("a replay is one steered study; drop --window and --observe, or use streamest estimate.")
     recorded = read_with_progress(file, reading, options.repeat_voters, truth, marks)
     recorded = _as_used(recorded, options)
-    options = with_fitted_rates(options, rates_from)
     settings, crowd, notes = crowd_from(recorded, options, resample)
-    notes = reading_notes(recorded) + notes
+    notes = notes_on(recorded) + notes
     async with _trial("replay", redis, study, settings) as (stored, _, _):
         status = await _watch(stored, crowd, json)
         if study is None:
@@ -279,4 +281,4 @@ async def replay(
         | extra
         | {"max_votes": longest_walk(settings), "notes": notes, "truth": true_share}
     )
-    show(json, result, *notes, "", status_view(status), "", facts(beside))
+    show(json, result, *notes, "", *laid_out(status.view()), "", facts(beside))

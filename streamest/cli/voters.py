@@ -6,8 +6,8 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from streamest.cli.common import EMBEDDED, Json, Where, printable, show
-from streamest.cli.display import reading_notes, table
-from streamest.cli.estimate import AS_WRITTEN, NO_TRUTH, Reading, Truth, read_with_progress
+from streamest.cli.display import table
+from streamest.cli.estimate import AS_WRITTEN, NO_TRUTH, Reading, Truth, notes_on, read_with_progress
 from streamest.errors import InvalidInput
 from streamest.inference.voters import Voters
 from streamest.store.outcomes import voters_of
@@ -34,7 +34,7 @@ async def voters(
     found, notes = Voters(), []
     if Path(source).is_file() or not is_name(source):
         recorded = read_with_progress(source, reading, repeat_voters, truth).as_yes_or_no()
-        ballot, notes = recorded.ballots(), reading_notes(recorded)
+        ballot, notes = recorded.ballots(), notes_on(recorded)
         for number, item in enumerate(recorded.items):
             label = recorded.truth.get(item)
             found.add([(name, bool(yes)) for name, yes in ballot(number)], None if label is None else bool(label))

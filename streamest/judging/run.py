@@ -16,25 +16,27 @@ from typing import Any
 import anyio
 from msgspec.structs import asdict
 
+from streamest.answer.layout.summary import sentence
 from streamest.errors import StreamestError, sole_error
 from streamest.judging import loop
 from streamest.judging.answers import Answers, answers_of
 from streamest.judging.calling import CallersThread, Threads
 from streamest.judging.elements import Elements
 from streamest.judging.labeler import Labeler
-from streamest.judging.results import Measured, sentence
+from streamest.judging.results import Measured
 from streamest.judging.resuming import resumed
 from streamest.judging.showing import Screen
 from streamest.judging.tries import Patience
 from streamest.judging.watch import Watch
-from streamest.report.findings import Findings, findings_of
 from streamest.service.enrolling import enroll
 from streamest.service.owner import catch_up
 from streamest.service.worker import Worker
 from streamest.store.claims import Claims
+from streamest.store.findings import findings_of
 from streamest.store.keys import EXPERT, Side
 from streamest.store.server import open_server
 from streamest.store.studies import StoredStudy
+from streamest.study.reporting.findings import Findings
 from streamest.study.reporting.status import Status
 from streamest.study.setup.settings import Settings
 
@@ -96,7 +98,7 @@ class Run:
             if notice.message.rpartition(": ")[2] not in self._said:
                 screen.say(notice.message)
         for hint in status.hints:
-            screen.say(hint.replace("--finite", "finite=True"))
+            screen.say(hint)
         measured = Measured(**asdict(status), answers=self._answers)
         vars(measured).update(findings=self._findings, elements=self._elements)
         return measured
@@ -104,8 +106,9 @@ class Run:
     def _with_what_is_known(self, error: BaseException) -> BaseException:
         if self._status and self._status.votes + self._status.verdicts:
             later = "The same call goes on from here." if self._name else "With name=, a call can be resumed."
-            kept = " This error's .answers has every answer." * bool(self._answers)
-            error.add_note(f"streamest: stopped early. {sentence(self._status)}{kept} {later}")
+            kept = " This error's .answers has every answer." if self._answers else ""
+            so_far = sentence(Measured(**asdict(self._status)).view())
+            error.add_note(f"streamest: stopped early. {so_far}{kept} {later}")
         vars(error)["answers"] = self._answers
         return error
 

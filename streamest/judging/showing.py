@@ -4,19 +4,20 @@ import sys
 from html import escape
 from typing import Any
 
-from streamest.answer.subject import units_of
 from streamest.judging.watch import to_stderr
 from streamest.study.reporting.status import Status
+from streamest.study.reporting.view import spending_of
 
 
 def _progress(status: Status) -> tuple[float, str]:
     """The share that is done, and the same in words."""
     if status.state == "enrolling":
         return 0.0, f"{status.items_enrolled:,} items enrolled"
-    budgets = (status.votes, status.budget, "votes"), (status.verdicts, status.check_budget, "checks")
-    spent = ", ".join(f"{done:,}/{most:,} {what}" for done, most, what in budgets if most) + " of pairs" * status.paired
-    so_far = "" if status.estimate is None else f": {units_of(status).whole(status.estimate, status.low, status.high)}"
-    return min(done / most for done, most, _ in budgets if most), spent + so_far
+    spending = spending_of(status)
+    words = ", ".join(f"{each.answered:,}/{each.budget:,} {each.unit}s" for each in spending)
+    if status.estimate is not None:
+        words += f": {status.units.whole(status.estimate, status.low, status.high)}"
+    return min(each.answered / each.budget for each in spending), words
 
 
 class Screen:

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Collection
 
+from streamest.answer.spelling import PYTHON
 from streamest.study.reporting.status import FOR_LABELERS, Status
 
 Say = Callable[[str], None]
@@ -12,7 +13,7 @@ _SETTLING = 2.0
 
 def to_stderr(text: str) -> None:
     """Not a log record, which most programs would never show."""
-    print(f"streamest: {text}", file=sys.stderr, flush=True)
+    print(f"streamest: {PYTHON(text)}", file=sys.stderr, flush=True)
 
 
 class Watch:

@@ -14,7 +14,7 @@ from streamest.rules.table import Rule
 from streamest.study.methods import METHODS, method_of, smallest_budget
 from streamest.study.methods.budgets import RAREST, first_guess, least, limit_at, width_after
 from streamest.study.methods.method import goal_for
-from streamest.study.options.given import MethodOptions, Options
+from streamest.study.options.given import Options
 from streamest.study.options.resolving import settings_from
 from streamest.study.setup.settings import Settings
 
@@ -84,20 +84,16 @@ def compare(
     return found
 
 
-def method_settings(options: MethodOptions) -> Settings:
-    return settings_from(Options(**vars(options)))
-
-
-def rivals(options: MethodOptions) -> list[Settings]:
+def rivals(options: Options) -> list[Settings]:
     """The other methods at their defaults, where those fit the budget and the vote cap."""
     found = []
-    shared = MethodOptions(
+    shared = Options(
         budget=options.budget, noise=options.noise, confidence=options.confidence, max_votes=options.max_votes
     )
     for method in METHODS:
         if method != options.method:
             try:
-                found.append(method_settings(replace(shared, method=method)))
+                found.append(settings_from(replace(shared, method=method)))
             except InvalidInput:
                 continue
     return found

@@ -3,7 +3,6 @@
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 
@@ -11,13 +10,11 @@ from streamest import limits
 from streamest.errors import InvalidInput
 from streamest.files.readers.vote_file import read_votes
 from streamest.inference.mixture import fit
-from streamest.study.options.given import MethodOptions
+from streamest.study.options.given import Options
 from streamest.study.setup.parsing import within
 
-_Options = TypeVar("_Options", bound=MethodOptions)
 
-
-def with_fitted_rates(options: _Options, path: Path | None) -> _Options:
+def with_fitted_rates(options: Options, path: Path | None) -> Options:
     if path is None:
         return options
     if options.method != "known" or options.no_rates or options.yes_rates:

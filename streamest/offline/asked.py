@@ -1,5 +1,6 @@
 """What is asked of a file."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from streamest import limits
@@ -9,7 +10,41 @@ from streamest.files.options import VoteFileOptions
 from streamest.study.setup.parsing import within
 
 
+@dataclass(frozen=True, kw_only=True)
+class EstimateOptions:
+    """What to estimate.
+
+    Parameters
+    ----------
+    panel
+        Measure the share on which most of this many votes say yes, with no assumption about the voters. For one
+        model's verdicts, give 1.
+    threshold
+        A limit, such as 0.05 or 5%, to decide on which side of it the share is.
+    finite
+        Measure the file's own items, such as a delivered batch, and not their source. For true labels or --panel.
+    noise
+        The highest rate of wrong votes on an item that still counts as clear.
+    confidence
+        The chance that the interval holds the share.
+    repeat_voters
+        Count a voter's repeated votes on an item, as from one model sampled many times.
+    question
+        What the voters were asked, to be shown with the result.
+    """
+
+    panel: int | None = None
+    threshold: str | float | None = None
+    finite: bool = False
+    noise: float = 0.2
+    confidence: float = 0.95
+    repeat_voters: bool = False
+    question: str = ""
+
+
 class Asked(NamedTuple):
+    """The options, checked. The threshold is from 0 to 1."""
+
     noise: float = 0.2
     confidence: float = 0.95
     panel: int | None = None
@@ -18,20 +53,12 @@ class Asked(NamedTuple):
     question: str = ""
 
     @classmethod
-    def of(
-        cls,
-        reading: VoteFileOptions,
-        noise: float,
-        confidence: float,
-        panel: int | None,
-        threshold: str | float | None,
-        finite: bool,
-        question: str = "",
-    ) -> "Asked":
-        within("noise", noise, *limits.NOISE)
-        within("confidence", confidence, *limits.CONFIDENCE)
-        within("panel", panel, 1, limits.TUNED_VOTE_CAP)
-        if panel is not None and panel % 1:
-            raise InvalidInput(f"--panel is {panel}; give a whole number of votes.")
+    def of(cls, options: EstimateOptions, reading: VoteFileOptions) -> "Asked":
+        within("noise", options.noise, *limits.NOISE)
+        within("confidence", options.confidence, *limits.CONFIDENCE)
+        within("panel", options.panel, 1, limits.TUNED_VOTE_CAP)
+        if options.panel is not None and options.panel % 1:
+            raise InvalidInput(f"--panel is {options.panel}; give a whole number of votes.")
         units = Subject("", scale=reading.choices.scale, positive=reading.choices.positive).units
-        return cls(noise, confidence, panel and int(panel), units.threshold(threshold), finite, question)
+        panel, threshold = options.panel and int(options.panel), units.threshold(options.threshold)
+        return cls(options.noise, options.confidence, panel, threshold, options.finite, options.question)

@@ -3,10 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-from msgspec import Struct
 
 from streamest.answer.figures import Figure, Notice
+from streamest.answer.result import Result
 from streamest.answer.subject import Subject
+from streamest.answer.view import View
 from streamest.answer.words import plural
 from streamest.errors import InvalidInput
 from streamest.files.votes.recorded import Votes
@@ -14,6 +15,7 @@ from streamest.inference.decision import Decision
 from streamest.inference.pooled import difference
 from streamest.offline.graded import Sign, graded_figures, per_item, plain_figures, signs_of
 from streamest.offline.plurality import panel_labels
+from streamest.offline.views import comparison_view
 from streamest.offline.warnings import about_labels, about_missing
 from streamest.rules.bernstein import Floats
 from streamest.study.counting.evidence import evidence_of
@@ -26,7 +28,7 @@ from streamest.study.state.ledger import Ending
 from streamest.study.targets.census import WHOLE
 
 
-class Comparison(Struct, kw_only=True):
+class Comparison(Result, kw_only=True):
     """docs/reference.md describes each field."""
 
     estimate: float | None
@@ -46,6 +48,13 @@ class Comparison(Struct, kw_only=True):
     checks: int = 0
     notes: list[str] = []
     warnings: list[Notice] = []
+
+    @property
+    def figure(self) -> Figure:
+        return Figure(self.estimate, self.low, self.high)
+
+    def view(self) -> View:
+        return comparison_view(self)
 
 
 def _comparison(

@@ -6,8 +6,10 @@ from msgspec import Struct
 
 from streamest import limits
 from streamest.answer.figures import ClassFigure, Figure, Notice, Quality
+from streamest.answer.result import Result
 from streamest.answer.subject import Subject
 from streamest.answer.units import Units
+from streamest.answer.view import View
 from streamest.answer.words import roughly
 from streamest.files.votes.recorded import Votes
 from streamest.inference import mixture
@@ -17,13 +19,14 @@ from streamest.offline.panel import majority
 from streamest.offline.quality import quality_of
 from streamest.offline.tallied import Tallied
 from streamest.offline.targets import mean_over_tries, of_multiclass, of_yes_or_no
+from streamest.offline.views import Counted, classes_view, estimate_view
 from streamest.offline.warnings import about_missing
 from streamest.rules.goal import DesignFailed
 from streamest.study.counting.figures import NEARLY_ALL, NOTHING, Figures
 from streamest.study.methods.budgets import rough_budget_for
 from streamest.study.options.given import Options
 from streamest.study.options.resolving import settings_from
-from streamest.study.reporting.beside import beside, rows_of
+from streamest.study.reporting.beside import beside
 from streamest.study.reporting.decision import FARTHEST, finite_hint
 from streamest.study.setup.settings import TargetName
 
@@ -31,7 +34,7 @@ from streamest.study.setup.settings import TargetName
 _NEARLY_EVERY = 0.9
 
 
-class Estimate(Struct, kw_only=True):
+class Estimate(Result, kw_only=True):
     """docs/reference.md describes each field."""
 
     target: TargetName
@@ -75,41 +78,21 @@ class Estimate(Struct, kw_only=True):
     part_credit: Figure | None = None
 
     @property
-    def _subject(self) -> Subject:
-        return Subject(self.target, scale=self.scale, positive=tuple(self.positive))
+    def subject(self) -> Subject:
+        """It knows the labels and the units. What the figure is of stands in `about`."""
+        labels = tuple(each.label for each in self.classes)
+        return Subject(self.target, labels=labels, scale=self.scale, positive=tuple(self.positive))
 
     @property
     def units(self) -> Units:
-        return self._subject.units
+        return self.subject.units
 
     @property
-    def rows_beside(self) -> list[tuple[str, str, str]]:
-        return rows_of(self, self._subject)
+    def figure(self) -> Figure:
+        return self.units.figure(self.estimate, self.low, self.high)
 
-    @property
-    def interval_text(self) -> str:
-        if self.target == "expert" and any(notice.code == "assumptions" for notice in self.warnings):
-            return f"{self.units.span(self.low, self.high)}, at worst, whatever the items without a label are"
-        return self.units.interval(self.low, self.high, self.confidence)
-
-    def __str__(self) -> str:
-        figures = f"{self.units.text(self.estimate or 0)} is {self.about}: {self.interval_text}."
-        plain = (
-            f"{self.majority or 0:.2%} of the items got a yes ({self.majority_low:.2%} to {self.majority_high:.2%})."
-        )
-        return " ".join(
-            [
-                *filter(None, [self.decision_text]),
-                *[plain] * (self.single_votes and self.target == "crowd"),
-                figures,
-                *(
-                    f"{name.capitalize()[0]}{name[1:]}: {own} ({span})."
-                    for name, own, span in self.rows_beside
-                    if self.classes
-                ),
-                *(notice.message for notice in self.warnings),
-            ]
-        )
+    def view(self) -> View:
+        return estimate_view(self, vars(self).get("counted"))
 
 
 class ClassShare(Struct):
@@ -124,7 +107,7 @@ class ClassShare(Struct):
     decision: Decision | None = None
 
 
-class Classes(Struct):
+class Classes(Result):
     """Each class against the rest."""
 
     classes: list[ClassShare]
@@ -134,6 +117,15 @@ class Classes(Struct):
     left_out: dict[str, int]
     notes: list[str]
     threshold: float | None = None
+
+    @property
+    def figure(self) -> Figure:
+        """The first class stands for the headline, as it does with `labels`."""
+        first = self.classes[0]
+        return Figure(first.estimate, first.low, first.high)
+
+    def view(self) -> View:
+        return classes_view(self, vars(self).get("panel"))
 
 
 def _steered_votes(tallied: Tallied, found: Figures, noise: float, confidence: float) -> int | None:
@@ -199,6 +191,8 @@ def estimate(recorded: Votes, asked: Asked) -> Estimate:
         threshold=threshold,
         decision=decision_of(found.low, found.high, threshold),
     )
+    counted = Counted(int(tallied.votes.min()), int(tallied.votes.max()), sum(recorded.truth.values()))
+    vars(result)["counted"] = counted
     if threshold is not None:
         result.labels_to_decide = _labels_to_decide(result, threshold) if result.decision == "undecided" else None
         label = "true label" if recorded.truth else "item"
@@ -227,9 +221,11 @@ def by_class(recorded: Votes, asked: Asked) -> Classes:
         warnings += about_missing(own, found)
         shares.append(ClassShare(label, int(own.yes.sum()), target, *found[:3], plain, warnings))
         shares[-1].decision = decision_of(found.low, found.high, asked.threshold)
-    return Classes(
+    result = Classes(
         shares, confidence, len(recorded.yes), len(recorded.items), recorded.left_out, recorded.notes, asked.threshold
     )
+    vars(result)["panel"] = asked.panel
+    return result
 
 
 def of_file(recorded: Votes, asked: Asked) -> Estimate | Classes:

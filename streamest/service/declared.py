@@ -3,6 +3,7 @@
 import tomllib
 from pathlib import Path
 
+from streamest.answer.spelling import TOML
 from streamest.errors import InvalidInput, StoredDataError
 from streamest.service import logs
 from streamest.store.server import Server
@@ -25,7 +26,7 @@ def read_declared(path: Path) -> dict[str, Settings]:
         try:
             declared[check_name(name)] = settings_of({key.replace("-", "_"): value for key, value in table.items()})
         except InvalidInput as error:
-            raise InvalidInput(f"{path}, study {name}: {error}") from None
+            raise InvalidInput(f"{path}, study {name}: {TOML(str(error))}") from None
     return declared
 
 

@@ -1,13 +1,12 @@
 """The OpenAPI description, made from the same table and types that serve the routes."""
 
 from functools import cache
-from importlib.metadata import version
 from typing import Any
 
 import msgspec
 from msgspec import Struct
 
-from streamest import limits
+from streamest import __version__, limits
 from streamest.service.api import OPERATIONS
 
 
@@ -44,7 +43,7 @@ def description() -> dict[str, Any]:
         "openapi": "3.1.0",
         "info": {
             "title": "streamest",
-            "version": version("streamest"),
+            "version": __version__,
             "description": f"Limits: {limits.HTTP_BODY_BYTES:,} bytes a body, {limits.HTTP_BATCH:,} entries a batch.",
         },
         "paths": paths,

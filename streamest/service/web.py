@@ -16,15 +16,16 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import PlainTextResponse, RedirectResponse, Response
 from starlette.routing import Route
 
-from streamest.answer.words import ENDINGS
+from streamest.answer.spelling import JSON
 from streamest.errors import InvalidInput, StoredDataError, StreamestError, UnknownStudy, Unreachable
 from streamest.service import logs, metrics
 from streamest.service.api import FOR_THE_PAGE, OPERATIONS, Api, Operation
 from streamest.service.guard import EntryError, Guard
 from streamest.service.openapi import Problem, description
 from streamest.service.worker import Worker
-from streamest.store.studies import all_statuses
+from streamest.store.studies import StoredStudy, all_statuses
 from streamest.study.reporting.status import Status
+from streamest.study.reporting.view import Wording
 
 Endpoint = Callable[[Request], Awaitable[Response]]
 USUAL_ADDRESS = "127.0.0.1:9464"
@@ -54,7 +55,7 @@ async def _refuse(_: Request, error: Exception) -> Response:
         entry = error.index if isinstance(error, EntryError) else None
         return _json(Problem(error.detail, entry), error.status_code, dict(error.headers or {}))
     status = next((code for kind, code in _STATUS_CODES.items() if isinstance(error, kind)), 400)
-    return _json(Problem(str(error)), status)
+    return _json(Problem(JSON(str(error))), status)
 
 
 def _fixed(response: Response) -> Endpoint:
@@ -89,6 +90,12 @@ def _app(worker: Worker, api: Api, guard: Guard) -> Starlette:
         text = await anyio.to_thread.run_sync(metrics.render, statuses, broken, up, worker.studies_owned)
         return Response(text, headers={"Content-Type": _METRICS_TYPE})
 
+    async def view(request: Request) -> Response:
+        """This is for the status page alone, so its form may change."""
+        stored = StoredStudy(worker.server, request.path_params["study"])
+        status = await stored.status()
+        return _json(Wording(status).view(await stored.windows(status), await stored.trace()))
+
     async def ready(_: Request) -> Response:
         return PlainTextResponse(f"{worker.problem or 'ready'}\n", 503 if worker.problem else 200)
 
@@ -104,7 +111,7 @@ def _app(worker: Worker, api: Api, guard: Guard) -> Starlette:
         # Alive means that the event loop answers. A restart would not bring Redis back.
         Route("/healthz", _fixed(PlainTextResponse("ok\n"))),
         Route("/readyz", ready),
-        Route("/endings.json", _fixed(_json(ENDINGS))),
+        Route("/views/{study}", view),
         Route("/openapi.json", _fixed(_json(description()))),
         Route("/{path:path}/", _without_slash, methods=["GET", "POST", "PUT"]),
     ]

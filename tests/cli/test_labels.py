@@ -82,7 +82,7 @@ def test_a_files_panel_takes_the_mean_over_all_panels_and_bounds_what_is_undecid
 
 @pytest.mark.parametrize(
     ("options", "cause"),
-    [({"scale": (1, 5)}, "not for the crowd.*--truth.*--panel"), ({"scale": (2, 5), "panel": 1}, "row .*from 2 to 5")],
+    [({"scale": (1, 5)}, "not for the crowd.*truth=.*panel="), ({"scale": (2, 5), "panel": 1}, "row .*from 2 to 5")],
 )
 def test_a_file_is_refused_with_the_cause(options, cause):
     with pytest.raises(InvalidInput, match=cause):

@@ -111,7 +111,7 @@ def test_the_call_gives_what_the_command_gives_for_parquet(tmp_path):
     assert msgspec.to_builtins(found) == run_json(
         "estimate", tmp_path / "votes", "--truth", tmp_path / "truth", "--confidence", 0.9
     )
-    assert str(found).endswith("with 90% confidence.")
+    assert "with 90% confidence" in str(found)
     (tmp_path / "votes").write_bytes((tmp_path / "votes").read_bytes()[:-20])
     with pytest.raises(InvalidInput, match="no readable Parquet"):
         streamest.estimate(tmp_path / "votes")

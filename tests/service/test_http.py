@@ -212,7 +212,13 @@ async def test_the_page_shows_each_study_and_keeps_users_text_as_text(http, serv
     await status_when(stored, lambda s: s.state == "done")
 
     page = await anyio.to_thread.run_sync(lambda: chromium(tmp_path, "--dump-dom", str(http.base_url)))
-    for text in ("<h2>reviews</h2>", 'class="band"', "6 of 100", "Went on to refinement", "never got the answers"):
+    for text in (
+        "<h2>reviews</h2>",
+        'class="band"',
+        "6 of 100",
+        "from the filter to refinement",
+        "never got the answers",
+    ):
         assert text in page
     assert "&lt;img src=x id=injected&gt;" in page
     assert "<img" not in page

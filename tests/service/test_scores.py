@@ -101,4 +101,4 @@ async def test_the_client_and_http_take_them_and_the_page_shows_the_bands(server
     assert [(band.lowest, band.queue_share) for band in status.bands] == [(7.25, 0.3), (-1.5, 0.6), (None, 0.1)]
     assert status.low < 0.3 < status.high
     page = chromium(processes.folder, "--dump-dom", worker.url)
-    assert all(text in page for text in ("<td>7.25</td>", "<td>No score</td>", "30.00%", "share of the weight"))
+    assert all(text in page for text in ("<td>7.25</td>", "<td>none</td>", "30.00%", "share of the weight"))

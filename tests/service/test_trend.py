@@ -70,7 +70,7 @@ async def test_the_three_answers_everywhere(server, redis, processes):
         with pytest.raises(InvalidInput, match="has no windows"):
             await (await client.create("once", budget=100)).trend()
     printed = command("status", "s").stdout
-    assert printed.startswith("latest")
+    assert "in the window of 1970-01-04 UTC" in " ".join(printed.split()[:40])
     assert "checks" in next(line for line in printed.splitlines() if line.startswith("window (UTC)"))
     assert (await verify(stored)).differences == []
     latest = f"{(await stored.status()).last_window.estimate:.2%}"
@@ -80,15 +80,22 @@ async def test_the_three_answers_everywhere(server, redis, processes):
             tab.open(f"{worker.url}/")
             tab.shows("Finished windows (3)")
             text = tab.value("document.body.innerText")
-            order = "Above the threshold of 20%", "Up against", "windows together", "Finished w", "Each band"
+            order = (
+                "Above the threshold of 20%",
+                "Up against",
+                "windows together",
+                "Finished w",
+                "is being labeled",
+                "Each band",
+            )
             assert sorted(order, key=text.index) == [*order]
             assert tab.value("document.querySelector('.estimate').textContent") == latest
-            assert ("<i>de" in text, "Sampled" in text, "Positives" in text) == (True, False, False)
-            tab.value("document.querySelector('summary').click()")
+            assert ("<i>de" in text, "Draws" in text, "Of the weight" in text) == (True, True, False)
+            tab.value("document.querySelector('.later summary').click()")
             command("threshold", "s", "none")
             command("pause", "s")
             tab.shows("paused")
-            tab.shows("Positives")
+            tab.shows("Of the weight")
 
     await anyio.to_thread.run_sync(look)
 

@@ -103,10 +103,10 @@ def _table(source: Source, entries: Entries, unit: str) -> Table | None:
 def refuse_summary(source: Source) -> None:
     """These hold a run's totals, among which something always looks like votes."""
     if re.match(rb'\s*\{[^{]*"eval":\s*\{[^{]*"task_id":', source.head):
-        raise InvalidInput(f"{source.name} is a log of Inspect without samples; run it without --no-log-samples.")
+        raise InvalidInput(f"{source.name} is a log of Inspect without samples; run it without '--no-log-samples'.")
     if re.match(rb'\s*\{\s*"results":\s*\{[^{]*\{[^{]*"[\w@]+_stderr,', source.head):
         raise InvalidInput(
-            f"{source.name} has only totals; give a samples file, which lm-eval writes with --log_samples."
+            f"{source.name} has only totals; give a samples file, which lm-eval writes with '--log_samples'."
         )
 
 

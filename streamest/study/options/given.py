@@ -7,8 +7,8 @@ from streamest.study.setup.settings import Coefficients, Order
 
 
 @dataclass(frozen=True, kw_only=True)
-class MethodOptions:
-    """How votes are spent and valued.
+class PlanOptions:
+    """What is measured, and for how many answers. A plan needs no more.
 
     Parameters
     ----------
@@ -30,8 +30,6 @@ class MethodOptions:
         Stop as soon as that is decided, with as few labels as can be.
     finite
         Measure the enrolled items themselves, such as a delivered batch, and not their source. For --checks or --panel.
-    method
-        How to choose the items that get more votes.
     noise
         The highest rate of wrong votes on an item that still counts as clear.
     confidence
@@ -40,22 +38,8 @@ class MethodOptions:
         The most votes for one item. Default: 25.
     seed
         Fixes the sample and every random choice.
-    depth
-        For walk: the votes that a positive item gets. Default: 15.
-    coefficients
-        For walk: the values that it pays. Default: published where they apply, else optimised.
-    groups
-        Report the median of this many group means, not the mean.
-    repeats
-        For optimal: run it this many times within the budget, and report the median.
     overlap
         For majority and --observe: the votes per item. Default for majority: 5.
-    stop_when_decided
-        For majority: stop once more votes cannot change it.
-    no_rates
-        For known: the rates of yes votes on negative items, as RATE:WEIGHT,... Default: the noise.
-    yes_rates
-        For known: the same on positive items. Default: 1 - noise.
     """
 
     budget: int | None = None
@@ -66,23 +50,15 @@ class MethodOptions:
     threshold: str | float | None = None
     until_decided: bool = False
     finite: bool = False
-    method: MethodName = "tuned"
     noise: float = 0.2
     confidence: float = 0.95
     max_votes: int | None = None
     seed: int = 0
-    depth: int | None = None
-    coefficients: Coefficients | None = None
-    groups: int = 1
-    repeats: int | None = None
     overlap: int | None = None
-    stop_when_decided: bool = False
-    no_rates: str | None = None
-    yes_rates: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
-class LiveOptions(MethodOptions):
+class LiveOptions(PlanOptions):
     """How a live study is run.
 
     Parameters
@@ -129,8 +105,8 @@ class LiveOptions(MethodOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options(LiveOptions):
-    """All of a study's options.
+class StudyOptions(LiveOptions):
+    """What an answer can be.
 
     Parameters
     ----------
@@ -146,3 +122,42 @@ class Options(LiveOptions):
     labels: tuple[str, ...] = ()
     scale: str | None = None
     positive: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class PaperOptions:
+    """The paper's methods, which are for the crowd.
+
+    Parameters
+    ----------
+    method
+        How to choose the items that get more votes.
+    depth
+        For walk: the votes that a positive item gets. Default: 15.
+    coefficients
+        For walk: the values that it pays. Default: published where they apply, else optimised.
+    groups
+        Report the median of this many group means, not the mean.
+    repeats
+        For optimal: run it this many times within the budget, and report the median.
+    stop_when_decided
+        For majority: stop once more votes cannot change it.
+    no_rates
+        For known: the rates of yes votes on negative items, as RATE:WEIGHT,... Default: the noise.
+    yes_rates
+        For known: the same on positive items. Default: 1 - noise.
+    """
+
+    method: MethodName = "tuned"
+    depth: int | None = None
+    coefficients: Coefficients | None = None
+    groups: int = 1
+    repeats: int | None = None
+    stop_when_decided: bool = False
+    no_rates: str | None = None
+    yes_rates: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(PaperOptions, StudyOptions):
+    """All of a study's options."""

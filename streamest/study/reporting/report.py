@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from streamest.answer.figures import Figure, Quality
-from streamest.answer.subject import Subject
+from streamest.answer.subject import OF_A_STUDY, Subject
 from streamest.inference.tally import Tally, split, walked
 from streamest.study.counting.figures import NOTHING, Figures
 from streamest.study.machine import Machine
@@ -91,7 +91,7 @@ def report(name: str, study: Machine) -> Status:
         study=name,
         state=_state(study),
         method=settings.method,
-        **subject._asdict(),
+        **{name: getattr(subject, name) for name in OF_A_STUDY},
         share_of=subject.share_of,
         about=subject.about,
         question=settings.question,

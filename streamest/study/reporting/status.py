@@ -5,6 +5,10 @@ from typing import Literal
 from msgspec import Struct
 
 from streamest.answer.figures import Change, ClassFigure, Figure, Notice, Quality
+from streamest.answer.result import Result
+from streamest.answer.subject import units_of
+from streamest.answer.units import Units
+from streamest.answer.view import View
 from streamest.inference.decision import Decision
 from streamest.study.setup.settings import TargetName
 
@@ -87,8 +91,8 @@ class Alarm(Struct):
     message: str
 
 
-class Trend(Struct, kw_only=True):
-    """The last finished windows together."""
+class Trend(Result, kw_only=True):
+    """The last finished windows together. Its `vars` hold the study's `subject`."""
 
     # Those in the figure, and those among them that have no estimate.
     windows: int = 0
@@ -114,8 +118,18 @@ class Trend(Struct, kw_only=True):
     change_text: str = ""
     warnings: list[Notice] = []
 
+    @property
+    def figure(self) -> Figure:
+        return self.mean or Figure(self.estimate, self.low, self.high)
 
-class Status(Struct, kw_only=True):
+    def view(self) -> View:
+        # The wording needs these types, so it cannot be imported before them.
+        from streamest.study.reporting.trend_view import trend_view
+
+        return trend_view(self, vars(self).get("subject"))
+
+
+class Status(Result, kw_only=True):
     study: str
     state: State
     stop_reason: str | None = None
@@ -209,3 +223,16 @@ class Status(Struct, kw_only=True):
     def headline(self) -> "Status | Window":
         """A standing study starts from nothing in each window, so people are first shown the last that finished."""
         return self.last_window or self
+
+    @property
+    def units(self) -> Units:
+        return units_of(self)
+
+    @property
+    def figure(self) -> Figure:
+        return self.units.figure(self.headline.estimate, self.headline.low, self.headline.high)
+
+    def view(self) -> View:
+        from streamest.study.reporting.view import Wording
+
+        return Wording(self).view()

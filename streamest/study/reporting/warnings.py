@@ -5,6 +5,7 @@ from collections import Counter
 from streamest import limits
 from streamest.answer.figures import Notice
 from streamest.answer.subject import units_of
+from streamest.answer.words import percent, plural
 from streamest.inference.outlook import expected_half_width
 from streamest.inference.tally import Tally
 from streamest.inference.voters import Voters
@@ -35,6 +36,14 @@ def _why_wide(status: Status, sample: Sample) -> str:
     ):
         return "so few votes per item cannot tell yes from no at this --noise; raise --max-votes"
     return f"it rests on {status.items_counted:,} items; it needs more items or a larger budget"
+
+
+def _unanswered(status: Status, sample: Sample) -> str:
+    """The status counts draws, and the expert's missing answer comes up again at each draw of its item."""
+    if status.target == "expert":
+        first_draws = (n for cell, n in sample.count.totals.items() if cell.unresolved and not cell.reused)
+        return plural(sum(first_draws), "item")
+    return plural(status.items_unresolved, "draw" if status.weighted and status.target == "crowd" else "item")
 
 
 def _about_figures(
@@ -75,8 +84,8 @@ def _about_figures(
         )
     if status.items_unresolved:
         notices["unresolved"] = (
-            f"{status.items_unresolved:,} items never got the answers that they needed. They widen the interval. The "
-            "estimate takes them to be like the rest; "
+            f"{_unanswered(status, sample)} never got the answers needed, which widens the interval. The "
+            "estimate takes such items to be like the rest; "
             f"as they go from {'one end to the other' if sample.count.target.graded else 'all no to all yes'}, it is "
             f"{units_of(status).span(*sample.count.allowed())}."
         )
@@ -90,7 +99,7 @@ def _about_figures(
     wanted, projected = status.wanted_half_width, status.projected_half_width
     if wanted and projected and projected > wanted and not sample.ledger.precise:
         notices["precision"] = (
-            f"The budget and the pool allow about ±{projected:.2%}, short of the wanted ±{wanted:.2%}."
+            f"The budget and the pool allow about ±{percent(projected)}, short of the wanted ±{percent(wanted)}."
         )
     if sample.phases and sample.phases[-1].failure:
         notices["solver"] = (
@@ -119,7 +128,7 @@ def _unvarying(tally: Tally) -> list[Notice]:
     message = (
         f"In {repeats:,.0f} repeated votes, {'hardly an' if mixed else 'no'} item got "
         "two different answers. If one judge gives the same answer every time, repeats are wasted, and its mistakes "
-        "cannot show in its votes. Use a panel of one with checks: --panel 1 --checks N, or panel=1, checks=N."
+        "cannot show in its votes. Use a panel of one with checks: --panel 1 --checks N."
     )
     return [Notice("repeats", message)]
 

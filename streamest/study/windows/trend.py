@@ -5,7 +5,7 @@ from math import fsum
 from typing import NamedTuple
 
 from streamest.answer.figures import Change, Notice
-from streamest.answer.subject import units_of
+from streamest.answer.subject import Subject, units_of
 from streamest.answer.units import Units
 from streamest.answer.words import moment, plural
 from streamest.inference.decision import Decision, decision_of
@@ -123,6 +123,7 @@ def trend_of(windows: Sequence[Recorded], settings: Settings, threshold: float |
     """Of all these windows, which are in their order."""
     parts, confidence, units = parts_of(windows, ALL, settings), settings.confidence, units_of(settings)
     trend = Trend(confidence=confidence, threshold=threshold, windows=len(parts))
+    vars(trend)["subject"] = Subject.of(settings)
     trend.windows_skipped = len(windows) - len(parts)
     trend.latest_text = trend.together_text = "No window has been labeled yet."
     if windows:
