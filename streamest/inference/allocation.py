@@ -18,7 +18,7 @@ class Judged(NamedTuple):
 
     crowd: Population
     yes: tuple[float, ...]
-    # With a score: each band's share of the queue and what it holds, and the score's AUC.
+    # With a score, these are each band's share of the queue and what it holds, and the score's AUC.
     bands: tuple[tuple[float, "Judged"], ...] = ()
     auc: float = 0.5
 
@@ -33,7 +33,7 @@ class Allocation(NamedTuple):
 
     @property
     def variance(self) -> float:
-        """Of the estimate."""
+        """Returns the variance of the estimate."""
         return float(self.usual.variance(np.array([self.usual.share @ self.usual.yes]))[0]) / self.items
 
     def half_width(self, confidence: float) -> float:
@@ -45,18 +45,21 @@ class Allocation(NamedTuple):
 
 
 def kinds(rule: Rule, judged: Judged) -> tuple[Floats, Floats]:
-    """The chance of each of the rule's final states, and that of the expert's yes there."""
+    """Returns the chance of each of the rule's final states, and that of the expert's yes there."""
     shares = endings(rule, judged.crowd)
     positive = endings(rule, Population(judged.crowd.rates, tuple(np.multiply(judged.crowd.weights, judged.yes))))
     return shares[shares > 1e-12], (positive[shares > 1e-12] / shares[shares > 1e-12]).clip(1e-6, 1 - 1e-6)
 
 
 def spread_checks(share: Floats, yes: Floats, items: float, checks: float) -> Allocation:
-    """With perfect forecasts."""
+    """Spreads the checks over kinds of items whose forecasts are taken to be perfect."""
     return Allocation(items, Usual(share, yes, filled(np.array([*map(doubt, yes)]), share, checks / items), yes))
 
 
 def allocate(rule: Rule, judged: Judged, votes: float, checks: float, most_items: float = np.inf) -> Allocation:
-    """Checks that outnumber the votes' items stand alone."""
+    """Spends the votes under this rule and spreads the checks.
+
+    Checks beyond the votes' items get items of their own.
+    """
     items = min(max(votes / max(moments(rule, judged.crowd).votes, 1.0), checks, 1.0), most_items)
     return spread_checks(*kinds(rule, judged), items, checks)

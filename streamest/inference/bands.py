@@ -36,7 +36,10 @@ _LONGEST_STEP = 1.5
 
 
 def bands_of(scores: Floats, mass: Floats | None = None) -> NDArray[np.uint8]:
-    """NaN is no score. `mass` is how much of the queue each item stands for. Tied items share a band."""
+    """Returns each item's band, where NaN is no score.
+
+    Tied items share a band. `mass` is how much of the queue each item stands for.
+    """
     found, scored = np.full(len(scores), NO_SCORE, np.uint8), ~np.isnan(scores)
     if scored.any():
         _, level = np.unique(-scores[scored], return_inverse=True)
@@ -51,7 +54,7 @@ def logistic(log_odds: Floats) -> Floats:
 
 
 class Curve(NamedTuple):
-    """By band: the likeliest log odds of a positive item, and their variance."""
+    """Holds each band's likeliest log odds of a positive item, and their variance."""
 
     log_odds: Floats
     variance: Floats
@@ -62,7 +65,7 @@ class Curve(NamedTuple):
 
     @classmethod
     def fit(cls, items: Floats, positives: Floats, start: Floats | None = None) -> "Curve":
-        """By Newton's method."""
+        """Fits the curve to each band's items and positives, by Newton's method."""
         log_odds = _PRIOR_MEAN if start is None else start
         for _ in range(50):
             shares = logistic(log_odds)
@@ -76,5 +79,8 @@ class Curve(NamedTuple):
 
     @property
     def shares(self) -> Floats:
-        """Drawn towards a half where they are uncertain, by less than MacKay's 0.39, which overstates rare ones."""
+        """Returns each band's share of positives, drawn towards a half where it is uncertain.
+
+        The pull is less than MacKay's 0.39, which overstates rare shares.
+        """
         return logistic(self.log_odds / np.sqrt(1 + 0.12 * self.variance)).clip(1e-6, 1 - 1e-6)

@@ -64,7 +64,7 @@ class BinaryForecaster(Struct):
     # Votes as [no and yes on negative items, no and yes on positive items].
     voters: dict[str, list[int]] = {}
     crowd: list[int] = field(default_factory=lambda: [4 * _WHOLE, _WHOLE, _WHOLE, 4 * _WHOLE])
-    # Negative and positive items by their votes alone, and by the forecast or the verdict.
+    # These count negative and positive items: by their votes alone, and by the forecast or the verdict.
     by_votes: list[float] = field(default_factory=lambda: [1.0, 1.0])
     by_expert: list[float] = field(default_factory=lambda: [1.0, 1.0])
     weights: tuple[float, ...] = _WEIGHTS
@@ -80,13 +80,13 @@ class BinaryForecaster(Struct):
         return self.bands.shares[band]
 
     def next_window(self) -> None:
-        """The queue may have changed, so what is known of the bands counts half."""
+        """Halves what is known of the bands, as the queue may have changed."""
         if bands := self.bands:
             bands.items, bands.positives = [n / 2 for n in bands.items], [n / 2 for n in bands.positives]
             bands.fitted /= 2
 
     def _by_score(self, band: int) -> float:
-        """As log odds."""
+        """Returns the log odds that the band alone gives, or 0 without one."""
         return log((share := self._without_votes(band)) / (1 - share)) if band else 0.0
 
     def _evidence(self, ballot: Ballot) -> float:
@@ -100,7 +100,7 @@ class BinaryForecaster(Struct):
         return ratio
 
     def _regress(self, ballot: Ballot, evidence: float, band: int) -> tuple[float, list[float], float]:
-        """The forecast, the covariance times the features, and the variance of the log odds."""
+        """Returns the forecast, the covariance times the features, and the variance of the log odds."""
         lead = 2 * sum(yes for _, yes in ballot) - len(ballot)
         features = 1.0, _STRONGEST * tanh(evidence / _STRONGEST), lead / (len(ballot) + 1)
         direction = [_dot(row, features) for row in self.covariance]
@@ -150,12 +150,12 @@ class BinaryForecaster(Struct):
 
 
 class Calibration(Struct):
-    """Calibration in the large, for the forecasts that bets use, while one verdict is rare.
+    """Calibrates the forecasts that bets use in the large, while one verdict is rare.
 
     The forecaster's prior fades slowly, and a bet pays for each yes that it is ready for and that never comes.
     """
 
-    # Over the checked items, as [no, yes].
+    # Both are sums over the checked items, as [no, yes].
     verdicts: tuple[float, float] = (0.0, 0.0)
     foreseen: tuple[float, float] = (0.0, 0.0)
 

@@ -7,7 +7,7 @@ _T = TypeVar("_T")
 
 
 def make_room(table: dict[str, _T], most: int, votes: Callable[[_T], float]) -> None:
-    """A full table forgets the quarter with the fewest votes. That leaves a newcomer time to earn a place."""
+    """Drops the quarter with the fewest votes from a full table. That leaves a newcomer time to earn a place."""
     if len(table) >= most:
         for name in sorted(table, key=lambda name: votes(table[name]))[: most // 4]:
             del table[name]

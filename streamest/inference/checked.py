@@ -43,7 +43,7 @@ STAKES = Stakes((0.4, 2.0, 6.0), (0.11, 0.04, 0.01), patience=0.4)
 FINENESS = 1.4
 # No single label may cost more than this share of a bet's wealth.
 _STAKE = 0.97
-# Bets to try, as parts of the largest, and at how many shares.
+# These are the bets to try, as parts of the largest, and the number of shares to try them at.
 _TRIED, _ANCHORS = 2 ** np.linspace(-20, 0, 61), 5
 _TRIED_FOR_KELLY = 2 ** np.linspace(-12, 0, 145)
 # In sizing bets, a forecast counts as this many labels; twice as many if they are graded.
@@ -55,20 +55,20 @@ _GRADES = np.linspace(0, 1, 25)
 class Label(IntEnum):
     UNCHECKED = 0
     NO = 1
-    # Or any other label between no and yes.
+    # This also stands for any other label between no and yes.
     TIE = 2
     YES = 3
     UNANSWERED = 4
-    # The checks had run out, so it had no chance of one.
+    # The checks had run out, so the item had no chance of one.
     IDLE = 5
 
 
-# The least and the most that each can mean.
+# These are the least and the most that each `Label` can mean.
 RANGES = np.array([(0, 0), (0, 0), (0.5, 0.5), (1, 1), (0, 1)])
 
 
 def label_of(value: float) -> tuple[Label, int]:
-    """And its parts."""
+    """Returns the `Label` for a value from 0 to 1, and the parts by which the value is above a tie."""
     return (Label.TIE, round((value - 0.5) * _PARTS)) if 0 < value < 1 else (Label.YES if value else Label.NO, 0)
 
 
@@ -77,7 +77,7 @@ def value_of(label: int, part: int = 0) -> float:
 
 
 def spread_level(forecast: float, variance: float) -> int:
-    """Of a graded label. Level 0 is that of yes and no."""
+    """Returns the level of a graded label's spread, from 1. Level 0 is that of yes and no."""
     spread = max(variance, 1e-9) / max(forecast * (1 - forecast), 1e-9)
     return min(max(round(-_SPREAD_STEPS * log2(spread)), 1), NARROWEST)
 
@@ -108,12 +108,12 @@ def chance_at(level: int) -> float:
 
 
 def doubt(forecast: float) -> float:
-    """Checks buy the most when their chance is in proportion to this."""
+    """Returns the forecast's deviation, with a floor. Checks buy the most when their chance is in proportion to it."""
     return float(max(forecast * (1 - forecast), DOUBT) ** 0.5)
 
 
 def worth(forecast: int, chance: int, label: int, spread: int = 0, part: int = 0) -> float:
-    """f + (y − f)/π, which averages y. Without an answer it is f."""
+    """Returns f + (y − f)/π, which averages y. Without an answer it is f."""
     expected = forecast_at(forecast, spread)
     if label not in (Label.NO, Label.TIE, Label.YES):
         return expected
@@ -123,7 +123,7 @@ def worth(forecast: int, chance: int, label: int, spread: int = 0, part: int = 0
 def multipliers(
     bets: Floats, shares: Floats, forecast: Floats, chance: Floats, spread: Floats | None = None
 ) -> tuple[Floats, Floats, Floats]:
-    """Of wealth: if unchecked, if no and if yes."""
+    """Returns what wealth is multiplied by if the item is unchecked, if it is a no, and if it is a yes."""
     no, yes, spared = 1 - bets * shares, 1 + bets * (1 - shares), 1 - chance
     middle = spared * (no + yes) + chance * (forecast * no + (1 - forecast) * yes)
     unchecked = 2 * no * yes / (middle + np.sqrt(np.maximum(middle**2 - 4 * spared * no * yes, 0)))
@@ -145,7 +145,7 @@ class Expected(Protocol):
 
 
 def corrected(expected: Expected, bets: Floats, shares: Floats) -> Floats:
-    """`bets` would suit normal payoffs, and these are skewed.
+    """Corrects bets that would suit normal payoffs for the skew of these.
 
     A bet λ with λ²σ²/2 = c stands for the wish to gain c per item. The bet likeliest to do so maximises
     (mean − c)/deviation of the log payoff. Each tried bet is that maximum for one c, and the rest is
@@ -166,7 +166,7 @@ def corrected(expected: Expected, bets: Floats, shares: Floats) -> Floats:
 
 
 class Grades(NamedTuple):
-    """For graded labels: each kind's spread, the labels to expect, and their chances as [label, kind]."""
+    """Describes graded labels by each kind's spread, the labels to expect, and their chances as [label, kind]."""
 
     spread: Floats
     values: Floats
@@ -187,7 +187,7 @@ class Usual(NamedTuple):
         return self.yes if self.grades is None else self.grades.values**2 @ self.grades.chances
 
     def label_variance(self, shares: Floats) -> Floats:
-        """Graded labels keep the spread that they have."""
+        """Returns the variance of one label at each share. Graded labels keep the spread that they have."""
         if self.grades is None:
             return shares * (1 - shares)
         mean = float(self.share @ self.yes)
@@ -201,7 +201,7 @@ class Usual(NamedTuple):
 
     @property
     def outcomes(self) -> Floats:
-        """The chances of each kind unchecked, then of each with a no, and so on to a yes."""
+        """Returns the chances of each kind unchecked, then of each with a no, and so on to a yes."""
         labels = np.array([1 - self.yes, self.yes]) if self.grades is None else self.grades.chances
         return np.ravel(self.share * [1 - self.chance, *self.chance * labels])
 
@@ -214,14 +214,14 @@ class Usual(NamedTuple):
         return float(self.share @ (1 / self.chance))
 
     def logs(self, bets: Floats, shares: Floats) -> Floats:
-        """Of the payoff of each of `outcomes`."""
+        """Returns the log payoff of each of `outcomes`."""
         grades, kinds = self.grades, (self.forecast, self.chance)
         unchecked, no, yes = multipliers(bets[..., None], shares[..., None], *kinds, grades and grades.spread)
         labels = (no, yes) if grades is None else (no + value * (yes - no) for value in grades.values)
         return np.asarray(np.log(np.concatenate([unchecked, *labels], -1)))
 
     def boldest(self, share: float) -> float:
-        """Kelly's bet, or the largest that makes wealth hardly depend on which items are checked.
+        """Returns Kelly's bet, or the largest that makes wealth hardly depend on which items are checked.
 
         Past both, a bet gambles on the luck of the checks, and loses on average.
         """
@@ -231,7 +231,7 @@ class Usual(NamedTuple):
 
 
 class Checked(NamedTuple):
-    """By outcome. A check without an answer counts against each side."""
+    """Gives the payoffs of bets, with an entry for each outcome. A check without an answer counts against each side."""
 
     forecast: Floats
     chance: Floats
@@ -242,7 +242,10 @@ class Checked(NamedTuple):
 
     @classmethod
     def of(cls, outcomes: Sequence[tuple[int, ...]], usual: Usual) -> "Checked":
-        """For (forecast level, chance level, label). With several labels, the spread's level and the parts follow."""
+        """Takes outcomes as (forecast level, chance level, label).
+
+        With several labels, the spread's level and the parts follow.
+        """
         rows = np.array([(*outcome, 0, 0)[:5] for outcome in outcomes], np.int64).reshape(-1, 5)
         forecast, chance, label, spread, part = rows.T.tolist()
         forecasts, chances = np.array([*map(forecast_at, forecast, spread)]), np.array([*map(chance_at, chance)])
@@ -266,20 +269,20 @@ class Seen:
     """Learns the `Usual` from outcomes."""
 
     def __init__(self, graded: bool = False) -> None:
-        # By kind: items, the sums of their forecasts and spreads, and the labels that are known, by grade.
+        # Each kind has its items, the sums of their forecasts and spreads, and the labels that are known, by grade.
         self._kinds: dict[tuple[int, bool, int], Floats] = {}
         # Chances drift with the pacing, so only the latest count.
         self._chances: dict[tuple[int, bool, int], float] = {}
         self._graded, self._grades = graded, _GRADES if graded else np.array([0.0, 1.0])
 
     def _as_grades(self, value: float, out: Floats, weight: float) -> None:
-        """Shared between the two nearest, so that the mean stays."""
+        """Adds a label to `out`, shared between the two nearest grades so that the mean stays."""
         below, above = divmod(min(value, 1 - 1e-15) * (len(self._grades) - 1), 1)
         out[int(below)] += weight * (1 - above)
         out[int(below) + 1] += weight * above
 
     def add(self, outcomes: Iterable[tuple[tuple[int, ...], float]]) -> None:
-        """A stretch's outcomes with their items."""
+        """Learns from a stretch's outcomes, each with its number of items."""
         latest: dict[tuple[int, bool, int], Floats] = {}
         for outcome, items in outcomes:
             forecast, chance, label, spread, part = (*outcome, 0, 0)[:5]

@@ -13,7 +13,7 @@ import numpy as np
 from streamest.inference.checked import chance_at, forecast_at
 from streamest.inference.tally import Cell, Tally, Worth
 
-# A cell's label, or its value under a rule. None if it has none.
+# Gives a cell's label, or its value under a rule, or None if it has neither.
 Known = Callable[[Cell], float | None]
 # Forecasts are meant to have a slope of 1. One far above it is the luck of a few labels.
 _STEEPEST = 1.25
@@ -24,7 +24,10 @@ def _forecast(cell: Cell) -> float:
 
 
 def regression(tally: Tally, known: Known) -> Worth:
-    """The generalised regression estimator (Särndal), on the forecast. Labels that are all alike give just that."""
+    """Fits the generalised regression estimator (Särndal) on the forecast.
+
+    If all labels are alike, every item is worth that label.
+    """
     rows = [(n / chance_at(c.chance), _forecast(c), y) for c, n in tally.items() if (y := known(c)) is not None]
     if not rows:
         return _forecast
@@ -41,7 +44,7 @@ def regression(tally: Tally, known: Known) -> Worth:
 
 
 def stratified(tally: Tally, stratum: Callable[[Cell], Hashable], known: Known, otherwise: Worth) -> Worth:
-    """Post-stratification: the prediction is the stratum's mean label, or `otherwise` where it has none."""
+    """Post-stratifies: the prediction is the stratum's mean label, or `otherwise` where it has none."""
     items, labeled, sums = (defaultdict[Hashable, float](float) for _ in range(3))
     labels = {cell: label for cell in sorted(tally) if (label := known(cell)) is not None}
     for cell, count in tally.items():

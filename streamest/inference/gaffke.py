@@ -17,7 +17,7 @@ _NEGLIGIBLE = -40.0
 
 
 def _chance_below_zero(values: Floats, counts: Floats) -> float:
-    """Of Σ value · Gamma(count), by the saddlepoint approximation in Barndorff-Nielsen's form."""
+    """Returns the chance that Σ value · Gamma(count) is below 0, by Barndorff-Nielsen's saddlepoint approximation."""
     if values.min() >= 0 or values.max() <= 0:
         return float(values.max() <= 0)
     tilt = 0.0
@@ -35,7 +35,7 @@ def _chance_below_zero(values: Floats, counts: Floats) -> float:
 
 
 def lower_bound(excess: Callable[[float], Floats], counts: Floats, confidence: float) -> float:
-    """The highest share from 0 to 1 that is ruled out, with half of what `confidence` leaves.
+    """Returns the highest share from 0 to 1 that is ruled out, with half of what `confidence` leaves.
 
     `excess` gives, for a share, by how much each value exceeds the most that it can average there; and last, the
     least that any such excess could be.
@@ -49,7 +49,7 @@ def lower_bound(excess: Callable[[float], Floats], counts: Floats, confidence: f
 
 
 def mean_bounds(values: Floats, least: float, most: float, confidence: float) -> tuple[float, float]:
-    """For independent values that can only lie between these two."""
+    """Bounds the mean of independent values that can only lie between `least` and `most`."""
     if most <= least:
         return least, most
     # Values that are nearly alike are merged, which keeps a million of them quick.
@@ -66,7 +66,10 @@ def mean_bounds(values: Floats, least: float, most: float, confidence: float) ->
 def ratio_bounds(
     values: Floats, weights: Floats, heaviest: float, ends: tuple[float, float], confidence: float
 ) -> tuple[float, float]:
-    """From 0 to 1, for the weighted mean of values between these `ends`. The added one is the `heaviest`."""
+    """Bounds the weighted mean of values between these `ends`, within 0 to 1.
+
+    The value that Gaffke's method adds has the `heaviest` weight.
+    """
     (values, weights), counts = np.unique([values.round(4), weights], axis=1, return_counts=True)
 
     def bound(own: Floats, least: float) -> float:

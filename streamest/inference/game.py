@@ -35,9 +35,9 @@ _FINEST = 2.0**-40
 _ROUNDING = 1e-9
 # When the expected end has moved out by this factor, the wealth is pooled and shared out anew.
 _PUT_OFF = 1.25
-# For a decision: the part of a slot's α that goes to the gambler who can decide.
+# For a decision, this part of a slot's α goes to the gambler who can decide.
 _FAVOURED = 0.9
-# Whether it is the upper one.
+# A side is named by whether it is the upper one.
 _SIDES = (False, True)
 
 
@@ -45,13 +45,16 @@ class Payoffs(Protocol):
     """What each outcome of a stretch pays. The upper side swaps yes and no, so there a share m means 1 − m."""
 
     def variance(self, shares: Floats, upper: bool) -> Floats:
-        """About the variance of one item's worth at each share. It bears on the width only."""
+        """Returns about the variance of one item's worth at each share. It bears on the width only."""
 
     def tempered(self, shares: Floats, bets: Floats, upper: bool) -> Floats:
-        """The bets to make in place of these, as [bet, share], which would suit normal payoffs and may ruin."""
+        """Returns the bets to make, as [bet, share], in place of `bets`, which suit normal payoffs and may ruin."""
 
     def gains(self, shares: Floats, bets: Floats, upper: bool) -> Floats:
-        """The log of what wealth is multiplied by, as [bet, share, outcome]. Stored bets are settled by this."""
+        """Returns the log of what wealth is multiplied by, as [bet, share, outcome].
+
+        Stored bets are settled by this.
+        """
 
 
 class Stakes(NamedTuple):
@@ -59,29 +62,30 @@ class Stakes(NamedTuple):
 
     multiples: tuple[float, ...]
     parts: tuple[float, ...]
-    # From 0, the bet that tends to win early, to 1, the one that is likeliest to have won by the end.
+    # This moves the aimed bet from the one that tends to win early, at 0, to the one that is likeliest to have won by
+    # the end, at 1.
     patience: float = 0.0
 
 
 WATCHED = Stakes((0.4, 1.6, 3.0, 8.0, 25.0), (0.02, 0.07, 0.03, 0.02, 0.01))
 OPEN_ENDED = Stakes((2.5, 7.0, 20.0, 55.0, 150.0), (0.11,) * 5)
 DECIDING = Stakes((0.4,), (0.03,))
-# For a figure whose study may end at any time, as another is decided.
+# These serve a figure whose study may end at any time, as another figure is decided.
 BESIDE_A_DECISION = Stakes((1.7, 3.2, 7.0), (0.25, 0.3, 0.2))
 
-# On normal values, wealth that is Φ(x) of the target is best bet at φ(x)/Φ(x) per standard error to come.
+# On normal values, wealth that is Φ(x) of the winning wealth is best bet at φ(x)/Φ(x) per standard error to come.
 _X = np.linspace(6, -10, 161)
 _SHORT = -np.log([erfc(-x / sqrt(2)) / 2 for x in _X])
 _PATIENT = np.exp(_SHORT - _X**2 / 2) / sqrt(2 * np.pi)
 
 
 class Kelly(NamedTuple):
-    """What sizes that bet: at a share m, an item should gain slope × (share − m), and `lead` deviations more."""
+    """Sizes Kelly's bet: at a share m, an item should gain slope × (share − m), and `lead` deviations more."""
 
     share: float
     slope: float
     lead: float
-    # For each side.
+    # No bet is larger than this, for the lower side and the upper.
     boldest: tuple[float, float]
 
 
@@ -98,11 +102,11 @@ def log_winning_wealth(confidence: float) -> float:
 
 @dataclass(frozen=True)
 class Game:
-    # log(2/α).
+    # A gambler wins at this log wealth, which is log(2/α).
     target: float
     # The slots' edges, evenly spaced in arcsin √share, where a standard error is about the same everywhere.
     angles: Floats
-    # As [side, bet, slot]: log wealth, with the aimed bet first. As [side, slot]: who has won.
+    # The log wealth is as [side, bet, slot], with the aimed bet first. Who has won is as [side, slot].
     wealth: Floats
     won: NDArray[np.bool_]
     # The fewest items in all that were expected since the wealth was last shared out.
@@ -130,11 +134,11 @@ class Game:
         return Bounds(float(self.edges[0]), float(self.edges[-1]), self.crossed)
 
     def against(self, upper: bool) -> Floats:
-        """Each gambler bets against the edge of the slot that is hardest to beat."""
+        """Returns the share that each gambler of a side bets against: the slot's edge that is hardest to beat."""
         return 1 - self.edges[:-1] if upper else self.edges[1:]
 
     def _aimed(self, patience: float) -> Floats:
-        """The aimed bets, per standard error of the items to come."""
+        """Returns the aimed bets, per standard error of the items to come."""
         fixed = np.exp(np.minimum(self.wealth[:, 1:] - self.target, 0)).sum(axis=1)
         # The log of the factor by which the aimed wealth must still grow. The limits keep it finite.
         short = (self.target + np.log(np.maximum(1 - fixed, 1e-9)) - self.wealth[:, 0]).clip(0, 50)
@@ -152,7 +156,7 @@ class Game:
         anew: bool = False,
         kelly: Kelly | None = None,
     ) -> "Bets":
-        """The bets on a stretch, given the items expected from its start to the end, and in all.
+        """Places the bets on a stretch, given the items expected from its start to the end, and in all.
 
         With `anew`, the wealth is shared out again in any case.
         """
@@ -177,7 +181,7 @@ class Game:
         return Bets(game, sizes)
 
     def cut(self, wealth: Floats, won: NDArray[np.bool_]) -> "Game":
-        """With this wealth, and without the slots that are won at either end."""
+        """Returns the game with this wealth, and without the slots that are won at either end."""
         first, last = int(won[0].argmin()), won.shape[1] - int(won[1, ::-1].argmin())
         if won[0, first] or won[1, last - 1] or first >= last:
             return replace(self, crossed=True)
@@ -191,40 +195,40 @@ class Game:
         return Game(self.target, angles, wealth, won, self.total)
 
     def within(self, least: float, most: float) -> "Game":
-        """Without the slots that are known to be impossible, where no bet could be sized."""
+        """Returns the game without the slots that are known to be impossible, where no bet could be sized."""
         impossible = np.array([self.edges[1:] < least - _ROUNDING, self.edges[:-1] > most + _ROUNDING])
         return self.cut(self.wealth, self.won | impossible) if impossible.any() and not self.crossed else self
 
     def short_of(self, share: float, upper: bool) -> float:
-        """The log of the factor by which wealth must still grow to rule out this share, and those just past it."""
+        """Returns how far log wealth must still grow to rule out this share, and those just past it."""
         slot = int(self.edges.searchsorted(share * (1 + 1e-9 if upper else 1 - 1e-9))) - 1
         wealth = self.wealth[int(upper), :, min(max(slot, 0), self.won.shape[1] - 1)]
         return self.target - float(np.logaddexp.reduce(wealth))
 
     def reached(self, wealth: Floats) -> NDArray[np.bool_]:
-        """Whether log wealth, as [side, bet, anything], adds up to the target."""
+        """Returns whether log wealth, as [side, bet, anything], adds up over the bets to the winning wealth."""
         return np.asarray(np.exp(np.minimum(wealth - self.target, 1)).sum(axis=1) >= 1)
 
 
 class Bets(NamedTuple):
     game: Game
-    # As the game's wealth.
+    # The sizes are as [side, bet, slot], like the game's wealth.
     sizes: Floats
 
     def _gains(self, payoffs: Payoffs, slots: slice = slice(None)) -> list[Floats]:
-        """For each side, as [bet, slot, outcome]."""
+        """Returns each side's log payoffs, as [bet, slot, outcome]."""
         sides = zip(_SIDES, self.sizes, strict=True)
         return [payoffs.gains(self.game.against(upper)[slots], sizes[:, slots], upper) for upper, sizes in sides]
 
     def settle(self, payoffs: Payoffs, counts: Floats) -> Game:
-        """The game after this many items of each outcome."""
+        """Returns the game after this many items of each outcome."""
         if (game := self.game).crossed:
             return game
         wealth = game.wealth + np.array([side @ counts for side in self._gains(payoffs)])
         return game.cut(wealth, game.won | game.reached(wealth))
 
     def beat(self, payoffs: Payoffs, share: float, outcomes: NDArray[np.int64]) -> bool:
-        """Whether a gambler wins against this share's slot at any of these items, taken in their order.
+        """Returns whether a gambler wins against this share's slot at any of these items, taken in their order.
 
         Every miss of the interval is such a win, so a simulation need follow only the true share.
         """

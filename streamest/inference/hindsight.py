@@ -17,7 +17,7 @@ _MULTIPLES, _PARTS = np.array([[0.5], [1.0], [2.0], [4.0]]), np.log([[0.1], [0.7
 
 
 def hindsight(phases: Sequence[tuple[Payoffs, Floats]], confidence: float) -> Bounds:
-    """For each phase's payoffs and its items by outcome."""
+    """Returns the bounds that come of each phase's payoffs and its items by outcome."""
     target = log_winning_wealth(confidence)
 
     def rejects(shares: Floats, upper: bool) -> NDArray[np.bool_]:

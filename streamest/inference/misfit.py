@@ -29,7 +29,7 @@ _FINEST = 0.002
 # A phase that has ended gives the same answer at every look.
 @lru_cache(maxsize=256)
 def _pooled(rule: Rule, counts: tuple[tuple[tuple[int, int], float], ...], rates: int) -> list[tuple[float, float]]:
-    """(seen, expected) by rising share of yes votes, under the best mixture of this many rates."""
+    """Returns (seen, expected) items by rising share of yes votes, under the best mixture of this many rates."""
     states = dict(counts)
     mixture = fit_rates(states, np.sin(np.linspace(0, np.pi / 2, rates)) ** 2)
     expected = endings(rule, mixture) * sum(states.values())
@@ -56,7 +56,10 @@ def _misplaced(pools: list[tuple[float, float]], level: float) -> float:
 
 
 def _misplaced_share(rule: Rule, states: States, unresolved: float, level: float, least: float) -> float:
-    """0 if it is under `least`. Unresolved items may be missing from any state, so they excuse as many."""
+    """Returns the share of items that are in the wrong state, or 0 if it is under `least`.
+
+    Unresolved items may be missing from any state, so they excuse as many.
+    """
     # The coarse fit is quick, and nearly always good enough.
     for fineness in (5, 32):
         pools = _pooled(rule, tuple(sorted(states.items())), ceil(fineness * sqrt(rule.depth + 3)))
@@ -66,11 +69,14 @@ def _misplaced_share(rule: Rule, states: States, unresolved: float, level: float
 
 
 def pull(rule: Rule, states: States, unresolved: float, half_width: float) -> float:
-    """How far the items that are surely in the wrong state could move the mean value; 0 if too little to matter."""
+    """Returns how far the items that are surely in the wrong state could move the mean value.
+
+    That is 0 if it is too little to matter.
+    """
     reach = max(rule.value_range[1] - rule.value_range[0], 1.0)
     return reach * _misplaced_share(rule, states, unresolved, _SURE, max(_MATTERS * half_width / reach, _FINEST))
 
 
 def suspect(rule: Rule, states: States, unresolved: float) -> bool:
-    """Whether many items seem to be in the wrong state, if not yet surely."""
+    """Returns whether many items seem to be in the wrong state, if not yet surely."""
     return _misplaced_share(rule, states, unresolved, _SUSPECT, _MANY) > 0

@@ -24,7 +24,7 @@ _EVIDENCE_FOR_AMBIGUITY = 5.0
 
 
 def _maximise(likelihood: Floats, counts: Floats, prior: Floats) -> Floats:
-    """Newton's method on Σ counts·log(likelihood·w) + Σ prior·log w − total·Σ w, whose optimum sums to 1."""
+    """Maximises Σ counts·log(likelihood·w) + Σ prior·log w − total·Σ w by Newton's method. The best w sums to 1."""
     total = counts.sum() + prior.sum()
     weights = np.full(len(prior), 1 / len(prior))
     for _ in range(200):
@@ -46,12 +46,12 @@ def _at_rates(states: Sequence[tuple[int, ...]], rates: Floats) -> Floats:
 
 
 def likelihoods(states: Sequence[tuple[int, ...]], population: Population) -> Floats:
-    """Of each state at each rate."""
+    """Returns the likelihood of each state at each of the population's rates."""
     return _at_rates(states, np.array(population.rates))
 
 
 def fit_rates(states: States, rates: Floats) -> Population:
-    """The likeliest mixture of these rates, with next to no prior."""
+    """Returns the likeliest mixture of these rates, with next to no prior."""
     likelihood, counts = _at_rates([*states], rates), np.array([*states.values()], float)
     weights = _maximise(likelihood, counts, np.full(len(rates), 0.3 / len(rates)))
     return Population(tuple(rates.tolist()), tuple(weights.tolist()))
@@ -64,7 +64,10 @@ def fit(states: States, noise: float) -> Population:
 def fit_rows(
     states: Sequence[tuple[int, ...]], counts: Floats, noise: float, shares: Floats | None = None
 ) -> Population:
-    """`shares` is each row's chance of a positive item. It is needed where the rule was chosen by that chance."""
+    """Fits the vote rates to states and their counts.
+
+    `shares` is each row's chance of a positive item. It is needed where the rule was chosen by that chance.
+    """
     clear = np.concatenate([noise * _CLEAR, 1 - noise * _CLEAR])
     # Half an item at each noise limit keeps an unseen class in the plan, at its most costly.
     clear_prior = np.tile(np.where(_CLEAR == 1, 0.5, 0.03), 2)
@@ -97,7 +100,7 @@ def round_odds(share: float, step: float) -> float:
 
 
 def rounded(population: Population, noise: float) -> Population:
-    """A coarse summary of a fit, so that similar studies share one cached rule."""
+    """Returns a coarse summary of a fit, so that similar studies share one cached rule."""
     rates, weights = np.array(population.rates), np.array(population.weights)
     prevalence = round_odds(population.prevalence, 0.5)
     sides = []

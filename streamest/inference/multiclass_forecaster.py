@@ -23,13 +23,13 @@ _BELIEVED = 0.7
 _CONSTANT, _GRADED, _VOTE, _SCORE = 0.4, 1.0, 0.08, 0.03
 # Each check adds this part of the prior's variance, so that it can follow voters who change.
 _DRIFT = 0.0001
-# In votes for each label: the prior of the crowd's habits, and how far a voter's are shrunk to those.
+# In votes for each label, these are the prior of the crowd's habits, and how far a voter's are shrunk to those.
 _PRIOR_VOTES, _SHRINKAGE = 10.0, 4.0
 # A checked item counts as this many.
 _CHECKED = 3.0
 # Voters err together, so n votes count as n to this power.
 _TOGETHER = 0.8
-# The second forecast's weight at first, and how firmly.
+# The second forecast has this weight at first, and holds it this firmly.
 _STACKED, _FIRM = 0.3, 0.3
 # All voters' habits together take about this many numbers.
 _MOST_NUMBERS = 8000
@@ -56,11 +56,13 @@ class MulticlassForecaster(Struct):
     """Arrays are kept as bytes, which are stored as they are."""
 
     labels: int
-    # The regression, as [feature, label] and [feature, feature]; the latter's prior along its diagonal.
+    # The regression's weights are as [feature, label], and their covariance as [feature, feature]. Each check adds
+    # `drift` to the diagonal of that.
     weights: bytearray
     covariance: bytearray
     drift: bytearray
-    # Votes as [vote, label]: the crowd's, with the items by label as a last row; and each named voter's.
+    # Votes are counted as [vote, label], for the crowd and for each named voter. The crowd's last row counts the items
+    # by label.
     crowd: bytearray
     voters: dict[str, bytearray] = {}
     # The stacking's normal equation.
@@ -70,7 +72,10 @@ class MulticlassForecaster(Struct):
 
     @classmethod
     def new(cls, labels: int, graded: Sequence[Sequence[float]] = ()) -> "MulticlassForecaster":
-        """Votes with near values in a `graded` question are taken to foretell near labels."""
+        """Returns an untrained forecaster.
+
+        Votes with near values in a `graded` question are taken to foretell near labels.
+        """
         values = np.array(graded, float).reshape(-1, labels)
         centred = values - values.mean(axis=1, keepdims=True)
         covariance = np.diag([*[_VOTE] * labels, _CONSTANT, 1.0, _SCORE, _SCORE, _CONSTANT])

@@ -14,20 +14,20 @@ from streamest.rules.bernstein import Floats
 from streamest.rules.population import Population
 from streamest.rules.table import Rule
 
-# What aimed bets reach beyond a single look, in standard errors. Measured; a test holds it to simulation.
+# Aimed bets reach this many standard errors beyond a single look. It is measured, and a test holds it to simulation.
 _BEYOND_ONE_LOOK = 0.2
-# Bets to try, in this many steps to a doubling.
+# Bets are tried in this many steps to a doubling.
 _STEPS = 3
 _MULTIPLES = 2 ** (np.arange(-2 * _STEPS, 4 * _STEPS) / _STEPS)[:, None]
 
 
 def standard_errors(confidence: float) -> float:
-    """About how many standard errors the final interval reaches to each side."""
+    """Returns about how many standard errors the final interval reaches to each side."""
     return NormalDist().inv_cdf((1 + confidence) / 2) + _BEYOND_ONE_LOOK
 
 
 def bisected(rejects: Callable[[Floats], NDArray[np.bool_]]) -> float:
-    """The highest share that is rejected, sixteen shares at a time."""
+    """Finds the highest share that is rejected, trying sixteen shares at a time."""
     rejected, kept = 0.0, 1.0
     for _ in range(6):
         shares = np.linspace(rejected, kept, 18)[1:-1]
@@ -37,7 +37,10 @@ def bisected(rejects: Callable[[Floats], NDArray[np.bool_]]) -> float:
 
 
 def expected_bounds(payoffs: Payoffs, chances: Floats, items: float, confidence: float) -> tuple[float, float]:
-    """Each bound is where the best fixed bet would just win, were it as lucky as aiming makes a bet."""
+    """Returns the bounds to expect from this many items, whose outcomes have these chances.
+
+    Each bound is where the best fixed bet would just win, were it as lucky as aiming makes a bet.
+    """
     target = log_winning_wealth(confidence)
     luck = max(sqrt(2 * target) - standard_errors(confidence), 0.0)
 
@@ -56,7 +59,7 @@ def expected_bounds(payoffs: Payoffs, chances: Floats, items: float, confidence:
 def expected_half_width(
     items: Sequence[tuple[Rule, float]], noise: float, population: Population, confidence: float
 ) -> float:
-    """For this many items under each rule."""
+    """Returns the half-width to expect from this many items under each rule."""
     parts, chances, total = [], [], sum(count for _, count in items)
     for rule, count in items:
         chance = endings(rule, population)

@@ -27,23 +27,26 @@ class Aim:
     items: float | None = None
     # The end may well come long before that.
     open_ended: bool = False
-    # It goes on to this many items even without votes.
+    # The sample goes on to this many items even without votes.
     least_items: float = 0.0
     # The budget of checks, if there is one.
     checks: int = 0
-    # Where labels are reused: the share of the queue that will have none.
+    # Where labels are reused, this share of the queue will have none.
     unlabeled: float = 1.0
     # Whether every item is checked, though it has votes or a score.
     checks_all: bool = False
 
     def to_come(self, votes: float, items: float, votes_per_item: float) -> float:
-        """The items that follow those which have had these votes."""
+        """Returns how many items are still to come, once this many items have had this many votes."""
         by_votes = max((self.votes - votes) / max(votes_per_item, 1e-9), self.least_items - items)
         return min(by_votes, (self.items or inf) - items)
 
 
 def stretch_length(counted: float, to_come: float, fineness: float = 1.0, eager: bool = False) -> int:
-    """An `eager` study may end at any time, and its bets follow the items more closely."""
+    """Returns the next stretch's items.
+
+    An `eager` study may end at any time, so its bets follow the items more closely.
+    """
     total = counted + to_come
     length = min(max(_OF_THE_REST * to_come, _LEAST * total), _MOST * total) / fineness
     return max(1, int(min(length, max(_FIRST, counted) if not eager else max(_EAGER_FIRST, _EAGER * counted))))
@@ -52,7 +55,7 @@ def stretch_length(counted: float, to_come: float, fineness: float = 1.0, eager:
 def until_narrow(
     payoffs: Payoffs, sparseness: float, share: float, counted: float, half_width: float, confidence: float
 ) -> float:
-    """The items to come before the interval around `share` reaches `half_width` to each side."""
+    """Returns the items to come before the interval around `share` reaches `half_width` to each side."""
     low, high = np.clip([[share - half_width], [share + half_width]], 0, 1)
     deviation = float(np.sqrt(payoffs.variance(low, False)[0]) + np.sqrt(payoffs.variance(1 - high, True)[0])) / 2
     reach = NormalDist().inv_cdf((1 + confidence) / 2) + _MARGIN

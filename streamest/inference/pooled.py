@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 Sides = tuple[float, float]
-# On standard errors, for what the cumulants leave out.
+# Standard errors are multiplied by this, for what the cumulants leave out.
 _MARGIN = 1.06
 _BISECTIONS = 24
 
@@ -31,7 +31,10 @@ class Evidence(NamedTuple):
     slack: Sides = (0.0, 0.0)
 
     def _reach(self, upper: bool, lump: float, tail: float) -> float:
-        """To a quantile of Pearson's type III, with the cumulants of a Bayesian bootstrap that has the lump."""
+        """Returns the distance to a quantile of Pearson's type III.
+
+        Its cumulants are those of a Bayesian bootstrap that has the lump.
+        """
         from scipy.special import gammainccinv, gammaincinv
 
         deviation = sqrt(_MARGIN**2 * self.variance + lump**2)
@@ -43,7 +46,7 @@ class Evidence(NamedTuple):
         return max(lump + scale * (float((gammainccinv if scale > 0 else gammaincinv)(shape, tail)) - shape), 0.0)
 
     def reaches(self, confidence: float) -> Sides:
-        """By chance alone."""
+        """Returns how far down and up the bounds reach by chance alone, without the slack."""
         down, up = (self._reach(upper, self.lumps[upper], (1 - confidence) / 2) for upper in (False, True))
         return down, up
 
@@ -52,7 +55,7 @@ class Evidence(NamedTuple):
         return self.mean - down - self.slack[0], self.mean + up + self.slack[1]
 
     def with_lumps_of(self, low: float, high: float, confidence: float) -> "Evidence":
-        """Those that explain the rest of its own interval, whatever the study's kind."""
+        """Returns it with the lumps that explain the rest of its own interval, whatever the study's kind."""
 
         def lump(upper: bool, distance: float) -> float:
             least, most = 0.0, max(distance, 0.0)
@@ -66,7 +69,7 @@ class Evidence(NamedTuple):
         return self._replace(lumps=(lump(False, down), lump(True, up)))
 
     def of_the_source(self, items: float) -> "Evidence":
-        """From that of a queue which is so many independent draws from it."""
+        """Turns the evidence on a queue into that on its source, of which the queue is so many independent draws."""
         share = min(max(self.mean, 0.0), 1.0)
         variance = share * (1 - share) / items
         down, up = max(self.lumps[0], share / items), max(self.lumps[1], (1 - share) / items)
@@ -77,7 +80,7 @@ class Evidence(NamedTuple):
 def together(parts: Sequence[Evidence], weights: Sequence[float]) -> Evidence:
     shares = np.array(weights) / sum(weights)
     means, variances, skews, lumps, slack = (np.array(column, float) for column in zip(*parts, strict=True))
-    # Near the largest lump if that stands out, and not raised by the noise among many that are alike.
+    # The joint lump is near the largest if that stands out, and is not raised by the noise among many that are alike.
     lumps = lumps * shares[:, None]
     down, up = ((lumps**3).sum(axis=0) / np.maximum((lumps**2).sum(axis=0), 1e-300)).tolist()
     moments = float(shares @ means), float(shares**2 @ variances), float(shares**3 @ skews)
@@ -85,7 +88,7 @@ def together(parts: Sequence[Evidence], weights: Sequence[float]) -> Evidence:
 
 
 def difference(one: Evidence, other: Evidence, confidence: float) -> Sides:
-    """The bounds of the first less the second."""
+    """Returns the bounds of the first less the second."""
     ours, theirs, apart = one.reaches(confidence), other.reaches(confidence), one.mean - other.mean
     down, up = (hypot(ours[side], theirs[1 - side]) + one.slack[side] + other.slack[1 - side] for side in (0, 1))
     return apart - down, apart + up

@@ -14,7 +14,7 @@ from streamest.rules.bernstein import Floats
 
 
 class _Expected(NamedTuple):
-    """Their shares are of all items."""
+    """Holds the kinds of hits and of misses to expect. The shares of both are of all items."""
 
     hits: Usual
     misses: Usual

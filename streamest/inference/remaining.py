@@ -17,7 +17,7 @@ _LEFT = 0.02
 
 
 class Certain(NamedTuple):
-    """Of a queue or a segment, the shares that are known to be yes and no, and the items that were asked about."""
+    """Holds the shares of a queue or segment that are known to be yes and no, and how many items were asked about."""
 
     yes: float = 0.0
     no: float = 0.0
@@ -28,15 +28,21 @@ class Certain(NamedTuple):
         return max(1 - self.yes - self.no, 1e-12)
 
     def rest(self, shares: Floats, upper: bool = False) -> Floats:
-        """What the unlabeled items hold at each share. Past 0 or 1 the share is impossible, and any bet will do."""
+        """Returns the share among the unlabeled items, at each share of the whole.
+
+        Past 0 or 1 that share is impossible, and any bet will do.
+        """
         return np.clip((shares - (self.no if upper else self.yes)) / self.unlabeled, 1e-9, 1.0)
 
     def shrinkage(self, at_the_end: float) -> float:
-        """The factor by which the unlabeled part will yet shrink."""
+        """Returns the factor by which the unlabeled part will yet shrink."""
         return min(max(self.unlabeled / max(at_the_end, 1e-12), 1 + 1e-6), 1 / _LEFT)
 
     def worth_of_a_draw(self, at_the_end: float) -> float:
-        """In unlabeled items of now. Ever more draws have a label already, and each of the others tells ever more."""
+        """Returns what a draw to come is worth, in items that are unlabeled now.
+
+        Ever more draws have a label already, and each of the others tells ever more.
+        """
         return self.unlabeled * ((factor := self.shrinkage(at_the_end)) - 1) / log(factor)
 
 

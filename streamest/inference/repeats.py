@@ -8,7 +8,7 @@ from streamest.rules.bernstein import Floats
 
 
 class Repeats(NamedTuple):
-    """How many different items to expect in so many draws."""
+    """Tabulates how many different items to expect in so many draws."""
 
     draws: Floats
     items: Floats
@@ -32,5 +32,5 @@ class Repeats(NamedTuple):
         return float(np.interp(draws, self.draws, self.items))
 
     def draws_for(self, drawn: float, new: float) -> float:
-        """The draws after these that bring this many new items."""
+        """Returns how many more draws, after `drawn`, bring this many new items."""
         return float(np.interp(self.items_in(drawn) + new, self.items, self.draws)) - drawn

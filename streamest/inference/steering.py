@@ -22,9 +22,9 @@ from streamest.rules.table import Rule
 
 # Items by (band, votes, yes).
 BandStates = Mapping[tuple[int, int, int], int]
-# By band: items, and the positives among them.
+# These are each band's items, and the positives among them.
 Holdings = tuple[tuple[float, ...], tuple[float, ...]]
-# The rule for a band with this share and, if its items are scarce, these votes for each.
+# Gives the rule for a band with this share and, if its items are scarce, these votes for each.
 RuleFor = Callable[[float, float | None], Rule]
 
 # This share of the votes is spent as if there were no score, so that a wrong one is survivable.
@@ -51,7 +51,7 @@ class Learned(NamedTuple):
 def _fit_bands(
     bands: NDArray[np.int64], counts: Floats, evidence: Floats, earlier: Holdings | None
 ) -> tuple[Curve, Holdings]:
-    """By expectation maximisation, from each row's log likelihood ratio."""
+    """Fits the bands by expectation maximisation, from each row's log likelihood ratio."""
     items, known = np.array(earlier or np.zeros((2, BANDS)))
     items, curve = items + np.bincount(bands, counts, BANDS), Curve.prior()
     for _ in range(60):
@@ -63,13 +63,13 @@ def _fit_bands(
 
 
 def _rows(states: BandStates) -> tuple[NDArray[np.int64], list[tuple[int, int]], Floats]:
-    """The bands, states and counts of those that have votes."""
+    """Returns the bands, states and counts of the walks that have votes."""
     rows = {state: count for state, count in sorted(states.items()) if state[1]}
     return np.array([row[0] for row in rows], np.int64), [row[1:] for row in rows], np.array([*rows.values()], float)
 
 
 def fit_crowd(states: BandStates, shares: Floats, noise: float) -> Population:
-    """The vote rates, were these the bands' shares."""
+    """Fits the vote rates, taking these to be the bands' shares."""
     bands, ends, counts = _rows(states)
     return mixture.fit_rows(ends, counts, noise, shares[bands]) if ends else mixture.fit({}, noise)
 
@@ -93,7 +93,7 @@ def learn(states: BandStates, crowd: Population, noise: float, earlier: Holdings
 
 
 def filled(wishes: Floats, costs: Floats, total: float) -> Floats:
-    """Chances in proportion to `wishes`, but at most 1, whose cost is `total` if that can be spent."""
+    """Returns chances in proportion to `wishes`, but at most 1, whose cost is `total` if that can be spent."""
     scale = 0.0
     for _ in range(BANDS):
         # What the sure ones cannot take goes to the rest.
@@ -122,7 +122,7 @@ def steer(
     feared = np.where(sizes > 0, feared, feared[sizes.argmax()])
 
     def wished(rules: list[Rule]) -> tuple[Floats, Floats]:
-        """Chances that spend the votes, with no cap, and each band's votes per item."""
+        """Returns chances that spend the votes, with no cap, and each band's votes per item."""
         costs = np.array([moments(rule, crowd.at(share)).votes for rule, share in zip(rules, shares, strict=True)])
         variances = [moments(rule, crowd.at(share)).variance for rule, share in zip(rules, feared, strict=True)]
         # The narrow bands at the top would go unseen at first, without a push.

@@ -16,28 +16,30 @@ class Cell(NamedTuple):
 
     phase: int
     segment: int
-    # For a median of means.
+    # Groups serve a median of means.
     group: int
     votes: int
     yes: int
     unresolved: bool
-    # From 1. It is 0 where stretches are added up.
+    # Stretches count from 1. This is 0 where they are added up.
     stretch: int = 0
-    # For a label that is bought at random: the levels of `checked`, and its `Label`.
+    # For a label that is bought at random, these are the levels of `checked`, and its `Label`.
     forecast: int = 0
     chance: int = 0
     label: int = 0
-    # With scores: the band, and whether the items were passed over.
+    # With scores, these say the band, and whether the items were passed over.
     band: int = 0
     passed: bool = False
-    # Whether the first vote was a yes. For the expert: whether the label is known without a check of this draw.
+    # These say whether the first vote was a yes, and for the expert whether the label is known without a check of this
+    # draw.
     first_yes: bool = False
     reused: bool = False
     # Whether the item had its label before this stretch, so that the draw tells nothing.
     settled: bool = False
-    # For the expert: whether there is a first vote, to hold against the label.
+    # For the expert, this says whether there is a first vote to hold against the label.
     rated: bool = False
-    # With several labels: the question's number, and the spread's level and the label's parts, as in `checked`.
+    # With several labels, these are the question's number, and the spread's level and the label's parts, as in
+    # `checked`.
     question: int = 0
     spread: int = 0
     part: int = 0
@@ -80,7 +82,7 @@ def states(tally: Tally) -> Counter[tuple[int, int]]:
 
 
 def walked(tally: Tally) -> int:
-    """The items that were not passed over."""
+    """Counts the items that were not passed over."""
     return int(sum(count for cell, count in tally.items() if not cell.passed))
 
 
@@ -108,5 +110,5 @@ def mean(tally: Tally, value: Worth) -> Mean:
 
 
 def median_of_means(tally: Tally, value: Worth) -> float:
-    """Algorithm 2's point estimate. With one group it is the mean."""
+    """Returns the point estimate of the paper's Algorithm 2. With one group it is the mean."""
     return median(mean(group, value).value for group in split(tally, "group").values())

@@ -36,10 +36,10 @@ _TILTS = np.sinh(np.linspace(-9, 9, 181)) / 20
 class BandPlan:
     """What a phase does with the items of one band."""
 
-    # Its share of the queue.
+    # This is the band's share of the queue.
     size: float
     rule: Rule
-    # Of not being passed over, as a level.
+    # This is an item's chance of not being passed over, as a level.
     chance: int
     # The share of positives that it is expected to have.
     forecast: float
@@ -47,7 +47,7 @@ class BandPlan:
 
 class Plan(NamedTuple):
     bands: tuple[BandPlan, ...]
-    # Of it, only the vote rates of each class count.
+    # Only the vote rates of each class are used, and not the prevalence.
     expected: Population
     noise: float
     # Whether to use the mean of the forecasts.
@@ -59,7 +59,7 @@ class Plan(NamedTuple):
 
 
 def base(plan: Plan, band: BandPlan) -> float:
-    """The worth of an item that is passed over."""
+    """Returns the worth of an item that is passed over."""
     return plan.share if plan.centred else band.forecast
 
 
@@ -86,7 +86,10 @@ class _Tilted(NamedTuple):
 
 @lru_cache(maxsize=256)
 def _tables(plan: Plan) -> tuple[Floats, tuple[float, float], _Tilted]:
-    """Worths as [band, side, votes, yes], where no votes means passed over; their range; their variance."""
+    """Returns the worths, their range and their variance.
+
+    The worths are as [band, side, votes, yes], where no votes means passed over.
+    """
     size = max(band.rule.depth for band in plan.bands) + 1
     worths, ends = np.zeros((len(plan.bands), 2, size, size)), []
     rarest = min(chance_at(band.chance) for band in plan.bands if band.size)
@@ -111,7 +114,7 @@ def _tables(plan: Plan) -> tuple[Floats, tuple[float, float], _Tilted]:
 
 
 def thinned(plan: Plan, outcomes: Sequence[tuple[int, ...]]) -> Valued:
-    """For (band, votes, yes, unresolved)."""
+    """Returns the payoffs of outcomes that are (band, votes, yes, unresolved)."""
     worths, value_range, spread = _tables(plan)
     bands, votes, yes, unresolved = np.array(outcomes, np.int64).reshape(-1, 4).T
     least, most = worths[bands, :, votes, yes].T.copy()
@@ -123,13 +126,13 @@ def thinned(plan: Plan, outcomes: Sequence[tuple[int, ...]]) -> Valued:
 
 
 def usual(bands: Sequence[BandPlan]) -> Usual:
-    """For bands whose walks end in a label."""
+    """Returns the kinds of items to expect of bands whose walks end in a label."""
     rows = [(band.size, band.forecast, chance_at(band.chance), band.forecast) for band in bands if band.size]
     return Usual(*np.array(rows).T)
 
 
 def votes_per_item(bands: Sequence[BandPlan], expected: Population) -> float:
-    """Over all items, those that are passed over included."""
+    """Returns the mean votes of an item, counting those that are passed over."""
     return sum(
         band.size * chance_at(band.chance) * moments(band.rule, expected.at(band.forecast)).votes
         for band in bands
@@ -138,7 +141,7 @@ def votes_per_item(bands: Sequence[BandPlan], expected: Population) -> float:
 
 
 def variance(plan: Plan) -> float:
-    """Of one draw's worth."""
+    """Returns the variance of one draw's worth."""
     return float(_tables(plan)[2].variance(np.array(plan.share)))
 
 

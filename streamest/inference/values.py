@@ -24,7 +24,7 @@ STAKE = 0.9
 
 class Variances(Protocol):
     def variance(self, means: Floats) -> Floats:
-        """About the variance of the values, were these their means."""
+        """Returns about the variance of the values, were these their means."""
 
 
 class Spread(NamedTuple):
@@ -36,7 +36,7 @@ class Spread(NamedTuple):
     high_square: float
 
     def variance(self, means: Floats) -> Floats:
-        """That of the mix of the two kinds which has these means."""
+        """Returns the variance of the mix of low and high values that has each of these means."""
         high = np.clip((means - self.low) / (self.high - self.low), 1e-7, 1 - 1e-7)
         mean = self.low + high * (self.high - self.low)
         return np.asarray(np.maximum(self.low_square + high * (self.high_square - self.low_square) - mean**2, 1e-9))
@@ -66,7 +66,7 @@ class Valued(NamedTuple):
     spread: Variances
 
     def means(self, shares: Floats, upper: bool) -> Floats:
-        """The most that the values can average at each share."""
+        """Returns the most that the values can average at each share."""
         bias = self.bias
         if_none, overshoot = (bias.yes_below, bias.below_zero) if upper else (bias.no_above, bias.above_one)
         return if_none + shares * (1 + overshoot - if_none)
@@ -94,7 +94,10 @@ class Mixed(NamedTuple):
         return np.asarray(self.weights @ np.array([part.variance(shares, upper) for part in self.parts]))
 
     def tempered(self, shares: Floats, bets: Floats, upper: bool) -> Floats:
-        """Each rule can bear another bet, so that is left to `gains`. These bets are never stored."""
+        """Leaves the bets as they are, as each rule can bear another and `gains` sees to that.
+
+        They are never stored.
+        """
         return bets
 
     def gains(self, shares: Floats, bets: Floats, upper: bool) -> Floats:
@@ -103,7 +106,10 @@ class Mixed(NamedTuple):
 
 
 def valued(rule: Rule, noise: float, expected: Population, states: Sequence[tuple[int, ...]]) -> Valued:
-    """For (votes, yes, unresolved). An unresolved item gets the extremes of what it could be expected to pay."""
+    """Returns the payoffs of states that are (votes, yes, unresolved).
+
+    An unresolved item gets the extremes of what it could be expected to pay.
+    """
     least = rule.value[[state[0] for state in states], [state[1] for state in states]]
     most = least.copy()
     for place, (votes, yes, unresolved) in enumerate(states):
@@ -113,5 +119,5 @@ def valued(rule: Rule, noise: float, expected: Population, states: Sequence[tupl
 
 
 def labeled(least: Floats, most: Floats) -> Valued:
-    """Outcomes that are known to lie between these labels, whatever the voters do."""
+    """Returns the payoffs of outcomes that are known to lie between these labels, whatever the voters do."""
     return Valued(least, most, (0.0, 1.0), Bias(0.0, 0.0, 0.0, 0.0), LABELS)

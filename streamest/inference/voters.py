@@ -51,7 +51,7 @@ class Voter(Struct):
 
 
 def _log_odds_ratio(table: Sequence[int]) -> tuple[float, float]:
-    """And its standard error."""
+    """Returns the log odds ratio of a two-by-two table, and its standard error."""
     cells = [count + 0.5 for count in table]
     return log(cells[0] * cells[3] / (cells[1] * cells[2])), sqrt(sum(1 / cell for cell in cells))
 
@@ -68,13 +68,13 @@ def _guesses(own: Sequence[int], everybody: Sequence[int]) -> bool:
 
 
 class Voters(Struct):
-    """With `most`, it keeps that many of the busiest."""
+    """Keeps a record of each named voter, or with `most` of that many of the busiest."""
 
     most: int | None = None
     records: dict[str, Record] = {}
 
     def add(self, ballot: Sequence[tuple[str, bool]], verdict: bool | None) -> None:
-        """An item's votes in the order in which they came."""
+        """Records an item's votes, which must be in the order in which they came."""
         whole, lead = 2 * sum([yes for _, yes in ballot]) - len(ballot), 0
         for place, (name, yes) in enumerate(ballot):
             sign = 1 if yes else -1
@@ -119,7 +119,7 @@ class Voters(Struct):
         return [mark for mark in map(self._marker(), self.records.values()) if mark]
 
     def listed(self) -> Iterator[Voter]:
-        """The busiest first."""
+        """Gives each voter's figures, the busiest first."""
         marker = self._marker()
         for name, record in sorted(self.records.items(), key=lambda entry: (-entry[1].votes, entry[0])):
             checked, mark = sum(record.expert), marker(record)

@@ -61,13 +61,15 @@ class Wanted(Protocol):
     def weighted(self) -> bool: ...
 
 
-# (item, answer, request, voter), the last two empty when not given. A plain tuple: this is the hot path.
+# A vote is (item, answer, request, voter), with the last two empty when not given. It is a plain tuple, as this is the
+# hot path.
 Vote = tuple[str, str, str, str]
 
 
 class Command(NamedTuple):
     action: Literal["start", "pause", "resume", "budget", "checks", "cap", "threshold", "batches", "report"]
-    # For start, the id of the last item that belongs to the pool. For the next that have one, the new number.
+    # For start, this is the id of the last item that belongs to the pool. For budget, checks, cap and threshold, it is
+    # the new number.
     argument: str = ""
 
 
@@ -195,7 +197,7 @@ def parse_command(fields: Fields | None) -> Command | Refusal:
 
 
 def position(entry_id: str) -> tuple[int, int]:
-    """A stream id as milliseconds and a sequence number, for ordering."""
+    """Returns a stream id as milliseconds and a sequence number, for ordering."""
     milliseconds, _, sequence = entry_id.partition("-")
     return int(milliseconds), int(sequence)
 
@@ -215,7 +217,7 @@ def _is_plain(text: object) -> bool:
 
 
 def item_fields(item: Item, wanted: Wanted | None = None) -> list[str]:
-    """The entry for an item. Writers check with this, so that a bad item fails where it can be mended."""
+    """Returns an item's stream entry. Writers check with this, so that a bad item fails where it can be mended."""
     fields = ["item", item.item]
     # Millions are nothing but a short id, and this is a third of the time to enroll them.
     if item == (item.item, "", "") and _is_plain(item.item) and not (vars(item) or (wanted and wanted.weighted)):
@@ -234,7 +236,7 @@ def item_fields(item: Item, wanted: Wanted | None = None) -> list[str]:
 
 
 def checked_vote(item: str, answer: object, request: str, voter: str, words: Vocabulary = YES_OR_NO) -> Vote:
-    """A vote as it is written to the stream."""
+    """Returns a vote as it is written to the stream."""
     parsed = parse_vote(_encoded(["item", item, "vote", spelled(answer), "request", request, "voter", voter]), words)
     if isinstance(parsed, Refusal):
         raise InvalidInput(f"the vote on {item[:40]!r} cannot be sent: {parsed.detail}.")

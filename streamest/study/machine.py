@@ -70,18 +70,18 @@ class Machine:
 
     @property
     def answer_streams(self) -> tuple[str, ...]:
-        """The streams of answers to read now."""
+        """Returns the streams of answers to read now."""
         votes = self._takes_votes_while_paused or not self.ledger.paused
         return ("votes",) * votes + ("verdicts",) * bool(self.ledger.check_budget)
 
     def landmarks(self) -> object:
-        """Differs after any change of state that users should see at once."""
+        """Returns a value that differs after any change of state that users should see at once."""
         sample = self.ledger.sample
         labeling = sample and (sample.pool.number, sample.pool.closed, sample.cut, sample.ending)
         return labeling, self.ledger.next_window
 
     def take_over(self, now: float) -> None:
-        """A worker has loaded the study. Time without one is not the labelers' fault, so a window's restarts."""
+        """Restarts a window's time once a worker has loaded the study. Time without one is not the labelers' fault."""
         if self.ledger.sample:
             self.ledger.sample.started_at = now
 
@@ -120,7 +120,7 @@ class Machine:
         return None
 
     def _set_threshold(self, threshold: float) -> Refusal | None:
-        """A decision is only where the interval lies, so any threshold may be held against it."""
+        """Changes the threshold. A decision is only where the interval lies, so any may be held against it."""
         if problem := threshold_problem(self.settings, threshold):
             return Refusal(Reason.MALFORMED, problem)
         self.ledger.threshold = threshold
@@ -166,7 +166,7 @@ class Machine:
         self._only_pool().closed = True
 
     def pool_for(self, entry_id: str) -> Pool | None:
-        """The pool that an item with this stream id belongs to, or None if that is closed."""
+        """Returns the pool that an item with this stream id belongs to, or None if that is closed."""
         ledger, window = self.ledger, self.settings.window
         if not window:
             if ledger.close_at is not None and position(entry_id) > position(ledger.close_at):
@@ -181,7 +181,10 @@ class Machine:
         return ledger.pools[-1]
 
     def items_read(self, until: float) -> None:
-        """Every item written before `until`, and before the commands seen so far, has been passed in."""
+        """Closes the pools that are complete.
+
+        Every item written before `until`, and before the commands seen so far, must have been passed in.
+        """
         if self.settings.window:
             self._close_windows(int(until * 1000) // round(self.settings.window * 1000))
         elif self.ledger.close_at is not None:
@@ -208,7 +211,10 @@ class Machine:
         return self.order.can_begin(pools[0])
 
     def tick(self, until: float, now: float) -> None:
-        """Every vote written before `until` has been passed in. Call again after meeting a need."""
+        """Lets time pass.
+
+        Every vote written before `until` must have been passed in. Call it again after meeting a need.
+        """
         # A commit writes to one sample, so the next begins only after the last one's end is stored.
         if self.can_begin and not self._changes.archived:
             self._begin(now)
@@ -245,7 +251,7 @@ class Machine:
         return self.sample
 
     def _deadlines(self, sample: Sample) -> tuple[float, float]:
-        """When the sample must stop admitting, and when it must give up."""
+        """Returns when the sample must stop admitting, and when it must give up."""
         if not self.settings.window or not self.windows_waiting or self.ledger.paused:
             return inf, inf
         start, length = sample.ledger.started_at, self.settings.window
@@ -264,7 +270,7 @@ class Machine:
         return (pools[-1].number + 1) * window if window and pools and not pools[-1].closed else inf
 
     def next_deadline(self) -> float:
-        """When `tick` next has something to do if no event comes."""
+        """Returns when `tick` next has something to do if no event comes."""
         if self.can_begin:
             return 0.0
         times, sample = [inf], self.sample

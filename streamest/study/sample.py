@@ -55,7 +55,7 @@ class _Table:
 
 
 def _tables(phase: Phase) -> list[_Table]:
-    """By band. The first is that of the longest rule."""
+    """Returns each band's table. The first is that of the longest rule."""
     rules = [phase.rule_for(band) for band in range(len(phase.bands) or 1)]
     tables = {rule: _Table(rule) for rule in set(rules)}
     return [tables[rule] for rule in rules]
@@ -100,23 +100,23 @@ class Sample:
 
     @property
     def oldest_request_at(self) -> float | None:
-        """Of a vote or a check."""
+        """Returns when the oldest open request or check was made."""
         oldest = [next(iter(walks.values())) for walks in (self._open, self.desk.open) if walks]
         return min(((walk.check or walk).asked_at for walk in oldest), default=None)
 
     @property
     def committed(self) -> int:
-        """What the sample will have spent if every walk in flight goes as deep as it can."""
+        """Returns what the sample will have spent if every walk in flight goes as deep as it can."""
         return self.ledger.spent + self._reserved - len(self._open)
 
     def asked(self, until: float = inf) -> list[tuple[str, str]]:
-        """The id and item of each open request and check that had been made by then."""
+        """Returns the id and item of each open request and check that had been made by then."""
         votes = [(walk.request, walk.item) for walk in self._open.values() if walk.asked_at <= until]
         checks = (walk for walk in self.desk.open.values() if walk.check and walk.check.asked_at <= until)
         return votes + [(walk.check_request, walk.item) for walk in checks]
 
     def starving(self, most: int | None = None) -> list[Starved]:
-        """Among the `most` oldest open requests."""
+        """Returns the requests that starve unless more votes come, among the `most` oldest open ones."""
         waiting = islice(self._open.values(), most if self.asking.can_starve else 0)
         return starving(self.ledger.heard, waiting, self.settings.lowest_cap, self.settings.max_votes)
 
@@ -151,7 +151,7 @@ class Sample:
         return steering.band_states(counted) + Counter((walk.band, walk.votes, walk.yes) for walk in self.line.walks)
 
     def holdings(self) -> steering.Holdings | None:
-        """What the next window is to know of the bands."""
+        """Returns what the next window is to know of the bands."""
         if not (self.ledger.bands and self.phases):
             return self.ledger.holdings
         states = self._band_states(self.count.totals)
@@ -161,7 +161,7 @@ class Sample:
         return tuple(_CARRIED * count for count in items), tuple(_CARRIED * count for count in positives)
 
     def supply(self, items: Iterable[tuple[str, str]], now: float) -> None:
-        """Take the (item, segment) pairs that follow in the pool those which the feed has had."""
+        """Takes the pool's next (item, segment) pairs, after those that the feed has had."""
         self.feed.supply(items)
         self.admit(now)
 
@@ -206,7 +206,7 @@ class Sample:
         return refusal
 
     def go_on(self, now: float) -> None:
-        """After anything but a vote that may let the count or the admissions move."""
+        """Counts and admits what it can. Call it after anything but a vote that may let either move."""
         counted = -1
         # A look at the width may change what the desk does next.
         while counted != self.ledger.counted:
@@ -215,7 +215,7 @@ class Sample:
         self.admit(now)
 
     def expire(self, until: float, now: float) -> None:
-        """Close the requests that were due by `until`. Stops early when a need arises."""
+        """Closes the requests that were due by `until`. Stops early when a need arises."""
         if self._study.paused:
             return
         self._withdraw(self.asking.withdrawn(self._open.values(), until), now)
@@ -233,7 +233,7 @@ class Sample:
             self._miss(walk, EXPIRED, "", now)
 
     def next_deadline(self) -> float:
-        """When `expire` next has something to do."""
+        """Returns when `expire` next has something to do."""
         timeout, oldest = self.settings.request_timeout, self.oldest_request_at
         expiry = inf if timeout is None or oldest is None else oldest + timeout
         return min(expiry, self.asking.next_withdrawal() if self._open else inf)
@@ -250,7 +250,7 @@ class Sample:
         self.go_on(now)
 
     def abandon(self, now: float) -> None:
-        """End every walk in flight as unresolved, and every open check."""
+        """Ends every walk in flight as unresolved, and every open check."""
         self.desk.abandon(self.changes)
         flying, self._held = [*self._open.values(), *self._held], []
         self._withdraw(flying, now)
@@ -265,7 +265,7 @@ class Sample:
             self._end(walk, _UNRESOLVED, now)
 
     def admit(self, now: float) -> None:
-        """Admit what may be admitted, and note a need or the sample's end."""
+        """Admits what may be admitted, and notes a need or the sample's end."""
         ledger, desk, line, most = self.ledger, self.desk, self.line.walks, self._ahead.in_flight
         self.need = ledger.ending = None
         while self.in_flight < most:

@@ -1,4 +1,4 @@
-"""When a sample stops before its budget or its items run out. Each reason is a `_Goal`, and a line in `Stopping`."""
+"""When a sample stops before its budget or its items run out. Each reason is a `_Goal`, and an entry in `Stopping`."""
 
 from abc import ABC, abstractmethod
 from math import inf
@@ -28,11 +28,11 @@ class _Goal(ABC):
     @property
     @abstractmethod
     def ending(self) -> Ending | None:
-        """Its name, if the last look found the goal reached."""
+        """Returns the sample's ending, if the last look found the goal reached."""
 
 
 class _Narrow(_Goal):
-    """The walks in line are still counted, and may widen the interval again."""
+    """Stops at the wanted half-width. The walks in line are still counted, and may widen the interval again."""
 
     growth = 1.02
 
@@ -46,7 +46,7 @@ class _Narrow(_Goal):
 
 
 class _Decided(_Goal):
-    """A decision is final, so the walks in line are withdrawn."""
+    """Stops at a decision. That is final, so the walks in line are withdrawn."""
 
     growth = 1.01
 
@@ -75,12 +75,12 @@ class Stopping:
 
     @property
     def may_be_undone(self) -> bool:
-        """Whether a goal was reached that the walks which were then in line could lose again."""
+        """Returns whether a goal was reached that the walks which were then in line could lose again."""
         return self._ledger.precise
 
     @property
     def is_due(self) -> bool:
-        """Whether the count has grown enough for another look."""
+        """Returns whether the count has grown enough for another look."""
         return bool(self._goals) and self._ledger.counted > self._ledger.looked * self._growth
 
     def look(self, count: Count) -> bool:
@@ -92,7 +92,7 @@ class Stopping:
 
     @property
     def ending(self) -> Ending | None:
-        """Why no more items are to be admitted, if a goal is reached."""
+        """Returns why no more items are to be admitted, if a goal is reached."""
         for goal in self._goals:
             if goal.ending:
                 return goal.ending

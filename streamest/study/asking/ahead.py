@@ -63,16 +63,16 @@ class Ahead:
 
     @property
     def in_flight(self) -> int:
-        """The most items that may wait for a vote."""
+        """Returns the most items that may wait for a vote."""
         return self._delivery.in_flight
 
     @property
     def spare(self) -> float:
-        """No item is admitted once only this share of the votes is left."""
+        """Returns the share of the votes left at which no more items are admitted."""
         return self._delivery.spare
 
     def labels(self, counted: int) -> float:
-        """The most labels that may be asked for beyond the `counted` ones."""
+        """Returns the most labels that may be asked for beyond the `counted` ones."""
         threshold = self._study.threshold_of(self._settings)
         if not (self._settings.until_decided and threshold):
             return inf

@@ -51,7 +51,7 @@ def rounds_of_checks(budget: int) -> int:
 
 
 class Desk:
-    """That of a study without checks."""
+    """Serves a study without checks, whose walks are counted as soon as it is their turn."""
 
     def __init__(
         self, settings: Settings, study: Ledger, ledger: SampleLedger, phases: list[Phase], line: deque[Walk]
@@ -60,7 +60,7 @@ class Desk:
         self._ahead = Ahead(settings, study, ledger)
         # Walks with an open check, by item, oldest first.
         self.open: OrderedDict[str, Walk] = OrderedDict()
-        # Where answers are reused, each item's first walk.
+        # Where answers are reused, this holds each item's first walk.
         self._first: dict[str, Walk] | None = {} if settings.reuses_answers else None
 
     def remember(self, walk: Walk) -> bool:
@@ -71,17 +71,17 @@ class Desk:
         return walk.again
 
     def spares(self, walk: Walk) -> bool:
-        """Whether it gets no votes, though its item has had none."""
+        """Returns whether the walk gets no votes, though its item has had none."""
         return False
 
     def _voted(self, walk: Walk) -> Walk:
         return self._first[walk.item] if self._first else walk
 
     def send(self, changes: Changes, now: float) -> None:
-        """Take on the walks whose votes are in."""
+        """Takes on the walks whose votes are in."""
 
     def release(self, walk: Walk, changes: Changes, now: float) -> bool:
-        """Whether the first walk in line, whose votes are in, is to be counted now."""
+        """Returns whether the first walk in line, whose votes are in, is to be counted now."""
         return True
 
     def admits(self, with_votes: bool) -> bool:
@@ -89,17 +89,17 @@ class Desk:
 
     @property
     def has_asked_all(self) -> bool:
-        """Every item's label has been asked for, and will serve all its draws."""
+        """Returns whether every item's label has been asked for, and will serve all its draws."""
         return len(self._first or ()) == self._ledger.pool.size and bool(self._ledger.sizes)
 
     @property
     def exhausted(self) -> bool:
-        """Further items would say nothing."""
+        """Returns whether further items would say nothing."""
         return False
 
     @property
     def wants_items(self) -> bool:
-        """Though the votes are spent."""
+        """Returns whether more items are wanted even though the votes are spent."""
         return False
 
     def unresolved(self, tally: Tally) -> int:
@@ -109,10 +109,10 @@ class Desk:
         return UNCHECKED
 
     def expire(self, due: float, changes: Changes, now: float) -> None:
-        """Close the checks that were asked by `due`."""
+        """Closes the checks that were asked by `due`."""
 
     def abandon(self, changes: Changes) -> None:
-        """Give up on every walk in line."""
+        """Gives up on every walk in line."""
 
 
 class PanelDesk(Desk):
@@ -131,7 +131,7 @@ class ExpertDesk(Desk):
         self._draws, self._letters = order_of(settings).draws, settings.choices.letters
         asked = ((walk.check.asked_at, walk.index, walk) for walk in line if walk.check and walk.check.is_open)
         self.open.update((walk.item, walk) for *_, walk in sorted(asked))
-        # Where answers are reused, the check of each item that has had one.
+        # Where answers are reused, this holds the check of each item that has had one.
         self._asked: dict[str, Check] = {}
         self._uncounted = sum(bool(walk.check and walk.check.was_sent) for walk in line)
 
@@ -158,7 +158,7 @@ class ExpertDesk(Desk):
 
     @property
     def _room(self) -> float:
-        """For further checks ahead of the count."""
+        """Returns how many more checks may be sent ahead of the count."""
         return self._ahead.labels(self._checks.requested - self._uncounted) - self._uncounted
 
     def admits(self, with_votes: bool) -> bool:
@@ -173,7 +173,7 @@ class ExpertDesk(Desk):
         return len(self._line) < self._ahead.waiting_for_the_expert
 
     def unresolved(self, tally: Tally) -> int:
-        """Missing votes only make a forecast worse."""
+        """Counts only the items whose check got no answer, as missing votes only make a forecast worse."""
         return int(sum(items for cell, items in tally.items() if cell.unresolved))
 
     def _round_is_open(self, walk: Walk) -> bool:
@@ -191,7 +191,7 @@ class ExpertDesk(Desk):
         return True
 
     def _to_come(self, walk: Walk) -> float:
-        """The items that the checks left must last for, this one included."""
+        """Returns the items that the remaining checks must last for, this one included."""
         checks, aim, pool = self._checks, self._phases[walk.phase].aim, self._ledger.pool
         to_come = aim.to_come(checks.votes, checks.seen, checks.cost * self._settings.different)
         if pool.closed:
@@ -204,7 +204,7 @@ class ExpertDesk(Desk):
         return [(voter, self._letters.index(letter)) for voter, letter in self._voted(walk).cast]
 
     def _doubt(self, forecast: Forecast) -> float:
-        """The chance of a check is in proportion to this."""
+        """Returns the forecast's doubt, which the chance of a check is in proportion to."""
         return doubt(forecast[1])
 
     def _record(self, check: Check, forecast: Forecast, verdict: int | None) -> None:

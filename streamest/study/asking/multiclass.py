@@ -21,7 +21,7 @@ from streamest.study.state.walks import Check, Walk, check_draw
 
 # In steering the checks, all classes together count this much beside a headline that was chosen.
 _CLASSES = 0.3
-# As `DOUBT`, over the square of the distance to the farthest label.
+# This is `DOUBT` for a graded headline, as a share of the squared distance to the farthest label.
 _GRADED_DOUBT = 0.035
 # Equal pairs get at most this share of the labels that others could use, and at most this part of their own share.
 _FOR_EQUAL, _OF_THEIR_SHARE = 0.1, 0.25
@@ -33,7 +33,10 @@ def labels_for_equal(settings: Settings) -> float:
 
 
 def _chance_of_equal(settings: Settings, labels_per_pair: float, all_others: bool) -> int:
-    """They also get the labels that no other pair is left for, unless a decision is all that is wanted."""
+    """Returns an equal pair's chance of a label, as a level.
+
+    Equal pairs also get the labels that no other pair is left for, unless a decision is all that is wanted.
+    """
     different = max(settings.different, _FEWEST_DIFFERENT)
     few = labels_for_equal(settings) * (different if all_others else min(labels_per_pair, different))
     spare = 0.0 if settings.until_decided else labels_per_pair - settings.different
@@ -41,7 +44,10 @@ def _chance_of_equal(settings: Settings, labels_per_pair: float, all_others: boo
 
 
 def panel_chance(settings: Settings, walk: Walk) -> int:
-    """That its item gets the panel's votes, as a level. One that is spared has no label for its later draws."""
+    """Returns the chance that the walk's item gets the panel's votes, as a level.
+
+    Where answers are reused it always does, as a spared item would have no label for its later draws.
+    """
     if not (settings.equal and walk.is_equal_pair) or settings.reuses_answers:
         return 0
     return _chance_of_equal(settings, settings.budget / settings.max_votes / settings.pool_size, True)
@@ -80,7 +86,7 @@ class MulticlassExpertDesk(ExpertDesk):
         return super().remember(walk) or self.spares(walk)
 
     def _moments(self, forecast: Forecast) -> tuple[Floats, Floats]:
-        """Each question's mean and variance."""
+        """Returns each question's mean and variance."""
         chances = np.array(forecast)
         means = self._values @ chances
         return means, self._values**2 @ chances - means**2

@@ -28,13 +28,13 @@ class Starved(NamedTuple):
     request: str
     # The vote cap that would end its wait, or 0 if the study can have none so low.
     cap: int
-    # Who has had its item, and whether the study has heard of fewer voters than an item may take.
+    # These say who has had its item, and whether the study has heard of fewer voters than an item may take.
     voted: tuple[str, ...] = ()
     short: bool = False
 
 
 def hear(heard: dict[str, Heard], voter: str, now: float, votes: int, most: int, waited: float = 0.0) -> None:
-    """Keeps the `most` latest, oldest first."""
+    """Notes a voter's answer in `heard`, which keeps the `most` latest voters, oldest first."""
     last = heard.pop(voter, None) or Heard(now)
     usual, pause = last.pause, now - last.at
     # Answers that are read together show no pause.

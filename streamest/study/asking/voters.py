@@ -16,7 +16,7 @@ UNKNOWN_REQUEST = Refusal(Reason.UNREQUESTED, "no such request was made for this
 ANSWERED = Refusal(Reason.DUPLICATE, "the request has been answered")
 CLOSED = Refusal(Reason.LATE, "the request had expired or been answered")
 _NOT_OPEN = Refusal(Reason.UNREQUESTED, "the item had no open request")
-# How many voters to remember, and for at least how many votes.
+# This many voters are remembered, each for at least this many votes.
 _PRESENT, _RECENT = 24, 200
 
 
@@ -31,11 +31,11 @@ class Asking:
 
     @property
     def can_starve(self) -> bool:
-        """Whether a request can be left that no voter may answer."""
+        """Returns whether a request can be left that no voter may answer."""
         return self.steers and not self._settings.repeat_voters
 
     def heard_from(self, voters: Collection[str], now: float) -> None:
-        """After each batch of votes, which is far cheaper than after each vote."""
+        """Notes who has voted. It is called after each batch of votes, which is far cheaper than after each vote."""
         # With more voters than an item can have, one is always left.
         most = self._settings.max_votes + 1
         for voter in [*voters][-most:]:
@@ -47,7 +47,7 @@ class Asking:
         )
 
     def fits(self, vote: Vote, walk: Walk, changes: Changes) -> bool:
-        """Whether the vote answers the walk's open request."""
+        """Returns whether the vote answers the walk's open request."""
         if request := vote[2]:
             return request == walk.request
         # If nobody has seen this request yet, this is the previous vote sent twice.
@@ -70,18 +70,18 @@ class Asking:
         return UNKNOWN_REQUEST
 
     def goes_on(self, walk: Walk, voter: str, now: float) -> bool:
-        """Whether to ask again, as the rule would, after this voter's vote."""
+        """Returns whether to ask again, as the rule would, after this voter's vote."""
         return True
 
     def replaces(self, walk: Walk, voter: str, now: float) -> bool:
-        """Whether to ask again after a request that was skipped or has expired."""
+        """Returns whether to ask again after a request that was skipped or has expired."""
         return len(walk.answers) - len(walk.answers.rstrip(SKIP + EXPIRED)) < self._settings.max_skips
 
     def stops(self, walk: Walk, voter: str, now: float) -> None:
-        """The rule has stopped the walk after this voter's vote."""
+        """Takes note that the rule has stopped the walk after this voter's vote."""
 
     def withdrawn(self, waiting: Iterable[Walk], until: float) -> list[Walk]:
-        """Those whose open requests are to be given up by now."""
+        """Returns the walks whose open requests are to be given up by now."""
         return []
 
     def next_withdrawal(self) -> float:
@@ -100,7 +100,7 @@ class _WhoIsPresent(Asking):
         return self._study.batched and super().can_starve
 
     def heard_from(self, voters: Collection[str], now: float) -> None:
-        """Each answer is noted as it is taken, so that no walk depends on how the votes were batched."""
+        """Does nothing. Each answer is noted as it is taken, so that no walk depends on how the votes were batched."""
 
     def _note(self, walk: Walk, voter: str, now: float) -> None:
         waited = 0.0 if self._study.batched else now - walk.asked_at

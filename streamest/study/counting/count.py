@@ -48,11 +48,11 @@ class Count:
         for cell, items in sorted((tally or {}).items(), key=lambda entry: entry[0].stretch):
             self.add(cell, items)
         self.games = Games(target, self.stretches, games or {}, target.question)
-        # Those of the other questions, if this is the headline's.
+        # The headline's count holds the counts of the other questions.
         self.others: Sequence[Count] = ()
 
     def _last(self) -> dict[Cell, int]:
-        """The cells of the last stretch."""
+        """Returns the cells of the last stretch, once the draws that were passed over have joined them."""
         letters, self._passed = Counter("".join(self._passed)), []
         for letter, items in letters.items():
             cell = self.target.passed(self.stretches[-1].phase, *kind_of(letter), len(self.stretches))
@@ -67,14 +67,14 @@ class Count:
 
     @property
     def totals(self) -> dict[Cell, int]:
-        """The tally without its stretches."""
+        """Returns the tally without its stretches."""
         found = self._closed.copy()
         for cell, count in self._last().items():
             found[cell.anywhere()] += count
         return found
 
     def _weigh(self, found: dict[Cell, float]) -> dict[Cell, float]:
-        """Adds the last stretch."""
+        """Adds the last stretch's cells to `found`, weighed by its precision."""
         if cells := self._last():
             last, unlabeled = self.stretches[-1], self.target.certain(WHOLE, len(self.stretches)).unlabeled
             # An item tells of the unlabeled part only, and so the more of the whole the smaller that is.
@@ -89,21 +89,21 @@ class Count:
 
     @property
     def weighed(self) -> dict[Cell, float]:
-        """The totals that the estimate rests on, with each stretch weighed by its precision."""
+        """Returns the totals that the estimate rests on, with each stretch weighed by its precision."""
         return self._weigh(dict(self._weighed))
 
     def by_precision(self) -> list[tuple[float, Tally]]:
-        """Each stretch's cells, after what one of its items weighs."""
+        """Returns, for each stretch, the weight of one of its items and its cells."""
         self._weigh({})
         return [(stretch.precision, stretch.cells) for stretch in self.stretches]
 
     def take_changed(self) -> dict[Cell, int]:
-        """The cells that walks have added to since the last call."""
+        """Returns the cells that walks have added to since the last call."""
         tally, changed, self._changed = self.tally, self._changed, set()
         return {cell: tally[cell] for cell in changed}
 
     def stretch_for(self, phase: int) -> int:
-        """The stretch of the next item, which this phase admitted."""
+        """Returns the stretch of the next item, which this phase admitted."""
         if self.room <= 0 or phase != self.stretches[-1].phase:
             self._open(phase)
         return len(self.stretches)
@@ -116,9 +116,12 @@ class Count:
         self.room -= items
 
     def take(self, walk: Walk) -> Cell:
-        """As `add` would, without its calls: this runs for every item."""
+        """Counts an ended walk, and returns its cell.
+
+        This runs for every item, so it repeats `add` and saves the call.
+        """
         stretch = self.stretch_for(walk.phase)
-        # First, as what stays written on the walk is the headline's.
+        # The others go first, so that what stays written on the walk is the headline's.
         for other in self.others:
             other.take(walk)
         if walk.share:
@@ -180,7 +183,7 @@ class Count:
         return self.games.bounds()
 
     def overall(self, game: int, mean: float | None) -> float | None:
-        """From the mean worth of the draws that were not settled."""
+        """Returns a game's share of positives, from the mean worth of its draws that were not settled."""
         if mean is None or not self.target.certain(game, len(self.stretches)).asked:
             return mean
         splits = [self.target.certain(game, number) for number in range(1, len(self.stretches) + 1)]
@@ -207,7 +210,10 @@ class Count:
         return Figures.within(raw, bounds, widening, unlucky and yes and no)
 
     def with_segments(self, *, segments: bool = True) -> tuple[Figures, dict[int, tuple[Figures, int]]]:
-        """Also each segment's figures and items, if any item has a segment. A doubt about the whole bears on each."""
+        """Returns the whole's figures, and each segment's figures and items if any item has a segment.
+
+        A doubt about the whole bears on each segment.
+        """
         if not (weighed := self.weighed):
             return NOTHING, {}
         target, tally, bounds = self.target, self.totals, self.bounds()
@@ -227,7 +233,7 @@ class Count:
         return whole, {segment: (found[segment], walked(cells)) for segment, cells in parts.items()}
 
     def allowed(self) -> tuple[float, float]:
-        """The estimate if every unresolved item were a no, and if a yes."""
+        """Returns the estimate if every unresolved item were a no, and if a yes."""
         weighed = self.weighed
         means = (self.target.estimate(weighed, self.target.worths(weighed, label)) for label in (0.0, 1.0))
         least, most = (self.overall(WHOLE, each) for each in means)

@@ -14,7 +14,7 @@ def _own(tally: Mapping[Cell, int] | None, target: Target) -> dict[Cell, int]:
 
 
 class _Beside(Count):
-    """It has the headline's items, in the same stretches."""
+    """Counts another question, on the headline's items and in the same stretches."""
 
     def __init__(self, headline: Count, target: Target, tally: Mapping[Cell, int], games: Mapping[int, Placed]) -> None:
         self._headline = headline
@@ -30,7 +30,7 @@ class _Beside(Count):
 
 
 class Counts(Count):
-    """It is the headline's count itself."""
+    """Counts the headline, and holds the other questions' counts and the ratings."""
 
     def __init__(
         self, target: Target, tally: Mapping[Cell, int] | None = None, games: Mapping[int, Placed] | None = None

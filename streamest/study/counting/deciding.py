@@ -9,7 +9,10 @@ from streamest.study.counting.count import Count
 
 
 def growth_to_decide(count: Count, estimate: float, threshold: float) -> float:
-    """About how many times the draws so far are still needed, if the share is the estimate. From an endless queue."""
+    """Returns about how many times the draws so far are still needed, if the share is the estimate.
+
+    The queue is taken to be endless.
+    """
     (game, payoffs), target, upper = count.games.now(), count.target, estimate < threshold
     split, phase = target.census.certain(), count.phases[-1]
     share, line = split.rest(np.array([estimate, threshold])).tolist()

@@ -35,7 +35,10 @@ def _bias(count: Count, cells: Tally, share: float) -> float:
 
 
 def evidence_of(count: Count, figures: Mapping[int, Figures], leans: bool) -> dict[int, tuple[float, Evidence]]:
-    """By game, with its share of the queue. An estimate that `leans` may be off by its whole interval, every time."""
+    """Returns each game's share of the queue and its evidence.
+
+    An estimate that `leans` may be off by its whole interval, every time.
+    """
     weighed, target, found = count.weighed, count.target, {}
     parts, total = {WHOLE: weighed, **split(weighed, "segment")}, sum(weighed.values())
     worths = [target.worths(weighed, label) for label in (None, 0.0, 1.0)]

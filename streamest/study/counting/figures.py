@@ -19,11 +19,11 @@ _STEEPEST_TILT = 40.0
 class Doubt(Enum):
     # No mixture of vote rates gives the states seen.
     MISFIT = auto()
-    # Nor anything near them.
+    # No mixture gives anything near the states seen.
     HOPELESS = auto()
     # Earlier and later items leave no share that fits both, and their order may be why.
     CROSSED = auto()
-    # The same in a random order. The bounds are then those of all items at once.
+    # The bounds have crossed in a random order. They are then those of all items at once.
     UNLUCKY = auto()
 
 
@@ -31,7 +31,7 @@ class Figures(NamedTuple):
     estimate: float | None
     low: float
     high: float
-    # Before clipping to [0, 1].
+    # This is the estimate before it is clipped to [0, 1].
     raw: float | None
     doubt: Doubt | None = None
 
@@ -78,7 +78,7 @@ def reconciled(parts: Mapping[int, Mean], whole: float) -> dict[int, float]:
 
 
 def raked(shares: Sequence[float], values: Sequence[float], mean: float) -> list[float]:
-    """Classes' shares, tilted as little as can be until they add up to 1 and their values have this mean."""
+    """Tilts the classes' shares as little as can be, until they add up to 1 and their values have this mean."""
     found, apart = np.clip(shares, 0, None), np.array(values) - mean
     least, most = -_STEEPEST_TILT, _STEEPEST_TILT
     while most - least > 1e-12:

@@ -22,7 +22,7 @@ from streamest.rules.bernstein import Floats
 from streamest.study.targets.census import WHOLE
 from streamest.study.targets.target import Target
 
-# Beside the whole's game and the segments', the last of the whole's that another release placed.
+# Beside the whole's game and the segments', this key keeps the last game of the whole that another release placed.
 INHERITED = -2
 # The games of all questions are stored together, each question's this far from the last one's.
 _PER_QUESTION = 1000
@@ -34,13 +34,13 @@ _PRIOR_RARE, _PRIOR_LABELS, _PRIOR_LEAD = 2.0, 15.0, 1.25
 @dataclass
 class Stretch:
     phase: int
-    # Items before it, and expected from its start on.
+    # These are the items before it, and those expected from its start on.
     counted: int
     to_come: float
     # The items before its leg. A leg is a run of stretches up to one end, and an end that is put off begins another.
     before_leg: int = 0
     cells: dict[Cell, int] = field(default_factory=dict)
-    # In the estimate: of each of its items, and of all.
+    # These are the weight in the estimate of each of its items, and of all together.
     precision: float = 0.0
     weight: float = 0.0
 
@@ -48,14 +48,15 @@ class Stretch:
 class Placed(NamedTuple):
     """A game's bets on a stretch."""
 
-    # From 1.
+    # Stretches count from 1.
     stretch: int
-    # The game's items before it.
+    # The game had this many items before the stretch.
     items: float
     bets: Bets
     # The mean bets of all its stretches, added up. A replay that comes to the same sum has made the same bets.
     staked: float
-    # If it is played for a decision: how many plain labels those items amount to, and the sum of those labels.
+    # If the game is played for a decision, these are how many plain labels those items amount to, and the sum of those
+    # labels.
     seen: tuple[float, float] = (0.0, 0.0)
 
 
@@ -67,7 +68,7 @@ class Audit(NamedTuple):
 
 
 def _alike(one: Bets, other: Bets) -> bool:
-    """To within what differs between processors."""
+    """Returns whether two bets are the same, to within what differs between processors."""
     arrays = [
         (bets.sizes, bets.game.wealth, bets.game.angles, bets.game.won, bets.game.crossed) for bets in (one, other)
     ]
@@ -78,7 +79,7 @@ class Games:
     def __init__(
         self, target: Target, stretches: list[Stretch], stored: Mapping[int, Placed], question: int = 0
     ) -> None:
-        """`stretches` may grow later, and so may the last one's cells."""
+        """The list of `stretches` is shared: it may grow later, and so may the last one's cells."""
         self._target, self._stretches, self._offset = target, stretches, question * _PER_QUESTION
         self.placed = {key - self._offset: own for key, own in stored.items() if round(key / _PER_QUESTION) == question}
         if any(not 0 < placed.stretch <= len(stretches) for placed in self.placed.values()):
@@ -101,7 +102,7 @@ class Games:
         return {self._offset + game: self.placed[game] for game in changed}
 
     def _items_per_label(self, stretch: int, payoffs: Payoffs, share: float) -> float:
-        """The design effect."""
+        """Returns the design effect: how many items tell as much as one plain label."""
         phase, earlier = self._stretches[stretch - 1].phase, [each.cells for each in self._stretches[: stretch - 1]]
         plain = self._target.label_variance(self._target.phases[phase], earlier, share)
         return max(float(payoffs.variance(np.array([share]), False)[0]) / plain, 1.0)
@@ -110,7 +111,7 @@ class Games:
         return cells if game == WHOLE else {cell: items for cell, items in cells.items() if cell.segment == game}
 
     def _payoffs(self, game: int, cells: Tally, phase: int, after: int) -> tuple[Payoffs, Floats]:
-        """As they are known after so many stretches; and the game's items among these cells, by outcome."""
+        """Returns the payoffs as known `after` so many stretches, and the game's items in `cells` by outcome."""
         target, earlier = self._target, [stretch.cells for stretch in self._stretches[:after]]
         counts = target.by_outcome(self._own(game, cells))
         payoffs = target.payoffs(target.phases[phase], [*counts], earlier, game == WHOLE)
@@ -129,7 +130,7 @@ class Games:
         return labels, yes
 
     def _kelly(self, game: int, stretch: int, payoffs: Payoffs, seen: tuple[float, float], line: float) -> Kelly:
-        """The share seen so far, shrunk toward one a little past each slot, as in Stark's ALPHA."""
+        """Sizes Kelly's bet by the share so far, shrunk toward one a little past each slot, as in Stark's ALPHA."""
         split, earlier = self._target.certain(game, stretch), [each.cells for each in self._stretches[: stretch - 1]]
         phase, (labels, yes) = self._target.phases[self._stretches[stretch - 1].phase], seen
         prior = _PRIOR_RARE / min(line, 1 - line) + _PRIOR_LABELS
@@ -204,7 +205,10 @@ class Games:
         return hindsight(parts, self._target.settings.confidence)
 
     def beaten(self, share: float, order: NDArray[np.int64]) -> bool:
-        """Whether a bet won against this share in the last stretch, given its items by their outcomes' rank."""
+        """Returns whether a bet won against this share in the last stretch.
+
+        `order` has the stretch's items in turn, each as the rank of its outcome.
+        """
         bets, payoffs, _ = self._on_the_last(WHOLE)
         return bets.beat(payoffs, share, order)
 

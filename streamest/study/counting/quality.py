@@ -40,7 +40,7 @@ class _Share(Expert):
         super().__init__(structs.replace(settings, labels=(), scale=None, positive=(), paired=False), phases)
 
     def usual(self, phase: Phase, earlier: Sequence[Tally]) -> Usual:
-        """Its first items may come late."""
+        """Uses no earlier stretch until one has had an item of this rating, as the first may come late."""
         return super().usual(phase, earlier if any(map(self.by_outcome, earlier)) else ())
 
     def rate(self, tally: Tally) -> float | None:
@@ -70,7 +70,7 @@ class _Recall(_Share):
         self._items = [(1.0, 1.0)]
 
     def outcome(self, cell: Cell) -> Outcome | None:
-        """The hits sort first."""
+        """Puts a mark for a miss before the outcome, so that the hits sort first."""
         return (outcome := super().outcome(cell)) and (not cell.first_yes, *outcome)
 
     def payoffs(self, phase: Phase, outcomes: Sequence[Outcome], earlier: Sequence[Tally], whole: bool) -> Payoffs:
@@ -101,7 +101,7 @@ class Rating:
         self, target: _Share, counts: Sequence[Count], view: View, games: Mapping[int, Placed], question: int
     ) -> None:
         self._target, self._counts, self._view = target, counts, view
-        # For each of its own stretches, the first of the count's.
+        # A stretch of the rating spans several of the count's, and `_starts` has the first of each.
         self._stretches: list[Stretch] = []
         self._starts: list[int] = []
         self._follow()
@@ -160,7 +160,7 @@ def _as_agreement(cell: Cell) -> Cell:
 
 
 def ratings_of(by_question: Sequence[Count], games: Mapping[int, Placed]) -> dict[str, Rating]:
-    """A mean grade has no positive label, and so only an accuracy."""
+    """Returns the ratings by name. A mean grade has no positive label, and so only an accuracy."""
     settings, phases, choices = by_question[0].settings, by_question[0].phases, by_question[0].target.choices
     if not settings.checks:
         return {}

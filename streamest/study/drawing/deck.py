@@ -46,17 +46,17 @@ class Kept(NamedTuple):
     keys: Floats
     scores: Floats | None = None
     weights: Floats | None = None
-    # Empty if no item has one.
+    # This is empty if no item has a segment.
     segments: Sequence[str] = ()
 
 
 def kind_of(letter: str) -> tuple[int, int]:
-    """The segment and the band."""
+    """Returns the segment and the band that a draw's letter stands for."""
     return divmod(ord(letter) - _FIRST_KIND, BANDS)
 
 
 def uniforms(salt: str, count: int) -> Floats:
-    """SplitMix64 of each place, since NumPy does not promise its generators' streams from release to release."""
+    """Returns numbers in [0, 1) by SplitMix64, since NumPy's generators may change from release to release."""
     start = np.uint64(int.from_bytes(blake2b(salt.encode(), digest_size=8).digest()))
     mixed = start + np.arange(1, count + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
@@ -65,17 +65,23 @@ def uniforms(salt: str, count: int) -> Floats:
 
 
 def salt_of(kept: Kept) -> str:
-    """Studies share the default seed, and must not share their luck. The keys follow from the ids and weights."""
+    """Returns a hash of the pool's keys, which follow from the ids and weights.
+
+    Studies share the default seed, and must not share their luck.
+    """
     return ":" + blake2b(kept.keys.astype("<f8").tobytes(), digest_size=8).hexdigest()
 
 
 def coins(luck: str, count: int) -> Floats:
-    """A draw is passed over unless its coin is below its band's chance."""
+    """Returns a coin for each draw. A draw is passed over unless its coin is below its band's chance."""
     return uniforms(f"pass:{luck}", count)
 
 
 def _with_repeats(keys: Floats, weights: Floats, length: int, salt: str) -> tuple[NDArray[np.int32], NDArray[np.bool_]]:
-    """Each draw's rank in the pool, and whether it is a repeat. Repeats come at the rate of all that have arrived."""
+    """Returns each draw's rank in the pool, and whether it is a repeat.
+
+    Repeats come at the rate of all that have arrived.
+    """
     rates = np.cumsum(weights)
     expected = np.append(0.0, np.cumsum(rates[:-1] * np.diff(keys)))
     after = expected.searchsorted(np.cumsum(-np.log1p(-uniforms(f"gap:{salt}", length))), "right") - 1

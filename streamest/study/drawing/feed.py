@@ -21,15 +21,18 @@ _HELD = Step.HELD
 
 
 class Need(Enum):
-    # The next items of the pool; all of the pool; the next phase; only a call of `admit`.
+    # The feed needs the next items of the pool.
     ITEMS = auto()
+    # It needs all of the pool, to deal a deck.
     POOL = auto()
+    # The next phase must be planned.
     PHASE = auto()
+    # Only another call of `admit` is needed.
     BREAK = auto()
 
 
 class Feed:
-    """Each item of the pool once, fetched as it is needed."""
+    """Hands out each item of the pool once, and has it fetched as it is needed."""
 
     def __init__(self, settings: Settings, ledger: SampleLedger) -> None:
         self._settings, self._ledger = settings, ledger
@@ -37,12 +40,12 @@ class Feed:
 
     @property
     def left(self) -> int:
-        """Draws."""
+        """Returns how many draws are left."""
         return self._ledger.pool.size - self._ledger.admitted
 
     @property
     def dealt(self) -> bool:
-        """Whether it knows enough of the pool for a phase to be planned."""
+        """Returns whether the feed knows enough of the pool for a phase to be planned."""
         return True
 
     @property
@@ -50,7 +53,7 @@ class Feed:
         return None
 
     def short_of(self, items: int) -> int | None:
-        """The rank to fetch from, if it has fewer than this many at hand and there are more."""
+        """Returns the rank to fetch from, if fewer than this many items are at hand and the pool has more."""
         fetched = self._ledger.admitted + len(self._queue)
         return fetched if len(self._queue) < items and fetched < self._ledger.pool.size else None
 
@@ -61,7 +64,10 @@ class Feed:
         """Takes all of the pool. This may take seconds, so call it off the event loop."""
 
     def next(self, phase: Phase, number: int) -> Walk | Need | None:
-        """A new walk under the phase with this number. None if the rest was passed over."""
+        """Returns a new walk under the phase with this number, or what is needed first.
+
+        None means that the rest of the deck was passed over.
+        """
         if not self._queue:
             return Need.ITEMS
         ledger, (item, segment) = self._ledger, self._queue.popleft()

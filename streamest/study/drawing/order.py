@@ -15,7 +15,7 @@ _LONGEST_DECK = 2_000_000
 
 
 class Order:
-    """A seeded hash of the id, over a pool that is complete: a simple random sample, kept as a bottom-k sketch."""
+    """Orders a complete pool by a seeded hash of the id: a simple random sample, kept as a bottom-k sketch."""
 
     # Whether an item joins the line by getting a vote. The sample then begins with the first vote.
     votes_bring_items = False
@@ -24,7 +24,7 @@ class Order:
         self._seed, self._settings = settings.seed, settings
 
     def keys(self, pool: Pool, items: Sequence[Item]) -> list[float]:
-        """The lowest comes first. An infinite one never does."""
+        """Returns each item's key. The lowest comes first, and an infinite one never comes."""
         if pool.begun:
             return _in_turn(pool, items)
         salt = f"order:{self._seed}:{pool.number}:".encode()
@@ -37,7 +37,10 @@ class Order:
         return pool.size
 
     def room(self, budget: int, checks: int) -> int:
-        """The items to keep for these budgets. Where many draws are free, with room to double them."""
+        """Returns how many items to keep for these budgets.
+
+        Where many draws are free, that leaves room to double the budgets.
+        """
         if not (self._settings.scored or self._settings.reuses_answers):
             return budget + checks
         return max(budget + checks, min(2 * (DRAWS_PER_VOTE * budget + DRAWS_PER_CHECK * checks), _LONGEST_DECK))

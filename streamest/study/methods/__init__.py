@@ -61,5 +61,8 @@ def smallest_budget(settings: Settings) -> int:
 
 
 def next_phase(settings: Settings, progress: Progress) -> Phase | None:
-    """None means that the method has its answer. This may run a solver, so call it off the event loop."""
+    """Plans the next phase, or returns None if the method has its answer.
+
+    This may run a solver, so call it off the event loop.
+    """
     return method_of(settings).next_phase(settings.capped(progress.cap), progress)

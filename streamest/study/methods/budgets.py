@@ -34,7 +34,7 @@ def first_guess(settings: Settings, prevalence: float, half_width: float) -> int
 
 
 def rough_budget_for(settings: Settings, crowd: Population, half_width: float) -> int | None:
-    """The votes that a study of this crowd would need, from one design. None where bias forbids the width."""
+    """Returns the votes that a study of this crowd would need, from one design, or None if bias forbids the width."""
     expected, method = mixture.rounded(crowd, settings.noise), method_of(settings)
     budget = first_guess(settings, crowd.prevalence, half_width)
     rule = method.rule(settings, goal_for(settings, expected, budget))
@@ -48,7 +48,7 @@ def rough_budget_for(settings: Settings, crowd: Population, half_width: float) -
 
 
 def least(enough: Callable[[int], bool], guess: int, fewest: int) -> int | None:
-    """The smallest budget that is enough, to about 1%, if any is."""
+    """Returns the smallest budget that is enough, to about 1%, if any is."""
     short, ample = fewest - 1, guess
     while not enough(ample):
         if ample == limits.BUDGET:

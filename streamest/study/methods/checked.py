@@ -71,15 +71,15 @@ class WithChecks(Method):
         return expected_by(settings, progress) if progress.phases or progress.prior else first
 
     def foretold(self, cell: Cell) -> float:
-        """What its votes said of its label."""
+        """Returns what a cell's votes said of its label, from 0 to 1."""
         return cell.yes / max(cell.votes, 1)
 
     def items_per_check(self, settings: Settings) -> float:
-        """If every item is checked that needs it."""
+        """Returns the items for each check, if every item that needs a check gets one."""
         return 1.0
 
     def _on_trial(self, progress: Progress) -> bool:
-        """Whether the votes and scores have yet to show that they foretell the expert.
+        """Returns whether the votes and scores have yet to show that they foretell the expert.
 
         Checking only some items costs a little even where forecasts are useless, and a decision may take few checks.
         """

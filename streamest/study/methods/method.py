@@ -32,7 +32,7 @@ _SURELY = 0.95
 
 
 def coarse(number: float, steps_per_doubling: int = 1) -> float:
-    """Rounded, so that similar studies share one cached rule."""
+    """Rounds a number on a log scale, so that similar studies share one cached rule."""
     return float(2 ** (round(log2(number) * steps_per_doubling) / steps_per_doubling))
 
 
@@ -64,7 +64,10 @@ def aim_at_the_end(progress: Progress, rule: Rule) -> Aim:
 
 
 def past_repeats(aim: Aim, progress: Progress, cost: float) -> Aim:
-    """Ever more draws are repeats, which cost nothing, so the votes last longer than their pace so far suggests."""
+    """Moves the aim out where answers are reused.
+
+    Ever more draws are repeats, which cost nothing, so the votes last longer than their pace so far suggests.
+    """
     if progress.repeats is None:
         return aim
     new = (progress.budget - progress.spent) / cost
@@ -86,26 +89,29 @@ class Method:
     virtual_flips = False
 
     def rule(self, settings: Settings, goal: Goal) -> Rule:
-        """The rule that it settles on once it expects the goal's population. May raise `DesignFailed`."""
+        """Returns the rule that the method settles on once it expects the goal's population.
+
+        This may raise `DesignFailed`.
+        """
         return majority_rule(settings.max_votes, True)
 
     def pilot_rule(self, settings: Settings, goal: Goal) -> Rule:
         return self.rule(settings, goal)
 
     def wary_rule(self, settings: Settings, goal: Goal) -> Rule:
-        """For votes that seem to be no independent draws."""
+        """Returns the rule for votes that seem not to be independent draws."""
         return self.rule(settings, goal)
 
     def plain_rule(self, settings: Settings) -> Rule:
-        """One that needs no solver."""
+        """Returns a rule that needs no solver."""
         return plain_walk(self.longest_walk(settings), settings.noise)
 
     def planned(self, settings: Settings, goal: Goal, budget: int) -> tuple[Rule, float]:
-        """The rule that gives its answer for a known population, and the votes that go to it."""
+        """Returns the rule that gives the method's answer for a known population, and the votes that go to it."""
         return self.rule(settings, goal), budget
 
     def observer(self) -> "Method | None":
-        """The form of it that takes the votes which come anyway, if it has one."""
+        """Returns the form of the method that takes the votes which come anyway, if it has one."""
         return None
 
     def usual_depth(self, cap: int) -> int:
@@ -118,18 +124,21 @@ class Method:
         return self.longest_walk(settings)
 
     def own_estimate(self, phases: list[Phase], means: Callable[[], dict[int, Mean]]) -> float | None:
-        """From each phase's mean, if its estimate is not the mean of all items."""
+        """Returns the method's estimate from each phase's mean, or None if it uses the mean of all items."""
         return None
 
     def designed(self, settings: Settings, progress: Progress, design: Callable[[], Rule]) -> tuple[Rule, str | None]:
-        """If the solver fails, the last rule or a plain one, and the reason."""
+        """Returns the designed rule and None.
+
+        If the solver fails, it returns the last rule or a plain one, and the reason.
+        """
         try:
             return design(), None
         except DesignFailed as error:
             return progress.phases[-1].rule if progress.phases else self.plain_rule(settings), str(error)
 
     def horizon(self, settings: Settings, progress: Progress, expected: Population) -> float:
-        """The votes that the sample will probably spend in all."""
+        """Returns the votes that the sample will probably spend in all."""
         horizon = float(progress.budget)
         if settings.half_width is not None:
             per_error = 1.2 * limit(expected.prevalence, settings.noise)

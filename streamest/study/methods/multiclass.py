@@ -22,7 +22,7 @@ _NOISIEST = 0.35
 
 
 def _noise(settings: Settings, progress: Progress) -> float:
-    """That of yes and no votes which differ as often."""
+    """Returns the noise of yes and no votes that would differ as often as these votes do."""
     states = [(float(yes < votes), items) for (votes, yes), items in progress.states.items() if votes > 1]
     states.append((2 * settings.noise * (1 - settings.noise), _PRIOR_ITEMS))
     differ = sum(share * items for share, items in states) / sum(items for _, items in states)
@@ -34,7 +34,7 @@ class MulticlassVotes(PanelVotes):
         return Population((1 - _noise(settings, progress),), (1.0,))
 
     def _next_rule(self, settings: Settings, progress: Progress) -> Rule:
-        """A mean needs every vote."""
+        """Stops once one label has a majority, unless the labels are grades, whose mean needs every vote."""
         return (majority_rule if settings.scale else plurality_rule)(settings.max_votes)
 
 
@@ -51,6 +51,6 @@ class MulticlassChecks(WithChecks):
 
 class ScoredMulticlass(MulticlassChecks, ScoredChecks):
     def next_phase(self, settings: Settings, progress: Progress) -> Phase:
-        """No band leaves so little doubt of every label that it could do without votes."""
+        """Plans every band at an even share, as none leaves so little doubt of every label that it needs no votes."""
         sizes = np.array(progress.sizes)
         return self.bands(settings, progress, sizes, np.full(len(sizes), 0.5), self.expected(settings, progress))

@@ -12,7 +12,7 @@ from streamest.study.state.phases import Progress
 
 
 class Observer(Method):
-    """Its pipeline may stop long before the budget does, unless the pool is closed."""
+    """Takes the votes of a pipeline, which may stop long before the budget does unless the pool is closed."""
 
     def longest_walk(self, settings: Settings) -> int:
         return settings.overlap

@@ -36,7 +36,7 @@ class Optimal(FilterRefine):
         return (walk, spend) if spend <= budget / 4 else (self.rule(settings, goal), budget / 2)
 
     def own_estimate(self, phases: list[Phase], means: Callable[[], dict[int, Mean]]) -> float | None:
-        """The median over the repeats that gave an answer."""
+        """Returns the median over the repeats that gave an answer."""
         answers = [
             mean.value
             for index, mean in means().items()

@@ -33,7 +33,10 @@ def _sparing(size: int, first: int, chance: int, forecast: int) -> Rule:
 
 
 def _after(tally: Tally, first: int) -> tuple[float, float, float, float]:
-    """Of the items with this first vote: their number, those decided, these ones' labels, and their later votes."""
+    """Sums up the items with this first vote.
+
+    Returns their number, how many of them were decided, and the labels and later votes of those.
+    """
     items = decided = labels = votes = 0.0
     for cell, count in tally.items():
         if cell.votes and cell.first_yes == first:

@@ -44,7 +44,7 @@ def _exploring(progress: Progress) -> bool:
 
 
 def _banded(settings: Settings, progress: Progress) -> tuple[Floats, Floats, Population]:
-    """Each band's size and share of positives, and the queue's vote rates."""
+    """Returns each band's size and share of positives, and the queue's vote rates."""
     noise, sizes = settings.noise, np.array(progress.sizes)
     before = progress.phases[-1].expected if progress.phases else expected_by(settings, progress)
     found = steering.learn(progress.band_states, before, noise, progress.holdings)
@@ -55,14 +55,14 @@ def _banded(settings: Settings, progress: Progress) -> tuple[Floats, Floats, Pop
 class Banded(Method, ABC):
     @abstractmethod
     def bands(self, settings: Settings, progress: Progress, sizes: Floats, shares: Floats, crowd: Population) -> Phase:
-        """The phase for bands that are taken to hold these shares."""
+        """Returns the phase for bands that are taken to hold these shares."""
 
     def next_phase(self, settings: Settings, progress: Progress) -> Phase:
         return self.bands(settings, progress, *_banded(settings, progress))
 
 
 class ScoredVotes(Banded):
-    """As it stands, it serves a panel."""
+    """Steers a panel's votes by band. A subclass gives the bands other rules for the crowd."""
 
     def rules(self, settings: Settings, progress: Progress, crowd: Population) -> steering.RuleFor:
         return lambda share, votes: majority_rule(settings.max_votes, True)
@@ -75,7 +75,7 @@ class ScoredVotes(Banded):
         if progress.repeats and progress.budget >= settings.max_votes * round(progress.repeats.items[-1]):
             # Every item can have its label.
             votes = settings.max_votes
-        # About the half-width to come.
+        # This is about the half-width to come.
         hidden = standard_errors(settings.confidence) * sqrt(limit(crowd.prevalence, settings.noise) / horizon)
         steer = partial(steering.steer, sizes, shares, crowd, min(hidden, 0.25), votes=votes)
         exploring, failure = _exploring(progress), None

@@ -32,7 +32,7 @@ class Question(NamedTuple):
 
 
 class Choices:
-    """As it stands, yes and no."""
+    """Holds the labels and the questions of yes and no. Subclasses hold those of other labels."""
 
     multiclass = False
     labels: tuple[str, ...] = ("no", "yes")
@@ -48,22 +48,25 @@ class Choices:
     sides: tuple[int, ...] = ()
 
     def is_yes(self, letter: str) -> bool:
-        """By the headline; for a mean, in the upper half."""
+        """Returns whether the headline counts this answer as a yes. For a mean, those in the upper half do."""
         return letter not in MISSED and self.questions[0].values[self.letters.index(letter)] > 0.5
 
     def as_given(self, letter: str) -> object:
-        """What a function would have returned for it."""
+        """Returns the answer with this letter as a judge's function would have given it."""
         return {YES: True, NO: False}.get(letter)
 
     def of_panel(self, votes: Sequence[int]) -> tuple[float, ...]:
-        """Each question's value for a panel with these labels: its plurality's with ties split, or its mean grade."""
+        """Returns each question's value for a panel with these votes.
+
+        That is the plurality's value, with ties split, or the mean grade.
+        """
         most = max((counts := Counter(votes)).values())
         top = [label for label, count in counts.items() if count == most]
         counted = ((question.values, votes if question.graded else top) for question in self.questions)
         return tuple(sum(values[label] for label in labels) / len(labels) for values, labels in counted)
 
     def steps(self, question: int, panel: int = 1) -> int:
-        """An item's value is a whole number of so many steps from 0 to 1."""
+        """Returns the number of steps from 0 to 1, such that an item's value is a whole number of them."""
         if self.questions[question].graded:
             return (len(self.labels) - 1) * panel
         return lcm(*(tied for tied in range(1, len(self.labels) + 1) if tied == panel or 2 * tied <= panel))
@@ -103,7 +106,7 @@ class _Labels(Choices):
 
 
 class Pairs(Choices):
-    """A's answer and B's as one label. The headline is (1 + b − a)/2."""
+    """Joins A's answer and B's into one label. The headline is (1 + b − a)/2."""
 
     multiclass, sides = True, (1, 2)
 
@@ -117,7 +120,7 @@ class Pairs(Choices):
         self.questions = difference, Question(a, own.graded), Question(b, own.graded)
 
     def joined(self, a: str, b: str) -> str:
-        """The label for these letters of its sides."""
+        """Returns the pair's label for the letters of its two sides."""
         return self.labels[self.side.letters.index(a) * len(self.side.labels) + self.side.letters.index(b)]
 
     def as_given(self, letter: str) -> object:
@@ -134,13 +137,13 @@ class Pairs(Choices):
 
 
 def as_texts(given: object) -> tuple[str, ...]:
-    """From Python, one value will do for several, and a number for a text."""
+    """Returns an option's values as texts. From Python, one value will do for several, and a number for a text."""
     values = given if isinstance(given, Iterable) and not isinstance(given, str) else () if given is None else (given,)
     return tuple(map(spelled, values))
 
 
 def labels_of(given: Sequence[str]) -> tuple[str, ...]:
-    """One text is a list with commas."""
+    """Returns the labels, checked. A single text is read as a list with commas."""
     labels = tuple(label.strip() for label in (given[0].split(",") if len(given) == 1 else given))
     if given and not 2 <= len(labels) <= limits.LABELS:
         raise InvalidInput(f"--labels names {len(labels):,}; give from 2 to {limits.LABELS}, as spam,scam,fine.")
@@ -169,7 +172,7 @@ def scale_of(given: object) -> Scale | None:
 def choices_of(
     labels: tuple[str, ...] = (), scale: Scale | None = None, positive: tuple[str, ...] = (), paired: bool = False
 ) -> Choices:
-    """Beside a scale, labels name its grades."""
+    """Returns the choices for these options. Where there is a scale, the labels name its grades."""
     if labels and scale and len(labels) != scale[1] - scale[0] + 1:
         raise InvalidInput(f"--scale has {scale[1] - scale[0] + 1} grades, and --labels names {len(labels)}; drop one.")
     side = _Labels(labels, scale, positive) if labels or scale else Choices()

@@ -33,7 +33,7 @@ def check_name(study: str) -> str:
 
 
 def duration(name: str, text: str, least: float, most: float = 366 * DAY) -> float:
-    """In seconds, which is also the unit of a bare number."""
+    """Reads a duration as seconds, which are also the unit of a bare number."""
     part = r"((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,2})?)(ms|[smhdw]|$)"
     text = text.strip().lower()
     if len(text) > 40 or not re.fullmatch(f"(?:{part})+", text):

@@ -33,7 +33,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     pool_size: int
     window: float | None
     observe: bool
-    # Votes per virtual flip; 1 where the method needs none.
+    # A virtual flip takes this many votes. It is 1 where the method needs none.
     flip: int
     depth: int
     coefficients: Coefficients
@@ -50,7 +50,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     threshold: float | None = None
     until_decided: bool = False
     finite: bool = False
-    # Not an option: once only this share of the votes is left, no item is admitted. The end is slow otherwise,
+    # This is no option. Once only this share of the votes is left, no item is admitted. The end is slow otherwise,
     # as ever fewer walks fit in what is left.
     spare: float = 0.0
     labels: tuple[str, ...] = ()
@@ -58,13 +58,14 @@ class Settings(Struct, frozen=True, kw_only=True):
     positive: tuple[str, ...] = ()
     question: str = ""
     image_field: tuple[str, ...] = ()
-    # No options either, but set by `compare`: each item is a pair of answers, and this share of the pairs is equal.
+    # These are no options either. `compare` sets them: each item is a pair of answers, and this share of the pairs is
+    # equal.
     paired: bool = False
     equal: float = 0.0
 
     @property
     def different(self) -> float:
-        """The share of the items that need a label for the headline."""
+        """Returns the share of the items that need a label for the headline."""
         return max(1 - self.equal, 1e-3)
 
     @property
@@ -73,26 +74,32 @@ class Settings(Struct, frozen=True, kw_only=True):
 
     @property
     def reuses_answers(self) -> bool:
-        """A label is the same at every draw of an item. A crowd's value is a draw itself, and must be made anew."""
+        """Returns whether an item's answers serve all its draws.
+
+        A label is the same at every draw of an item. A crowd's value is a draw itself, and must be made anew.
+        """
         return (self.weighted or self.finite) and self.target != "crowd"
 
     @property
     def spares_labels(self) -> bool:
-        """Whether it asks for no more than a decision needs. An observer's votes come anyway."""
+        """Returns whether the study asks for no more than a decision needs. An observer's votes come anyway."""
         return self.until_decided and not self.observe
 
     @property
     def in_random_order(self) -> bool:
-        """An observer also takes items as their votes come."""
+        """Returns whether items are admitted in a random order. An observer also takes items as their votes come."""
         return self.order == "hash" and not self.observe
 
     @property
     def lowest_cap(self) -> int:
-        """Under a lower one, no walk could finish."""
+        """Returns the lowest vote cap under which a walk can finish."""
         return self.flip if self.target != "panel" else self.max_votes if self.scale else self.max_votes // 2 + 1
 
     def capped(self, cap: int | None) -> "Settings":
-        """What rules are designed by under a lowered cap. A panel keeps its size, which defines its share."""
+        """Returns the settings that rules are designed by under a lowered cap.
+
+        A panel keeps its size, which defines its share.
+        """
         if cap is None or self.target == "panel":
             return self
         depth = min(self.depth, cap // self.flip)
@@ -106,7 +113,7 @@ class Settings(Struct, frozen=True, kw_only=True):
 
 
 def cap_problem(settings: Settings, cap: int) -> str | None:
-    """Why a study's vote cap cannot be changed to this, if it cannot."""
+    """Returns why a study's vote cap cannot be changed to this, if it cannot."""
     if settings.observe:
         return "a study that only observes has no say in how many votes an item gets"
     if not settings.lowest_cap <= cap <= settings.max_votes:
@@ -116,7 +123,7 @@ def cap_problem(settings: Settings, cap: int) -> str | None:
 
 
 def threshold_problem(settings: Settings, threshold: float) -> str | None:
-    """Why a study's threshold cannot be changed to this, which is 0 for none, if it cannot."""
+    """Returns why a study's threshold cannot be changed to this, which is 0 for none, if it cannot."""
     if not threshold:
         return "a study that stops once decided needs a threshold" if settings.until_decided else None
     least, most = limits.THRESHOLD

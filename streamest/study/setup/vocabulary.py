@@ -11,7 +11,7 @@ WORDS = {SKIP: "skip", EXPIRED: "give-up"}
 
 
 def folded(word: str) -> str:
-    """Letter case and spacing make no difference."""
+    """Returns the word in a form in which letter case and spacing make no difference."""
     return " ".join(normalize("NFC", word.casefold()).split())
 
 
@@ -26,7 +26,10 @@ class Vocabulary:
         self.exact |= {word.encode(): letter for letter, word in self.words.items()}
 
     def letter_of(self, answer: object) -> str | None:
-        """None is a skip. True and False, also NumPy's, and numbers spell themselves."""
+        """Returns an answer's letter, or None if it has none.
+
+        The answer None is a skip. True and False, also NumPy's, and numbers spell themselves.
+        """
         return self._letters.get(folded(spelled(answer)))
 
 

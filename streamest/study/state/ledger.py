@@ -79,26 +79,26 @@ class CheckLedger(Struct):
     # The items that have had their chance, and their votes.
     seen: int = 0
     votes: int = 0
-    # Their recent means of votes and of doubt, and how many items those rest on.
+    # These are the recent means of those items' votes and doubt, and how many items the means rest on.
     cost: float = 0.0
     doubt: float = 0.0
     weight: float = 5.0
-    # The phase of the last of them.
+    # This is the phase of the last of those items.
     phase: int = 0
     # The recent mean doubt of `forecaster`, which the next round begins with.
     next_doubt: float = 0.3
     calibration: Calibration = msgspec.field(default_factory=Calibration)
-    # With several labels, in place of the first two.
+    # With several labels, these two take the place of `forecaster` and `for_chances`.
     by_label: tuple[MulticlassForecaster, MulticlassForecaster] | None = None
 
     @property
     def learning(self) -> Forecaster:
-        """The forecaster that has learned from every counted item."""
+        """Returns the forecaster that has learned from every counted item."""
         return self.by_label[0] if self.by_label else self.forecaster
 
     @property
     def of_the_round(self) -> Forecaster:
-        """The copy that this round of checks takes its chances from."""
+        """Returns the copy that this round of checks takes its chances from."""
         return self.by_label[1] if self.by_label else self.for_chances
 
     def begin_round(self) -> None:
@@ -135,7 +135,8 @@ class SampleLedger(Struct):
     # How many items had been counted at the last look at the interval, and what that showed.
     looked: int = 0
     precise: bool = False
-    # For a decision: how many times the labels so far that look found wanting, and the walks that then were in line.
+    # For a decision, these are how many times the labels so far that look found still wanting, and the walks that were
+    # in line when it came.
     growth: float = 1.0
     withdrawn: int = 0
     cut: Ending | None = None
@@ -144,17 +145,17 @@ class SampleLedger(Struct):
     checks: CheckLedger | None = None
     # The latest voters, oldest first.
     heard: dict[str, Heard] = {}
-    # With scores: the bands, what earlier windows showed of them, and the draws that were passed over.
+    # With scores, these are the bands, what earlier windows showed of them, and the draws that were passed over.
     bands: list[BandSize] = []
     holdings: Holdings | None = None
     passed: int = 0
     # The deck's length, if all that was left of it was passed over.
     passed_to_end: int | None = None
-    # With weights: the heaviest item's share.
+    # With weights, this is the heaviest item's share.
     heaviest: float = 0.0
-    # Where labels are reused and the whole queue was kept: each segment's share of it.
+    # Where labels are reused and the whole queue was kept, this is each segment's share of it.
     sizes: dict[int, float] = {}
-    # With a deck: what its pool adds to the seed.
+    # With a deck, this is what its pool adds to the seed.
     salt: str = ""
     shown: Shown | None = None
     # The study's changed threshold when the sample began. Its bets stay aimed there.
@@ -172,7 +173,7 @@ class SampleLedger(Struct):
         return self.counted - self.withdrawn
 
     def segment(self, name: str) -> int:
-        """0 for none, 1 for the pooled rest, and from 2 the named ones."""
+        """Returns a segment's number: 0 for none, 1 for the pooled rest, and from 2 for the named ones."""
         if name in (NO_SEGMENT, OTHER_SEGMENTS):
             return int(name == OTHER_SEGMENTS)
         if name not in self.segments:
@@ -203,7 +204,7 @@ class Ledger(Struct):
     cap: int | None = None
     # Whether requests go out in files.
     batched: bool = False
-    # Once it has been changed. 0 is none.
+    # The threshold, once it has been changed. 0 means none.
     threshold: float | None = None
 
     def threshold_of(self, settings: Settings) -> float | None:
@@ -214,7 +215,7 @@ class Ledger(Struct):
         return self.budget + self.check_budget
 
 
-# (request, item, stage, voters so far)
+# A request that the store is to send is (request, item, stage, voters so far).
 Request = tuple[str, str, str, tuple[str, ...]]
 
 
@@ -223,7 +224,7 @@ class Changes:
     """What the store must write. All of it belongs to the current sample, except where it names a pool."""
 
     requests: list[Request] = field(default_factory=list)
-    # (request, item)
+    # Each check to send is (request, item).
     checks: list[tuple[str, str]] = field(default_factory=list)
     walks: dict[int, Walk] = field(default_factory=dict)
     counted: list[Walk] = field(default_factory=list)

@@ -1,4 +1,4 @@
-"""A phase is a run of admissions under one rule. A policy picks the next one from the progress so far."""
+"""A phase is a run of admissions under one rule. A method picks the next one from the progress so far."""
 
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -38,7 +38,8 @@ class Phase:
     spend_limit: int | None = None
     # Why this phase runs on an older or simpler rule than planned.
     failure: str | None = None
-    # With scores, by band. `rule` is then the longest of their rules. `exact` says that their sizes are.
+    # With scores, each band has a plan, and `rule` is the longest of their rules. `exact` says that the bands' sizes
+    # are exact.
     bands: tuple[BandPlan, ...] = ()
     exact: bool = False
 
@@ -47,27 +48,30 @@ class Phase:
 
     @property
     def checks_all(self) -> bool:
-        """With an expert. Without votes or scores, no item is a better choice than the next."""
+        """Returns whether an expert checks every item.
+
+        Without votes or scores, no item is a better choice than the next.
+        """
         return self.aim.checks_all or not (self.rule.depth or self.bands)
 
     @cached_property
     def cost(self) -> float:
-        """The votes that a draw is expected to get."""
+        """Returns the votes that a draw is expected to get."""
         return votes_per_item(self.bands, self.expected) if self.bands else moments(self.rule, self.expected).votes
 
     @cached_property
     def sparseness(self) -> float:
-        """The draws for each one that gets votes, if any does."""
+        """Returns the draws for each one that gets votes, if any does."""
         return 1 / (sum(band.size * chance_at(band.chance) for band in self.bands if band.rule.depth) or 1)
 
 
 @dataclass(frozen=True)
 class Progress:
-    """All that a policy may know. It comes from items admitted earlier, which keeps the interval valid."""
+    """Holds all that a method may know. It comes from items admitted earlier, which keeps the interval valid."""
 
     budget: int
     spent: int = 0
-    # None while more items may come. This and `admitted` are in draws, those that are passed over included.
+    # This is None while more items may come. It and `admitted` are in draws, those that are passed over included.
     items_left: int | None = None
     states: States = field(default_factory=dict)
     phases: tuple[Phase, ...] = ()
@@ -83,15 +87,16 @@ class Progress:
     tally: Tally = field(default_factory=dict)
     check_budget: int = 0
     checks: int = 0
-    # With scores: each band's share of the queue and whether that is exact, its walks, and what earlier windows showed.
+    # With scores, these are each band's share of the queue and whether that is exact, its walks, and what earlier
+    # windows showed.
     sizes: tuple[float, ...] = ()
     whole_pool: bool = False
     band_states: BandStates = field(default_factory=dict)
     holdings: Holdings | None = None
-    # Where an item that is drawn again costs nothing.
+    # This is given where an item that is drawn again costs nothing.
     repeats: Repeats | None = None
     cap: int | None = None
 
     def draws_for(self, new: float) -> float:
-        """The draws in all by the time that this many more have been new items."""
+        """Returns the draws in all by the time that this many more new items have been drawn."""
         return self.admitted + (self.repeats.draws_for(self.admitted, new) if self.repeats else new)

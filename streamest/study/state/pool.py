@@ -16,7 +16,7 @@ class Pool(Struct):
     capacity: int
     size: int = 0
     enrolled: int = 0
-    # Repeats included; arrival order goes by this.
+    # This counts repeated items too. Arrival order goes by it.
     offered: int = 0
     closed: bool = False
     # Once its sample has begun, an open pool can only grow at the end.
@@ -43,7 +43,7 @@ class Pool(Struct):
         return max(0, self.size + newcomers - self.capacity)
 
     def merge(self, new: dict[str, float], highest: dict[str, float]) -> tuple[dict[str, float], list[str]]:
-        """Take in `new`, given at least the `excess` highest of the kept items. Returns (add, remove)."""
+        """Takes in `new`, given at least the `excess` highest of the kept items. Returns (add, remove)."""
         ranked = sorted(((key, item) for item, key in (new | highest).items()), reverse=True)
         dropped = {item: key for key, item in ranked[: self.excess(len(new))]}
         self.size += len(new) - len(dropped)

@@ -25,16 +25,17 @@ class Step(IntEnum):
 class Check(Struct, array_like=True, gc=False):
     """A walk's turn at the expert's desk. claim.lua reads `answers` and `is_open` by position."""
 
-    # As a level. None if it had no chance of a check.
+    # The chance of a check is a level, or None if the walk had no chance of one.
     chance: int | None
-    # As a walk's; empty if it was not checked.
+    # There is a letter for each closed check, as in a walk's answers. It is empty if the item was not checked.
     answers: str = ""
     is_open: bool = False
     asked_at: float = 0.0
     voter: str = ""
-    # As a level, once the walk is counted.
+    # The forecast is a level, and is set once the walk is counted.
     forecast: int = 0
-    # From then on too: the item's first vote; and with several labels, each question's forecast and spread as levels.
+    # These are set then too: the item's first vote, and with several labels each question's forecast and spread as
+    # levels.
     first: str = ""
     forecasts: tuple[tuple[int, int], ...] = ()
 
@@ -44,7 +45,10 @@ class Check(Struct, array_like=True, gc=False):
 
 
 class Walk(Struct, array_like=True, omit_defaults=True, gc=False):
-    """Stored as an array, without its last defaults. claim.lua reads `step`, `answers` and `check` by position."""
+    """Holds one item's way down its rule.
+
+    It is stored as an array, without its last defaults. claim.lua reads `step`, `answers` and `check` by position.
+    """
 
     index: int
     step: Step
@@ -54,20 +58,20 @@ class Walk(Struct, array_like=True, omit_defaults=True, gc=False):
     phase: int
     segment: int
     votes: int = 0
-    # With several labels: the votes for the one that leads, which is what their rules stop by.
+    # With several labels, this counts the votes for the one that leads, which is what their rules stop by.
     yes: int = 0
     asked_at: float = 0.0
     # Who gave each answer; may be shorter than `answers`, and an unnamed voter is "".
     voters: tuple[str, ...] = ()
     check: Check | None = None
-    # With scores: its band, and a letter from `deck` for each draw that was passed over just before it.
+    # With scores, these are its band, and a letter from `deck` for each draw that was passed over just before it.
     band: int = 0
     passed: str = ""
-    # With weights: whether its item was drawn before, and the answers of then that give it its label.
+    # With weights, these say whether its item was drawn before, and the answers of then that give it its label.
     again: bool = False
     recalled: str = ""
-    # Where those are reused and the whole queue was kept: its item's share of that, the stretch that it was counted
-    # in, and whether the item had its label before that stretch.
+    # Where answers are reused and the whole queue was kept, these are its item's share of the queue, the stretch that
+    # it was counted in, and whether the item had its label before that stretch.
     share: float = 0.0
     stretch: int = 0
     settled: bool = False
@@ -76,12 +80,12 @@ class Walk(Struct, array_like=True, omit_defaults=True, gc=False):
 
     @property
     def name(self) -> str:
-        """What its random choices are hashed from."""
+        """Returns the text that the walk's random choices are hashed from."""
         return f"{self.index}\0{self.item}" if self.again else self.item
 
     @property
     def request(self) -> str:
-        """The id of the open request."""
+        """Returns the id of the open request."""
         return f"r{self.index}.{len(self.answers) + 1}"
 
     @property
@@ -90,17 +94,17 @@ class Walk(Struct, array_like=True, omit_defaults=True, gc=False):
 
     @property
     def cast(self) -> list[tuple[str, str]]:
-        """Each vote's voter and letter."""
+        """Returns each vote's voter and letter."""
         return [pair for pair in zip_longest(self.voters, self.answers, fillvalue="") if pair[1] not in MISSED]
 
     @property
     def judged(self) -> str:
-        """The letter of the expert's verdict, if there is one."""
+        """Returns the letter of the expert's verdict, if there is one."""
         return self.check.answers[-1:].strip(MISSED) if self.check else ""
 
     @property
     def ballot(self) -> list[tuple[str, bool]]:
-        """For yes and no, like `verdict`."""
+        """Returns each vote's voter and whether it is a yes. Like `verdict`, it serves only yes and no."""
         pairs = zip_longest(self.voters, self.answers, fillvalue="")
         return [(voter, answer == YES) for voter, answer in pairs if answer not in MISSED]
 
@@ -109,7 +113,7 @@ class Walk(Struct, array_like=True, omit_defaults=True, gc=False):
         return letter == YES if (letter := self.judged) else None
 
     def as_yes_or_no(self, choices: Choices) -> tuple[list[tuple[str, bool]], bool | None]:
-        """Its ballot and its verdict, by the headline."""
+        """Returns the ballot and the verdict, with each answer as the headline counts it."""
         if not choices.multiclass:
             return self.ballot, self.verdict
         verdict = choices.is_yes(self.judged) if self.judged else None
@@ -117,7 +121,7 @@ class Walk(Struct, array_like=True, omit_defaults=True, gc=False):
 
     @property
     def is_equal_pair(self) -> bool:
-        """In a study of pairs."""
+        """Returns whether the item is a pair of equal answers. That has a meaning only in a study of pairs."""
         return self.item.endswith(EQUAL)
 
     def has_voted(self, voter: str) -> bool:
@@ -126,12 +130,12 @@ class Walk(Struct, array_like=True, omit_defaults=True, gc=False):
 
 
 def yes_after(yes: int, answers: str) -> int:
-    """A walk's `yes`, once the last of these answers has come."""
+    """Returns a walk's new `yes`, once the last of these answers has come."""
     return yes + (answers[-1] == YES or (answers[-1] != NO and answers.count(answers[-1]) > yes))
 
 
 def parse_request(request: str, kind: str = "r") -> tuple[int, int] | None:
-    """The walk's index, and which of its requests this is, from 1. The ids of checks begin with c."""
+    """Returns the walk's index, and which of its requests this is, from 1. The ids of checks begin with c."""
     index, _, number = request[1:].partition(".")
     if request[:1] == kind and request.isascii() and index.isdigit() and number.isdigit():
         return int(index), int(number)
@@ -139,7 +143,7 @@ def parse_request(request: str, kind: str = "r") -> tuple[int, int] | None:
 
 
 def uniform(salt: bytes, text: str) -> float:
-    """A number in [0, 1) that depends on nothing but the arguments. A double holds its 53 bits exactly."""
+    """Returns a number in [0, 1) that depends on nothing but the arguments. A double holds its 53 bits exactly."""
     return (int.from_bytes(blake2b(salt + text.encode(), digest_size=8).digest()) >> 11) / 2**53
 
 
@@ -148,7 +152,7 @@ def stop_draw(seed: int, sample: int, item: str, votes: int, yes: int) -> float:
 
 
 def b_goes_first(seed: int, item: str) -> bool:
-    """Of a pair's two answers."""
+    """Returns whether B's answer is the first of a pair to be judged."""
     return uniform(f"side:{seed}:".encode(), item) < 0.5
 
 
@@ -183,7 +187,7 @@ class Line:
         return walk
 
     def find(self, item: str, request: str = "") -> Walk | None:
-        """The item's walk: of several, the one that the request names, or else the oldest with an open request."""
+        """Finds the item's walk: of several, the one that the request names, or else the oldest that is open."""
         oldest = self._oldest.get(item)
         if oldest is None or item not in self._later:
             return oldest

@@ -13,7 +13,7 @@ from streamest.inference.game import Bounds
 from streamest.inference.remaining import Certain
 from streamest.study.state.walks import Walk
 
-# A segment goes by its number.
+# This stands for the whole queue where a segment goes by its number.
 WHOLE = -1
 # Sums of shares are this exact.
 _ROUNDING = 1e-9
@@ -26,14 +26,14 @@ class Census:
         self.sizes: dict[int, float] = {}
         self._steps_per_item, self._step = steps_per_item, 0.0
         self._labeled_in: dict[str, int] = {}
-        # For the whole and each segment: the stretches that added to it, and the sums after each.
+        # For the whole and each segment, this has the stretches that added to it, and the sums after each.
         self._history: dict[int, tuple[list[int], list[Certain]]] = defaultdict(lambda: ([0], [Certain()]))
 
     def settles(self, item: str, stretch: int) -> bool:
         return self._labeled_in.get(item, stretch) < stretch
 
     def add(self, walk: Walk, label: float | None) -> None:
-        """For the first walk that asked for its item's label."""
+        """Adds an item's label, or None if it got none. Call it for the first walk that asked for that label."""
         yes, no = (0.0, 0.0) if label is None else (label * walk.share, (1 - label) * walk.share)
         self._step = self._steps_per_item and walk.share / self._steps_per_item
         if label is not None:
@@ -45,7 +45,7 @@ class Census:
             sums[-1] = Certain(sums[-1].yes + yes, sums[-1].no + no, sums[-1].asked + 1)
 
     def certain(self, part: int = WHOLE, before: int | None = None) -> Certain:
-        """Before this stretch, or now."""
+        """Returns what was certain of the whole or a segment `before` this stretch, or what is certain now."""
         if part not in self._history:
             return Certain()
         (stretches, sums), size = self._history[part], self.sizes.get(part, 1.0)
@@ -53,7 +53,7 @@ class Census:
         return Certain(yes / size, no / size, asked)
 
     def narrowed(self, part: int, raw: float, bounds: Bounds) -> tuple[float, Bounds]:
-        """To the shares that the known labels leave possible."""
+        """Narrows an estimate and its bounds to the shares that the known labels leave possible."""
         if not (split := self.certain(part)).asked:
             return raw, bounds
         least, (low, high, _) = split.yes, bounds

@@ -53,7 +53,10 @@ class Crowd(Target):
         return _phase_means(tally, self.worths(tally))
 
     def _by_phase(self, tally: Tally) -> Iterator[tuple[Rule, mixture.States, float]]:
-        """Each phase is tested by itself, as a crowd that only gets more or less noisy breaks no assumption."""
+        """Gives each phase's rule, states and unresolved items.
+
+        Each phase is tested by itself, as a crowd that only gets more or less noisy breaks no assumption.
+        """
         for index, cells in tallies.split(tally, "phase").items():
             if states := tallies.states({cell: items for cell, items in cells.items() if not cell.unresolved}):
                 yield self.phases[index].rule, states, sum(cells.values()) - states.total()

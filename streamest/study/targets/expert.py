@@ -54,7 +54,10 @@ class Expert(Labeled):
         return usual if sure else usual._replace(chance=np.array([_UNKNOWN_CHANCE]))
 
     def to_come(self, phase: Phase, stretch: int, planned: float, counted: Tally) -> float:
-        """Where every new item is checked, the checks that are left say more than a count of draws that luck sets."""
+        """Returns the draws to come.
+
+        Where every new item is checked, the checks that are left say more than a count of draws that luck sets.
+        """
         if not phase.checks_all or phase.aim.unlabeled == 1 or not self.census.sizes:
             return planned
         split = self.census.certain(before=stretch)
@@ -66,7 +69,10 @@ class Expert(Labeled):
         )
 
     def precision(self, stretches: Sequence[Tally]) -> float:
-        """By the chances of the items just before it. Its own follow its forecasts, and so its labels."""
+        """Weighs the last stretch by the chances of the items just before it.
+
+        Its own chances follow its forecasts, and so its labels.
+        """
         phase, items, sparseness = self._phase_of(stretches[-1]), 0.0, 0.0
         before = takewhile(lambda cells: alike(phase, self._phase_of(cells)), reversed(stretches[:-1]))
         for cells in chain(before, stretches[-1:]):

@@ -22,7 +22,10 @@ _RAISED = 1.25
 
 
 def alike(one: Phase, other: Phase) -> bool:
-    """Items without votes are nothing like those with, and nor are those with a far other chance of a check."""
+    """Returns whether the items of one phase tell what to expect of the other's.
+
+    Items without votes are nothing like those with, and nor are those with a very different chance of a check.
+    """
     fewer, more = sorted((one.aim.checks, other.aim.checks))
     same_kind = (bool(one.rule.depth), one.checks_all) == (bool(other.rule.depth), other.checks_all)
     return same_kind and (one.checks_all or not 0 < _RAISED * fewer < more)
@@ -43,7 +46,8 @@ class Labeled(Target):
     def __init__(self, settings: Settings, phases: list[Phase], question: int = 0) -> None:
         super().__init__(settings, phases, question)
         self._seen = Seen(self.graded)
-        # After each number of stretches, and the phase of the last of them.
+        # These are what to expect after each number of stretches, and the phase of the last stretch that was learned
+        # from.
         self._usual, self._phase = [self._seen.usual()], 0
 
     def outcome(self, cell: Cell) -> Outcome | None:

@@ -21,14 +21,14 @@ class _Multiclass(Labeled):
     def __init__(self, settings: Settings, phases: list[Phase], question: int = 0) -> None:
         super().__init__(settings, phases, question)
         if settings.equal:
-            # Their share is known, and a run of them must not put the end far off.
+            # The share of equal pairs is known, and a run of them must not put the end far off.
             self.prior_items = Target.prior_items
 
     def outcome(self, cell: Cell) -> Outcome | None:
         return (outcome := super().outcome(cell)) and (*outcome, cell.spread, cell.part)
 
     def _is_free(self, walk: Walk) -> bool:
-        """Whether its value is known unasked."""
+        """Returns whether the walk's value is known without asking."""
         return bool(self.settings.equal) and not self.question and walk.is_equal_pair
 
     def note(self, walk: Walk, cell: Cell) -> None:
@@ -36,7 +36,10 @@ class _Multiclass(Labeled):
             super().note(walk, cell)
 
     def _cell(self, walk: Walk, stretch: int, label: Label, part: int = 0) -> Cell:
-        """Only the headline is broken down, and plans the votes."""
+        """Returns a walk's cell.
+
+        Only the headline's has its segment, band and state, as only that is broken down and plans the votes.
+        """
         state = (0, 0, min(walk.votes, 1), 0) if self.question else (walk.segment, 0, walk.votes, walk.yes)
         cell = Cell(walk.phase, *state, label is Label.UNANSWERED, stretch, label=int(label), settled=walk.settled)
         return cell._replace(question=self.question, part=part, band=0 if self.question else walk.band)
@@ -49,7 +52,10 @@ class MulticlassExpert(_Multiclass, Expert):
     desk = MulticlassExpertDesk
 
     def to_come(self, phase: Phase, stretch: int, planned: float, counted: Tally) -> float:
-        """Luck sets how many equal pairs come between the checks."""
+        """Returns the draws to come.
+
+        It goes by the checks left, as luck sets how many equal pairs come between them.
+        """
         settings = self.settings
         items = phase.aim.checks * (1 - labels_for_equal(settings)) / settings.different
         if settings.equal and phase.checks_all and not settings.reuses_answers and (phase.aim.items or 0) > items - 1:
@@ -57,7 +63,10 @@ class MulticlassExpert(_Multiclass, Expert):
         return super().to_come(phase, stretch, planned, counted)
 
     def _rates(self, walk: Walk) -> bool:
-        """A pair's first vote is that on the side which was asked first."""
+        """Returns whether this question rates the walk's first vote.
+
+        A pair's is the one on the side that was asked first.
+        """
         sides = self.choices.sides
         return not self.graded and (not sides or self.question == sides[b_goes_first(self.settings.seed, walk.item)])
 

@@ -13,12 +13,12 @@ class Panel(Labeled):
     desk = PanelDesk
 
     def worths(self, tally: Tally, unresolved: float | None = None) -> Worth:
-        """By the first vote, which is all that tells who gets the rest."""
+        """Stratifies by the first vote, which is all that tells who gets the rest."""
         overall = stratified(tally, lambda cell: 0, known(unresolved), lambda cell: 0.5)
         return stratified(tally, lambda cell: (cell.votes > 0, cell.first_yes), known(unresolved), overall)
 
     def labeled(self, tally: Tally) -> int:
-        """A draw that reuses its votes has none of its own."""
+        """Leaves out the draws that reuse their votes, which have none of their own."""
         return super().labeled({cell: items for cell, items in tally.items() if cell.votes})
 
     def cell(self, walk: Walk, stretch: int) -> Cell:

@@ -25,14 +25,17 @@ _UNRESOLVED = Step.UNRESOLVED
 
 
 class _ByBand(Target):
-    """The stratified estimator. The mean of what the bets are on would do, but early phases' draws vary far more."""
+    """Estimates by stratifying on the band.
+
+    The mean of what the bets are on would do, but early phases' draws vary far more.
+    """
 
     def _by_band(self, tally: Tally, value: Known) -> Worth:
         unseen = self._unseen(tally, value)
         return stratified(tally, lambda cell: cell.band, value, lambda cell: float(unseen[cell.band]))
 
     def _unseen(self, tally: Tally, value: Known) -> Floats:
-        """For bands without a label: their forecasts, with the odds moved as far as the other bands' were off."""
+        """Predicts the bands without a label by their forecasts, with the odds moved as far as the others' were off."""
         forecasts = np.array([band.forecast for band in self.phases[-1].bands])
         rows = [(n, own, forecasts[cell.band]) for cell, n in sorted(tally.items()) if (own := value(cell)) is not None]
         items, *columns = np.array(rows, float).reshape(-1, 3).T
@@ -58,7 +61,7 @@ class _ByBand(Target):
 
 class ScoredCrowd(_ByBand, Crowd):
     def _plan(self, phase: Phase, whole: bool) -> thinned.Plan:
-        """A segment's bands have other sizes than the queue's."""
+        """Returns the phase's plan. Only the whole's can be centred, as a segment's bands have other sizes."""
         return thinned.Plan(phase.bands, phase.expected, self.settings.noise, phase.exact and whole)
 
     def cell(self, walk: Walk, stretch: int) -> Cell:
@@ -95,7 +98,10 @@ class ScoredCrowd(_ByBand, Crowd):
         return {}
 
     def _by_rule(self, tally: Tally) -> Iterator[tuple[int, float, Rule, mixture.States, float]]:
-        """In each phase, the walks of the bands that share a rule, and those bands' share of the queue."""
+        """Groups each phase's walks by their band's rule.
+
+        Gives the phase, those bands' share of the queue, the rule, the walks' states and the unresolved items.
+        """
         groups: dict[tuple[int, Rule], dict[Cell, float]] = {}
         for cell, items in tally.items():
             if not cell.passed:

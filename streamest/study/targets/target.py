@@ -31,7 +31,7 @@ class Target(ABC):
         self.settings, self.phases, self.question, self.choices = settings, phases, question, settings.choices
         self.graded, panel = self.choices.questions[question].graded, settings.target == "panel" and settings.max_votes
         self.census = Census(0 if settings.weighted else self.choices.steps(question, panel or 1))
-        # The headline has those of the other questions.
+        # The headline's target holds the targets of the other questions.
         numbers = () if question else range(1, len(self.choices.questions))
         self.others: list[Target] = [type(self)(settings, phases, number) for number in numbers]
 
@@ -40,27 +40,33 @@ class Target(ABC):
 
     @abstractmethod
     def outcome(self, cell: Cell) -> Outcome | None:
-        """None for items that no bet is on."""
+        """Returns the part of the cell that payoffs depend on, or None for items that no bet is on."""
 
     @abstractmethod
     def payoffs(self, phase: Phase, outcomes: Sequence[Outcome], earlier: Sequence[Tally], whole: bool) -> Payoffs:
-        """`earlier` has the cells of the stretches before this one. Unless `whole`, the bets are a segment's."""
+        """Returns what bets on these outcomes pay.
+
+        `earlier` has the cells of the stretches before this one. Unless `whole`, the bets are a segment's.
+        """
 
     @abstractmethod
     def value(self, cell: Cell) -> float:
-        """What a resolved item was worth when it was counted. That averages its label."""
+        """Returns what a resolved item was worth when it was counted. That averages its label."""
 
     @abstractmethod
     def worths(self, tally: Tally, unresolved: float | None = None) -> Worth:
-        """With all that the tally shows. An unresolved item is taken to be like the rest, or to have this label."""
+        """Gives each cell's worth, with all that the tally shows.
+
+        An unresolved item is taken to be like the rest, or to have the label `unresolved`.
+        """
 
     @abstractmethod
     def said(self, cell: Cell) -> tuple[bool, bool]:
-        """Whether those who define the target gave these items a yes, and whether a no."""
+        """Returns whether those who define the target gave these items a yes, and whether a no."""
 
     @abstractmethod
     def expected_half_width(self, tally: Tally, items: float) -> float:
-        """If there were this many items like these."""
+        """Returns the half-width to expect from this many items like those in the tally."""
 
     def note(self, walk: Walk, cell: Cell) -> None:
         """Tells the census what a counted walk has made certain."""
@@ -74,19 +80,19 @@ class Target(ABC):
                 target.note(walk, target.cell(walk, walk.stretch))
 
     def certain(self, part: int, before: int) -> Certain:
-        """What the bets on this stretch take as known of the whole, or of a segment."""
+        """Returns what the bets on this stretch take as known of the whole, or of a segment."""
         return self.census.certain(part, before) if self.credits_labels else Certain()
 
     def to_come(self, phase: Phase, stretch: int, planned: float, counted: Tally) -> float:
-        """The draws from this stretch on, if it knows better than the phase's aim."""
+        """Returns the draws from this stretch on: as `planned`, unless the target knows better than the phase's aim."""
         return planned
 
     def passed(self, phase: int, segment: int, band: int, stretch: int) -> Cell:
-        """The cell of draws that were passed over."""
+        """Returns the cell of draws that were passed over."""
         return Cell(phase, segment, 0, 0, 0, False, stretch, band=band, passed=True)
 
     def by_outcome(self, cells: Tally) -> dict[Outcome, float]:
-        """Sorted, so that sums round alike after a reload."""
+        """Counts the items by outcome. They are sorted, so that sums round alike after a reload."""
         merged: dict[Outcome, float] = {}
         for cell, items in cells.items():
             if (outcome := self.outcome(cell)) is not None:
@@ -94,23 +100,23 @@ class Target(ABC):
         return dict(sorted(merged.items()))
 
     def mean(self, tally: Tally, worth: Worth) -> float:
-        """Of the whole, with no lean that would add up over many samples."""
+        """Returns the mean worth of the whole, with no lean that would add up over many samples."""
         return mean(tally, worth).value
 
     def estimate(self, tally: Tally, worth: Worth) -> float | None:
-        """The one that is shown."""
+        """Returns the estimate that is shown."""
         return self.mean(tally, worth) if tally else None
 
     def plain_worths(self, tally: Tally) -> Worth:
-        """For votes that break its assumptions beyond repair."""
+        """Gives each cell's worth where the votes break the target's assumptions beyond repair."""
         return self.worths(tally)
 
     def precision(self, stretches: Sequence[Tally]) -> float:
-        """The weight in the estimate of the last of these stretches."""
+        """Returns the weight in the estimate of the last of these stretches."""
         return 1.0
 
     def parts(self, tally: Tally, worth: Worth) -> dict[int, float]:
-        """What each band adds to the estimate."""
+        """Returns what each band adds to the estimate."""
         means, items = {band: mean(cells, worth) for band, cells in split(tally, "band").items()}, sum(tally.values())
         return {band: own.value * own.items / items for band, own in means.items()}
 
@@ -118,40 +124,40 @@ class Target(ABC):
         return self.stakes
 
     def sparseness(self, phase: Phase, earlier: Sequence[Tally]) -> float:
-        """The items for each label that a bet can count on."""
+        """Returns the items for each label that a bet can count on."""
         return 0.0
 
     def label_variance(self, phase: Phase, earlier: Sequence[Tally], share: float) -> float:
-        """That of one certain label, were this their mean."""
+        """Returns the variance of one certain label, were this share the labels' mean."""
         return share * (1 - share)
 
     def boldest(self, phase: Phase, earlier: Sequence[Tally], share: float) -> tuple[float, float]:
-        """The largest bets that are wise on the share's being above this one, and below."""
+        """Returns the largest bets that are wise on the share's being above this one, and below."""
         return inf, inf
 
     def bias(self, phase: Phase, share: float) -> float:
-        """The part of the half-width that more items do not remove."""
+        """Returns the part of the half-width that more items do not remove."""
         return 0.0
 
     def unseen(self, tally: Tally) -> float:
-        """The share of a class that its labels could all have missed."""
+        """Returns the share of a class that the labels in the tally could all have missed."""
         return 0.0
 
     def widening(self, tally: Tally, bounds: Bounds) -> float:
-        """What to add to each side, for votes that break its assumptions."""
+        """Returns what to add to each side, for votes that break the target's assumptions."""
         return 0.0
 
     def looks_dependent(self, tally: Tally) -> bool:
-        """Whether the latest votes seem far from what it assumes."""
+        """Returns whether the latest votes seem far from what the target assumes."""
         return False
 
     def labeled(self, tally: Tally) -> int:
-        """The different items whose label it was asked for."""
+        """Counts the different items whose label was asked for."""
         return 0
 
     def ambiguous_share(self, tally: Tally) -> float | None:
         return None
 
     def phase_means(self, tally: Tally) -> dict[int, Mean]:
-        """For methods that plan by them."""
+        """Returns each phase's mean, for methods that plan by them."""
         return {}
