@@ -45,7 +45,7 @@ _REFUSALS, _FAILURES = 20, 3
 
 
 def _as_list(value: Any) -> Any:
-    """From a list in JSON, or an entry on each line."""
+    """Reads a text as a list in JSON, or else as an entry on each line."""
     if not isinstance(value, str):
         return value
     return found if isinstance(found := parsed(value), list) else [line.strip() for line in value.strip().splitlines()]
@@ -73,12 +73,12 @@ class Question:
             most = {name.lower(): value for name, value in tag.items()}.get("maxrating", "5")
             offered = [str(stars + 1) for stars in range(min(int(most), 100) if most.isdecimal() else 0)]
         self._check(offered)
-        # As Label Studio reads them: $meta.text is nested, and $rows[{{idx}}].text needs only `rows`.
+        # Inputs are read as Label Studio reads them: $meta.text is nested, and $rows[{{idx}}].text needs only `rows`.
         self._inputs: dict[tuple[str, ...], bool] = {}
         for name, value in (entry for tag in config.iter() if tag.get("name") for entry in tag.items()):
             if name.lower() in ("value", "valuelist") and (named := re.search(r"^\$([^[]+)|\$(\w+)", value)):
                 self._inputs[*(named[1] or named[2]).split(".")] = name.lower() == "valuelist"
-        # Each with whether it is a list, as of images.
+        # Each input's path says whether it is a list, as of images.
         self._inputs = self._inputs or {("text",): False}
 
     def _check(self, offered: list[str]) -> None:
@@ -219,7 +219,7 @@ class Bridge:
                 await self._claims.answer([(request.item, self._question.answer(annotation), request.request, voter)])
                 del self._held[index]
                 return True
-        # Checked every round, as a change of the project's settings overwrites both fields.
+        # This is checked every round, as a change of the project's settings overwrites both fields.
         overlap = 1 + sum(skips_fill or not annotation["was_cancelled"] for annotation in annotations)
         if task["is_labeled"] or task["overlap"] != overlap:
             await self._studio.update(task["id"], overlap=overlap, is_labeled=False)

@@ -18,11 +18,11 @@ class Unavailable(StreamestError):
 
 
 class Failed(Unavailable):
-    """It answered with an error of its own."""
+    """Label Studio answered with an error of its own."""
 
 
 class Refused(InvalidInput):
-    """It will not take this task."""
+    """Label Studio will not take this task."""
 
 
 class LabelStudio:
@@ -88,7 +88,7 @@ class LabelStudio:
         return list((await self._call("GET", "/api/tasks/", params=params | {"resolve_uri": "false"}))["tasks"])
 
     async def tasks(self, ids: Sequence[int]) -> dict[int, Task]:
-        """With their annotations. A task that was deleted is missing."""
+        """Fetches these tasks with their annotations. A task that was deleted is missing."""
         found: dict[int, Task] = {}
         for start in range(0, len(ids), _PAGE):
             page = await self._list({"selectedItems": {"all": False, "included": ids[start : start + _PAGE]}})

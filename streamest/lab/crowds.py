@@ -25,11 +25,11 @@ _WEIGHT_SPREAD = 1.5
 
 
 class Crowd(ABC):
-    """Its items are numbered. None is a skip."""
+    """Answers requests on items that are numbered. The answer None is a skip."""
 
     prefix = "item-"
     size: int
-    # By number. A missing score is NaN.
+    # Both are by the item's number. A missing score is NaN.
     scores: Floats | None = None
     weights: Floats | None = None
 
@@ -49,24 +49,24 @@ class Crowd(ABC):
 
     @abstractmethod
     def answer(self, request: Request) -> tuple[object, str]:
-        """A vote and its voter."""
+        """Returns a vote and its voter."""
 
     def verdict(self, request: Request) -> object:
         return None
 
 
 def turn(request: Request) -> int:
-    """Which of its item's requests this is, from 1."""
+    """Returns which of its item's requests this is, from 1."""
     return (parse_request(request.request) or (0, 1))[1]
 
 
 def draw(seed: int, request: Request, afresh: bool = False) -> float:
-    """`afresh` is for an item that may have several walks."""
+    """Returns the random number behind a vote. `afresh` is for an item that may have several walks."""
     return uniform(f"vote:{seed}:{request.request if afresh else turn(request)}:".encode(), request.item)
 
 
 def leaning(prevalence: float, noise: float, lean: float) -> Judged:
-    """The crowd takes a share `lean` of the positive items for negative ones, or if it is below 0 the reverse."""
+    """Returns a crowd that takes a share `lean` of the positive items for negative ones, or below 0 the reverse."""
     missed, imagined = prevalence * max(lean, 0), (1 - prevalence) * max(-lean, 0)
     weights = 1 - prevalence - imagined, imagined, missed, prevalence - missed
     return Judged(Population((noise, 1 - noise, noise, 1 - noise), weights), (0.0, 0.0, 1.0, 1.0))
@@ -100,7 +100,7 @@ class SimulatedCrowd(Crowd):
         return bool(rate > 0.5) != bool(draw(self._seed, request, afresh) < min(rate, 1 - rate)), ""
 
     def share_by(self, panel: int | None) -> float:
-        """Of these very items: by the truth, or by the votes that this panel will cast."""
+        """Returns the share among these very items: by the truth, or by the votes that this panel will cast."""
         if panel is None:
             return self.truth
         asked = ([Request(f"r0.{n + 1}", self.name(item), "") for n in range(panel)] for item in range(self.size))
@@ -135,7 +135,7 @@ class RecordedCrowd(Crowd):
     """
 
     def __init__(self, recorded: Votes, rows: NDArray[np.intp], seed: int, draws: int | None = None) -> None:
-        # By number, as a file's ids may be past the limit of a stream's.
+        # Items are named by number, as a file's ids may be past the limit of a stream's.
         self.prefix, self.size = ("row-", len(rows)) if draws is None else ("draw-", draws)
         self._rows = rows if draws is None else np.random.default_rng(seed).choice(rows, draws)
         self._recorded, self._seed, self._ballot = recorded, seed, recorded.ballots()
@@ -145,7 +145,7 @@ class RecordedCrowd(Crowd):
 
     @staticmethod
     def highest_cap(votes: NDArray[np.int64], share: float) -> int:
-        """The highest vote cap that at least this share of the items can serve."""
+        """Returns the highest vote cap that at least this share of the items can serve."""
         return int(np.quantile(votes, 1 - share, method="lower"))
 
     def _shuffle(self, number: int, walk: str) -> list[tuple[str, int]]:

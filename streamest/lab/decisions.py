@@ -30,7 +30,7 @@ _NORMAL = NormalDist()
 
 
 class Prospect(Struct):
-    """At one true share of the target: the mean spending, and the chance of each decision."""
+    """Holds the mean spending and the chance of each decision, at one true share of the target."""
 
     share: float
     votes: float
@@ -49,7 +49,7 @@ def shares_around(threshold: float) -> list[float]:
 
 
 def _half_width(settings: Settings, judged: Judged) -> tuple[float, float, float]:
-    """From an endless queue; the target's share; and the items that get a label."""
+    """Returns the half-width from an endless queue, the target's share, and the items that get a label."""
     if settings.target == "crowd" and not settings.scored:
         share = judged.crowd.prevalence
         return forecast(settings, share, settings.budget)[0].half_width, share, 0
@@ -58,7 +58,10 @@ def _half_width(settings: Settings, judged: Judged) -> tuple[float, float, float
 
 
 def planned(settings: Settings, judged: Judged, threshold: float, items: int | None) -> Prospect:
-    """The budget is worth as many plain labels as give the same width, and each of those the divergence."""
+    """Forecasts the spending and the decision by a formula.
+
+    The budget is worth as many plain labels as give the same width, and each of those gives the divergence as evidence.
+    """
     half_width, share, labeled = _half_width(settings, judged)
     plain = leaning(share, settings.noise, 0)
 

@@ -27,7 +27,7 @@ from streamest.study.setup.vocabulary import SKIP
 from streamest.study.state.walks import Walk
 from streamest.study.targets.target import Outcome, Target
 
-# So many items that no single one moves a share of their weight.
+# A weighted queue has so many items that no single one moves a share of their weight.
 _WEIGHTED_QUEUE = 500_000
 
 
@@ -46,7 +46,7 @@ def meet_needs(
 
 
 def _kept(settings: Settings, crowd: Crowd) -> tuple[Kept, float | None]:
-    """What a pool would keep of the crowd's items, and its cutoff. Unless they have weights, the first ones."""
+    """Returns what a pool would keep of the crowd's items, and its cutoff. Without weights it keeps the first ones."""
     keys, weights = np.arange(float(crowd.size)), crowd.weights if settings.weighted else None
     if settings.finite and weights is None:
         weights = np.ones(crowd.size)
@@ -67,7 +67,7 @@ class _Following:
 
     def __init__(self, count: Count, truth: float) -> None:
         self.count, self._truth, self._held = count, truth, True
-        # Those of the last stretch, in their order.
+        # These are the outcomes of the last stretch, in their order.
         self.outcomes: list[Outcome | None] = []
 
     def held(self) -> bool:
@@ -109,7 +109,7 @@ class Followed(Counts):
 
 
 def run_on(settings: Settings, crowd: Crowd, truth: float) -> Run:
-    """Requests are answered in their order."""
+    """Runs one study on the crowd, which answers the requests in their order."""
     study, (kept, cutoff) = Machine(settings, new_ledger(settings)), _kept(settings, crowd)
     items = ((kept.name(rank), "") for rank in range(len(kept.keys)))
     study.ledger.pools[0].size, study.ledger.pools[0].cutoff = len(kept.keys), cutoff
@@ -144,7 +144,7 @@ def run_on(settings: Settings, crowd: Crowd, truth: float) -> Run:
 
 
 def simulated(settings: Settings, judged: Judged, truth: float, runs: int, items: int | None = None) -> Iterator[Run]:
-    """The crowd's plain target needs no state machine, and is many times faster without.
+    """Gives simulated runs. The crowd's plain target runs without the state machine, which is many times faster.
 
     A finite pool has `items`, and each run is held to its own share of them.
     """

@@ -16,7 +16,7 @@ def separation(auc: float) -> float:
 
 
 def banded(judged_at: Callable[[float], Judged], prevalence: float, auc: float) -> Judged:
-    """The queue at this prevalence, with its bands."""
+    """Returns the queue at this prevalence, with its bands."""
     scores: Floats = np.linspace(-14, 14, 20_001)
     no, yes = (np.exp(-((scores - mean) ** 2) / 2) for mean in (0, separation(auc)))
     no, yes = (1 - prevalence) * no / no.sum(), prevalence * yes / yes.sum()

@@ -1,6 +1,6 @@
 """Repeat whole studies fast, by drawing each item's final state from the rule's exact distribution.
 
-A run here is what the state machine does with one item in flight and no skips. It uses the same policies
+A run here is what the state machine does with one item in flight and no skips. It uses the same methods
 and the same count, and a test holds the two to each other.
 """
 
@@ -135,7 +135,7 @@ class Trial:
 
 
 def trials(settings: Settings, population: Population, runs: int, items: int | None = None) -> Iterator[Trial]:
-    """The method is told nothing of `population`."""
+    """Gives a trial for each run. The method is told nothing of `population`."""
     for number in range(runs):
         random = np.random.default_rng([settings.seed, number])
         yield Trial(settings, drawing(population, random), population.prevalence, items)

@@ -43,7 +43,7 @@ def panel_share(size: int, judged: Judged) -> float:
 
 
 def by_score(settings: Settings, judged: Judged, budget: int, checks: int) -> Split:
-    """As if what each band holds were known from the start."""
+    """Returns what a study with scores would give, if what each band holds were known from the start."""
     sizes, parts = np.array([size for size, _ in judged.bands]), [part for _, part in judged.bands]
     shares = np.array([part.crowd.prevalence for part in parts]).clip(1e-6, 1 - 1e-6)
     known = Progress(budget, items_left=order_of(settings).room(budget, checks), check_budget=checks, holdings=((), ()))
@@ -70,7 +70,7 @@ def by_score(settings: Settings, judged: Judged, budget: int, checks: int) -> Sp
 
 
 def by_panel(settings: Settings, judged: Judged, budget: int) -> Split:
-    """Without the early stops, which a study adds where they pay."""
+    """Returns what a panel would give without the early stops, which a study adds where they pay."""
     rule = majority_rule(settings.max_votes, True)
     chances, (share, variance, votes) = endings(rule, judged.crowd), moments(rule, judged.crowd)
     labels, items = rule.value[chances > 0], max(budget / votes, 1.0)
@@ -94,7 +94,7 @@ def by_target(settings: Settings, judged: Judged, budget: int, checks: int) -> S
 
 
 def of_a_pool(found: Split, items: int | None) -> Split:
-    """With the finite population correction."""
+    """Applies the finite population correction for a pool of this many items."""
     if items is None:
         return found
     factor = sqrt(max(1 - (found.checks or found.items) / items, 0.0))
@@ -102,7 +102,7 @@ def of_a_pool(found: Split, items: int | None) -> Split:
 
 
 def best_split(settings: Settings, judged: Judged, prices: tuple[float, float], money: float) -> Split:
-    """Without votes, unless they help."""
+    """Returns the split of the money with the narrowest interval. It has no votes unless they help."""
 
     def spending(on_votes: float) -> Split:
         checks = max(int(money * (1 - on_votes) / prices[1]), 1)
@@ -115,7 +115,7 @@ def best_split(settings: Settings, judged: Judged, prices: tuple[float, float], 
 
 def cheapest_split(settings: Settings, judged: Judged, prices: tuple[float, float], half_width: float) -> Split | None:
     def with_(checks: int) -> Split:
-        """The money that this many checks cost."""
+        """Returns the best split of the money that this many checks cost."""
         return best_split(settings, judged, prices, checks * prices[1])
 
     guess = max(round(4 * judged.share * (1 - judged.share) / half_width**2), 10)

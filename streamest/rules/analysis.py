@@ -34,18 +34,18 @@ class Bias(NamedTuple):
         return max(self.yes_below, self.above_one)
 
     def at(self, share: float) -> float:
-        """About what it adds to the half-width of an interval around this share."""
+        """Returns about what the bias adds to the half-width of an interval around this share."""
         return ((1 - share) * (self.no_above + self.below_zero) + share * (self.yes_below + self.above_one)) / 2
 
 
 def endings(rule: Rule, population: Population) -> Floats:
-    """The chance that a random item's walk ends at (n, k)."""
+    """Returns the chance that a random item's walk ends at (n, k)."""
     return rule.mass * population.chances(rule.depth)
 
 
 @lru_cache(maxsize=1024)
 def moments(rule: Rule, population: Population) -> Moments:
-    """Mean and variance of one item's value, and the votes that it costs on average."""
+    """Returns the mean and variance of one item's value, and the votes that it costs on average."""
     chance = endings(rule, population)
     mean = float((chance * rule.value).sum())
     variance = float((chance * (rule.value - mean) ** 2).sum())
@@ -53,7 +53,7 @@ def moments(rule: Rule, population: Population) -> Moments:
 
 
 def curve(rule: Rule, votes: int = 0, yes: int = 0) -> Floats:
-    """Bernstein coefficients of E[value | p] for a walk that has gone on from (votes, yes)."""
+    """Returns the Bernstein coefficients of E[value | p] for a walk that has gone on from (votes, yes)."""
     going, paid = np.ones(1), np.zeros(1)
     for more in range(1, rule.depth - votes + 1):
         states = (votes + more, slice(yes, yes + more + 1))
@@ -64,13 +64,13 @@ def curve(rule: Rule, votes: int = 0, yes: int = 0) -> Floats:
 
 
 def response(rule: Rule, rates: ArrayLike, votes: int = 0, yes: int = 0) -> Floats:
-    """The response curve g(p) = E[value | p]."""
+    """Returns the response curve g(p) = E[value | p]."""
     return binomial(rule.depth - votes, rates) @ curve(rule, votes, yes)
 
 
 @lru_cache(maxsize=1024)
 def worst_bias(rule: Rule, noise: float) -> Bias:
-    """Bounds over whole ranges of p, from the table alone."""
+    """Bounds the rule's bias over whole ranges of p, from the table alone."""
     coefficients = curve(rule)
     least, most = extremes(coefficients)
     return Bias(
@@ -97,6 +97,6 @@ def prospects(rule: Rule, noise: float, votes: int, yes: int) -> Prospects:
 
 
 def filter_length(rule: Rule, noise: float) -> int:
-    """The votes within which the rule drops nine in ten of the clear-no items at the noise limit."""
+    """Returns the votes within which the rule drops nine in ten of the clear-no items at the noise limit."""
     dropped = np.cumsum(endings(rule, Population((noise,), (1.0,))).sum(axis=1))
     return min(int(np.searchsorted(dropped, 0.9)), rule.depth)

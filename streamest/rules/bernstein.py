@@ -22,14 +22,14 @@ def _choose(n: int) -> Floats:
 
 
 def binomial(n: int, rates: ArrayLike) -> Floats:
-    """Binomial(k; n, p), with k along a new last axis."""
+    """Returns Binomial(k; n, p), with k along a new last axis."""
     p = np.asarray(rates, dtype=np.float64)[..., None]
     k = np.arange(n + 1)
     return np.asarray(_choose(n) * p**k * (1 - p) ** (n - k))
 
 
 def elevate(coefficients: Floats) -> Floats:
-    """The same polynomial one degree higher (last axis); also how mass flows down one row of a rule."""
+    """Raises a polynomial's degree by one, along the last axis. Mass flows down one row of a rule the same way."""
     n = coefficients.shape[-1]
     up = np.arange(1, n + 1) / n
     result = np.zeros((*coefficients.shape[:-1], n + 1))
@@ -46,7 +46,7 @@ def _left_part(degree: int, cut: float) -> Floats:
 
 
 def extremes(coefficients: Floats, low: float = 0.0, high: float = 1.0) -> tuple[float, float]:
-    """A sure lower and upper bound of the polynomial on [low, high], by de Casteljau's subdivision."""
+    """Returns a sure lower and upper bound of the polynomial on [low, high], by de Casteljau's subdivision."""
     degree = len(coefficients) - 1
     pieces = coefficients @ _left_part(degree, high)
     pieces = (pieces @ _left_part(degree, 1 - low / high)[::-1, ::-1])[None, :]

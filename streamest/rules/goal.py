@@ -17,7 +17,7 @@ class Goal:
     noise: float
     depth: int
     budget: float
-    # Set where the pool will run out first: each item may then cost this much on average.
+    # This is set where the pool will run out first. Each item may then cost this much on average.
     votes_per_item: float | None = None
     # Whether an item on which the crowd is evenly split must count one half.
     centred: bool = True
@@ -25,5 +25,5 @@ class Goal:
     values: tuple[float, float] = (-1.0, 4.0)
 
     def items(self, votes: float) -> float:
-        """How many items the study will count under a rule that costs `votes` each."""
+        """Returns how many items the study will count under a rule that costs `votes` each."""
         return self.budget / max(votes, self.votes_per_item or 0.0)

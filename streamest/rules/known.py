@@ -53,7 +53,10 @@ def two_point_rule(prevalence: float, noise: float, depth: int) -> Rule:
 
 
 def limit(prevalence: float, noise: float, depth: int = 31) -> float:
-    """Variance × votes per item of that rule. With B votes, no unbiased rule's error is below √(limit/B)."""
+    """Returns variance × votes per item of the two-point rule.
+
+    With B votes, no unbiased rule's error is below √(limit/B).
+    """
     rule = two_point_rule(prevalence, noise, depth)
     _, variance, votes = moments(rule, Population.two_point(prevalence, noise))
     return variance * votes

@@ -22,7 +22,7 @@ def majority_rule(overlap: int, stop_when_decided: bool = False) -> Rule:
 
 @lru_cache(maxsize=256)
 def fixed_overlap_rule(goal: Goal) -> Rule:
-    """The values that give the narrowest interval from exactly `goal.depth` votes per item."""
+    """Returns the values that give the narrowest interval from exactly `goal.depth` votes per item."""
     share = goal.population.prevalence
     if share > 0.5 + 1e-9:
         return fixed_overlap_rule(replace(goal, population=goal.population.mirrored())).mirrored()
@@ -44,6 +44,6 @@ NO_VOTES = Rule(np.ones((1, 1)), np.full((1, 1), 0.5), 0)
 
 @lru_cache(maxsize=64)
 def plurality_rule(size: int) -> Rule:
-    """For several labels, where `yes` counts the votes for the one that leads. Stops once that has a majority."""
+    """Stops once one of several labels has a majority. Here `yes` counts the votes for the label that leads."""
     votes, leading = np.indices((size + 1, size + 1))
     return replace(majority_rule(size), stop=((votes == size) | (2 * leading > size)).astype(float))

@@ -25,11 +25,11 @@ class Population:
 
     @property
     def prevalence(self) -> float:
-        """The share on which the crowd would settle on yes, a tie counting half."""
+        """Returns the share on which the crowd would settle on yes, a tie counting half."""
         return float(np.dot(self.weights, np.heaviside(np.array(self.rates) - 0.5, 0.5)))
 
     def classes(self) -> tuple["Population", "Population"]:
-        """The negative items, and the positive ones. An even split counts half to each."""
+        """Returns the negative items, and the positive ones. An even split counts half to each."""
         rates, found = np.array(self.rates), []
         for side in (0.5 - rates, rates - 0.5):
             weights = np.array(self.weights) * np.heaviside(side, 0.5) + 1e-300 * (side > 0)
@@ -40,14 +40,14 @@ class Population:
         return found[0], found[1]
 
     def at(self, prevalence: float) -> "Population":
-        """The same two classes, mixed anew."""
+        """Returns the same two classes, mixed anew."""
         return Population.mix(*self.classes(), float(prevalence))
 
     def mirrored(self) -> "Population":
         return Population(tuple(1 - rate for rate in self.rates), self.weights)
 
     def chances(self, depth: int) -> Floats:
-        """h[n, k]: the chance that a random item shows k yes votes among n."""
+        """Returns h[n, k], the chance that a random item shows k yes votes among n."""
         table = np.zeros((depth + 1, depth + 1))
         for n in range(depth + 1):
             table[n, : n + 1] = np.array(self.weights) @ binomial(n, self.rates)

@@ -54,7 +54,7 @@ class Program:
         self._at_most.append(_Rows(list(terms), np.atleast_1d(bound)))
 
     def square_within(self, root: Indices, first: Indices, second: Indices) -> None:
-        """root² ≤ first · second, element by element."""
+        """Requires root² ≤ first · second, element by element."""
         each = sparse.eye_array(len(root))
         shapes = ((first, [1, 1, 0]), (second, [1, -1, 0]), (root, [0, 0, 2]))
         terms: list[Term] = [(where, -sparse.kron(each, np.array([column]).T)) for where, column in shapes]
@@ -71,7 +71,7 @@ class Program:
         return sparse.csc_matrix((data, (row, column)), shape=(first, len(self.cost)))
 
     def solve(self, scale: float) -> Floats:
-        """`scale` is the objective's expected size; the solver's tolerances are absolute."""
+        """Returns the best x. `scale` is the objective's expected size, as the solver's tolerances are absolute."""
         groups = self._equal + self._at_most + self._cones
         equal, at_most, cones = (
             sum(len(rows.bound) for rows in kind) for kind in (self._equal, self._at_most, self._cones)
@@ -103,7 +103,7 @@ class Program:
 
 
 def _to_curve(depth: int, votes: Indices, yes: Indices) -> Floats:
-    """The Bernstein coefficients that one unit of paid mass at each state adds to the response curve."""
+    """Returns the Bernstein coefficients that one unit of paid mass at each state adds to the response curve."""
     columns = np.zeros((len(votes), 1))
     for n in range(depth + 1):
         if n:

@@ -16,7 +16,7 @@ from streamest.rules.table import Rule
 
 
 def _survivors(filter_votes: int) -> Floats:
-    """The chance of passing the filter, given k yes votes in it. As in the filter, a tie fails."""
+    """Returns the chance of passing the filter, given k yes votes in it. As in the filter, a tie fails."""
     if filter_votes == 0:
         return np.ones(1)
     return np.maximum(0.0, 2 * np.arange(filter_votes + 1) / filter_votes - 1)
@@ -27,7 +27,7 @@ def survival(filter_votes: int, rates: Floats) -> Floats:
 
 
 def target(filter_votes: int, rates: Floats) -> Floats:
-    """f_d: 0 up to ¼, 1/P(survive) from ¾, and between them the cubic that joins both smoothly."""
+    """Returns f_d: 0 up to ¼, 1/P(survive) from ¾, and between them the cubic that joins both smoothly."""
     before, at, after = 1 / survival(filter_votes, np.array([0.75 - 1e-5, 0.75, 0.75 + 1e-5]))
     slope = (after - before) / 2e-5
     t = np.clip(2 * rates - 0.5, 0, 1)
@@ -36,7 +36,7 @@ def target(filter_votes: int, rates: Floats) -> Floats:
 
 
 def refined_levels(f: Callable[[Floats], Floats], most_votes: int) -> list[tuple[int, float, Floats]]:
-    """Algorithm 3 cut at `most_votes`: each level's votes, its renormalised chance, and its values."""
+    """Cuts Algorithm 3 at `most_votes`, and returns each level's votes, renormalised chance and values."""
     sizes = [2**i for i in range(most_votes.bit_length())]
     total = sum(size**-1.5 for size in sizes)
     levels = []
@@ -51,7 +51,7 @@ def refined_levels(f: Callable[[Floats], Floats], most_votes: int) -> list[tuple
 
 
 def filter_votes_for(prevalence: float, noise: float, cap: int) -> int:
-    """The shortest filter that lets through no more negatives than there are positives, if there is room."""
+    """Returns the shortest filter that lets through no more negatives than there are positives, if there is room."""
     deepest = 2 ** (max(1, 2 * cap // 3).bit_length() - 1)
     fits = (d for d in range(cap - deepest) if survival(d, np.array([noise]))[0] <= prevalence)
     return next(fits, cap - deepest)

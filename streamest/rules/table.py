@@ -25,7 +25,7 @@ class Rule:
 
     @classmethod
     def from_masses(cls, mass: Floats, value: Floats, filter_votes: int) -> "Rule":
-        """The rule whose chance of stopping at (n, k), given k yes votes among n, is `mass[n, k]`."""
+        """Returns the rule whose chance of stopping at (n, k), given k yes votes among n, is `mass[n, k]`."""
         stop = np.ones_like(mass)
         reach = np.ones(1)
         for n in range(len(mass) - 1):
@@ -36,7 +36,7 @@ class Rule:
 
     @classmethod
     def from_fair_coin(cls, chance: Floats, paid: Floats, filter_votes: int) -> "Rule":
-        """The table of any one-item procedure, from what that does on an item with p = ½.
+        """Returns the table of any one-item procedure, from what that does on an item with p = ½.
 
         `chance[n, k]` is its chance of ending at (n, k), and `paid[n, k]` that times its mean value
         there. The table has the procedure's mean and cost for every p, and no more variance.
@@ -53,7 +53,7 @@ class Rule:
 
     @cached_property
     def reach(self) -> Floats:
-        """The chance of arriving at (n, k), given k yes votes among n."""
+        """Returns the chance of arriving at (n, k), given k yes votes among n."""
         reach = np.zeros_like(self.stop)
         reach[0, 0] = 1.0
         for n in range(self.depth):
@@ -62,12 +62,12 @@ class Rule:
 
     @cached_property
     def mass(self) -> Floats:
-        """a(n, k): the chance of stopping at (n, k), given k yes votes among n."""
+        """Returns a(n, k), the chance of stopping at (n, k), given k yes votes among n."""
         return self.reach * self.stop
 
     @cached_property
     def longest(self) -> NDArray[np.int64]:
-        """The most votes that a walk can still need after it has gone on from (n, k)."""
+        """Returns the most votes that a walk can still need after it has gone on from (n, k)."""
         longest = np.zeros(self.stop.shape, dtype=np.int64)
         for n in reversed(range(self.depth)):
             after = np.where(self.stop[n + 1, : n + 2] < 1, longest[n + 1, : n + 2], 0)
@@ -80,7 +80,7 @@ class Rule:
         return float(paid.min()), float(paid.max())
 
     def mirrored(self) -> "Rule":
-        """The same rule with yes and no swapped."""
+        """Returns the same rule with yes and no swapped."""
         stop, value = np.ones_like(self.stop), np.zeros_like(self.value)
         for n in range(self.depth + 1):
             stop[n, : n + 1] = self.stop[n, n::-1]

@@ -69,7 +69,7 @@ def _solve(goal: Goal, guess: Moments, scarce: bool) -> Rule:
 
 @lru_cache(maxsize=256)
 def tuned_rule(goal: Goal) -> Rule:
-    """Raises `DesignFailed` when the solver does."""
+    """Designs the rule for a goal. Raises `DesignFailed` when the solver fails."""
     share = goal.population.prevalence
     if share > 0.5 + 1e-9:
         return tuned_rule(replace(goal, population=goal.population.mirrored())).mirrored()

@@ -9,18 +9,18 @@ from streamest.rules.table import Rule
 
 
 def flip_noise(noise: float, size: int) -> float:
-    """The noise of a majority of `size` votes."""
+    """Returns the noise of a majority of `size` votes."""
     return float(binomial(size, noise)[size // 2 + 1 :].sum())
 
 
 def flip_size(noise: float, most: int) -> int | None:
-    """The fewest votes whose majority has noise of at most ¼, if `most` votes are enough."""
+    """Returns the fewest votes whose majority has noise of at most ¼, if `most` votes are enough."""
     return next((size for size in range(1, most + 1, 2) if flip_noise(noise, size) <= 0.25), None)
 
 
 @lru_cache(maxsize=64)
 def on_virtual_flips(rule: Rule, size: int) -> Rule:
-    """The table over real votes that does what `rule` does over majorities of `size` votes."""
+    """Returns the table over real votes that does what `rule` does over majorities of `size` votes."""
     if size == 1:
         return rule
     yes_flip = 2 * binomial(size, 0.5) * (np.arange(size + 1) > size // 2)

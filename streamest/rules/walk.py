@@ -21,7 +21,7 @@ _PUBLISHED = (0.0, 6.913, 5.032, 2.101, 0.636, 1.965, 1.016, 1.009)
 
 @lru_cache(maxsize=64)
 def plain_walk(depth: int, noise: float) -> Rule:
-    """Values min(4, n/(2k − n))."""
+    """Returns the walk whose last row pays min(4, n/(2k − n))."""
     votes, yes = np.indices((depth + 1, depth + 1))
     lead = 2 * yes - votes
     stop = ((lead <= 0) | (votes == depth)).astype(float)
@@ -40,6 +40,6 @@ def published_walk(noise: float) -> Rule:
 
 @lru_cache(maxsize=64)
 def optimised_walk(goal: Goal) -> Rule:
-    """The last row's values, chosen for the goal's noise and depth."""
+    """Returns the walk whose last row's values are chosen for the goal's noise and depth."""
     plain = plain_walk(goal.depth, goal.noise)
     return best_values(plain, goal, (0.0, 8.0), free=plain.value > 0)

@@ -9,7 +9,7 @@ from streamest.study.setup.vocabulary import EXPIRED, WORDS
 
 
 async def give_up(stored: StoredStudy, older_than: float | None = None) -> int:
-    """On the starved requests, or on all requests and checks that have been open for so many seconds.
+    """Gives up on the starved requests, or on all requests and checks that have been open for so many seconds.
 
     Each is answered with `give-up` in its stream, so a vote that got there first still counts.
     """

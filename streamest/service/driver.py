@@ -52,7 +52,7 @@ class _Read(NamedTuple):
 
 
 def _read_until(read: _Read, stream: str) -> float:
-    """Every entry that was written to the stream before this time is in hand."""
+    """Returns the time before which every entry that was written to the stream is in hand."""
     if stream in read.drained:
         return read.started
     return position(read.batch[stream][-1][0].decode())[0] / 1000 if stream in read.batch else 0.0
@@ -117,7 +117,10 @@ class Driver:
                 await self._catch_up()
 
     def _is_flood(self, read: _Read) -> bool:
-        """A whole batch of votes and no command or item. Applying it reads no stream, so the next may be read early."""
+        """Returns whether this is a whole batch of votes, with no command or item.
+
+        Applying such a batch reads no stream, so the next may be read early.
+        """
         only_answers = read.batch.keys().isdisjoint(INPUTS[:2]) and not self._study.order.votes_bring_items
         return only_answers and len(read.batch.get("votes", ())) == BATCH
 
@@ -220,7 +223,7 @@ class Driver:
             await self._send(publish="control" in batch)
 
     async def _meet_voted_items(self, votes: list[Vote | Refusal], now: float) -> None:
-        """A vote may be the first sign of its item, unless that still waits in `items`."""
+        """Enrolls the items that votes are the first sign of, after any that still wait in `items`."""
         study = self._study
         for pending in (True, False):
             while batch := await self._inbox.read(INPUTS[:2], pending=pending, wait=0):
@@ -271,7 +274,7 @@ class Driver:
         self._commit.acknowledge(stream, entries, after)
 
     async def _counted(self, items: list[str]) -> set[str]:
-        """Which of these were counted. The machine forgets them, but the pool's order tells."""
+        """Returns those of the items that were counted. The machine forgets them, but the pool's order tells."""
         counts = self._study.ledger.sample
         if counts is None or not counts.counted:
             return set()
@@ -281,7 +284,10 @@ class Driver:
         return {item for item, key in zip(items, keys, strict=True) if key is not None and key <= highest}
 
     async def _meet_needs(self, *, may_commit: bool = False) -> bool:
-        """Events wait meanwhile, so the result does not depend on how long a design takes."""
+        """Meets the sample's needs, and returns whether it had any.
+
+        Events wait meanwhile, so the result does not depend on how long a design takes.
+        """
         sample = self._study.sample
         if sample is None or sample.need is None:
             return False
@@ -301,7 +307,7 @@ class Driver:
         return True
 
     async def _off_the_loop(self, work: Callable[..., _T], *arguments: object) -> _T:
-        """Seconds of work must not keep leases from being renewed."""
+        """Runs the work in a thread, as seconds of it must not keep leases from being renewed."""
         return await anyio.to_thread.run_sync(work, *arguments, abandon_on_cancel=True, limiter=self._designers)
 
     async def _open_phase(self, sample: Sample) -> None:
@@ -328,7 +334,10 @@ class Driver:
         await self._deliver(self._prepare(publish=publish))
 
     async def _deliver(self, commit: Commit, *, wait: bool = True) -> None:
-        """Without `wait` it returns before the reply. A failure then ends the driver as it would here."""
+        """Sends a commit after the last one.
+
+        Without `wait` it returns before the reply, and a failure still ends the driver.
+        """
         await self._stored.wait()
         self._stored = stored = anyio.Event()
 

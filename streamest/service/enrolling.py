@@ -12,14 +12,14 @@ _BATCHES_AHEAD = 50
 
 
 async def batches(stored: StoredStudy, entries: Iterator[list[str]]) -> AsyncIterator[tuple[int, str]]:
-    """Writes them. After each batch it gives how many have gone out, and the last one's id."""
+    """Writes the entries. After each batch it gives how many have gone out, and the last one's id."""
     count = 0
     while batch := list(islice(entries, _BATCH)):
         yield (count := count + len(batch)), await stored.append("items", batch)
 
 
 async def enroll(stored: StoredStudy, entries: Iterator[list[str]], sent: Callable[[int], Awaitable[None]]) -> str:
-    """`sent` is told how many have gone out so far. Returns the last entry's id."""
+    """Writes the entries, and returns the last one's id. `sent` is told how many have gone out so far."""
     last = "0-0"
     async for count, last in batches(stored, entries):
         if count % (_BATCH * _BATCHES_AHEAD) == 0:

@@ -66,7 +66,10 @@ def _check_local(request: Request, listens_locally: bool) -> None:
 
 
 def _sign_of_a_proxy(request: Request) -> str | None:
-    """Its callers would pass for local ones. A bare `proxy_pass` of nginx shows only by its old protocol."""
+    """Returns what shows that a proxy sent the request, as its callers would pass for local ones.
+
+    A bare `proxy_pass` of nginx shows only by its old protocol.
+    """
     if header := next(filter(_PROXY_HEADER.fullmatch, request.headers), None):
         return f"the request has the header {header[:40]}"
     if request.scope["http_version"] == "1.0":
@@ -127,7 +130,7 @@ async def read_one(request: Request, kind: type[_T]) -> _T:
 
 
 async def read_batch(request: Request, kind: type[_T]) -> list[_T]:
-    """One object, or a list of them."""
+    """Reads a body that is one object, or a list of them."""
     body = await _body(request)
     parts = (
         [bytes(part) for part in _decode(body, list[msgspec.Raw])[: limits.HTTP_BATCH + 1]]

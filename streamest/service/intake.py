@@ -14,7 +14,7 @@ Refused = list[tuple[Entry, Refusal]]
 def _sort(
     study: Machine, entries: Sequence[Entry], refused: Refused
 ) -> Iterator[tuple[Pool, list[tuple[Entry, Item]]]]:
-    """Runs of entries that belong to one pool."""
+    """Gives the runs of entries that belong to one pool, and adds the other entries to `refused`."""
     current: Pool | None = None
     run: list[tuple[Entry, Item]] = []
     for entry in entries:

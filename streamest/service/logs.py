@@ -40,7 +40,7 @@ def warning(event: str, **fields: object) -> None:
 
 
 def seldom(event: str, **fields: object) -> None:
-    """A warning that many studies, or many tries, would otherwise repeat."""
+    """Logs a warning at most once a minute, as many studies or many tries would otherwise repeat it."""
     if time.monotonic() - _last_said.get(event, -2 * _SELDOM_SECONDS) > _SELDOM_SECONDS:
         _last_said[event] = time.monotonic()
         warning(event, **fields)

@@ -165,7 +165,10 @@ def _beside(statuses: Sequence[Status]) -> Iterator[Metric]:
 
 
 def _recent_windows(statuses: Sequence[Status]) -> Iterator[Metric]:
-    """By how many windows ago, so that no series is ever added. A dashboard can then draw each at its own time."""
+    """Labels each window by how many windows ago it was, so that no series is ever added.
+
+    A dashboard can then draw each at its own time.
+    """
     windows = [([s.study, str(ago)], w) for s in statuses for ago, w in enumerate(reversed(s.recent_windows))]
     for place, (_, name, text) in enumerate((("start", "start_timestamp_seconds", "Start"), *_BOUNDS)):
         rows = ((labels, window[place]) for labels, window in windows if window[1] is not None)

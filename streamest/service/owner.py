@@ -78,7 +78,10 @@ async def own(
 
 
 async def settle(stored: StoredStudy, stream: str, entry_id: str) -> bool:
-    """Wait until an entry has been applied, and do the work here if no worker does. False if it stays queued."""
+    """Waits until an entry has been applied, and does the work here if no worker does.
+
+    Returns False if the entry stays queued.
+    """
     cursor, deadline = "", 0.0
     while position(latest := await stored.cursor(stream)) < position(entry_id):
         if latest != cursor:
@@ -98,7 +101,7 @@ async def settle(stored: StoredStudy, stream: str, entry_id: str) -> bool:
 
 
 async def catch_up(stored: StoredStudy) -> bool:
-    """Until every answer and command written so far has been applied, and shows in the status."""
+    """Waits until every answer and command written so far has been applied, and shows in the status."""
     applied = await settle(stored, "control", await stored.last_id("control") or "0-0")
     for stream in (await stored.load()).study.answer_streams:
         applied &= await settle(stored, stream, await stored.last_id(stream) or "0-0")

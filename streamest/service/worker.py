@@ -28,7 +28,7 @@ _COLLECTOR = (10_000, 2, 2)
 
 
 def fair_share(studies: int, most: list[int]) -> int:
-    """The least that every worker must be ready to take, where each takes at most its own limit."""
+    """Returns the least that every worker must be ready to take, where each takes at most its own limit."""
     for place, limit in enumerate(sorted(most)):
         if (share := ceil(studies / (len(most) - place))) <= limit:
             break
@@ -62,7 +62,7 @@ class Worker:
 
     @property
     def problem(self) -> str | None:
-        """Why it is not ready."""
+        """Returns why the worker is not ready, if it is not."""
         silent = anyio.current_time() - self._answered_at > max(self._lease_seconds, 2.0)
         return self._problem or (f"{self.server.address} does not answer." if silent else None)
 
@@ -95,7 +95,7 @@ class Worker:
     async def _round(self, tasks: TaskGroup) -> None:
         try:
             names, share, all_held = await self._roster()
-            # Also where it cannot commit, so that each study's status says why.
+            # Leases are taken even where no commit can succeed, so that each study's status says why.
             await self._balance(tasks, names, share, all_held)
             if self._problem is not None or anyio.current_time() > self._next_probe:
                 await self.server.check_writable()
@@ -112,7 +112,7 @@ class Worker:
             self._say_once("waiting for the server", cause=self._problem)
 
     async def _roster(self) -> tuple[set[str], int, bool]:
-        """The studies, this worker's share of them, and whether live workers hold them all."""
+        """Returns the studies, this worker's share of them, and whether live workers hold them all."""
         if self._only is not None:
             return {self._only}, 1, False
         own = self.name, round(self._lease_seconds * 1000), len(self._owned), self._max_studies
@@ -131,7 +131,7 @@ class Worker:
             self._owned.popitem()[1].cancel()
         if all_held or len(self._owned) == share:
             return
-        # In random order, so that workers do not all reach for the same study.
+        # The order is random, so that workers do not all reach for the same study.
         for name in random.sample(sorted(names - self._owned.keys()), len(names) - len(self._owned)):
             try:
                 lease = Lease(StoredStudy(self.server, name), self._lease_seconds)

@@ -31,7 +31,7 @@ def _hosts(text: str, default_port: int) -> list[tuple[str, int]]:
 
 
 def open_client(url: str) -> tuple[Redis | RedisCluster, str]:
-    """The client, and the address as it may be shown."""
+    """Returns the client, and the address as it may be shown."""
     match = _SHAPE.fullmatch(url.strip())
     if re.fullmatch(r"[\w.-]+(:\d+)?(/\d+)?", url.strip()) and url.strip()[-1].isdigit():
         raise InvalidInput(f"--redis needs a scheme; write redis://{url.strip()}")
@@ -81,5 +81,5 @@ def open_client(url: str) -> tuple[Redis | RedisCluster, str]:
 
 
 def without_passwords(text: str) -> str:
-    """For messages that echo what the user typed."""
+    """Hides the passwords in a message that echoes what the user typed."""
     return re.sub(r"(password=)\S+", r"\1***", re.sub(r"://(?!\[USER:PASSWORD@)\S*@", "://***@", text))

@@ -46,7 +46,7 @@ class Claims:
         self._stored, self._repeat_voters, self._side = stored, repeat_voters, side
 
     async def claim(self, voter: str, count: int, hold: float, wait: float, *, away: bool = False) -> list[Request]:
-        """Up to `count` open requests that `voter` may answer, withheld from others for `hold` seconds.
+        """Claims up to `count` open requests that `voter` may answer, and withholds them for `hold` seconds.
 
         A holder who is `away` with them, as in a file, is not expected to show life meanwhile.
         """
@@ -86,7 +86,7 @@ class Claims:
 
 
 async def usual_name(stored: StoredStudy, typed: str) -> str:
-    """For names that people type. A program's ids are taken as they are."""
+    """Returns the study's usual spelling of a name that a person typed. A program's ids are taken as they are."""
     if not (folded := " ".join(unicodedata.normalize("NFKC", typed).casefold().split())):
         return typed
     return str(

@@ -144,7 +144,7 @@ def encode_marks(item: Item) -> str:
 
 
 def decode_marks(texts: Sequence[bytes | None]) -> Floats:
-    """As [item, score or weight], with NaN for what is missing."""
+    """Returns the marks as [item, score or weight], with NaN for what is missing."""
     return np.array(msgspec.json.decode(b"[%b]" % b",".join(text or b"[null,null]" for text in texts)), float)
 
 

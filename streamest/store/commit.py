@@ -79,7 +79,7 @@ class Commit:
             self._write_many("HSET", self._key(kind, pool), flat)
 
     def acknowledge(self, stream: str, entries: Sequence[Entry], after: bytes = b"") -> None:
-        """With `after` they follow that entry, and the group has not delivered them."""
+        """Marks the entries as applied. With `after` they follow that entry, and the group has not delivered them."""
         key, last = self._key(stream), entries[-1][0].decode()
         if after:
             self._ahead = key, after.decode(), last, len(entries)
@@ -186,7 +186,7 @@ class Commit:
             self._drop_pool(sample.ledger.pool.number)
 
     def seal(self, batch: int) -> Self:
-        """Nothing may be added after this."""
+        """Encodes the plan for the script. Nothing may be added after this."""
         self._set("state", (self._state | {"batch": str(batch)}).items())
         plan = {
             "token": self._lease.token,

@@ -58,7 +58,7 @@ class Inbox:
         return batch
 
     async def keys_of(self, pool: int, items: Sequence[str]) -> list[float | None]:
-        """None for an item that is not in the pool."""
+        """Returns each item's key, or None for one that is not in the pool."""
         reply = await self._call("ZMSCORE", self._keys("pool", pool), *items) if items else []
         return [None if key is None else float(key) for key in reply]
 
@@ -74,7 +74,7 @@ class Inbox:
         return await self._call("HMGET", key, *items) if await self._call("EXISTS", key) else [None] * len(items)
 
     async def upcoming(self, pool: int, first: int) -> list[tuple[str, str]]:
-        """The next items in line, each with its segment."""
+        """Fetches the pool's next items from this rank on, each with its segment."""
         items = await self._call("ZRANGE", self._keys("pool", pool), first, first + BATCH - 1)
         if not items:
             raise self._lost_items()
@@ -82,7 +82,7 @@ class Inbox:
         return [(item.decode(), (segment or b"").decode()) for item, segment in zip(items, segments, strict=True)]
 
     async def kept(self, pool: Pool, settings: Settings) -> Kept:
-        """All of a closed pool."""
+        """Fetches all of a closed pool."""
         names, keys, marks = Names(), np.empty(pool.size), np.empty((pool.size, 2))
         segments: list[str] = []
         for first in range(0, pool.size, _PAGE):

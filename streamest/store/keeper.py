@@ -28,7 +28,7 @@ def _end_with_parent() -> None:
 
 
 def has_room(folder: str | os.PathLike[str]) -> bool:
-    """By trying, as a quota does not show in the free space."""
+    """Returns whether the disk has room. It finds out by writing, as a quota does not show in the free space."""
     try:
         with tempfile.TemporaryFile(dir=folder) as probe:
             probe.write(bytes(_ROOM))

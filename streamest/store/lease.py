@@ -24,7 +24,7 @@ class Lease:
         self._offset = 0.0
 
     def now(self) -> float:
-        """The server's time, which is the clock of stream ids and the one that all workers share."""
+        """Returns the server's time, which is the clock of stream ids and the one that all workers share."""
         return time.time() + self._offset
 
     def _call(self, action: str, who: str) -> tuple[list[str], list[Argument]]:

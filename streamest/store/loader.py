@@ -26,7 +26,7 @@ class Rows(NamedTuple):
     walks: list[bytes]
     tally: dict[bytes, bytes]
     games: dict[bytes, bytes]
-    # Only where answers are reused.
+    # The counted walks are read only where answers are reused.
     counted: list[Walk]
     outcome_chunks: int
     requests_written: int

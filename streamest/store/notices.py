@@ -12,7 +12,7 @@ _STUCK_SECONDS = 3600
 
 
 class Waiting(NamedTuple):
-    """Open requests: those whose holder has gone, those that no voter is left for, and the cap that cures those."""
+    """Counts the open requests whose holder has gone, and those that no voter is left for. `cap` cures the latter."""
 
     forsaken: int
     starved: int
@@ -26,7 +26,7 @@ def _requests(number: int) -> str:
 
 
 def _starved(status: Status, waiting: Waiting) -> str:
-    """Ends with the one command to run next."""
+    """Words the warning, which ends with the one command to run next."""
     if waiting.forsaken:
         return (
             f"{_requests(waiting.forsaken)} held by somebody who has gone silent, and later items are not counted "
@@ -70,7 +70,7 @@ def notices_now(status: Status, problem: bytes | None, waiting: Waiting) -> list
 
 
 def hints_now(status: Status) -> list[str]:
-    """Where nobody watches answers come in, a count that stands still needs its cause."""
+    """Explains a count that stands still, where nobody watches the answers come in."""
     open_ = status.items_in_flight + status.checks_open
     waiting = status.items_admitted - status.items_counted - open_
     if not (status.state == "running" and open_ and waiting > max(status.items_counted, open_)):

@@ -39,7 +39,7 @@ class Outcome(Struct):
 
 
 async def outcomes(stored: StoredStudy, *, previous: bool = False) -> AsyncIterator[Outcome]:
-    """Every sampled item in admission order; with `previous`, those of the window before the current one."""
+    """Returns every sampled item in admission order; with `previous`, those of the window before the current one."""
     loaded = await stored.load()
     sample = loaded.study.sample
     counts = loaded.previous if previous else loaded.study.ledger.sample
@@ -100,7 +100,7 @@ async def outcomes(stored: StoredStudy, *, previous: bool = False) -> AsyncItera
 
 
 async def voters_of(stored: StoredStudy) -> Voters:
-    """Over the current window, if there are windows."""
+    """Returns each voter's record, over the current window if there are windows."""
     loaded, found = await stored.load(), Voters()
     async for walk in stored.outcomes(loaded.outcome_chunks):
         found.add(*walk.as_yes_or_no(loaded.study.settings.choices))

@@ -49,14 +49,14 @@ async def _close_sentinels(client: Redis | RedisCluster) -> None:
 
 
 def _has_moved(error: Exception) -> bool:
-    """Whether the node is no longer the primary, or is gone without a word."""
+    """Returns whether the node is no longer the primary, or is gone without a word."""
     gone = (exceptions.ReadOnlyError, exceptions.MasterDownError, exceptions.TimeoutError)
     return isinstance(error, gone) or "master -> replica" in str(error) or "primary -> replica" in str(error)
 
 
 class Server:
     def __init__(self, url: str, folder: Path | None = None) -> None:
-        """`folder` is an embedded server's."""
+        """`folder` is where the server keeps its data, if it is an embedded one."""
         self._client, self.address = _client_for(url)
         self.url, self._folder = url, folder
         self._used_at, self._refreshing = time.time(), anyio.Lock()
@@ -86,7 +86,10 @@ class Server:
         return Unreachable(f"cannot reach {self.address} ({text}); start the server or correct --redis.")
 
     async def _start_afresh(self, old: Redis | RedisCluster) -> None:
-        """Behind one address, only a new connection finds the new primary. A cluster's client looks by itself."""
+        """Makes a new client, as behind one address only a new connection finds the new primary.
+
+        A cluster's client looks by itself.
+        """
         if old is self._client and isinstance(old, Redis):
             self._client = _client_for(self.url)[0]
             with anyio.move_on_after(1, shield=True), suppress(*_FAILURES):
@@ -95,7 +98,10 @@ class Server:
                 await _close_sentinels(old)
 
     async def _drop_idle_connections(self) -> None:
-        """A server or a proxy may have closed them unseen. A call on one would fail, and no write may be sent twice."""
+        """Drops idle connections, as a server or a proxy may have closed them unseen.
+
+        A call on one would fail, and no write may be sent twice.
+        """
         async with self._refreshing:
             if time.time() - self._used_at > _IDLE_SECONDS:
                 with anyio.move_on_after(1), suppress(*_FAILURES):
@@ -137,7 +143,10 @@ class Server:
             raise self._explain(error) from None
 
     async def scripts(self, name: str, calls: Sequence[tuple[Sequence[str], Sequence[Argument]]]) -> list[Any]:
-        """A script that is safe to repeat, for many keys and arguments in one round trip. A failure is its reply."""
+        """Runs a script that is safe to repeat, for many keys and arguments in one round trip.
+
+        A call that fails has its error as its reply.
+        """
         replies: list[Any] = [exceptions.NoScriptError()] * len(calls)
         if len(calls) > 1 and isinstance(self._client, Redis):
             pipeline = self._client.pipeline(transaction=False)
@@ -168,7 +177,7 @@ class Server:
         await self.script("writable", [STUDIES])
 
     async def risks(self) -> list[str]:
-        """Server settings that could lose a study. INFO tells them even where CONFIG is turned off."""
+        """Returns server settings that could lose a study. INFO tells them even where CONFIG is turned off."""
         try:
             if isinstance(self._client, RedisCluster):
                 await self._client.initialize()
@@ -198,14 +207,14 @@ class Server:
 
 
 def usual_place(url: str | None, data: str | Path | None) -> tuple[str | None, Path | None]:
-    """For calls from Python, which read the same variables as the commands."""
+    """Returns the URL and the data folder for a call from Python, which reads the same variables as the commands."""
     url, data = url or (None if data else os.environ.get("STREAMEST_REDIS")), data or os.environ.get("STREAMEST_DATA")
     return url, Path(data) if data else None
 
 
 @asynccontextmanager
 async def open_server(url: str | None, data: Path | None = None, *, scratch: bool = False) -> AsyncIterator[Server]:
-    """Without a URL: the embedded server of a data folder, or with `scratch` a throwaway one."""
+    """Opens the server at a URL, or else a data folder's embedded server, or with `scratch` a throwaway one."""
     async with AsyncExitStack() as stack:
         server = (
             Server(url) if url else Server(*await stack.enter_async_context(embedded_server(data, scratch=scratch)))

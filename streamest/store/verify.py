@@ -23,7 +23,7 @@ from streamest.study.state.walks import Step, Walk, check_draw, stop_draw, yes_a
 from streamest.study.targets import target_of
 from streamest.study.targets.census import WHOLE
 
-# In place of the letter of an answer that has yet to come.
+# This stands in place of the letter of an answer that has yet to come.
 _OPEN = "…"
 
 
@@ -62,7 +62,7 @@ class _Draws:
     def __init__(self, sample: Sample) -> None:
         self._sample, self.drawn, ledger = sample, 0, sample.ledger
         self._coins = coins(ledger.luck(sample.settings.seed), ledger.drawn if ledger.bands else 0)
-        # By item: the answers that give it its label, where those are reused.
+        # Where answers are reused, this holds the ones that give each item its label.
         self._answers: dict[str, str] = {}
 
     def follows_its_coins(self, walk: Walk) -> bool:
@@ -74,7 +74,7 @@ class _Draws:
         return [coin < chance_at(bands[band].chance) for coin, band in tossed] == [False] * len(walk.passed) + [True]
 
     def follows_its_chance(self, walk: Walk, counted: bool) -> bool:
-        """And an answer that it reuses is the one that was given."""
+        """Returns whether the walk was checked as its chance says, and any answer that it reuses is the one given."""
         settings, check, earlier = self._sample.settings, walk.check, self._answers.get(walk.item)
         if settings.reuses_answers and earlier is None and (not settings.checks or (check and check.was_sent)):
             self._answers[walk.item] = check.answers[-1:] if check else walk.answers
@@ -102,7 +102,7 @@ class _Recount(Counts):
 
 
 def _audit(loaded: Loaded, count: Counts) -> tuple[list[str], int]:
-    """What is wrong with the stored games, and how many items could not be played again."""
+    """Returns what is wrong with the stored games, and how many items could not be played again."""
     if loaded.format < codec.FORMAT:
         # The loader has just played them.
         return [], 0
@@ -129,7 +129,10 @@ def _beside_the_headline(shown: Status, again: Status) -> list[str]:
 
 
 async def verify(stored: StoredStudy) -> Verified:
-    """Safe while the study runs: outcomes are only ever appended, and the rest is read at one instant."""
+    """Recounts a study from its outcomes.
+
+    That is safe while it runs: outcomes are only ever appended, and the rest is read at one instant.
+    """
     loaded = await stored.load(check=False)
     ledger, sample = loaded.study.ledger, loaded.study.sample
     if sample is None:
