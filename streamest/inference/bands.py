@@ -40,7 +40,8 @@ def bands_of(scores: Floats, mass: Floats | None = None) -> NDArray[np.uint8]:
 
     Tied items share a band. `mass` is how much of the queue each item stands for.
     """
-    found, scored = np.full(len(scores), NO_SCORE, np.uint8), ~np.isnan(scores)
+    found = np.full(len(scores), NO_SCORE, np.uint8)
+    scored = ~np.isnan(scores)
     if scored.any():
         _, level = np.unique(-scores[scored], return_inverse=True)
         sizes = np.bincount(level, None if mass is None else mass[scored])

@@ -68,9 +68,7 @@ class BinaryForecaster(Struct):
     by_votes: list[float] = field(default_factory=lambda: [1.0, 1.0])
     by_expert: list[float] = field(default_factory=lambda: [1.0, 1.0])
     weights: tuple[float, ...] = _WEIGHTS
-    covariance: list[list[float]] = field(
-        default_factory=lambda: [[variance * (i == j) for j in range(3)] for i, variance in enumerate(_VARIANCES)]
-    )
+    covariance: list[list[float]] = field(default_factory=lambda: np.diag(_VARIANCES).tolist())
     bands: _Bands | None = None
 
     def _without_votes(self, band: int) -> float:
@@ -87,7 +85,10 @@ class BinaryForecaster(Struct):
 
     def _by_score(self, band: int) -> float:
         """Returns the log odds that the band alone gives, or 0 without one."""
-        return log((share := self._without_votes(band)) / (1 - share)) if band else 0.0
+        if not band:
+            return 0.0
+        share = self._without_votes(band)
+        return log(share / (1 - share))
 
     def _evidence(self, ballot: Ballot) -> float:
         crowd, ratio = self.crowd, 0.0
@@ -115,9 +116,10 @@ class BinaryForecaster(Struct):
 
     def learn(self, ballot: Ballot, verdict: int | None, band: int = 0) -> Forecast:
         evidence = self._evidence(ballot) if ballot else 0.0
-        forecast, direction, variance = (
-            self._regress(ballot, evidence, band) if ballot else (self._without_votes(band), [], 0)
-        )
+        if ballot:
+            forecast, direction, variance = self._regress(ballot, evidence, band)
+        else:
+            forecast, direction, variance = self._without_votes(band), [], 0
         label = forecast if verdict is None else float(verdict)
         self.by_expert = [self.by_expert[0] + 1 - label, self.by_expert[1] + label]
         if self.bands and (ballot or verdict is not None):
@@ -138,14 +140,14 @@ class BinaryForecaster(Struct):
             for i, row in enumerate(self.covariance):
                 row[:] = [entry - direction[i] * d * curvature * scale for entry, d in zip(row, direction, strict=True)]
                 row[i] += _DRIFT * _VARIANCES[i]
-        share = round(weight * positive)
+        as_positive = round(weight * positive)
         for voter, yes in ballot:
             if voter not in self.voters:
                 make_room(self.voters, MOST_VOTERS, sum)
                 self.voters[voter] = [0, 0, 0, 0]
             for counts in (self.voters[voter], self.crowd):
-                counts[yes] += weight - share
-                counts[2 + yes] += share
+                counts[yes] += weight - as_positive
+                counts[2 + yes] += as_positive
         return 1 - forecast, forecast
 
 

@@ -69,7 +69,9 @@ RANGES = np.array([(0, 0), (0, 0), (0.5, 0.5), (1, 1), (0, 1)])
 
 def label_of(value: float) -> tuple[Label, int]:
     """Returns the `Label` for a value from 0 to 1, and the parts by which the value is above a tie."""
-    return (Label.TIE, round((value - 0.5) * _PARTS)) if 0 < value < 1 else (Label.YES if value else Label.NO, 0)
+    if 0 < value < 1:
+        return Label.TIE, round((value - 0.5) * _PARTS)
+    return (Label.YES if value else Label.NO), 0
 
 
 def value_of(label: int, part: int = 0) -> float:
@@ -91,7 +93,8 @@ _STEPS: list[float] = [_LOG_ODDS_STEP * spread_at(level) ** 0.5 for level in ran
 
 
 def forecast_level(forecast: float, spread: int = 0) -> int:
-    forecast, surest = min(max(forecast, 1e-9), 1 - 1e-9), _SUREST * _LOG_ODDS_STEP
+    forecast = min(max(forecast, 1e-9), 1 - 1e-9)
+    surest = _SUREST * _LOG_ODDS_STEP
     return round(min(max(log(forecast / (1 - forecast)), -surest), surest) / _STEPS[spread])
 
 
@@ -206,7 +209,7 @@ class Usual(NamedTuple):
         return np.ravel(self.share * [1 - self.chance, *self.chance * labels])
 
     def mirrored(self) -> "Usual":
-        grades = self.grades and self.grades._replace(values=1 - self.grades.values)
+        grades = self.grades._replace(values=1 - self.grades.values) if self.grades else None
         return Usual(self.share, 1 - self.forecast, self.chance, 1 - self.yes, grades)
 
     @property
@@ -215,8 +218,9 @@ class Usual(NamedTuple):
 
     def logs(self, bets: Floats, shares: Floats) -> Floats:
         """Returns the log payoff of each of `outcomes`."""
-        grades, kinds = self.grades, (self.forecast, self.chance)
-        unchecked, no, yes = multipliers(bets[..., None], shares[..., None], *kinds, grades and grades.spread)
+        grades = self.grades
+        spread = grades.spread if grades else None
+        unchecked, no, yes = multipliers(bets[..., None], shares[..., None], self.forecast, self.chance, spread)
         labels = (no, yes) if grades is None else (no + value * (yes - no) for value in grades.values)
         return np.asarray(np.log(np.concatenate([unchecked, *labels], -1)))
 
@@ -273,7 +277,8 @@ class Seen:
         self._kinds: dict[tuple[int, bool, int], Floats] = {}
         # Chances drift with the pacing, so only the latest count.
         self._chances: dict[tuple[int, bool, int], float] = {}
-        self._graded, self._grades = graded, _GRADES if graded else np.array([0.0, 1.0])
+        self._graded = graded
+        self._grades = _GRADES if graded else np.array([0.0, 1.0])
 
     def _as_grades(self, value: float, out: Floats, weight: float) -> None:
         """Adds a label to `out`, shared between the two nearest grades so that the mean stays."""
@@ -286,7 +291,7 @@ class Seen:
         latest: dict[tuple[int, bool, int], Floats] = {}
         for outcome, items in outcomes:
             forecast, chance, label, spread, part = (*outcome, 0, 0)[:5]
-            kind = forecast // (2 + 2 * self._graded), chance == 0, spread // 2
+            kind = forecast // (4 if self._graded else 2), chance == 0, spread // 2
             if (row := latest.get(kind)) is None:
                 row = latest[kind] = np.zeros(4 + len(self._grades))
             row[:4] += (
@@ -298,20 +303,26 @@ class Seen:
             if Label.NO <= label <= Label.YES:
                 self._as_grades(value_of(label, part), row[4:], items)
         for kind, row in latest.items():
-            self._kinds[kind], self._chances[kind] = self._kinds.get(kind, 0) + row[1:], row[1] / row[0]
+            self._kinds[kind] = self._kinds.get(kind, 0) + row[1:]
+            self._chances[kind] = row[1] / row[0]
 
     def fade(self, factor: float) -> None:
         self._kinds = {kind: row * factor for kind, row in self._kinds.items() if factor}
 
     def usual(self) -> Usual:
         rows = [(self._chances[kind], *self._kinds[kind]) for kind in sorted(self._kinds)]
-        table = np.array(rows or [(1, 1, 0.5, 1 - 0.6 * self._graded, *self._grades * 0)], float).T
-        (chance, items), (forecast, spread), labels = table[:2], table[2:4] / table[1], table[4:]
+        if not rows:
+            rows = [(1, 1, 0.5, 0.4 if self._graded else 1.0, *self._grades * 0)]
+        table = np.array(rows, float).T
+        chance, items = table[:2]
+        forecast, spread = table[2:4] / items
+        labels = table[4:]
         # The prior has the forecast's mean and spread: a label is no, yes, or else the forecast itself.
-        prior = _PRIOR_LABELS * (1 + self._graded)
+        prior = 2 * _PRIOR_LABELS if self._graded else _PRIOR_LABELS
         labels[[0, -1]] += prior * spread * [1 - forecast, forecast]
-        for kind in range(len(items) * self._graded):
-            self._as_grades(forecast[kind], labels[:, kind], prior * (1 - spread[kind]))
+        if self._graded:
+            for kind in range(len(items)):
+                self._as_grades(forecast[kind], labels[:, kind], prior * (1 - spread[kind]))
         labels /= labels.sum(axis=0)
         held = labels.max(axis=1) > 1e-9
         grades = Grades(spread, self._grades[held], labels[held]) if self._graded else None

@@ -13,8 +13,9 @@ def decision_of(low: float, high: float, threshold: float | None, strict: bool =
     """
     if threshold is None:
         return None
-    below = high < threshold or (high == threshold and not strict)
-    return "below" if below else "above" if low > threshold else "undecided"
+    if high < threshold or (high == threshold and not strict):
+        return "below"
+    return "above" if low > threshold else "undecided"
 
 
 def divergence(share: float, other: float) -> float:

@@ -38,7 +38,8 @@ def regression(tally: Tally, known: Known) -> Worth:
 
     def worth(cell: Cell) -> float:
         predicted = level + slope * (_forecast(cell) - centre)
-        return predicted if (label := known(cell)) is None else predicted + (label - predicted) / chance_at(cell.chance)
+        label = known(cell)
+        return predicted if label is None else predicted + (label - predicted) / chance_at(cell.chance)
 
     return worth
 
@@ -54,7 +55,8 @@ def stratified(tally: Tally, stratum: Callable[[Cell], Hashable], known: Known, 
         sums[stratum(cell)] += tally[cell] * label
 
     def worth(cell: Cell) -> float:
-        if not labeled[own := stratum(cell)]:
+        own = stratum(cell)
+        if not labeled[own]:
             return otherwise(cell)
         predicted = sums[own] / labeled[own]
         return predicted + (labels.get(cell, predicted) - predicted) * items[own] / labeled[own]

@@ -22,7 +22,8 @@ def _chance_below_zero(values: Floats, counts: Floats) -> float:
         return float(values.max() <= 0)
     tilt = 0.0
     for _ in range(_STEPS):
-        tilted, exponent = values / (1 - tilt * values), -float(counts @ np.log1p(-tilt * values))
+        tilted = values / (1 - tilt * values)
+        exponent = -float(counts @ np.log1p(-tilt * values))
         slope, curvature = float(counts @ tilted), float(counts @ tilted**2)
         if exponent < _NEGLIGIBLE:
             return float(tilt > 0)
@@ -40,7 +41,8 @@ def lower_bound(excess: Callable[[float], Floats], counts: Floats, confidence: f
     `excess` gives, for a share, by how much each value exceeds the most that it can average there; and last, the
     least that any such excess could be.
     """
-    rejected, kept, counts = 0.0, 1.0, np.append(counts, 1.0)
+    counts = np.append(counts, 1.0)
+    rejected, kept = 0.0, 1.0
     for _ in range(_BISECTIONS):
         middle = (rejected + kept) / 2
         ruled_out = _chance_below_zero(excess(middle), counts) <= (1 - confidence) / 2

@@ -119,10 +119,12 @@ class Game:
         if deciding is not None:
             edge = asin(sqrt(deciding)) * 2 / pi
             under = ceil(edge * _SLOTS)
-            angles = np.linspace(0, (slots := ceil(under / edge)) * edge / under, slots + 1)
+            slots = ceil(under / edge)
+            angles = np.linspace(0, slots * edge / under, slots + 1)
             favoured = np.arange(slots) < under
             wealth = np.array([[favoured], [~favoured]]) * log(_FAVOURED / (1 - _FAVOURED)) + log(2 - 2 * _FAVOURED)
-            wealth *= not strict
+            if strict:
+                wealth *= 0.0
         return cls(log_winning_wealth(confidence), angles, wealth, np.zeros((2, len(angles) - 1), bool))
 
     @cached_property
@@ -160,7 +162,8 @@ class Game:
 
         With `anew`, the wealth is shared out again in any case.
         """
-        game, parts = self, np.log([1 - sum(stakes.parts), *stakes.parts])[:, None]
+        game = self
+        parts = np.log([1 - sum(stakes.parts), *stakes.parts])[:, None]
         # A new game has one heap of wealth, and one from another release may have any number.
         if anew or total > _PUT_OFF * self.total or self.wealth.shape[1] != len(parts):
             game = replace(self, wealth=np.logaddexp.reduce(self.wealth, axis=1, keepdims=True) + parts, total=total)
@@ -177,7 +180,7 @@ class Game:
                 side[0] = np.maximum(side[0], gain / deviations + kelly.lead)
             side[:] = payoffs.tempered(shares, side / deviations, upper)
             if kelly:
-                np.minimum(side, kelly.boldest[upper], out=side)
+                np.minimum(side, kelly.boldest[1 if upper else 0], out=side)
         return Bets(game, sizes)
 
     def cut(self, wealth: Floats, won: NDArray[np.bool_]) -> "Game":
@@ -202,7 +205,7 @@ class Game:
     def short_of(self, share: float, upper: bool) -> float:
         """Returns how far log wealth must still grow to rule out this share, and those just past it."""
         slot = int(self.edges.searchsorted(share * (1 + 1e-9 if upper else 1 - 1e-9))) - 1
-        wealth = self.wealth[int(upper), :, min(max(slot, 0), self.won.shape[1] - 1)]
+        wealth = self.wealth[1 if upper else 0, :, min(max(slot, 0), self.won.shape[1] - 1)]
         return self.target - float(np.logaddexp.reduce(wealth))
 
     def reached(self, wealth: Floats) -> NDArray[np.bool_]:
@@ -222,7 +225,8 @@ class Bets(NamedTuple):
 
     def settle(self, payoffs: Payoffs, counts: Floats) -> Game:
         """Returns the game after this many items of each outcome."""
-        if (game := self.game).crossed:
+        game = self.game
+        if game.crossed:
             return game
         wealth = game.wealth + np.array([side @ counts for side in self._gains(payoffs)])
         return game.cut(wealth, game.won | game.reached(wealth))
@@ -232,7 +236,8 @@ class Bets(NamedTuple):
 
         Every miss of the interval is such a win, so a simulation need follow only the true share.
         """
-        if (game := self.game).crossed or not game.edges[0] <= share <= game.edges[-1]:
+        game = self.game
+        if game.crossed or not game.edges[0] <= share <= game.edges[-1]:
             return True
         slot = max(int(game.edges.searchsorted(share)) - 1, 0)
         gains = np.array(self._gains(payoffs, slice(slot, slot + 1)))[:, :, 0].take(outcomes, axis=2)

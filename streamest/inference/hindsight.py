@@ -29,5 +29,6 @@ def hindsight(phases: Sequence[tuple[Payoffs, Floats]], confidence: float) -> Bo
             wealth += payoffs.gains(shares, payoffs.tempered(shares, bets, upper), upper) @ counts
         return np.asarray(np.logaddexp.reduce(wealth) >= target)
 
-    low, high = bisected(lambda shares: rejects(shares, False)), 1 - bisected(lambda shares: rejects(shares, True))
+    low = bisected(lambda shares: rejects(shares, False))
+    high = 1 - bisected(lambda shares: rejects(shares, True))
     return Bounds(min(low, high), max(low, high))

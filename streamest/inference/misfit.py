@@ -44,7 +44,8 @@ def _pooled(rule: Rule, counts: tuple[tuple[tuple[int, int], float], ...], rates
 
 def _misplaced(pools: list[tuple[float, float]], level: float) -> float:
     seen, expected = np.array(pools).T
-    if not (freedom := len(pools) - 1):
+    freedom = len(pools) - 1
+    if not freedom:
         return 0.0
     statistic = 2 * float(seen @ np.log(np.maximum(seen, 1e-9) / expected))
     # Wilson and Hilferty's quantile of the chi-squared distribution.
@@ -63,7 +64,8 @@ def _misplaced_share(rule: Rule, states: States, unresolved: float, level: float
     # The coarse fit is quick, and nearly always good enough.
     for fineness in (5, 32):
         pools = _pooled(rule, tuple(sorted(states.items())), ceil(fineness * sqrt(rule.depth + 3)))
-        if (share := (_misplaced(pools, level) - unresolved) / sum(states.values())) < least:
+        share = (_misplaced(pools, level) - unresolved) / sum(states.values())
+        if share < least:
             return 0.0
     return share
 

@@ -78,11 +78,13 @@ def fit_rows(
     ):
         likelihood = _at_rates(states, rates)
         if shares is not None:
-            usual, positive = float(np.average(shares, weights=counts)), np.heaviside(rates - 0.5, 0.5)
+            usual = float(np.average(shares, weights=counts))
+            positive = np.heaviside(rates - 0.5, 0.5)
             likelihood *= np.outer(shares / usual, positive) + np.outer((1 - shares) / (1 - usual), 1 - positive)
         weights = _maximise(likelihood, counts, prior)
         fits.append((float(counts @ np.log(likelihood @ weights)), rates, weights))
-    _, rates, weights = fits[fits[1][0] - fits[0][0] > _EVIDENCE_FOR_AMBIGUITY]
+    without, with_ambiguous = fits
+    _, rates, weights = with_ambiguous if with_ambiguous[0] - without[0] > _EVIDENCE_FOR_AMBIGUITY else without
     return Population(tuple(rates.tolist()), tuple(weights.tolist()))
 
 

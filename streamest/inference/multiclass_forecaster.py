@@ -85,7 +85,8 @@ class MulticlassForecaster(Struct):
             near = np.exp(-((values[:, :, None] - values[:, None]) ** 2).sum(axis=0) / 0.125)
             right = (right + near / near.sum(axis=1, keepdims=True)) / 2
         weights = np.zeros((labels + 5, labels))
-        weights[:labels], weights[labels], weights[labels + 1] = _BELIEVED * right, 1 - _BELIEVED, _BELIEVED
+        weights[:labels] = _BELIEVED * right
+        weights[labels], weights[labels + 1] = 1 - _BELIEVED, _BELIEVED
         weights[labels:] /= labels
         crowd = np.vstack([_PRIOR_VOTES * (_BELIEVED * right.T + (1 - _BELIEVED) / labels), np.ones(labels)])
         drift = _stored(_DRIFT * covariance.diagonal())
@@ -125,9 +126,12 @@ class MulticlassForecaster(Struct):
         labels, parts = self.labels, self._parts(ballot, band)
         counted = parts.by_habits
         if verdict is not None:
-            label, self.verdicts = np.eye(1, labels, verdict)[0], self.verdicts + 1
-            counted, error, apart = _CHECKED * label, label - parts.linear, parts.by_habits - parts.linear
-            self.moment, self.square = self.moment + float(error @ apart), self.square + float(apart @ apart)
+            self.verdicts += 1
+            label = np.eye(1, labels, verdict)[0]
+            counted = _CHECKED * label
+            error, apart = label - parts.linear, parts.by_habits - parts.linear
+            self.moment += float(error @ apart)
+            self.square += float(apart @ apart)
             covariance = _view(self.covariance, isqrt(len(self.covariance) // 8))
             direction = covariance @ parts.features
             gain = direction / (1 + direction @ parts.features)

@@ -32,7 +32,10 @@ def bisected(rejects: Callable[[Floats], NDArray[np.bool_]]) -> float:
     for _ in range(6):
         shares = np.linspace(rejected, kept, 18)[1:-1]
         won = int(rejects(shares).sum())
-        rejected, kept = shares[won - 1] if won else rejected, shares[won] if won < len(shares) else kept
+        if won:
+            rejected = shares[won - 1]
+        if won < len(shares):
+            kept = shares[won]
     return float(rejected)
 
 
@@ -60,7 +63,8 @@ def expected_half_width(
     items: Sequence[tuple[Rule, float]], noise: float, population: Population, confidence: float
 ) -> float:
     """Returns the half-width to expect from this many items under each rule."""
-    parts, chances, total = [], [], sum(count for _, count in items)
+    total = sum(count for _, count in items)
+    parts, chances = [], []
     for rule, count in items:
         chance = endings(rule, population)
         parts.append(valued(rule, noise, population, [(n, k, False) for n, k in np.argwhere(chance > 0).tolist()]))

@@ -49,7 +49,8 @@ def stretch_length(counted: float, to_come: float, fineness: float = 1.0, eager:
     """
     total = counted + to_come
     length = min(max(_OF_THE_REST * to_come, _LEAST * total), _MOST * total) / fineness
-    return max(1, int(min(length, max(_FIRST, counted) if not eager else max(_EAGER_FIRST, _EAGER * counted))))
+    longest = max(_EAGER_FIRST, _EAGER * counted) if eager else max(_FIRST, counted)
+    return max(1, int(min(length, longest)))
 
 
 def until_narrow(

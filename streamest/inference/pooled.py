@@ -43,12 +43,13 @@ class Evidence(NamedTuple):
             return lump - deviation * NormalDist().inv_cdf(tail)
         scale = third / (2 * deviation**2)
         shape = (deviation / scale) ** 2
-        return max(lump + scale * (float((gammainccinv if scale > 0 else gammaincinv)(shape, tail)) - shape), 0.0)
+        quantile = gammainccinv if scale > 0 else gammaincinv
+        return max(lump + scale * (float(quantile(shape, tail)) - shape), 0.0)
 
     def reaches(self, confidence: float) -> Sides:
         """Returns how far down and up the bounds reach by chance alone, without the slack."""
-        down, up = (self._reach(upper, self.lumps[upper], (1 - confidence) / 2) for upper in (False, True))
-        return down, up
+        tail = (1 - confidence) / 2
+        return self._reach(False, self.lumps[0], tail), self._reach(True, self.lumps[1], tail)
 
     def bounds(self, confidence: float) -> Sides:
         down, up = self.reaches(confidence)
@@ -89,6 +90,7 @@ def together(parts: Sequence[Evidence], weights: Sequence[float]) -> Evidence:
 
 def difference(one: Evidence, other: Evidence, confidence: float) -> Sides:
     """Returns the bounds of the first less the second."""
-    ours, theirs, apart = one.reaches(confidence), other.reaches(confidence), one.mean - other.mean
+    ours, theirs = one.reaches(confidence), other.reaches(confidence)
+    apart = one.mean - other.mean
     down, up = (hypot(ours[side], theirs[1 - side]) + one.slack[side] + other.slack[1 - side] for side in (0, 1))
     return apart - down, apart + up

@@ -49,6 +49,7 @@ class Ratio(NamedTuple):
 
     def gains(self, shares: Floats, bets: Floats, upper: bool) -> Floats:
         def on(part: Checked, miss: bool) -> Floats:
-            return part.gains(0 * shares + miss, bets * (shares if miss else 1 - shares), miss)
+            against = np.full_like(shares, 1.0 if miss else 0.0)
+            return part.gains(against, bets * (shares if miss else 1 - shares), miss)
 
         return np.concatenate([on(self.hits, upper), on(self.misses, not upper)], axis=-1)

@@ -43,7 +43,8 @@ class Certain(NamedTuple):
 
         Ever more draws have a label already, and each of the others tells ever more.
         """
-        return self.unlabeled * ((factor := self.shrinkage(at_the_end)) - 1) / log(factor)
+        factor = self.shrinkage(at_the_end)
+        return self.unlabeled * (factor - 1) / log(factor)
 
 
 class Remaining(NamedTuple):

@@ -53,7 +53,8 @@ def _fit_bands(
 ) -> tuple[Curve, Holdings]:
     """Fits the bands by expectation maximisation, from each row's log likelihood ratio."""
     items, known = np.array(earlier or np.zeros((2, BANDS)))
-    items, curve = items + np.bincount(bands, counts, BANDS), Curve.prior()
+    items = items + np.bincount(bands, counts, BANDS)
+    curve = Curve.prior()
     for _ in range(60):
         positives = known + np.bincount(bands, counts * logistic(curve.log_odds[bands] + evidence), BANDS)
         before, curve = curve, Curve.fit(items, positives, curve.log_odds)
@@ -131,7 +132,8 @@ def steer(
 
     rules = [rule_for(share, None) for share in feared.tolist()]
     wishes, costs = wished(rules)
-    if not exploring and len(short := np.flatnonzero((wishes > _SHORT) & (sizes > 0))):
+    short = np.flatnonzero((wishes > _SHORT) & (sizes > 0))
+    if len(short) and not exploring:
         # These have fewer items than they deserve votes, so each of their items gets more.
         for band in short:
             rules[band] = rule_for(float(feared[band]), float(costs[band] * min(wishes[band], _DEEPEST)))

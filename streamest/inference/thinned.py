@@ -101,7 +101,9 @@ def _tables(plan: Plan) -> tuple[Floats, tuple[float, float], _Tilted]:
         own = worths[number, :, : rule.depth + 1, : rule.depth + 1]
         own[:] = _unbiased(plan, band, rule.value, rule.value)
         own[:, 0, 0] = passed
-        ends += [own[0][rule.mass > 0].min(), own[1][rule.mass > 0].max(), *[passed] * bool(band.chance)]
+        ends += [own[0][rule.mass > 0].min(), own[1][rule.mass > 0].max()]
+        if band.chance:
+            ends.append(passed)
         shares = logistic(np.log(band.forecast / (1 - band.forecast)) + _TILTS * rarest / chance)
         values = worth(plan, band, rule.value)
         for crowd, part in zip(plan.expected.classes(), (1 - shares, shares), strict=True):

@@ -62,9 +62,8 @@ def _guesses(own: Sequence[int], everybody: Sequence[int]) -> bool:
     ratio, error = _log_odds_ratio(own)
     others, their_error = _log_odds_ratio([all_ - mine for all_, mine in zip(everybody, own, strict=True)])
     bar = _OF_THE_OTHERS * others
-    return ratio < _CHANCE * error and min(bar, bar - ratio) > _SURE * sqrt(
-        error**2 + (_OF_THE_OTHERS * their_error) ** 2
-    )
+    joint_error = sqrt(error**2 + (_OF_THE_OTHERS * their_error) ** 2)
+    return ratio < _CHANCE * error and min(bar, bar - ratio) > _SURE * joint_error
 
 
 class Voters(Struct):
@@ -75,7 +74,9 @@ class Voters(Struct):
 
     def add(self, ballot: Sequence[tuple[str, bool]], verdict: bool | None) -> None:
         """Records an item's votes, which must be in the order in which they came."""
-        whole, lead = 2 * sum([yes for _, yes in ballot]) - len(ballot), 0
+        # These are how far yes leads among all the votes, and among those so far.
+        whole = 2 * sum([yes for _, yes in ballot]) - len(ballot)
+        lead = 0
         for place, (name, yes) in enumerate(ballot):
             sign = 1 if yes else -1
             if name:
@@ -89,7 +90,8 @@ class Voters(Struct):
                     record.compared += 1
                     record.agreed += (others > 0) == yes
                 if abs(lead) == place and len(ballot) > 1:
-                    record.earlier[2 * (lead > 0 if place else ballot[1][1]) + yes] += 1
+                    reference = lead > 0 if place else ballot[1][1]
+                    record.earlier[2 * reference + yes] += 1
                 if verdict is not None:
                     record.expert[2 * verdict + yes] += 1
             lead += sign
@@ -104,7 +106,8 @@ class Voters(Struct):
             if record.votes < _FEWEST_VOTES:
                 return None
             answer = 2 * record.yes > record.votes
-            slips, (ratio, error) = min(record.yes, record.votes - record.yes), _log_odds_ratio(record.earlier)
+            slips = min(record.yes, record.votes - record.yes)
+            ratio, error = _log_odds_ratio(record.earlier)
             # A few other answers that follow the other votes are a careful voter's on a rare class.
             if not slips or (slips <= _SLIPS * record.votes and ratio < _CHANCE * error):
                 others = (yes - record.yes) / (votes - record.votes) if votes > record.votes else float(answer)

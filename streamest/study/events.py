@@ -157,7 +157,8 @@ def parse_vote(fields: Fields | None, words: Vocabulary = YES_OR_NO) -> Vote | R
     if (answer := words.exact.get(word)) is None:
         if len(word) > limits.ID_BYTES:
             return _too_long("vote", limits.ID_BYTES)
-        if (answer := words.letter_of(text := word.decode(errors="replace"))) is None:
+        text = word.decode(errors="replace")
+        if (answer := words.letter_of(text)) is None:
             return Refusal(Reason.MALFORMED, f"'vote' is {text[:40]!r}; use {words.listed} or skip")
     if len(item) > limits.ID_BYTES:
         return _too_long("item", limits.ID_BYTES)

@@ -52,7 +52,8 @@ class Machine:
     def take_changes(self) -> Changes:
         taken, self._changes = self._changes, Changes()
         if self.sample:
-            self.sample.changes, taken.cells = self._changes, self.sample.count.take_changed()
+            self.sample.changes = self._changes
+            taken.cells = self.sample.count.take_changed()
             self._watch(taken, self.sample.ledger.first)
         return taken
 
@@ -71,13 +72,13 @@ class Machine:
     @property
     def answer_streams(self) -> tuple[str, ...]:
         """Returns the streams of answers to read now."""
-        votes = self._takes_votes_while_paused or not self.ledger.paused
-        return ("votes",) * votes + ("verdicts",) * bool(self.ledger.check_budget)
+        votes = ("votes",) if self._takes_votes_while_paused or not self.ledger.paused else ()
+        return (*votes, "verdicts") if self.ledger.check_budget else votes
 
     def landmarks(self) -> object:
         """Returns a value that differs after any change of state that users should see at once."""
         sample = self.ledger.sample
-        labeling = sample and (sample.pool.number, sample.pool.closed, sample.cut, sample.ending)
+        labeling = (sample.pool.number, sample.pool.closed, sample.cut, sample.ending) if sample else None
         return labeling, self.ledger.next_window
 
     def take_over(self, now: float) -> None:
@@ -124,7 +125,8 @@ class Machine:
         if problem := threshold_problem(self.settings, threshold):
             return Refusal(Reason.MALFORMED, problem)
         self.ledger.threshold = threshold
-        if (sample := self.ledger.sample) and sample.ending is None:
+        sample = self.ledger.sample
+        if sample and sample.ending is None:
             sample.looked = 0
         return None
 
@@ -275,6 +277,7 @@ class Machine:
             return 0.0
         times, sample = [inf], self.sample
         if sample and not sample.ledger.archived and not self.ledger.paused:
-            times.append(self._deadlines(sample)[sample.ledger.cut is not None])
+            stop_admitting, give_up = self._deadlines(sample)
+            times.append(stop_admitting if sample.ledger.cut is None else give_up)
             times.append(sample.next_deadline())
         return min(times)

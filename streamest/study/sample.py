@@ -74,7 +74,8 @@ class Sample:
         """The `counted` walks are needed only where answers are reused."""
         self.settings, self.ledger, self._study = settings, ledger, study
         self.count = count or Counts(target_of(settings, []))
-        self.phases, self.count.shown = self.count.phases, ledger.shown
+        self.phases = self.count.phases
+        self.count.shown = ledger.shown
         self.count.target.recall(ledger.sizes, ())
         self.count.games.aim_at(ledger.threshold)
         self.asking = asking_of(settings)(settings, study, ledger)
@@ -138,7 +139,7 @@ class Sample:
             check_budget=self._study.check_budget,
             checks=ledger.checks.requested if ledger.checks else 0,
             misfit=self.count.target.looks_dependent(counted),
-            missed=ledger.expired + ledger.skips * self.asking.steers,
+            missed=ledger.expired + (ledger.skips if self.asking.steers else 0),
             sizes=tuple(band.share for band in ledger.bands),
             whole_pool=ledger.pool.cutoff is None,
             band_states=self._band_states(counted) if ledger.bands else {},
@@ -219,7 +220,8 @@ class Sample:
         if self._study.paused:
             return
         self._withdraw(self.asking.withdrawn(self._open.values(), until), now)
-        if (cap := self._study.cap) and cap != self._cap:
+        cap = self._study.cap
+        if cap and cap != self._cap:
             self._cap = cap
             self._withdraw([walk for walk in self._open.values() if walk.votes >= cap], now)
         if (timeout := self.settings.request_timeout) is not None:
@@ -252,7 +254,8 @@ class Sample:
     def abandon(self, now: float) -> None:
         """Ends every walk in flight as unresolved, and every open check."""
         self.desk.abandon(self.changes)
-        flying, self._held = [*self._open.values(), *self._held], []
+        flying = [*self._open.values(), *self._held]
+        self._held = []
         self._withdraw(flying, now)
         self.go_on(now)
 
@@ -269,11 +272,10 @@ class Sample:
         ledger, desk, line, most = self.ledger, self.desk, self.line.walks, self._ahead.in_flight
         self.need = ledger.ending = None
         while self.in_flight < most:
-            depth = (
-                self._tables[-1][0].longest[0][0]
-                if self._tables
-                else min(longest_walk(self.settings), self._study.budget)
-            )
+            if self._tables:
+                depth = self._tables[-1][0].longest[0][0]
+            else:
+                depth = min(longest_walk(self.settings), self._study.budget)
             worst_case = self.committed + depth
             if not line and self._stopping.may_be_undone:
                 self._look()
@@ -286,7 +288,10 @@ class Sample:
                 return
             if worst_case > self._study.budget or not self._phase_is_open(worst_case):
                 must_drain = self.in_flight and self.phases[-1].spend_limit is not None
-                self.need = None if must_drain else Need.PHASE if self.feed.dealt else Need.POOL
+                if must_drain:
+                    self.need = None
+                else:
+                    self.need = Need.PHASE if self.feed.dealt else Need.POOL
                 return
             if not desk.admits(depth > 0):
                 return
@@ -419,9 +424,13 @@ class Sample:
             if self._open.pop(walk.index, None):
                 walk.answers += EXPIRED
                 ledger.expired += 1
-            walk.step, walk.withdrawn = _FINISHED if walk.step is _FINISHED else _UNRESOLVED, True
+            walk.withdrawn = True
+            if walk.step is not _FINISHED:
+                walk.step = _UNRESOLVED
             changes.walks.pop(walk.index, None)
             changes.counted.append(walk)
-            ledger.counted, ledger.withdrawn = ledger.counted + 1, ledger.withdrawn + 1
-        self._held, ledger.looked = [], ledger.counted
+            ledger.counted += 1
+            ledger.withdrawn += 1
+        self._held = []
+        ledger.looked = ledger.counted
         self.in_flight = self.refining = self._reserved = 0

@@ -167,8 +167,10 @@ class ExpertDesk(Desk):
         if not with_votes or self._ledger.admitted >= (self._phases[-1].aim.items or inf):
             return checks.seen == self._ledger.admitted and len(self.open) < most and room > 0
         if self._settings.spares_labels:
-            per_check = self._study.budget / self._study.check_budget / max(checks.cost, 1)
-            per_check *= not self._phases[-1].checks_all
+            if self._phases[-1].checks_all:
+                per_check = 1.0
+            else:
+                per_check = self._study.budget / self._study.check_budget / max(checks.cost, 1)
             return self._ledger.admitted - checks.seen < max(room, 1) * max(per_check, 1) + 2
         return len(self._line) < self._ahead.waiting_for_the_expert
 
@@ -187,7 +189,8 @@ class ExpertDesk(Desk):
         checks.begin_round()
         checks.round_ends = ceil(_ROUND_GROWTH * checks.requested)
         # The new forecasts have doubts of another size. Chances that dip below the bets would cost much wealth.
-        checks.doubt, checks.weight = checks.next_doubt, min(checks.weight, _MEMORY / 10)
+        checks.doubt = checks.next_doubt
+        checks.weight = min(checks.weight, _MEMORY / 10)
         return True
 
     def _to_come(self, walk: Walk) -> float:
@@ -220,7 +223,8 @@ class ExpertDesk(Desk):
 
     def _chance(self, walk: Walk) -> int:
         checks, phase = self._checks, self._phases[walk.phase]
-        known, memory = walk.item in self._asked, _MEMORY * phase.sparseness
+        known = walk.item in self._asked
+        memory = _MEMORY * phase.sparseness
         own = 0.0 if known else self._doubt(checks.of_the_round.forecast(self._ballot(walk), walk.band))
         if not checks.doubt:
             checks.cost, checks.doubt, checks.next_doubt = phase.cost, own, own
@@ -258,15 +262,17 @@ class ExpertDesk(Desk):
 
     def send(self, changes: Changes, now: float) -> None:
         checks, ledger, settings = self._checks, self._ledger, self._settings
-        while (
-            checks.seen < ledger.admitted and (walk := self._line[checks.seen - ledger.counted]).step >= Step.FINISHED
-        ):
+        while checks.seen < ledger.admitted:
+            walk = self._line[checks.seen - ledger.counted]
+            if walk.step < Step.FINISHED:
+                return
             if self.exhausted or (ledger.precise and not self.open):
                 self._take(walk, None, changes)
             elif self._is_held_up() or not self._round_is_open(walk):
                 return
             else:
-                check = self._take(walk, chance := self._chance(walk), changes)
+                chance = self._chance(walk)
+                check = self._take(walk, chance, changes)
                 draw = check_draw(settings.seed, ledger.pool.number, walk.name)
                 if draw < chance_at(chance) and walk.item not in self._asked:
                     self._ask(walk, check, changes, now)
@@ -282,7 +288,8 @@ class ExpertDesk(Desk):
         if learned_before and check.chance == 0:
             walk.recalled = self._asked[walk.item].answers[-1]
         check.first = self._voted(walk).answers.lstrip(MISSED)[:1]
-        ballot, verdict = self._ballot(walk), self._letters.index(walk.judged) if walk.judged else None
+        ballot = self._ballot(walk)
+        verdict = self._letters.index(walk.judged) if walk.judged else None
         if learned_before:
             forecast = checks.learning.forecast(ballot, walk.band)
         else:
@@ -297,19 +304,23 @@ class ExpertDesk(Desk):
 
     def _close(self, walk: Walk, check: Check, answer: str, changes: Changes) -> None:
         del self.open[walk.item]
-        check.is_open, check.answers = False, check.answers + answer
+        check.is_open = False
+        check.answers += answer
         changes.walks[walk.index] = walk
         self._checks.missed += answer in MISSED
         self._checks.verdicts += answer not in MISSED
 
     def verdict(self, verdict: Vote, walk: Walk | None, changes: Changes) -> Refusal | None:
         _, answer, request, voter = verdict
-        check = walk and walk.check
+        check = walk.check if walk else None
         if walk and check and check.is_open and request in ("", walk.check_request):
             check.voter = voter
             self._close(walk, check, answer, changes)
             return None
-        index, number = (parse_request(request, "c") or (-1, 0)) if request else (walk.index if walk else -1, 0)
+        if request:
+            index, number = parse_request(request, "c") or (-1, 0)
+        else:
+            index, number = (walk.index if walk else -1), 0
         if walk and check and index == walk.index and check.answers and number <= len(check.answers):
             return CLOSED if check.answers[number - 1] == EXPIRED else ANSWERED
         if not walk and 0 <= index < self._ledger.first + self._ledger.counted:
@@ -318,7 +329,11 @@ class ExpertDesk(Desk):
         return UNKNOWN_REQUEST if request else UNCHECKED
 
     def expire(self, due: float, changes: Changes, now: float) -> None:
-        while self.open and (check := (walk := next(iter(self.open.values()))).check) and check.asked_at <= due:
+        while self.open:
+            walk = next(iter(self.open.values()))
+            check = walk.check
+            if check is None or check.asked_at > due:
+                return
             self._close(walk, check, EXPIRED, changes)
             if len(check.answers) < self._settings.max_skips and not self.exhausted:
                 self._ask(walk, check, changes, now)

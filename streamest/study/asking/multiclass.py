@@ -56,9 +56,9 @@ def panel_chance(settings: Settings, walk: Walk) -> int:
 class MulticlassPanelDesk(PanelDesk):
     def spares(self, walk: Walk) -> bool:
         chance = panel_chance(self._settings, walk)
-        return bool(chance) and check_draw(self._settings.seed, self._ledger.pool.number, walk.name) >= chance_at(
-            chance
-        )
+        if not chance:
+            return False
+        return check_draw(self._settings.seed, self._ledger.pool.number, walk.name) >= chance_at(chance)
 
     def remember(self, walk: Walk) -> bool:
         return super().remember(walk) or self.spares(walk)
@@ -72,8 +72,10 @@ class MulticlassExpertDesk(ExpertDesk):
         self._choices = choices = settings.choices
         self._values = np.array([question.values for question in choices.questions])
         self._steering = np.zeros(len(choices.questions))
-        self._steering[[*choices.classes]] = _CLASSES / len(choices.labels) * (not settings.until_decided)
-        self._steering[0] += bool(choices.questions[0].graded or settings.positive or settings.threshold)
+        if not settings.until_decided:
+            self._steering[[*choices.classes]] = _CLASSES / len(choices.labels)
+        if choices.questions[0].graded or settings.positive or settings.threshold:
+            self._steering[0] += 1
         self._steering /= self._steering.sum()
         graded = [question.values for question in choices.questions if question.graded or choices.sides]
         new = partial(MulticlassForecaster.new, len(choices.labels), graded)

@@ -52,7 +52,6 @@ def starving(heard: dict[str, Heard], waiting: Iterable[Walk], lowest_cap: int, 
         left_at = next((at for at, name in gone_at if name not in voted), 0.0)
         if voted and (ran_out or any(heard[name].at > left_at for name in heard.keys() & voted)):
             cap = len(voted) if len(voted) >= lowest_cap else 0
-            found.append(
-                Starved(max(left_at, walk.asked_at + PATIENCE), walk.request, cap, (*sorted(voted),), len(heard) < team)
-            )
+            at = max(left_at, walk.asked_at + PATIENCE)
+            found.append(Starved(at, walk.request, cap, tuple(sorted(voted)), len(heard) < team))
     return found

@@ -160,4 +160,6 @@ class _Observing(Asking):
 
 
 def asking_of(settings: Settings) -> type[Asking]:
-    return _Observing if settings.observe else _WhoIsPresent if settings.checks else Asking
+    if settings.observe:
+        return _Observing
+    return _WhoIsPresent if settings.checks else Asking

@@ -53,7 +53,8 @@ class Count:
 
     def _last(self) -> dict[Cell, int]:
         """Returns the cells of the last stretch, once the draws that were passed over have joined them."""
-        letters, self._passed = Counter("".join(self._passed)), []
+        letters = Counter("".join(self._passed))
+        self._passed = []
         for letter, items in letters.items():
             cell = self.target.passed(self.stretches[-1].phase, *kind_of(letter), len(self.stretches))
             self._tally[cell] = self.stretches[-1].cells[cell] = self._tally.get(cell, 0) + items
@@ -76,7 +77,8 @@ class Count:
     def _weigh(self, found: dict[Cell, float]) -> dict[Cell, float]:
         """Adds the last stretch's cells to `found`, weighed by its precision."""
         if cells := self._last():
-            last, unlabeled = self.stretches[-1], self.target.certain(WHOLE, len(self.stretches)).unlabeled
+            last = self.stretches[-1]
+            unlabeled = self.target.certain(WHOLE, len(self.stretches)).unlabeled
             # An item tells of the unlabeled part only, and so the more of the whole the smaller that is.
             precision = self.target.precision([each.cells for each in self.stretches]) / unlabeled
             last.precision, last.weight = precision, 0.0
@@ -99,7 +101,9 @@ class Count:
 
     def take_changed(self) -> dict[Cell, int]:
         """Returns the cells that walks have added to since the last call."""
-        tally, changed, self._changed = self.tally, self._changed, set()
+        # Reading the tally may add to the changed cells, so that comes first.
+        tally = self.tally
+        changed, self._changed = self._changed, set()
         return {cell: tally[cell] for cell in changed}
 
     def stretch_for(self, phase: int) -> int:
@@ -162,15 +166,18 @@ class Count:
 
     def _to_come(self, index: int, counted: int) -> float:
         phase, wanted = self.phases[index], self.settings.half_width
-        prior = self.target.prior_items * phase.sparseness / (different := self.settings.different)
+        different = self.settings.different
+        prior = self.target.prior_items * phase.sparseness / different
         cost = (self._votes[index] + prior * phase.cost * different) / (self._items[index] + prior)
         to_come = phase.aim.to_come(self._votes.total(), counted, cost)
         to_come = self.target.to_come(phase, len(self.stretches) + 1, to_come, self._closed)
         share = (self._paid + prior * phase.expected.prevalence) / (counted + prior)
-        if wanted is None or (reach := wanted - self.target.bias(phase, share)) <= 0:
+        reach = 0.0 if wanted is None else wanted - self.target.bias(phase, share)
+        if reach <= 0:
             return to_come
         earlier = [stretch.cells for stretch in self.stretches]
-        payoffs, sparseness = self.target.payoffs(phase, [], earlier, True), self.target.sparseness(phase, earlier)
+        payoffs = self.target.payoffs(phase, [], earlier, True)
+        sparseness = self.target.sparseness(phase, earlier)
         return min(to_come, until_narrow(payoffs, sparseness, share, counted, reach, self.settings.confidence))
 
     def sparseness(self) -> float:
@@ -191,7 +198,8 @@ class Count:
         return float(np.average(shares, weights=[stretch.weight for stretch in self.stretches]))
 
     def _figures(self, game: int, cells: Tally, raw: float, bounds: Bounds, widening: float) -> Figures:
-        if unlucky := bounds.crossed and self.settings.in_random_order:
+        unlucky = bounds.crossed and self.settings.in_random_order
+        if unlucky:
             bounds = self.games.in_hindsight(game)
         # Without a yes, a lower bound could rest only on forecasts or on items that were passed over.
         yes, no = map(any, zip(*map(self.target.said, cells), strict=True))
@@ -221,13 +229,15 @@ class Count:
         worth = target.plain_worths(weighed) if widening >= HOPELESS else target.worths(weighed)
         raw = self.overall(WHOLE, target.estimate(weighed, worth))
         whole = NOTHING if raw is None else self._figures(WHOLE, tally, raw, bounds, widening)
-        if not segments or set(parts := split(tally, "segment")) == {0}:
+        parts = split(tally, "segment") if segments else {}
+        if not segments or set(parts) == {0}:
             return whole, {}
         found = dict.fromkeys(parts, NOTHING)
         means = {segment: mean(cells, worth) for segment, cells in split(weighed, "segment").items()}
         sizes = target.census.sizes
         means = {n: Mean(sizes.get(n, items), self.overall(n, own) or 0.0) for n, (items, own) in means.items()}
-        for segment, share in reconciled(means, whole.raw).items() if whole.raw is not None else ():
+        shares = {} if whole.raw is None else reconciled(means, whole.raw)
+        for segment, share in shares.items():
             own = bounds if whole.doubt is Doubt.CROSSED else self.games.bounds(segment)
             found[segment] = self._figures(segment, parts[segment], share, own, widening)
         return whole, {segment: (found[segment], walked(cells)) for segment, cells in parts.items()}

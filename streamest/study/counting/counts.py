@@ -35,7 +35,8 @@ class Counts(Count):
     def __init__(
         self, target: Target, tally: Mapping[Cell, int] | None = None, games: Mapping[int, Placed] | None = None
     ) -> None:
-        super().__init__(target, _own(tally, target), games := games or {})
+        games = games or {}
+        super().__init__(target, _own(tally, target), games)
         self.others = [_Beside(self, other, _own(tally, other), games) for other in target.others]
         self.by_question: list[Count] = [self, *self.others]
         self.ratings: dict[str, Rating] = ratings_of(self.by_question, games)

@@ -18,14 +18,16 @@ def _raw(count: Count, game: int, cells: Tally, worth: Worth) -> float:
 
 
 def _cumulants(count: Count, game: int, cells: Tally, worth: Worth) -> tuple[float, float]:
-    centre, total, second, third = mean(cells, worth).value, sum(cells.values()), 0.0, 0.0
+    centre, total = mean(cells, worth).value, sum(cells.values())
     # Where labels are reused, the draws tell of the unlabeled part only.
     slope = (count.overall(game, 1.0) or 0.0) - (count.overall(game, 0.0) or 0.0)
     errors = {cell: slope * (worth(cell) - centre) / total for cell in cells}
+    second = third = 0.0
     for precision, own in count.by_precision():
         for cell, items in own.items():
             error = precision * errors.get(cell.anywhere(), 0.0)
-            second, third = second + items * error**2, third + items * error**3
+            second += items * error**2
+            third += items * error**3
     return second, third
 
 
@@ -40,10 +42,12 @@ def evidence_of(count: Count, figures: Mapping[int, Figures], leans: bool) -> di
     An estimate that `leans` may be off by its whole interval, every time.
     """
     weighed, target, found = count.weighed, count.target, {}
-    parts, total = {WHOLE: weighed, **split(weighed, "segment")}, sum(weighed.values())
+    parts = {WHOLE: weighed, **split(weighed, "segment")}
+    total = sum(weighed.values())
     worths = [target.worths(weighed, label) for label in (None, 0.0, 1.0)]
     for game, (estimate, low, high, _, doubt) in figures.items():
-        if estimate is None or not (cells := parts.get(game)):
+        cells = parts.get(game)
+        if estimate is None or not cells:
             continue
         if leans or doubt not in (None, Doubt.UNLUCKY) or low == high:
             evidence = Evidence(estimate, slack=(estimate - low, high - estimate))

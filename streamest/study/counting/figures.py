@@ -48,7 +48,9 @@ class Figures(NamedTuple):
         if bounds.crossed:
             return cls.around(raw, 0.0, 1.0, Doubt.CROSSED)
         low, high = max(bounds.low - widening, 0.0), min(bounds.high + widening, 1.0)
-        return cls.around(raw, low, high, Doubt.MISFIT if widening else Doubt.UNLUCKY if unlucky else None)
+        if widening:
+            return cls.around(raw, low, high, Doubt.MISFIT)
+        return cls.around(raw, low, high, Doubt.UNLUCKY if unlucky else None)
 
     @property
     def half_width(self) -> float:
@@ -82,6 +84,7 @@ def raked(shares: Sequence[float], values: Sequence[float], mean: float) -> list
     found, apart = np.clip(shares, 0, None), np.array(values) - mean
     least, most = -_STEEPEST_TILT, _STEEPEST_TILT
     while most - least > 1e-12:
-        tilted = found * np.exp((tilt := (least + most) / 2) * apart)
+        tilt = (least + most) / 2
+        tilted = found * np.exp(tilt * apart)
         least, most = (tilt, most) if tilted @ apart < 0 else (least, tilt)
     return [float(share) for share in tilted / (tilted.sum() or 1)]

@@ -103,7 +103,8 @@ class Games:
 
     def _items_per_label(self, stretch: int, payoffs: Payoffs, share: float) -> float:
         """Returns the design effect: how many items tell as much as one plain label."""
-        phase, earlier = self._stretches[stretch - 1].phase, [each.cells for each in self._stretches[: stretch - 1]]
+        phase = self._stretches[stretch - 1].phase
+        earlier = [each.cells for each in self._stretches[: stretch - 1]]
         plain = self._target.label_variance(self._target.phases[phase], earlier, share)
         return max(float(payoffs.variance(np.array([share]), False)[0]) / plain, 1.0)
 
@@ -112,27 +113,35 @@ class Games:
 
     def _payoffs(self, game: int, cells: Tally, phase: int, after: int) -> tuple[Payoffs, Floats]:
         """Returns the payoffs as known `after` so many stretches, and the game's items in `cells` by outcome."""
-        target, earlier = self._target, [stretch.cells for stretch in self._stretches[:after]]
+        target = self._target
+        earlier = [stretch.cells for stretch in self._stretches[:after]]
         counts = target.by_outcome(self._own(game, cells))
         payoffs = target.payoffs(target.phases[phase], [*counts], earlier, game == WHOLE)
         split = target.certain(game, after + 1)
-        return Remaining(payoffs, split) if split.asked else payoffs, np.array([*counts.values()], float)
+        if split.asked:
+            payoffs = Remaining(payoffs, split)
+        return payoffs, np.array([*counts.values()], float)
 
     def _items(self, game: int, stretch: int) -> tuple[Payoffs, Floats]:
-        return self._payoffs(game, (own := self._stretches[stretch - 1]).cells, own.phase, stretch - 1)
+        own = self._stretches[stretch - 1]
+        return self._payoffs(game, own.cells, own.phase, stretch - 1)
 
     def _seen_after(self, game: int, placed: Placed, payoffs: Payoffs, line: float) -> tuple[float, float]:
-        target, (labels, yes) = self._target, placed.seen
+        target = self._target
+        labels, yes = placed.seen
         weight = 1 / self._items_per_label(placed.stretch, payoffs, line)
         for cell, items in sorted(self._own(game, self._stretches[placed.stretch - 1].cells).items()):
             if target.outcome(cell) is not None:
-                labels, yes = labels + weight * items, yes + weight * items * target.value(cell)
+                labels += weight * items
+                yes += weight * items * target.value(cell)
         return labels, yes
 
     def _kelly(self, game: int, stretch: int, payoffs: Payoffs, seen: tuple[float, float], line: float) -> Kelly:
         """Sizes Kelly's bet by the share so far, shrunk toward one a little past each slot, as in Stark's ALPHA."""
-        split, earlier = self._target.certain(game, stretch), [each.cells for each in self._stretches[: stretch - 1]]
-        phase, (labels, yes) = self._target.phases[self._stretches[stretch - 1].phase], seen
+        split = self._target.certain(game, stretch)
+        earlier = [each.cells for each in self._stretches[: stretch - 1]]
+        phase = self._target.phases[self._stretches[stretch - 1].phase]
+        labels, yes = seen
         prior = _PRIOR_RARE / min(line, 1 - line) + _PRIOR_LABELS
         return Kelly(
             share=split.yes + split.unlabeled * yes / max(labels, 1e-9),
@@ -145,14 +154,17 @@ class Games:
         self, game: int, stretch: int, before: Game, items: float, staked: float, seen: tuple[float, float]
     ) -> Placed:
         own, target = self._stretches[stretch - 1], self._target
-        phase, (payoffs, _) = target.phases[own.phase], self._payoffs(game, {}, own.phase, stretch - 1)
+        phase = target.phases[own.phase]
+        payoffs, _ = self._payoffs(game, {}, own.phase, stretch - 1)
         # A segment is expected to keep the share of the items that it has had.
         to_come = max(own.to_come * (items + 1) / (own.counted + 1), 1.0)
-        total, anew = to_come + items * (1 - own.before_leg / max(own.counted, 1)), 0 < own.before_leg == own.counted
+        total = to_come + items * (1 - own.before_leg / max(own.counted, 1))
+        anew = 0 < own.before_leg == own.counted
         if target.credits_labels and target.census.sizes and phase.aim.unlabeled < 1:
             worth = target.certain(WHOLE, stretch).worth_of_a_draw(phase.aim.unlabeled)
             to_come = max(own.to_come * target.census.sizes.get(game, 1.0) * worth, 1.0)
-        stakes, kelly = OPEN_ENDED if target.phases[0].aim.open_ended else target.stakes_in(phase), None
+        stakes = OPEN_ENDED if target.phases[0].aim.open_ended else target.stakes_in(phase)
+        kelly = None
         if self.deciding:
             stakes, kelly = DECIDING, self._kelly(game, stretch, payoffs, seen, self.deciding)
         elif target.settings.until_decided:
@@ -167,7 +179,8 @@ class Games:
         placed = start or self._place(game, 1, new(), 0.0, 0.0, (0.0, 0.0))
         while placed.stretch < until:
             payoffs, counts = self._items(game, placed.stretch)
-            after, items = placed.bets.settle(payoffs, counts), placed.items + float(counts.sum())
+            after = placed.bets.settle(payoffs, counts)
+            items = placed.items + float(counts.sum())
             seen = self._seen_after(game, placed, payoffs, deciding) if deciding else placed.seen
             placed = self._place(game, placed.stretch + 1, after, items, placed.staked, seen)
         return placed
@@ -216,10 +229,15 @@ class Games:
         """Plays each game again, from as early as this release's bets are the ones that were made."""
         wrong, inherited = [], 0
         for game, stored in sorted(self.placed.items()):
+            if game == INHERITED:
+                continue
             starts = (None, self.placed.get(INHERITED, stored), stored) if game == WHOLE else (None, stored)
-            for start in starts if game != INHERITED else ():
-                if isclose((again := self._played(game, start, stored.stretch)).staked, stored.staked, rel_tol=1e-7):
-                    wrong += [game] * (again.items != stored.items or not _alike(again.bets, stored.bets))
-                    inherited = start.stretch if start and game == WHOLE else inherited
+            for start in starts:
+                again = self._played(game, start, stored.stretch)
+                if isclose(again.staked, stored.staked, rel_tol=1e-7):
+                    if again.items != stored.items or not _alike(again.bets, stored.bets):
+                        wrong.append(game)
+                    if start and game == WHOLE:
+                        inherited = start.stretch
                     break
         return Audit(wrong, inherited)

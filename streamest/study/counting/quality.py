@@ -71,7 +71,8 @@ class _Recall(_Share):
 
     def outcome(self, cell: Cell) -> Outcome | None:
         """Puts a mark for a miss before the outcome, so that the hits sort first."""
-        return (outcome := super().outcome(cell)) and (not cell.first_yes, *outcome)
+        outcome = super().outcome(cell)
+        return None if outcome is None else (not cell.first_yes, *outcome)
 
     def payoffs(self, phase: Phase, outcomes: Sequence[Outcome], earlier: Sequence[Tally], whole: bool) -> Payoffs:
         for cells in earlier[len(self._items) - 1 :]:
@@ -128,23 +129,26 @@ class Rating:
                 starts.append(number)
                 self._stretches.append(replace(own, cells={}))
         for place in range(changed, len(starts)):
-            stretch, numbers = self._stretches[place], slice(*[*starts, None][place : place + 2])
+            stretch = self._stretches[place]
+            numbers = slice(starts[place], starts[place + 1] if place + 1 < len(starts) else None)
             stretch.cells = self._seen([own.cells for count in self._counts for own in count.stretches[numbers]])
             # A stretch's phase is known by its cells.
             stretch.cells[Cell(stretch.phase, 0, 0, 0, 0, False, label=Label.IDLE)] = 0
 
     def figures(self) -> Figures:
         target, weighed = self._target, self._seen([count.weighed for count in self._counts])
-        labels = {
-            cell: n for cell, n in self._seen([count.totals for count in self._counts]).items() if target.bears_on(cell)
-        }
-        if not labels or (raw := target.rate(weighed)) is None:
+        totals = self._seen([count.totals for count in self._counts])
+        labels = {cell: n for cell, n in totals.items() if target.bears_on(cell)}
+        raw = target.rate(weighed) if labels else None
+        if raw is None:
             return NOTHING
         self._follow()
-        if (bounds := self.games.bounds()).crossed:
+        bounds = self.games.bounds()
+        if bounds.crossed:
             bounds = self.games.in_hindsight(WHOLE)
         # As for any share, no bound may claim more than so many labels could show.
-        unseen, hits = target.unseen(labels), {target.is_hit(cell) for cell in labels}
+        unseen = target.unseen(labels)
+        hits = {target.is_hit(cell) for cell in labels}
         low, high = min(bounds.low, 1 - unseen), max(bounds.high, unseen)
         return Figures.around(raw, low if True in hits else 0.0, high if False in hits else 1.0)
 
@@ -154,9 +158,9 @@ def _where_yes(cell: Cell) -> Cell | None:
 
 
 def _as_agreement(cell: Cell) -> Cell:
-    return (
-        cell if cell.first_yes else cell._replace(forecast=-cell.forecast, label=_OPPOSITE.get(cell.label, cell.label))
-    )
+    if cell.first_yes:
+        return cell
+    return cell._replace(forecast=-cell.forecast, label=_OPPOSITE.get(cell.label, cell.label))
 
 
 def ratings_of(by_question: Sequence[Count], games: Mapping[int, Placed]) -> dict[str, Rating]:
@@ -164,7 +168,7 @@ def ratings_of(by_question: Sequence[Count], games: Mapping[int, Placed]) -> dic
     settings, phases, choices = by_question[0].settings, by_question[0].phases, by_question[0].target.choices
     if not settings.checks:
         return {}
-    rated = [count for number in choices.sides or (0,) if not (count := by_question[number]).target.graded]
+    rated = [by_question[number] for number in choices.sides or (0,) if not by_question[number].target.graded]
     # A vote is right if the class that it names is the expert's.
     classes = [by_question[number] for number in choices.classes]
     ratings = {

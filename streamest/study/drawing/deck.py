@@ -89,14 +89,17 @@ def _with_repeats(keys: Floats, weights: Floats, length: int, salt: str) -> tupl
     places = np.arange(length) + after + 1
     ranks, again = np.empty(length, np.int32), np.zeros(length, bool)
     again[places[places < length]] = True
-    ranks[again], ranks[~again] = which[places < length], np.arange(length - again.sum())
+    ranks[again] = which[places < length]
+    ranks[~again] = np.arange(length - again.sum())
     return ranks, again
 
 
 class Deck:
     def __init__(self, kept: Kept, length: int, cutoff: float | None, luck: str, segment: Callable[[str], int]) -> None:
-        self.name, size = kept.name, len(kept.keys)
-        self.ranks, self.again, mass = np.arange(size, dtype=np.int32), np.zeros(size, bool), np.ones(size)
+        self.name = kept.name
+        size = len(kept.keys)
+        self.ranks, self.again = np.arange(size, dtype=np.int32), np.zeros(size, bool)
+        mass = np.ones(size)
         self.repeats: Repeats | None = None
         if kept.weights is not None:
             self.ranks, self.again = _with_repeats(kept.keys, kept.weights, length, luck)
@@ -115,6 +118,7 @@ class Deck:
         numbers = {name: segment(name) if name else 0 for name in dict.fromkeys(kept.segments)}
         segments = np.array([numbers[name] for name in kept.segments], np.uint8) if any(numbers) else 0 * bands
         self.segment_sizes = {n: size for n, size in enumerate(np.bincount(segments, self.shares).tolist()) if size}
-        self.length, self.bands, self.segments = len(self.ranks), bands[self.ranks], segments[self.ranks]
+        self.length = len(self.ranks)
+        self.bands, self.segments = bands[self.ranks], segments[self.ranks]
         kinds = _FIRST_KIND + self.segments.astype("<u2") * BANDS + self.bands
         self.kinds = kinds.astype("<u2").tobytes().decode("utf-16-le")

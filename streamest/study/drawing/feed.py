@@ -70,7 +70,8 @@ class Feed:
         """
         if not self._queue:
             return Need.ITEMS
-        ledger, (item, segment) = self._ledger, self._queue.popleft()
+        ledger = self._ledger
+        item, segment = self._queue.popleft()
         return Walk(ledger.first + ledger.admitted, _HELD, "", item, number, ledger.segment(segment) if segment else 0)
 
 
@@ -87,7 +88,8 @@ class _FromDeck(Feed):
 
     @property
     def left(self) -> int:
-        length = self._length((ledger := self._ledger).pool)
+        ledger = self._ledger
+        length = self._length(ledger.pool)
         return 0 if length == ledger.passed_to_end else length - ledger.admitted - ledger.passed
 
     @property
@@ -108,7 +110,8 @@ class _FromDeck(Feed):
         if self._settings.finite and kept.weights is None:
             kept = kept._replace(weights=np.ones(len(kept.keys)))
         deck = Deck(kept, self._length(pool), pool.cutoff, ledger.luck(self._settings.seed), ledger.segment)
-        self._deck, self._phase, ledger.bands, ledger.heaviest = deck, -1, deck.sizes, deck.heaviest
+        self._deck, self._phase = deck, -1
+        ledger.bands, ledger.heaviest = deck.sizes, deck.heaviest
         # A census must see every label, so a sample that began without one stays so.
         if self._settings.reuses_answers and pool.cutoff is None and not ledger.drawn:
             ledger.sizes |= deck.segment_sizes
@@ -121,7 +124,8 @@ class _FromDeck(Feed):
         if number != self._phase:
             chances = np.array([chance_at(band.chance) for band in phase.bands] or [1.0])
             taken = coins(ledger.luck(self._settings.seed), deck.length) < chances[deck.bands]
-            self._phase, self._taken = number, (start + np.flatnonzero(taken[start:])).astype(np.int32)
+            self._phase = number
+            self._taken = (start + np.flatnonzero(taken[start:])).astype(np.int32)
             self._ready.clear()
         if not self._ready:
             places, self._taken = self._taken[:_AT_ONCE], self._taken[_AT_ONCE:]
@@ -129,7 +133,7 @@ class _FromDeck(Feed):
                 ledger.passed_to_end = deck.length
                 return None
             columns = places, *(column[places] for column in (deck.ranks, deck.segments, deck.bands, deck.again))
-            shares = deck.shares[deck.ranks[places]] * bool(ledger.sizes)
+            shares = deck.shares[deck.ranks[places]] if ledger.sizes else np.zeros(len(places))
             self._ready.extend(zip(*(column.tolist() for column in (*columns, shares)), strict=True))
             return Need.BREAK
         place, rank, segment, band, again, share = self._ready.popleft()
@@ -141,4 +145,6 @@ class _FromDeck(Feed):
 
 
 def feed_of(settings: Settings, ledger: SampleLedger) -> Feed:
-    return (_FromDeck if settings.scored or settings.weighted or settings.finite else Feed)(settings, ledger)
+    if settings.scored or settings.weighted or settings.finite:
+        return _FromDeck(settings, ledger)
+    return Feed(settings, ledger)

@@ -75,6 +75,6 @@ class _ByWeight(Order):
 
 def order_of(settings: Settings) -> Order:
     plain = {"hash": Order, "arrival": _Arrival}[settings.order]
-    order = (_ByWeight if settings.weighted or settings.finite else plain)(settings)
+    order = _ByWeight(settings) if settings.weighted or settings.finite else plain(settings)
     order.votes_bring_items = settings.observe
     return order

@@ -46,9 +46,8 @@ else:
 def method_of(settings: Settings) -> Method:
     if settings.scored:
         return _SCORED_MULTICLASS if settings.choices.multiclass else SCORED[settings.target]
-    method = (_MULTICLASS if settings.choices.multiclass else _OF_TARGET).get(settings.target) or METHODS[
-        settings.method
-    ]
+    of_target = _MULTICLASS if settings.choices.multiclass else _OF_TARGET
+    method = of_target.get(settings.target) or METHODS[settings.method]
     return (method.observer() or method) if settings.observe else method
 
 

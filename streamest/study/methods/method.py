@@ -135,7 +135,8 @@ class Method:
         try:
             return design(), None
         except DesignFailed as error:
-            return progress.phases[-1].rule if progress.phases else self.plain_rule(settings), str(error)
+            rule = progress.phases[-1].rule if progress.phases else self.plain_rule(settings)
+            return rule, str(error)
 
     def horizon(self, settings: Settings, progress: Progress, expected: Population) -> float:
         """Returns the votes that the sample will probably spend in all."""
@@ -157,11 +158,14 @@ class Method:
         horizon = self.horizon(settings, progress, expected)
         spare = max(horizon - progress.spent, 1) / progress.items_left if progress.items_left else 0.0
         goal = goal_for(settings, expected, horizon, coarse(spare, 8) if spare > 1.1 else None)
-        role, design = (Role.MAIN, self.rule) if progress.phases else (Role.PILOT, self.pilot_rule)
-        design = self.wary_rule if progress.misfit else design
+        role = Role.MAIN if progress.phases else Role.PILOT
+        design = self.rule if progress.phases else self.pilot_rule
+        if progress.misfit:
+            design = self.wary_rule
         rule, failure = self.designed(settings, progress, lambda: design(settings, goal))
 
         if progress.items_left is not None:
             horizon = min(horizon, progress.spent + progress.items_left * moments(rule, expected).votes)
-        aim, checkpoint = self.aim(settings, progress, rule), next_checkpoint(progress, horizon)
+        aim = self.aim(settings, progress, rule)
+        checkpoint = next_checkpoint(progress, horizon)
         return Phase(rule, aim, expected, role, checkpoint=checkpoint, failure=failure)

@@ -35,7 +35,7 @@ class MulticlassVotes(PanelVotes):
 
     def _next_rule(self, settings: Settings, progress: Progress) -> Rule:
         """Stops once one label has a majority, unless the labels are grades, whose mean needs every vote."""
-        return (majority_rule if settings.scale else plurality_rule)(settings.max_votes)
+        return majority_rule(settings.max_votes) if settings.scale else plurality_rule(settings.max_votes)
 
 
 class MulticlassChecks(WithChecks):

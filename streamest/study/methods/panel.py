@@ -42,13 +42,15 @@ def _after(tally: Tally, first: int) -> tuple[float, float, float, float]:
         if cell.votes and cell.first_yes == first:
             items += count
             if Label.NO <= cell.label <= Label.YES:
-                decided, labels = decided + count, labels + count * RANGES[cell.label, 0]
+                decided += count
+                labels += count * RANGES[cell.label, 0]
                 votes += count * (cell.votes - 1)
     return items, decided, labels, votes
 
 
 def _rule_for(settings: Settings, tally: Tally, budget: int) -> Rule:
-    size, kinds = settings.max_votes, [_after(tally, first) for first in (0, 1)]
+    size = settings.max_votes
+    kinds = [_after(tally, first) for first in (0, 1)]
     total = kinds[0][0] + kinds[1][0]
     # An item that was spared has no label for its later draws.
     if size == 1 or total < 30 or settings.reuses_answers:
@@ -56,8 +58,9 @@ def _rule_for(settings: Settings, tally: Tally, budget: int) -> Rule:
     parts = [items / total for items, *_ in kinds]
     means = [(labels + (0.1, 0.9)[first]) / (decided + 1) for first, (_, decided, labels, _) in enumerate(kinds)]
     costs = [(votes + size // 2) / (decided + 1) for _, decided, _, votes in kinds]
-    share, cost = parts[0] * means[0] + parts[1] * means[1], 1 + parts[0] * costs[0] + parts[1] * costs[1]
-    first = int(parts[1] > parts[0])
+    share = parts[0] * means[0] + parts[1] * means[1]
+    cost = 1 + parts[0] * costs[0] + parts[1] * costs[1]
+    first = 1 if parts[1] > parts[0] else 0
     # The interval must also rule out the surprises that its own width could hide among the spared items.
     hidden = standard_errors(settings.confidence) * sqrt(share * (1 - share) * cost / budget) + 4 * cost / budget
     variance = share * (1 - share) + hidden / 2
@@ -84,8 +87,10 @@ class PanelVotes(Method):
         return _rule_for(settings, progress.tally, progress.budget)
 
     def next_phase(self, settings: Settings, progress: Progress) -> Phase:
-        rule, role = self._next_rule(settings, progress), Role.MAIN if progress.phases else Role.PILOT
-        expected, checkpoint = self.expected(settings, progress), next_checkpoint(progress, progress.budget)
+        rule = self._next_rule(settings, progress)
+        role = Role.MAIN if progress.phases else Role.PILOT
+        expected = self.expected(settings, progress)
+        checkpoint = next_checkpoint(progress, progress.budget)
         aim = past_repeats(self.aim(settings, progress, rule), progress, moments(rule, expected).votes)
         return Phase(rule, aim, expected, role, checkpoint)
 

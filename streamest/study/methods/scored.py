@@ -68,7 +68,8 @@ class ScoredVotes(Banded):
         return lambda share, votes: majority_rule(settings.max_votes, True)
 
     def bands(self, settings: Settings, progress: Progress, sizes: Floats, shares: Floats, crowd: Population) -> Phase:
-        horizon, left = self.horizon(settings, progress, crowd), max(progress.budget - progress.spent, 1)
+        horizon = self.horizon(settings, progress, crowd)
+        left = max(progress.budget - progress.spent, 1)
         draws = max(progress.items_left or 1, 1)
         # Where most draws are passed over, a few spare ones cost little, and keep the pool from ending first.
         votes = max(1 / DRAWS_PER_VOTE, left / draws * (_SPARE if draws > 2 * left else 1))
@@ -84,7 +85,8 @@ class ScoredVotes(Banded):
         except DesignFailed as error:
             plain, failure = self.plain_rule(settings), str(error)
             bands = steer(lambda share, votes: plain, exploring=exploring)
-        rule, role = _deepest(bands), Role.MAIN if progress.phases else Role.PILOT
+        rule = _deepest(bands)
+        role = Role.MAIN if progress.phases else Role.PILOT
         horizon = min(horizon, progress.spent + (progress.items_left or 0) * votes_per_item(bands, crowd))
         checkpoint, aim = next_checkpoint(progress, horizon), aim_at_the_end(progress, rule)
         return Phase(rule, aim, crowd, role, checkpoint, failure=failure, bands=bands, exact=progress.whole_pool)
@@ -97,7 +99,7 @@ class ScoredTuned(ScoredVotes, Tuned):
         def rule_for(share: float, votes: float | None) -> Rule:
             # Designs take time, so they are few.
             expected = crowd.at(mixture.round_odds(share, 2.0 if _exploring(progress) else 1.0))
-            goal = replace(goal_for(settings, expected, horizon, votes and coarse(votes, 2)), values=_VALUES)
+            goal = replace(goal_for(settings, expected, horizon, coarse(votes, 2) if votes else None), values=_VALUES)
             return self.wary_rule(settings, goal) if progress.misfit else tuned_rule(goal)
 
         return rule_for
@@ -107,7 +109,8 @@ class ScoredChecks(Banded, WithChecks):
     """Votes only feed a forecast, so no item is passed over. Bands whose score leaves little doubt get none."""
 
     def bands(self, settings: Settings, progress: Progress, sizes: Floats, shares: Floats, crowd: Population) -> Phase:
-        phase, left = WithChecks.next_phase(self, settings, progress), progress.items_left or 0
+        phase = WithChecks.next_phase(self, settings, progress)
+        left = progress.items_left or 0
         votes, checks = progress.budget - progress.spent, progress.check_budget - progress.checks
         voted = np.full(len(sizes), bool(phase.rule.depth))
         if not (phase.rule.depth or phase.aim.checks_all):

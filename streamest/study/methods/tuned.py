@@ -47,11 +47,13 @@ def _narrowest(goal: Goal, confidence: float) -> Rule:
 
     def tried(changed: Goal) -> dict[Rule, float]:
         try:
-            return {(rule := tuned_rule(changed)): width(rule)}
+            rule = tuned_rule(changed)
+            return {rule: width(rule)}
         except DesignFailed:
             return {}
 
-    widths = {(usual := tuned_rule(goal)): width(usual)}
+    usual = tuned_rule(goal)
+    widths = {usual: width(usual)}
     _, variance, votes = moments(usual, goal.population)
     smooth = standard_errors(confidence) * sqrt(variance / goal.items(votes))
     if widths[usual] > _SKEWED * (smooth + worst_bias(usual, goal.noise).at(goal.population.prevalence)):

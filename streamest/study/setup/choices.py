@@ -60,7 +60,8 @@ class Choices:
 
         That is the plurality's value, with ties split, or the mean grade.
         """
-        most = max((counts := Counter(votes)).values())
+        counts = Counter(votes)
+        most = max(counts.values())
         top = [label for label, count in counts.items() if count == most]
         counted = ((question.values, votes if question.graded else top) for question in self.questions)
         return tuple(sum(values[label] for label in labels) / len(labels) for values, labels in counted)
@@ -77,8 +78,10 @@ class _Labels(Choices):
 
     def __init__(self, labels: tuple[str, ...], scale: Scale | None, positive: tuple[str, ...]) -> None:
         grades = range(scale[0], scale[1] + 1) if scale else ()
-        self.labels, self.scale, self._named = labels or tuple(map(str, grades)), scale, bool(labels)
-        self.letters, every = _LETTERS[: len(self.labels)], range(len(self.labels))
+        self.labels = labels or tuple(map(str, grades))
+        self.scale, self._named = scale, bool(labels)
+        self.letters = _LETTERS[: len(self.labels)]
+        every = range(len(self.labels))
         # A data frame makes 4.0 of 4.
         numbers = [*zip(map(str, grades), self.letters, strict=False), *zip(self.labels, self.letters, strict=True)]
         whole = ((text, letter) for text, letter in numbers if re.fullmatch(r"-?\d+", text))
@@ -87,7 +90,7 @@ class _Labels(Choices):
         self.words = Vocabulary(dict(zip(self.letters, self.labels, strict=True)), others, listed)
 
         classes = [Question(tuple(float(label == own) for label in every)) for own in every]
-        means = [Question(tuple(label / every[-1] for label in every), True)] * bool(scale)
+        means = [Question(tuple(label / every[-1] for label in every), True)] if scale else []
         chosen = {self.words.letter_of(label) for label in positive}
         if not chosen <= set(self.letters):
             stray = next(label for label in positive if self.words.letter_of(label) not in set(self.letters))
@@ -95,7 +98,7 @@ class _Labels(Choices):
         if len(chosen) == len(self.labels):
             raise InvalidInput("--positive names every label, so the share is 1; leave some out.")
         self.positive = tuple(self.words.words[letter] for letter in self.letters if letter in chosen)
-        headline = [Question(tuple(float(letter in chosen) for letter in self.letters))] * bool(chosen)
+        headline = [Question(tuple(float(letter in chosen) for letter in self.letters))] if chosen else []
         self.questions = tuple(dict.fromkeys([*headline, *means, *classes]))
         self.classes = tuple(map(self.questions.index, classes))
         self.mean = self.questions.index(means[0]) if means else None
@@ -108,10 +111,12 @@ class _Labels(Choices):
 class Pairs(Choices):
     """Joins A's answer and B's into one label. The headline is (1 + b − a)/2."""
 
-    multiclass, sides = True, (1, 2)
+    multiclass = True
+    sides = (1, 2)
 
     def __init__(self, side: Choices) -> None:
-        self.side, self.scale, own = side, side.scale, side.questions[0]
+        self.side, self.scale = side, side.scale
+        own = side.questions[0]
         self.labels = tuple(f"{a} | {b}" for a, b in product(side.labels, repeat=2))
         self.letters = _LETTERS[: len(self.labels)]
         self.words = Vocabulary(dict(zip(self.letters, self.labels, strict=True)), {}, f"a pair, as {self.labels[1]!r}")
@@ -138,7 +143,9 @@ class Pairs(Choices):
 
 def as_texts(given: object) -> tuple[str, ...]:
     """Returns an option's values as texts. From Python, one value will do for several, and a number for a text."""
-    values = given if isinstance(given, Iterable) and not isinstance(given, str) else () if given is None else (given,)
+    if given is None:
+        return ()
+    values = given if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
     return tuple(map(spelled, values))
 
 
@@ -161,7 +168,8 @@ def scale_of(given: object) -> Scale | None:
     if given is None:
         return None
     text = ":".join(map(str, given)) if isinstance(given, tuple | list) else str(given)
-    if not (found := _SCALE.fullmatch(text)) or not 0 < int(found[2]) - int(found[1]) < limits.LABELS:
+    found = _SCALE.fullmatch(text)
+    if not found or not 0 < int(found[2]) - int(found[1]) < limits.LABELS:
         raise InvalidInput(
             f"--scale is {text[:40]!r}; give the lowest and the highest grade, as 1:5, for 2 to {limits.LABELS} grades."
         )

@@ -93,7 +93,9 @@ class Settings(Struct, frozen=True, kw_only=True):
     @property
     def lowest_cap(self) -> int:
         """Returns the lowest vote cap under which a walk can finish."""
-        return self.flip if self.target != "panel" else self.max_votes if self.scale else self.max_votes // 2 + 1
+        if self.target != "panel":
+            return self.flip
+        return self.max_votes if self.scale else self.max_votes // 2 + 1
 
     def capped(self, cap: int | None) -> "Settings":
         """Returns the settings that rules are designed by under a lowered cap.
@@ -109,7 +111,9 @@ class Settings(Struct, frozen=True, kw_only=True):
 
     @property
     def target(self) -> TargetName:
-        return "expert" if self.checks else "panel" if self.panel else "crowd"
+        if self.checks:
+            return "expert"
+        return "panel" if self.panel else "crowd"
 
 
 def cap_problem(settings: Settings, cap: int) -> str | None:
@@ -117,7 +121,7 @@ def cap_problem(settings: Settings, cap: int) -> str | None:
     if settings.observe:
         return "a study that only observes has no say in how many votes an item gets"
     if not settings.lowest_cap <= cap <= settings.max_votes:
-        why = f", as a panel of {settings.panel} needs that many to decide" * (settings.target == "panel")
+        why = f", as a panel of {settings.panel} needs that many to decide" if settings.target == "panel" else ""
         return f"this study's cap can be at most {settings.max_votes}, and must be at least {settings.lowest_cap}{why}"
     return None
 

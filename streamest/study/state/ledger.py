@@ -103,7 +103,8 @@ class CheckLedger(Struct):
 
     def begin_round(self) -> None:
         self.for_chances = deepcopy(self.forecaster)
-        self.by_label = self.by_label and (self.by_label[0], deepcopy(self.by_label[0]))
+        if self.by_label:
+            self.by_label = self.by_label[0], deepcopy(self.by_label[0])
 
     def for_next_window(self) -> "CheckLedger":
         carried = CheckLedger(deepcopy(self.forecaster), by_label=deepcopy(self.by_label))
@@ -175,7 +176,7 @@ class SampleLedger(Struct):
     def segment(self, name: str) -> int:
         """Returns a segment's number: 0 for none, 1 for the pooled rest, and from 2 for the named ones."""
         if name in (NO_SEGMENT, OTHER_SEGMENTS):
-            return int(name == OTHER_SEGMENTS)
+            return 1 if name == OTHER_SEGMENTS else 0
         if name not in self.segments:
             if len(self.segments) == limits.SEGMENTS:
                 return 1
@@ -208,7 +209,9 @@ class Ledger(Struct):
     threshold: float | None = None
 
     def threshold_of(self, settings: Settings) -> float | None:
-        return settings.threshold if self.threshold is None else self.threshold or None
+        if self.threshold is None:
+            return settings.threshold
+        return self.threshold or None
 
     @property
     def most_answers(self) -> int:

@@ -33,7 +33,8 @@ class Pool(Struct):
     def note(self, offered: int, enrolled: Sequence[Item]) -> None:
         self.offered += offered
         self.enrolled += len(enrolled)
-        if self.weights and (own := [item.weight for item in enrolled if item.weight]):
+        own = [item.weight for item in enrolled if item.weight]
+        if self.weights and own:
             self.weights = self.weights[0] + sum(own), self.weights[1] + sum(weight * weight for weight in own)
 
     def could_keep(self, key: float) -> bool:

@@ -110,7 +110,8 @@ class Walk(Struct, array_like=True, omit_defaults=True, gc=False):
 
     @property
     def verdict(self) -> bool | None:
-        return letter == YES if (letter := self.judged) else None
+        letter = self.judged
+        return letter == YES if letter else None
 
     def as_yes_or_no(self, choices: Choices) -> tuple[list[tuple[str, bool]], bool | None]:
         """Returns the ballot and the verdict, with each answer as the headline counts it."""
@@ -177,7 +178,8 @@ class Line:
             self._later.setdefault(walk.item, deque()).append(walk)
 
     def pop(self) -> Walk:
-        item = (walk := self.walks.popleft()).item
+        walk = self.walks.popleft()
+        item = walk.item
         if item not in self._later:
             del self._oldest[item]
             return walk
@@ -193,5 +195,6 @@ class Line:
             return oldest
         if not request:
             return next((walk for walk in (oldest, *self._later[item]) if walk.step is Step.OPEN), oldest)
-        place = (parse_request(request, request[0]) or (-1, 0))[0] - self.walks[0].index
+        index, _ = parse_request(request, request[0]) or (-1, 0)
+        place = index - self.walks[0].index
         return self.walks[place] if 0 <= place < len(self.walks) and self.walks[place].item == item else oldest

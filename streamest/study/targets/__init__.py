@@ -22,5 +22,7 @@ _MULTICLASS: dict[str, type[Target]] = {"panel": MulticlassPanel, "expert": Mult
 
 
 def target_of(settings: Settings, phases: list[Phase]) -> Target:
-    table = _MULTICLASS if settings.choices.multiclass else _SCORED if settings.scored else TARGETS
+    if settings.choices.multiclass:
+        return _MULTICLASS[settings.target](settings, phases)
+    table = _SCORED if settings.scored else TARGETS
     return table[settings.target](settings, phases)

@@ -35,7 +35,7 @@ class Census:
     def add(self, walk: Walk, label: float | None) -> None:
         """Adds an item's label, or None if it got none. Call it for the first walk that asked for that label."""
         yes, no = (0.0, 0.0) if label is None else (label * walk.share, (1 - label) * walk.share)
-        self._step = self._steps_per_item and walk.share / self._steps_per_item
+        self._step = walk.share / self._steps_per_item if self._steps_per_item else 0.0
         if label is not None:
             self._labeled_in[walk.item] = walk.stretch
         for stretches, sums in (self._history[WHOLE], self._history[walk.segment]):
@@ -48,20 +48,25 @@ class Census:
         """Returns what was certain of the whole or a segment `before` this stretch, or what is certain now."""
         if part not in self._history:
             return Certain()
-        (stretches, sums), size = self._history[part], self.sizes.get(part, 1.0)
+        stretches, sums = self._history[part]
+        size = self.sizes.get(part, 1.0)
         yes, no, asked = sums[-1 if before is None else bisect_left(stretches, before) - 1]
         return Certain(yes / size, no / size, asked)
 
     def narrowed(self, part: int, raw: float, bounds: Bounds) -> tuple[float, Bounds]:
         """Narrows an estimate and its bounds to the shares that the known labels leave possible."""
-        if not (split := self.certain(part)).asked:
+        split = self.certain(part)
+        if not split.asked:
             return raw, bounds
-        least, (low, high, _) = split.yes, bounds
+        low, high, _ = bounds
+        least = split.yes
         most = least if split.unlabeled < _ROUNDING else 1 - split.no
-        if steps := self._step and round(self.sizes.get(part, 1.0) / self._step):
+        steps = round(self.sizes.get(part, 1.0) / self._step) if self._step else 0
+        if steps:
             least, most = round(least * steps) / steps, round(most * steps) / steps
             # A lower bound is itself ruled out.
-            low = low and (floor(low * steps + _ROUNDING) + 1) / steps
+            if low:
+                low = (floor(low * steps + _ROUNDING) + 1) / steps
             high = max(floor(high * steps + _ROUNDING) / steps, low)
         raw, low, high = (min(max(share, least), most) for share in (raw, low, high))
         return raw, Bounds(low, high)

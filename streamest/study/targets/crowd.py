@@ -87,9 +87,8 @@ class Crowd(Target):
         return mixture.ambiguous_share(mixture.fit(tallies.states(tally), self.settings.noise), self.settings.noise)
 
     def expected_half_width(self, tally: Tally, items: float) -> float:
-        noise, unresolved = self.settings.noise, tallies.mean(tally, lambda cell: cell.unresolved).value
+        noise = self.settings.noise
+        unresolved = tallies.mean(tally, lambda cell: cell.unresolved).value
         crowd = mixture.fit(tallies.states(tally), noise)
-        return (
-            expected_half_width([(self.phases[-1].rule, items)], noise, crowd, self.settings.confidence)
-            + unresolved / 2
-        )
+        resolved = expected_half_width([(self.phases[-1].rule, items)], noise, crowd, self.settings.confidence)
+        return resolved + unresolved / 2

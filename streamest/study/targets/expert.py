@@ -43,7 +43,8 @@ class Expert(Labeled):
         return self.phases[next(iter(stretch)).phase]
 
     def usual(self, phase: Phase, earlier: Sequence[Tally]) -> Usual:
-        if earlier and alike(phase, last := self._phase_of(earlier[-1])):
+        last = self._phase_of(earlier[-1]) if earlier else None
+        if last is not None and alike(phase, last):
             usual = super().usual(phase, earlier)
             sparser = phase.cost < last.cost and not phase.checks_all
             # With fewer votes on each, the same checks must last for more items.
@@ -62,24 +63,23 @@ class Expert(Labeled):
             return planned
         split = self.census.certain(before=stretch)
         factor = split.shrinkage(phase.aim.unlabeled)
-        return (
-            (phase.aim.checks / self.settings.different - split.asked)
-            * log(factor)
-            / (split.unlabeled * (1 - 1 / factor))
-        )
+        unasked = phase.aim.checks / self.settings.different - split.asked
+        return unasked * log(factor) / (split.unlabeled * (1 - 1 / factor))
 
     def precision(self, stretches: Sequence[Tally]) -> float:
         """Weighs the last stretch by the chances of the items just before it.
 
         Its own chances follow its forecasts, and so its labels.
         """
-        phase, items, sparseness = self._phase_of(stretches[-1]), 0.0, 0.0
+        phase = self._phase_of(stretches[-1])
+        items = sparseness = 0.0
         before = takewhile(lambda cells: alike(phase, self._phase_of(cells)), reversed(stretches[:-1]))
         for cells in chain(before, stretches[-1:]):
             if items >= _RECENT or (items and cells is stretches[-1]):
                 break
             for (_, chance, *_), count in self.by_outcome(cells).items():
-                items, sparseness = items + count, sparseness + count / chance_at(chance)
+                items += count
+                sparseness += count / chance_at(chance)
         return 1 / (1 + _UNEXPLAINED * (sparseness / items - 1)) if items else 1.0
 
     def worths(self, tally: Tally, unresolved: float | None = None) -> Worth:

@@ -41,7 +41,9 @@ def known(unresolved: float | None) -> Known:
 
 
 class Labeled(Target):
-    stakes, fineness, prior_items = checked.STAKES, checked.FINENESS, 5
+    stakes = checked.STAKES
+    fineness = checked.FINENESS
+    prior_items = 5
 
     def __init__(self, settings: Settings, phases: list[Phase], question: int = 0) -> None:
         super().__init__(settings, phases, question)
@@ -59,8 +61,9 @@ class Labeled(Target):
 
     def _usual_after(self, earlier: Sequence[Tally]) -> Usual:
         for cells in earlier[len(self._usual) - 1 :]:
-            if (phase := next(iter(cells)).phase) != self._phase:
-                self._seen.fade(_FADING * alike(self.phases[phase], self.phases[self._phase]))
+            phase = next(iter(cells)).phase
+            if phase != self._phase:
+                self._seen.fade(_FADING if alike(self.phases[phase], self.phases[self._phase]) else 0.0)
                 self._phase = phase
             self._seen.add(self.by_outcome(cells).items())
             self._usual.append(self._seen.usual())

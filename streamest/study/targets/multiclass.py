@@ -25,7 +25,8 @@ class _Multiclass(Labeled):
             self.prior_items = Target.prior_items
 
     def outcome(self, cell: Cell) -> Outcome | None:
-        return (outcome := super().outcome(cell)) and (*outcome, cell.spread, cell.part)
+        outcome = super().outcome(cell)
+        return None if outcome is None else (*outcome, cell.spread, cell.part)
 
     def _is_free(self, walk: Walk) -> bool:
         """Returns whether the walk's value is known without asking."""
@@ -67,8 +68,12 @@ class MulticlassExpert(_Multiclass, Expert):
 
         A pair's is the one on the side that was asked first.
         """
-        sides = self.choices.sides
-        return not self.graded and (not sides or self.question == sides[b_goes_first(self.settings.seed, walk.item)])
+        if self.graded:
+            return False
+        if not self.choices.sides:
+            return True
+        a, b = self.choices.sides
+        return self.question == (b if b_goes_first(self.settings.seed, walk.item) else a)
 
     def cell(self, walk: Walk, stretch: int) -> Cell:
         check, letters = walk.check or Check(None), self.choices.letters
@@ -76,10 +81,12 @@ class MulticlassExpert(_Multiclass, Expert):
             return self._cell(walk, stretch, Label.IDLE)
         if self._is_free(walk):
             return self._free(walk, stretch)
-        values, answer = self.choices.questions[self.question].values, walk.recalled or check.answers[-1:]
+        values = self.choices.questions[self.question].values
+        answer = walk.recalled or check.answers[-1:]
         missing = Label.UNANSWERED if answer else Label.UNCHECKED
         label = label_of(values[letters.index(answer)]) if answer.strip(MISSED) else (missing, 0)
-        (forecast, spread), rated = check.forecasts[self.question], bool(check.first) and self._rates(walk)
+        forecast, spread = check.forecasts[self.question]
+        rated = bool(check.first) and self._rates(walk)
         return self._cell(walk, stretch, *label)._replace(
             forecast=forecast,
             spread=spread,
@@ -105,6 +112,6 @@ class MulticlassPanel(_Multiclass, Panel):
         if len(votes) == size or (votes and not choices.scale and 2 * max(map(votes.count, votes)) > size):
             label = label_of(choices.of_panel(votes)[self.question])
         else:
-            label = Label.UNANSWERED if walk.again or walk.step is Step.UNRESOLVED else Label.UNCHECKED, 0
+            label = (Label.UNANSWERED if walk.again or walk.step is Step.UNRESOLVED else Label.UNCHECKED), 0
         chance = panel_chance(self.settings, walk)
-        return self._cell(walk, stretch, *label)._replace(chance=chance, spread=_PANEL_SPREAD * self.graded)
+        return self._cell(walk, stretch, *label)._replace(chance=chance, spread=_PANEL_SPREAD if self.graded else 0)

@@ -22,7 +22,8 @@ class Panel(Labeled):
         return super().labeled({cell: items for cell, items in tally.items() if cell.votes})
 
     def cell(self, walk: Walk, stretch: int) -> Cell:
-        rule, size, answers = self.phases[walk.phase].rule, self.settings.max_votes, walk.recalled or walk.answers
+        rule, size = self.phases[walk.phase].rule, self.settings.max_votes
+        answers = walk.recalled or walk.answers
         yes, no = answers.count(YES), answers.count(NO)
         first = int(walk.answers.lstrip(SKIP + EXPIRED).startswith(YES))
         forecast = chance = 0

@@ -44,7 +44,8 @@ class _ByBand(Target):
         return np.asarray(yes / (yes + (1 - forecasts) * (1 - found) / (1 - foreseen)))
 
     def parts(self, tally: Tally, worth: Worth) -> dict[int, float]:
-        if not (last := self.phases[-1]).exact:
+        last = self.phases[-1]
+        if not last.exact:
             return super().parts(tally, worth)
         means = {band: tallies.mean(cells, worth).value for band, cells in tallies.split(tally, "band").items()}
         return {

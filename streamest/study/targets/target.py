@@ -29,8 +29,9 @@ class Target(ABC):
 
     def __init__(self, settings: Settings, phases: list[Phase], question: int = 0) -> None:
         self.settings, self.phases, self.question, self.choices = settings, phases, question, settings.choices
-        self.graded, panel = self.choices.questions[question].graded, settings.target == "panel" and settings.max_votes
-        self.census = Census(0 if settings.weighted else self.choices.steps(question, panel or 1))
+        self.graded = self.choices.questions[question].graded
+        panel = settings.max_votes if settings.target == "panel" else 1
+        self.census = Census(0 if settings.weighted else self.choices.steps(question, panel))
         # The headline's target holds the targets of the other questions.
         numbers = () if question else range(1, len(self.choices.questions))
         self.others: list[Target] = [type(self)(settings, phases, number) for number in numbers]
@@ -117,7 +118,8 @@ class Target(ABC):
 
     def parts(self, tally: Tally, worth: Worth) -> dict[int, float]:
         """Returns what each band adds to the estimate."""
-        means, items = {band: mean(cells, worth) for band, cells in split(tally, "band").items()}, sum(tally.values())
+        means = {band: mean(cells, worth) for band, cells in split(tally, "band").items()}
+        items = sum(tally.values())
         return {band: own.value * own.items / items for band, own in means.items()}
 
     def stakes_in(self, phase: Phase) -> Stakes:
