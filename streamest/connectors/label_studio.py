@@ -48,7 +48,8 @@ def _as_list(value: Any) -> Any:
     """Reads a text as a list in JSON, or else as an entry on each line."""
     if not isinstance(value, str):
         return value
-    return found if isinstance(found := parsed(value), list) else [line.strip() for line in value.strip().splitlines()]
+    found = parsed(value)
+    return found if isinstance(found, list) else [line.strip() for line in value.strip().splitlines()]
 
 
 class Question:
@@ -99,10 +100,8 @@ class Question:
             return dict(given)
         made: dict[str, Any] = {}
         for path in sorted(self._inputs, key=len, reverse=True):
-            inner, text = (
-                reduce(lambda outer, key: outer.setdefault(key, {}), path[:-1], made),
-                request.payload or request.item,
-            )
+            inner = reduce(lambda outer, key: outer.setdefault(key, {}), path[:-1], made)
+            text = request.payload or request.item
             inner.setdefault(path[-1], _as_list(text) if self._inputs[path] else text)
         return made
 
@@ -147,7 +146,8 @@ class Bridge:
         """Returns whether a vote was sent."""
         while requests := await self._claims.claim("", 1000, _HOLD_SECONDS, wait=0):
             for request in requests:
-                self._held[(parse_request(request.request, self._side.letter) or (-1, 0))[0]] = request
+                index, _ = parse_request(request.request, self._side.letter) or (-1, 0)
+                self._held[index] = request
         stored = pairs(await self._call("HGETALL", self._map))
         task_ids = {int(index): int(task) for index, task in stored.items() if index.isdigit()}
         ended = await self._ended([*task_ids.keys() | self._held.keys()])
@@ -160,7 +160,8 @@ class Bridge:
 
         for index in ended:
             # Nobody should be paid for a task that the study has given up on.
-            if (task := tasks.get(task_ids.get(index, _INTENT))) and not task["is_labeled"]:
+            task = tasks.get(task_ids.get(index, _INTENT))
+            if task and not task["is_labeled"]:
                 await self._studio.update(task["id"], is_labeled=True)
             await self._call("HDEL", self._map, index)
         # Only this setting, the default, keeps a skip from filling a place in the task's overlap.
@@ -265,7 +266,8 @@ async def bridge(
         question = Question(described, field, positive, settings.choices)
         running = Bridge(stored, studio, question, await _mark_for(stored, project, side), side)
         # A study with checks asks only what the voters present can answer.
-        members, cap = await studio.members(described["organization"]), (await stored.status()).vote_cap
+        members = await studio.members(described["organization"])
+        cap = (await stored.status()).vote_cap
         if not settings.checks and members < (cap := longest_walk(settings.capped(cap))):
             cure = f"add annotators, or run: streamest cap {stored.name} {members}"
             logs.warning("too few annotators for the vote cap", annotators=members, vote_cap=cap, cure=cure)
@@ -275,8 +277,10 @@ async def bridge(
         while True:
             try:
                 # Read first, so that one more round closes the last tasks.
-                watch.look(status := await stored.status(), anyio.current_time())
-                done, voted = status.state == "done", await running.round()
+                status = await stored.status()
+                watch.look(status, anyio.current_time())
+                done = status.state == "done"
+                voted = await running.round()
             except (Unavailable, Unreachable) as error:
                 logs.seldom("will retry", cause=str(error))
                 done = voted = False

@@ -80,7 +80,8 @@ class SimulatedCrowd(Crowd):
     """
 
     def __init__(self, size: int, judged: Judged, seed: int, *, exact: bool = True, weighted: bool = False) -> None:
-        self.size, self._seed, random = size, seed, np.random.default_rng(seed)
+        self.size, self._seed = size, seed
+        random = np.random.default_rng(seed)
         # The share of an exact queue's weight is by fixed votes. Otherwise an item that is drawn again gets new ones.
         self._fixed = weighted and exact
         places = (size - 0.5 - random.permutation(size)) / size if exact else random.random(size)
@@ -96,7 +97,8 @@ class SimulatedCrowd(Crowd):
             self.scores = random.normal(separation(judged.auc) * self.positive)
 
     def answer(self, request: Request) -> tuple[bool, str]:
-        rate, afresh = self._rates[self.number(request)], self.weights is not None and not self._fixed
+        rate = self._rates[self.number(request)]
+        afresh = self.weights is not None and not self._fixed
         return bool(rate > 0.5) != bool(draw(self._seed, request, afresh) < min(rate, 1 - rate)), ""
 
     def share_by(self, panel: int | None) -> float:

@@ -9,13 +9,18 @@ from streamest.rules.analysis import response
 from streamest.rules.table import Rule
 
 
+def _mark(rule: Rule, votes: int, yes: int) -> str:
+    if not rule.reach[votes, yes]:
+        return " "
+    if rule.stop[votes, yes] < 1:
+        return "?" if rule.stop[votes, yes] else "."
+    return "1" if rule.value[votes, yes] > 0.5 else "0"
+
+
 def as_text(rule: Rule) -> str:
     lines = ["votes  yes votes, from 0   (. go on   ? may stop   stop and count: 0 as no, 1 as yes)"]
     for n in range(1, rule.depth + 1):
-        marks = [
-            " " if not rule.reach[n, k] else "." if not stop else "?" if stop < 1 else str(int(rule.value[n, k] > 0.5))
-            for k, stop in enumerate(rule.stop[n, : n + 1])
-        ]
+        marks = [_mark(rule, n, k) for k in range(n + 1)]
         lines.append(f"{n:5}  {' '.join(marks)}".rstrip())
     lines += ["", "rate of yes votes, and the value that an item with it pays on average"]
     rates = np.linspace(0, 1, 21)

@@ -47,7 +47,8 @@ def meet_needs(
 
 def _kept(settings: Settings, crowd: Crowd) -> tuple[Kept, float | None]:
     """Returns what a pool would keep of the crowd's items, and its cutoff. Without weights it keeps the first ones."""
-    keys, weights = np.arange(float(crowd.size)), crowd.weights if settings.weighted else None
+    keys = np.arange(float(crowd.size))
+    weights = crowd.weights if settings.weighted else None
     if settings.finite and weights is None:
         weights = np.ones(crowd.size)
     if weights is not None:
@@ -110,7 +111,8 @@ class Followed(Counts):
 
 def run_on(settings: Settings, crowd: Crowd, truth: float) -> Run:
     """Runs one study on the crowd, which answers the requests in their order."""
-    study, (kept, cutoff) = Machine(settings, new_ledger(settings)), _kept(settings, crowd)
+    study = Machine(settings, new_ledger(settings))
+    kept, cutoff = _kept(settings, crowd)
     items = ((kept.name(rank), "") for rank in range(len(kept.keys)))
     study.ledger.pools[0].size, study.ledger.pools[0].cutoff = len(kept.keys), cutoff
     study.command(Command("start", "0-0"), 0.0)
@@ -136,7 +138,8 @@ def run_on(settings: Settings, crowd: Crowd, truth: float) -> Run:
             asked = checks.popleft()
             sample.verdict((asked.item, letter(crowd.verdict(asked)), asked.request, ""), 0.0)
         elif votes:
-            answer, voter = crowd.answer(asked := votes.popleft())
+            asked = votes.popleft()
+            answer, voter = crowd.answer(asked)
             sample.vote((asked.item, letter(answer), asked.request, voter), 0.0)
         else:
             checked = sample.ledger.checks
@@ -153,8 +156,11 @@ def simulated(settings: Settings, judged: Judged, truth: float, runs: int, items
             yield Trial(settings, drawing(judged.crowd, np.random.default_rng([settings.seed, number])), truth).run()
         else:
             seed = int(np.random.default_rng([settings.seed, number]).integers(2**62))
-            size = order_of(settings).room(settings.budget, settings.checks or 0) + settings.scored
-            size = max(size, _WEIGHTED_QUEUE * settings.weighted)
+            size = order_of(settings).room(settings.budget, settings.checks or 0)
+            if settings.scored:
+                size += 1
+            if settings.weighted:
+                size = max(size, _WEIGHTED_QUEUE)
             crowd = SimulatedCrowd(items or size, judged, seed, exact=bool(items), weighted=settings.weighted)
             own = crowd.share_by(settings.panel if settings.target == "panel" else None) if items else truth
             yield run_on(structs.replace(settings, seed=seed), crowd, own)

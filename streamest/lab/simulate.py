@@ -74,7 +74,8 @@ class Trial:
         self.held = self._watched = True
 
     def _next_phase(self, budget: int) -> Phase | None:
-        tally, left = self.count.totals, None if self._items is None else self._items - self.admitted
+        tally = self.count.totals
+        left = None if self._items is None else self._items - self.admitted
         means = self.count.target.phase_means(tally)
         progress = Progress(budget, self.spent, left, tallies.states(tally), tuple(self._phases), means)
         misfit = self.count.target.looks_dependent(tally)
@@ -116,8 +117,10 @@ class Trial:
             phases.append(phase)
             for _ in self._stretches(phase, budget):
                 yield
-                if wanted is not None and (bounds := self.count.bounds()).high - bounds.low <= 2 * wanted:
-                    return
+                if wanted is not None:
+                    bounds = self.count.bounds()
+                    if bounds.high - bounds.low <= 2 * wanted:
+                        return
 
     def estimate(self) -> float:
         """Runs it for its estimate alone, which is several times faster."""

@@ -147,7 +147,8 @@ def price_bias(
     rates, weights = np.array(goal.population.rates), np.array(goal.population.weights)
     # Paying less for everything lowers each charge here, and leaves the interval as wide and the estimate too
     # low. So a clear yes must pay 1 on average, at a price that outweighs what those charges could save.
-    if (clear_yes := weights * (rates >= 1 - noise - 1e-9)).any():
+    clear_yes = weights * (rates >= 1 - noise - 1e-9)
+    if clear_yes.any():
         outvoted = binomial(depth, noise)[(depth + 1) // 2 :].sum()
         short = program.variables(1, cost=slope + 4 * variance + outvoted * items)
         typical = clear_yes @ binomial(depth, rates) / clear_yes.sum()

@@ -14,7 +14,8 @@ async def give_up(stored: StoredStudy, older_than: float | None = None) -> int:
     Each is answered with `give-up` in its stream, so a vote that got there first still counts.
     """
     await catch_up(stored)
-    sample, (now, _) = (await stored.load()).study.sample, await stored.server.call("TIME")
+    sample = (await stored.load()).study.sample
+    now, _ = await stored.server.call("TIME")
     if sample is None:
         return 0
     due = int(now) + 1 - (older_than or 0)

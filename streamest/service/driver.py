@@ -132,14 +132,18 @@ class Driver:
             ahead.append(await self._read(0.0, after=last.batch["votes"][-1][0]))
             done.set()
 
-        await read_ahead(read, fetched := anyio.Event())
+        fetched = anyio.Event()
+        await read_ahead(read, fetched)
         while True:
             commit = self._prepare(publish=urgent, flooded=True)
             await fetched.wait()
             await self._stored.wait()
             await self._stock_up()
-            if flood := self._is_flood(read := ahead.pop()):
-                self._tasks.start_soon(read_ahead, read, fetched := anyio.Event())
+            read = ahead.pop()
+            flood = self._is_flood(read)
+            if flood:
+                fetched = anyio.Event()
+                self._tasks.start_soon(read_ahead, read, fetched)
             await self._deliver(commit, wait=not flood)
             if not flood:
                 return read
@@ -178,7 +182,8 @@ class Driver:
 
     async def _apply(self, read: _Read) -> tuple[bool, bool]:
         """Returns whether there is anything to commit, and whether users should see it at once."""
-        (batch, started, drained, after), study, now = read, self._study, self._lease.now()
+        batch, started, drained, after = read
+        study, now = self._study, self._lease.now()
         entries = batch.get("votes", [])
         before = study.landmarks()
         await self._take_commands_and_items(batch, now)
@@ -253,12 +258,14 @@ class Driver:
             if sample is not None and sample.need is not None:
                 await self._meet_needs()
                 now = self._lease.now()
-            if isinstance(vote := parse_vote(entry[1], words), Refusal):
+            vote = parse_vote(entry[1], words)
+            if isinstance(vote, Refusal):
                 self._reject(stream, entry, vote)
                 continue
             if vote[1] != EXPIRED:
                 voters[vote[3]] = None
-            if (refusal := take(sample, vote, now) if sample else UNKNOWN_ITEM) is None:
+            refusal = take(sample, vote, now) if sample else UNKNOWN_ITEM
+            if refusal is None:
                 continue
             if refusal is UNKNOWN_ITEM or refusal is UNCHECKED:
                 strangers.append((entry, vote[0], refusal))

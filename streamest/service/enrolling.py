@@ -15,7 +15,8 @@ async def batches(stored: StoredStudy, entries: Iterator[list[str]]) -> AsyncIte
     """Writes the entries. After each batch it gives how many have gone out, and the last one's id."""
     count = 0
     while batch := list(islice(entries, _BATCH)):
-        yield (count := count + len(batch)), await stored.append("items", batch)
+        count += len(batch)
+        yield count, await stored.append("items", batch)
 
 
 async def enroll(stored: StoredStudy, entries: Iterator[list[str]], sent: Callable[[int], Awaitable[None]]) -> str:

@@ -56,7 +56,10 @@ _GAUGES: dict[str, tuple[str, _Figure]] = {
     "oldest_request_age_seconds": ("How long the oldest open request has waited.", lambda s: s.oldest_request_age),
     "weighted": ("1 if the share is that of the total weight, and 0 if of the items.", lambda s: s.weighted),
     "owned": ("1 while a worker holds the study's lease.", lambda s: s.owner is not None),
-    "windows_waiting": ("Closed windows that wait for labelers.", lambda s: s.window_seconds and s.windows_waiting),
+    "windows_waiting": (
+        "Closed windows that wait for labelers.",
+        lambda s: s.windows_waiting if s.window_seconds else None,
+    ),
     "last_window_end_timestamp_seconds": (
         "When the last finished window closed.",
         lambda s: s.last_window.end if s.last_window else None,
@@ -70,7 +73,7 @@ _COUNTERS: dict[str, tuple[str, _Figure]] = {
     "votes": ("Votes accepted, without skips.", lambda s: s.total_votes),
     "checks": ("Checks requested.", lambda s: s.total_checks),
     "verdicts": ("Verdicts accepted, without skips.", lambda s: s.total_verdicts),
-    "windows_skipped": ("Windows that were never labeled.", lambda s: s.window_seconds and s.windows_skipped),
+    "windows_skipped": ("Windows that were never labeled.", lambda s: s.windows_skipped if s.window_seconds else None),
 }
 _BOUNDS = (
     ("estimate", "estimate_ratio", "Estimate"),
@@ -176,7 +179,8 @@ def _recent_windows(statuses: Sequence[Status]) -> Iterator[Metric]:
 
 
 def _directions(status: Status) -> dict[str, int]:
-    rung = status.trend and status.trend.alarm and (status.trend.alarm.direction or "segments")
+    alarm = status.trend.alarm if status.trend else None
+    rung = (alarm.direction or "segments") if alarm else None
     return {direction: rung == direction for direction in ("up", "down", "segments") if status.window_seconds}
 
 

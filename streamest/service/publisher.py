@@ -54,9 +54,9 @@ class Publisher:
         if changes.retired is not None:
             self._point_votes = 0
         # The trace counts a verdict as a vote.
-        votes = (
-            counts.votes + (counts.checks.verdicts if counts.checks else 0) if (counts := study.ledger.sample) else 0
-        )
+        votes = 0
+        if counts := study.ledger.sample:
+            votes = counts.votes + (counts.checks.verdicts if counts.checks else 0)
         # A fast crowd would otherwise finish between two points of the trace. Not if that would slow it much.
         leap = not flooded and votes - self._point_votes >= max(study.ledger.most_answers / 25, 500)
         leap = leap and time.monotonic() - self._published_at >= (self._cost - _CHEAP) / _LEAP_SHARE

@@ -53,11 +53,14 @@ class Claims:
         stored, side, deadline, offset = self._stored, self._side, anyio.current_time() + wait, 0
         keys = stored.keys.many("state", side.requests, "walks", side.claims, side.holds, "holders", "signs")
         keys += stored.keys.many(side.sent, side.answers)
-        routed, held = "" if self._repeat_voters else voter, round(hold * 1000)
+        routed = "" if self._repeat_voters else voter
+        held = round(hold * 1000)
         # Without a name, each claim is a holder of its own.
-        holder = f"file:{token_hex(6)}" if away else f"voter:{voter}" if voter else f"#{token_hex(6)}"
+        holder = f"voter:{voter}" if voter else f"#{token_hex(6)}"
+        if away:
+            holder = f"file:{token_hex(6)}"
         while True:
-            arguments = LABELERS, routed, count, held, offset, holder, held * away, f"cursor:{side.answers}"
+            arguments = LABELERS, routed, count, held, offset, holder, held if away else 0, f"cursor:{side.answers}"
             taken, offset, newest = stored.found(await stored.server.script("claim", keys, *arguments))
             if taken:
                 return [parse_request_entry(fields) for fields in taken]

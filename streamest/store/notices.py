@@ -42,7 +42,7 @@ def _starved(status: Status, waiting: Waiting) -> str:
     cause += " If none will come,"
     if not cures:
         return f"{cause} give those items up as unresolved; run: streamest give-up {status.study}"
-    hint = " Next time, --panel or --checks will suit few voters better." * (status.target == "crowd")
+    hint = " Next time, --panel or --checks will suit few voters better." if status.target == "crowd" else ""
     return (
         f"{cause} lower the vote cap to {waiting.cap}. That keeps every vote; items that needed more end "
         f"unresolved.{hint} Run: streamest cap {status.study} {waiting.cap}"
@@ -61,9 +61,10 @@ def notices_now(status: Status, problem: bytes | None, waiting: Waiting) -> list
     if running and (waiting.forsaken or (waiting.starved and not (status.backlog and status.owner is None))):
         notices["starved"] = _starved(status, waiting)
     elif running and status.oldest_request_age > _STUCK_SECONDS:
+        hint = "Is the expert at work? " if status.checks_open else ""
         notices["stuck"] = (
             f"A request has been open for {status.oldest_request_age / 3600:.1f} hours, and later items are not "
-            f"counted until it is answered. {'Is the expert at work? ' * bool(status.checks_open)}If it is lost, "
+            f"counted until it is answered. {hint}If it is lost, "
             f"run: streamest give-up {status.study} --older-than 1h"
         )
     return [Notice(code, message) for code, message in notices.items()]

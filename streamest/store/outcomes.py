@@ -45,7 +45,10 @@ async def outcomes(stored: StoredStudy, *, previous: bool = False) -> AsyncItera
     counts = loaded.previous if previous else loaded.study.ledger.sample
     if previous and counts is None:
         raise InvalidInput(f"study {stored.name} has no previous window; drop --previous.")
-    phases = await stored.previous_phases() if previous else sample.phases if sample else []
+    if previous:
+        phases = await stored.previous_phases()
+    else:
+        phases = sample.phases if sample else []
     target = target_of(loaded.study.settings, phases)
     names, first = (["", *segment_names(counts.segments)[1:]], counts.first) if counts else ([], 0)
     choices, words = target.choices, target.choices.words.words
@@ -55,15 +58,12 @@ async def outcomes(stored: StoredStudy, *, previous: bool = False) -> AsyncItera
         cell, check = target.cell(walk, 0), walk.check or Check(None)
         # With checks or an earlier draw, a walk has its value only once it is counted.
         ended = counted or (walk.step >= Step.FINISHED and not target.settings.checks and not walk.again)
-        state = (
-            "withdrawn"
-            if walk.withdrawn
-            else "in_flight"
-            if not ended
-            else "unresolved"
-            if cell.unresolved
-            else "finished"
-        )
+        if walk.withdrawn:
+            state = "withdrawn"
+        elif not ended:
+            state = "in_flight"
+        else:
+            state = "unresolved" if cell.unresolved else "finished"
         valued = state == "finished" and target.outcome(cell) is not None
         return Outcome(
             order=walk.index - first + 1,

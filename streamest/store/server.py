@@ -208,7 +208,8 @@ class Server:
 
 def usual_place(url: str | None, data: str | Path | None) -> tuple[str | None, Path | None]:
     """Returns the URL and the data folder for a call from Python, which reads the same variables as the commands."""
-    url, data = url or (None if data else os.environ.get("STREAMEST_REDIS")), data or os.environ.get("STREAMEST_DATA")
+    url = url or (None if data else os.environ.get("STREAMEST_REDIS"))
+    data = data or os.environ.get("STREAMEST_DATA")
     return url, Path(data) if data else None
 
 

@@ -60,7 +60,8 @@ class _Draws:
     """Follows the walks in admission order."""
 
     def __init__(self, sample: Sample) -> None:
-        self._sample, self.drawn, ledger = sample, 0, sample.ledger
+        self._sample, self.drawn = sample, 0
+        ledger = sample.ledger
         self._coins = coins(ledger.luck(sample.settings.seed), ledger.drawn if ledger.bands else 0)
         # Where answers are reused, this holds the ones that give each item its label.
         self._answers: dict[str, str] = {}
@@ -116,7 +117,9 @@ def _audit(loaded: Loaded, count: Counts) -> tuple[list[str], int]:
 def _beside_the_headline(shown: Status, again: Status) -> list[str]:
     def numbers(status: Status, name: str) -> list[float]:
         own = getattr(status, name) or []
-        figures = astuple(own) if isinstance(own, Quality) else own if isinstance(own, list) else [own]
+        if isinstance(own, Quality):
+            own = list(astuple(own))
+        figures = own if isinstance(own, list) else [own]
         return [number or 0.0 for each in figures if each for number in (each.estimate, each.low, each.high)]
 
     # An earlier release published none of these.
@@ -147,9 +150,9 @@ async def verify(stored: StoredStudy) -> Verified:
 
     def check(walk: Walk, counted: bool) -> None:
         nonlocal seen, unresolved
-        letters.update(walk.answers + _OPEN * (walk.step is Step.OPEN))
+        letters.update(walk.answers + (_OPEN if walk.step is Step.OPEN else ""))
         if walk.check:
-            verdicts.update(walk.check.answers + _OPEN * walk.check.is_open)
+            verdicts.update(walk.check.answers + (_OPEN if walk.check.is_open else ""))
         with codec.reading(stored.name):
             kept = (
                 _follows_its_rule(walk, sample),
@@ -158,7 +161,8 @@ async def verify(stored: StoredStudy) -> Verified:
             )
             if walk.index != counts.first + seen or not all(kept):
                 strays.append(walk.item)
-        seen, unresolved = seen + 1, unresolved + (walk.step is Step.UNRESOLVED and not walk.withdrawn)
+        seen += 1
+        unresolved += walk.step is Step.UNRESOLVED and not walk.withdrawn
 
     async for walk in stored.outcomes(loaded.outcome_chunks):
         check(walk, not walk.withdrawn)
@@ -208,5 +212,5 @@ async def verify(stored: StoredStudy) -> Verified:
             if not isclose(published or 0.0, recomputed or 0.0, abs_tol=1e-7):
                 differences.append(f"{name}: published {published}, recomputed {recomputed}")
         differences += _beside_the_headline(shown, report(stored.name, loaded.study)) if whole else []
-    spending = requests * sample.asking.steers, votes, counted, verdicts.total()
+    spending = (requests if sample.asking.steers else 0), votes, counted, verdicts.total()
     return Verified(stored.name, not differences, differences, *found[:3], *spending, settings.target, inherited)
