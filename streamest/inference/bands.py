@@ -4,8 +4,8 @@ Only a score's rank counts, so any monotone score gives the same study. Bands ar
 where they are narrowest. The next number is for items without a score, and 0 for a study without scores.
 
 The fit is Gaussian process classification with Laplace's approximation. The bands' log odds have a normal prior: a
-line over the log odds of their ranks, plus a smooth bend, plus a little for each band by itself. So a band with few
-items borrows from its neighbours, and a score that is useless or upside down is found out.
+straight line over the log odds of their ranks, plus a smooth bend, plus a little for each band by itself. So a band
+with few items borrows from its neighbours, and a score that is useless or upside down is found out.
 """
 
 from typing import NamedTuple

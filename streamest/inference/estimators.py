@@ -14,7 +14,7 @@ from streamest.inference.checked import chance_at, forecast_at
 from streamest.inference.tally import Cell, Tally, Worth
 
 # Gives a cell's label, or its value under a rule, or None if it has neither.
-Known = Callable[[Cell], float | None]
+KnownLabel = Callable[[Cell], float | None]
 # Forecasts are meant to have a slope of 1. One far above it is the luck of a few labels.
 _STEEPEST = 1.25
 
@@ -23,7 +23,7 @@ def _forecast(cell: Cell) -> float:
     return forecast_at(cell.forecast, cell.spread)
 
 
-def regression(tally: Tally, known: Known) -> Worth:
+def regression(tally: Tally, known: KnownLabel) -> Worth:
     """Fits the generalised regression estimator (Särndal) on the forecast.
 
     If all labels are alike, every item is worth that label.
@@ -44,7 +44,7 @@ def regression(tally: Tally, known: Known) -> Worth:
     return worth
 
 
-def stratified(tally: Tally, stratum: Callable[[Cell], Hashable], known: Known, otherwise: Worth) -> Worth:
+def stratified(tally: Tally, stratum: Callable[[Cell], Hashable], known: KnownLabel, otherwise: Worth) -> Worth:
     """Post-stratifies: the prediction is the stratum's mean label, or `otherwise` where it has none."""
     items, labeled, sums = (defaultdict[Hashable, float](float) for _ in range(3))
     labels = {cell: label for cell in sorted(tally) if (label := known(cell)) is not None}

@@ -18,16 +18,16 @@ _MULTIPLES, _PARTS = np.array([[0.5], [1.0], [2.0], [4.0]]), np.log([[0.1], [0.7
 
 def hindsight(phases: Sequence[tuple[Payoffs, Floats]], confidence: float) -> Bounds:
     """Returns the bounds that come of each phase's payoffs and its items by outcome."""
-    target = log_winning_wealth(confidence)
+    winning = log_winning_wealth(confidence)
 
     def rejects(shares: Floats, upper: bool) -> NDArray[np.bool_]:
         precisions = [1 / payoffs.variance(shares, upper) for payoffs, _ in phases]
         in_all = sum(precision * counts.sum() for precision, (_, counts) in zip(precisions, phases, strict=True))
         wealth = _PARTS + np.zeros(len(shares))
         for precision, (payoffs, counts) in zip(precisions, phases, strict=True):
-            bets = _MULTIPLES * precision * np.sqrt(2 * target / np.maximum(in_all, 1e-9))
+            bets = _MULTIPLES * precision * np.sqrt(2 * winning / np.maximum(in_all, 1e-9))
             wealth += payoffs.gains(shares, payoffs.tempered(shares, bets, upper), upper) @ counts
-        return np.asarray(np.logaddexp.reduce(wealth) >= target)
+        return np.asarray(np.logaddexp.reduce(wealth) >= winning)
 
     low = bisected(lambda shares: rejects(shares, False))
     high = 1 - bisected(lambda shares: rejects(shares, True))

@@ -44,17 +44,17 @@ def expected_bounds(payoffs: Payoffs, chances: Floats, items: float, confidence:
 
     Each bound is where the best fixed bet would just win, were it as lucky as aiming makes a bet.
     """
-    target = log_winning_wealth(confidence)
-    luck = max(sqrt(2 * target) - standard_errors(confidence), 0.0)
+    winning = log_winning_wealth(confidence)
+    luck = max(sqrt(2 * winning) - standard_errors(confidence), 0.0)
 
     def rejects(shares: Floats, upper: bool) -> NDArray[np.bool_]:
-        bets = _MULTIPLES * np.sqrt(2 * target / items / payoffs.variance(shares, upper))
+        bets = _MULTIPLES * np.sqrt(2 * winning / items / payoffs.variance(shares, upper))
         gains = payoffs.gains(shares, payoffs.tempered(shares, bets, upper), upper)
         mean = gains @ chances
         deviation = np.sqrt(np.maximum(gains**2 @ chances - mean**2, 1e-30) * items)
         # Aiming works by raising the bet when behind, so it helps only as far as the cap lets a bet double.
         room = np.log2(deviation[_STEPS:] / deviation[:-_STEPS]).clip(0, 1)
-        return np.asarray((mean[:-_STEPS] * items + luck * room * deviation[:-_STEPS]).max(axis=0) >= target)
+        return np.asarray((mean[:-_STEPS] * items + luck * room * deviation[:-_STEPS]).max(axis=0) >= winning)
 
     return bisected(lambda shares: rejects(shares, False)), 1 - bisected(lambda shares: rejects(shares, True))
 

@@ -49,13 +49,13 @@ class Certain(NamedTuple):
 
 class Remaining(NamedTuple):
     payoffs: Payoffs
-    split: Certain
+    certain: Certain
 
     def variance(self, shares: Floats, upper: bool) -> Floats:
-        return self.payoffs.variance(self.split.rest(shares, upper), upper)
+        return self.payoffs.variance(self.certain.rest(shares, upper), upper)
 
     def tempered(self, shares: Floats, bets: Floats, upper: bool) -> Floats:
-        return self.payoffs.tempered(self.split.rest(shares, upper), bets, upper)
+        return self.payoffs.tempered(self.certain.rest(shares, upper), bets, upper)
 
     def gains(self, shares: Floats, bets: Floats, upper: bool) -> Floats:
-        return self.payoffs.gains(self.split.rest(shares, upper), bets, upper)
+        return self.payoffs.gains(self.certain.rest(shares, upper), bets, upper)

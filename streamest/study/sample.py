@@ -65,27 +65,28 @@ class Sample:
     def __init__(
         self,
         settings: Settings,
-        study: Ledger,
+        study_ledger: Ledger,
         ledger: SampleLedger,
         count: Counts | None = None,
         walks: Iterable[Walk] = (),
         counted: Iterable[Walk] = (),
     ) -> None:
         """The `counted` walks are needed only where answers are reused."""
-        self.settings, self.ledger, self._study = settings, ledger, study
+        self.settings, self.ledger, self._study_ledger = settings, ledger, study_ledger
         self.count = count or Counts(target_of(settings, []))
         self.phases = self.count.phases
         self.count.shown = ledger.shown
         self.count.target.recall(ledger.sizes, ())
         self.count.games.aim_at(ledger.threshold)
-        self.asking = asking_of(settings)(settings, study, ledger)
-        self._ahead, self._stopping = Ahead(settings, study, ledger), Stopping(settings, study, ledger)
+        self.asking = asking_of(settings)(settings, study_ledger, ledger)
+        self._ahead = Ahead(settings, study_ledger, ledger)
+        self._stopping = Stopping(settings, study_ledger, ledger)
         self.changes = Changes()
         self.need: Need | None = None
         self.feed = feed_of(settings, ledger)
         self.line = Line(sorted(walks, key=lambda walk: walk.index))
         self._tables = [*map(_tables, self.phases)]
-        self.desk = self.count.target.desk(settings, study, ledger, self.phases, self.line.walks)
+        self.desk = self.count.target.desk(settings, study_ledger, ledger, self.phases, self.line.walks)
         for walk in (*counted, *self.line.walks):
             self.desk.remember(walk)
         by_age = sorted(self.line.walks, key=lambda walk: walk.asked_at)
@@ -127,7 +128,7 @@ class Sample:
         counted = self.count.totals
         states = tallies.states(counted) + Counter((walk.votes, walk.yes) for walk in self.line.walks)
         return Progress(
-            budget=self._study.budget,
+            budget=self._study_ledger.budget,
             spent=ledger.spent,
             items_left=self.feed.left if ledger.pool.closed else None,
             states=states,
@@ -136,7 +137,7 @@ class Sample:
             prior=ledger.prior,
             admitted=ledger.drawn,
             tally=counted,
-            check_budget=self._study.check_budget,
+            check_budget=self._study_ledger.check_budget,
             checks=ledger.checks.requested if ledger.checks else 0,
             misfit=self.count.target.looks_dependent(counted),
             missed=ledger.expired + (ledger.skips if self.asking.steers else 0),
@@ -145,7 +146,7 @@ class Sample:
             band_states=self._band_states(counted) if ledger.bands else {},
             holdings=ledger.holdings,
             repeats=self.feed.repeats,
-            cap=self._study.cap,
+            cap=self._study_ledger.cap,
         )
 
     def _band_states(self, counted: dict[Cell, int]) -> steering.BandStates:
@@ -217,10 +218,10 @@ class Sample:
 
     def expire(self, until: float, now: float) -> None:
         """Closes the requests that were due by `until`. Stops early when a need arises."""
-        if self._study.paused:
+        if self._study_ledger.paused:
             return
         self._withdraw(self.asking.withdrawn(self._open.values(), until), now)
-        cap = self._study.cap
+        cap = self._study_ledger.cap
         if cap and cap != self._cap:
             self._cap = cap
             self._withdraw([walk for walk in self._open.values() if walk.votes >= cap], now)
@@ -275,7 +276,7 @@ class Sample:
             if self._tables:
                 depth = self._tables[-1][0].longest[0][0]
             else:
-                depth = min(longest_walk(self.settings), self._study.budget)
+                depth = min(longest_walk(self.settings), self._study_ledger.budget)
             worst_case = self.committed + depth
             if not line and self._stopping.may_be_undone:
                 self._look()
@@ -284,9 +285,9 @@ class Sample:
             if ending is not None:
                 ledger.ending = None if line else ending
                 return
-            if (self._study.paused and self.asking.steers) or not left:
+            if (self._study_ledger.paused and self.asking.steers) or not left:
                 return
-            if worst_case > self._study.budget or not self._phase_is_open(worst_case):
+            if worst_case > self._study_ledger.budget or not self._phase_is_open(worst_case):
                 must_drain = self.in_flight and self.phases[-1].spend_limit is not None
                 if must_drain:
                     self.need = None
@@ -303,15 +304,15 @@ class Sample:
                 return
 
     def _ending(self, worst_case: int, left: int) -> Ending | None:
-        ledger, study = self.ledger, self._study
+        ledger, study_ledger = self.ledger, self._study_ledger
         if reached := self._stopping.ending:
             return reached
         if self.desk.has_asked_all:
             return Ending.ITEMS
-        if worst_case > study.budget:
+        if worst_case > study_ledger.budget:
             spent = not self.desk.wants_items
         else:
-            spent = ledger.votes > (1 - self._ahead.spare) * study.budget and worst_case > self.committed
+            spent = ledger.votes > (1 - self._ahead.spare) * study_ledger.budget and worst_case > self.committed
         if spent or self.desk.exhausted:
             return Ending.BUDGET
         if not left and (ledger.pool.closed or ledger.pool.cutoff is not None):
@@ -341,12 +342,12 @@ class Sample:
             self._end(walk, _FINISHED, now)
 
     def _ask(self, walk: Walk, now: float) -> None:
-        changes, study = self.changes, self._study
+        changes, study_ledger = self.changes, self._study_ledger
         changes.walks[walk.index] = walk
-        if study.paused and self.asking.steers:
+        if study_ledger.paused and self.asking.steers:
             walk.step = _HELD
             self._held.append(walk)
-        elif self.ledger.spent >= study.budget or (study.cap and walk.votes >= study.cap):
+        elif self.ledger.spent >= study_ledger.budget or (study_ledger.cap and walk.votes >= study_ledger.cap):
             self._end(walk, _UNRESOLVED, now)
         else:
             walk.step, walk.asked_at = _OPEN, now

@@ -16,10 +16,10 @@ _FAR = 1e9
 
 class _Goal(ABC):
     # The interval is looked at each time the count has grown by this factor.
-    growth: float
+    look_factor: float
 
-    def __init__(self, settings: Settings, study: Ledger, ledger: SampleLedger) -> None:
-        self._settings, self._study, self._ledger = settings, study, ledger
+    def __init__(self, settings: Settings, study_ledger: Ledger, ledger: SampleLedger) -> None:
+        self._settings, self._study_ledger, self._ledger = settings, study_ledger, ledger
 
     @abstractmethod
     def look(self, count: Count, found: Figures) -> bool:
@@ -34,7 +34,7 @@ class _Goal(ABC):
 class _Narrow(_Goal):
     """Stops at the wanted half-width. The walks in line are still counted, and may widen the interval again."""
 
-    growth = 1.02
+    look_factor = 1.02
 
     def look(self, count: Count, found: Figures) -> bool:
         self._ledger.precise = found.half_width <= (self._settings.half_width or 0)
@@ -48,10 +48,10 @@ class _Narrow(_Goal):
 class _Decided(_Goal):
     """Stops at a decision. That is final, so the walks in line are withdrawn."""
 
-    growth = 1.01
+    look_factor = 1.01
 
     def look(self, count: Count, found: Figures) -> bool:
-        threshold = self._study.threshold_of(self._settings)
+        threshold = self._study_ledger.threshold_of(self._settings)
         if not threshold or found.estimate is None:
             return False
         if decision_of(found.low, found.high, threshold, self._settings.paired) == "undecided":
@@ -66,12 +66,12 @@ class _Decided(_Goal):
 
 
 class Stopping:
-    def __init__(self, settings: Settings, study: Ledger, ledger: SampleLedger) -> None:
+    def __init__(self, settings: Settings, study_ledger: Ledger, ledger: SampleLedger) -> None:
         self._ledger = ledger
         # Where two goals are reached, the first names the ending.
         wanted = {_Decided: settings.until_decided, _Narrow: settings.half_width is not None}
-        self._goals = [goal(settings, study, ledger) for goal, is_wanted in wanted.items() if is_wanted]
-        self._growth = min((goal.growth for goal in self._goals), default=inf)
+        self._goals = [goal(settings, study_ledger, ledger) for goal, is_wanted in wanted.items() if is_wanted]
+        self._look_factor = min((goal.look_factor for goal in self._goals), default=inf)
 
     @property
     def may_be_undone(self) -> bool:
@@ -81,7 +81,7 @@ class Stopping:
     @property
     def is_due(self) -> bool:
         """Returns whether the count has grown enough for another look."""
-        return bool(self._goals) and self._ledger.counted > self._ledger.looked * self._growth
+        return bool(self._goals) and self._ledger.counted > self._ledger.looked * self._look_factor
 
     def look(self, count: Count) -> bool:
         """Returns whether the walks in line are to be withdrawn."""

@@ -49,8 +49,8 @@ class _InFiles(_OneByOne):
 class Ahead:
     """The limits of one sample. Each is infinite where nothing sets it."""
 
-    def __init__(self, settings: Settings, study: Ledger, ledger: SampleLedger) -> None:
-        self._settings, self._study, self._ledger = settings, study, ledger
+    def __init__(self, settings: Settings, study_ledger: Ledger, ledger: SampleLedger) -> None:
+        self._settings, self._study_ledger, self._ledger = settings, study_ledger, ledger
         self._one_by_one, self._in_files = _OneByOne(settings), _InFiles(settings)
         to_a_width = settings.half_width is not None
         self.open_checks = settings.max_in_flight if to_a_width else inf
@@ -59,7 +59,7 @@ class Ahead:
     @property
     def _delivery(self) -> _OneByOne:
         # The first file that is handed out changes this under way.
-        return self._in_files if self._study.batched else self._one_by_one
+        return self._in_files if self._study_ledger.batched else self._one_by_one
 
     @property
     def in_flight(self) -> int:
@@ -73,7 +73,7 @@ class Ahead:
 
     def labels(self, counted: int) -> float:
         """Returns the most labels that may be asked for beyond the `counted` ones."""
-        threshold = self._study.threshold_of(self._settings)
+        threshold = self._study_ledger.threshold_of(self._settings)
         if not (self._settings.until_decided and threshold):
             return inf
         return self._delivery.before_a_decision(counted, self._ledger.growth, threshold)

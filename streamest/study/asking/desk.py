@@ -54,10 +54,11 @@ class Desk:
     """Serves a study without checks, whose walks are counted as soon as it is their turn."""
 
     def __init__(
-        self, settings: Settings, study: Ledger, ledger: SampleLedger, phases: list[Phase], line: deque[Walk]
+        self, settings: Settings, study_ledger: Ledger, ledger: SampleLedger, phases: list[Phase], line: deque[Walk]
     ) -> None:
-        self._settings, self._study, self._ledger, self._phases, self._line = settings, study, ledger, phases, line
-        self._ahead = Ahead(settings, study, ledger)
+        self._settings, self._study_ledger, self._ledger = settings, study_ledger, ledger
+        self._phases, self._line = phases, line
+        self._ahead = Ahead(settings, study_ledger, ledger)
         # Walks with an open check, by item, oldest first.
         self.open: OrderedDict[str, Walk] = OrderedDict()
         # Where answers are reused, this holds each item's first walk.
@@ -124,9 +125,9 @@ class PanelDesk(Desk):
 
 class ExpertDesk(Desk):
     def __init__(
-        self, settings: Settings, study: Ledger, ledger: SampleLedger, phases: list[Phase], line: deque[Walk]
+        self, settings: Settings, study_ledger: Ledger, ledger: SampleLedger, phases: list[Phase], line: deque[Walk]
     ) -> None:
-        super().__init__(settings, study, ledger, phases, line)
+        super().__init__(settings, study_ledger, ledger, phases, line)
         self._checks = ledger.checks = ledger.checks or CheckLedger()
         self._draws, self._letters = order_of(settings).draws, settings.choices.letters
         asked = ((walk.check.asked_at, walk.index, walk) for walk in line if walk.check and walk.check.is_open)
@@ -142,7 +143,7 @@ class ExpertDesk(Desk):
 
     @property
     def _left(self) -> int:
-        return self._study.check_budget - self._checks.requested
+        return self._study_ledger.check_budget - self._checks.requested
 
     @property
     def exhausted(self) -> bool:
@@ -150,7 +151,7 @@ class ExpertDesk(Desk):
 
     @property
     def wants_items(self) -> bool:
-        return self._checks.seen == self._ledger.admitted and self._left > _LEFT_OVER * self._study.check_budget
+        return self._checks.seen == self._ledger.admitted and self._left > _LEFT_OVER * self._study_ledger.check_budget
 
     @property
     def has_asked_all(self) -> bool:
@@ -170,7 +171,7 @@ class ExpertDesk(Desk):
             if self._phases[-1].checks_all:
                 per_check = 1.0
             else:
-                per_check = self._study.budget / self._study.check_budget / max(checks.cost, 1)
+                per_check = self._study_ledger.budget / self._study_ledger.check_budget / max(checks.cost, 1)
             return self._ledger.admitted - checks.seen < max(room, 1) * max(per_check, 1) + 2
         return len(self._line) < self._ahead.waiting_for_the_expert
 
@@ -180,7 +181,7 @@ class ExpertDesk(Desk):
 
     def _round_is_open(self, walk: Walk) -> bool:
         checks = self._checks
-        if checks.requested < checks.round_ends or checks.round_ends > _LAST_ROUND * self._study.check_budget:
+        if checks.requested < checks.round_ends or checks.round_ends > _LAST_ROUND * self._study_ledger.check_budget:
             return True
         if self._phases[walk.phase].checks_all:
             return True
@@ -258,7 +259,7 @@ class ExpertDesk(Desk):
 
     def _is_held_up(self) -> bool:
         full = len(self.open) >= self._ahead.open_checks
-        return self._study.paused or self._ledger.precise or full or self._room <= 0
+        return self._study_ledger.paused or self._ledger.precise or full or self._room <= 0
 
     def send(self, changes: Changes, now: float) -> None:
         checks, ledger, settings = self._checks, self._ledger, self._settings
@@ -273,8 +274,8 @@ class ExpertDesk(Desk):
             else:
                 chance = self._chance(walk)
                 check = self._take(walk, chance, changes)
-                draw = check_draw(settings.seed, ledger.pool.number, walk.name)
-                if draw < chance_at(chance) and walk.item not in self._asked:
+                coin = check_draw(settings.seed, ledger.pool.number, walk.name)
+                if coin < chance_at(chance) and walk.item not in self._asked:
                     self._ask(walk, check, changes, now)
 
     def release(self, walk: Walk, changes: Changes, now: float) -> bool:

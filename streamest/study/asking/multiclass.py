@@ -66,9 +66,9 @@ class MulticlassPanelDesk(PanelDesk):
 
 class MulticlassExpertDesk(ExpertDesk):
     def __init__(
-        self, settings: Settings, study: Ledger, ledger: SampleLedger, phases: list[Phase], line: deque[Walk]
+        self, settings: Settings, study_ledger: Ledger, ledger: SampleLedger, phases: list[Phase], line: deque[Walk]
     ) -> None:
-        super().__init__(settings, study, ledger, phases, line)
+        super().__init__(settings, study_ledger, ledger, phases, line)
         self._choices = choices = settings.choices
         self._values = np.array([question.values for question in choices.questions])
         self._steering = np.zeros(len(choices.questions))

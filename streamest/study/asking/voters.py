@@ -26,8 +26,8 @@ class Asking:
     # Whether it makes requests. A pause then holds them, and a skip uses one up.
     steers = True
 
-    def __init__(self, settings: Settings, study: Ledger, ledger: SampleLedger) -> None:
-        self._settings, self._study, self._ledger = settings, study, ledger
+    def __init__(self, settings: Settings, study_ledger: Ledger, ledger: SampleLedger) -> None:
+        self._settings, self._study_ledger, self._ledger = settings, study_ledger, ledger
 
     @property
     def can_starve(self) -> bool:
@@ -97,17 +97,17 @@ class _WhoIsPresent(Asking):
 
     @property
     def can_starve(self) -> bool:
-        return self._study.batched and super().can_starve
+        return self._study_ledger.batched and super().can_starve
 
     def heard_from(self, voters: Collection[str], now: float) -> None:
         """Does nothing. Each answer is noted as it is taken, so that no walk depends on how the votes were batched."""
 
     def _note(self, walk: Walk, voter: str, now: float) -> None:
-        waited = 0.0 if self._study.batched else now - walk.asked_at
+        waited = 0.0 if self._study_ledger.batched else now - walk.asked_at
         hear(self._ledger.heard, voter, now, self._ledger.votes, _PRESENT, waited)
 
     def _leaves_at(self, last: Heard) -> float:
-        return inf if self._study.batched else max(last.at, self._ledger.started_at) + last.patience
+        return inf if self._study_ledger.batched else max(last.at, self._ledger.started_at) + last.patience
 
     def _served(self, walk: Walk) -> bool:
         recent = self._ledger.votes - max(_RECENT, 4 * self._settings.max_in_flight)

@@ -193,8 +193,8 @@ class Count:
         """Returns a game's share of positives, from the mean worth of its draws that were not settled."""
         if mean is None or not self.target.certain(game, len(self.stretches)).asked:
             return mean
-        splits = [self.target.certain(game, number) for number in range(1, len(self.stretches) + 1)]
-        shares = [split.yes + split.unlabeled * mean for split in splits]
+        by_stretch = [self.target.certain(game, number) for number in range(1, len(self.stretches) + 1)]
+        shares = [certain.yes + certain.unlabeled * mean for certain in by_stretch]
         return float(np.average(shares, weights=[stretch.weight for stretch in self.stretches]))
 
     def _figures(self, game: int, cells: Tally, raw: float, bounds: Bounds, widening: float) -> Figures:
@@ -204,14 +204,14 @@ class Count:
         # Without a yes, a lower bound could rest only on forecasts or on items that were passed over.
         yes, no = map(any, zip(*map(self.target.said, cells), strict=True))
         # A gambler can also win by the luck of which items were checked, and so claim more than any labels could show.
-        known = self.target.census.certain(game)
-        unseen = known.unlabeled * self.target.unseen(cells)
-        low, high = min(bounds.low, 1 - known.no - unseen), max(bounds.high, known.yes + unseen)
+        certain = self.target.census.certain(game)
+        unseen = certain.unlabeled * self.target.unseen(cells)
+        low, high = min(bounds.low, 1 - certain.no - unseen), max(bounds.high, certain.yes + unseen)
         bounds = bounds._replace(low=max(low, 0.0) if yes else 0.0, high=min(high, 1.0) if no else 1.0)
-        if line := self.games.deciding:
+        if threshold := self.games.deciding:
             # The threshold is an edge, but for rounding. A lower bound is itself ruled out.
-            low, high = (line if isclose(bound, line, rel_tol=1e-9) else bound for bound in bounds[:2])
-            bounds = bounds._replace(low=nextafter(low, 1) if low == line else low, high=high)
+            low, high = (threshold if isclose(bound, threshold, rel_tol=1e-9) else bound for bound in bounds[:2])
+            bounds = bounds._replace(low=nextafter(low, 1) if low == threshold else low, high=high)
         raw, bounds = self.target.census.narrowed(game, raw, bounds)
         if self.shown and self.shown.counted == walked(self._tally) and widening < HOPELESS:
             raw = self.shown.estimates.get(game, raw)

@@ -16,14 +16,14 @@ def growth_to_decide(count: Count, estimate: float, threshold: float) -> float:
     game, payoffs = count.games.now()
     target, phase = count.target, count.phases[-1]
     upper = estimate < threshold
-    # Where labels are reused, the bets are on the unlabeled rest, so both are taken as shares of that.
-    share, limit = target.census.certain().rest(np.array([estimate, threshold])).tolist()
+    # Where labels are reused, bets are on the unlabeled rest. So both become shares of that rest.
+    share, against = target.census.certain().rest(np.array([estimate, threshold])).tolist()
     # Bias takes its part of the distance first.
-    share += min(target.bias(phase, estimate), abs(limit - share)) * (1 if upper else -1)
+    share += min(target.bias(phase, estimate), abs(against - share)) * (1 if upper else -1)
     variance = float(payoffs.variance(np.array([1 - threshold if upper else threshold]), upper)[0])
-    gain = divergence(share, limit) * (limit * (1 - limit) / variance if 0 < limit < 1 else 1)
+    gain = divergence(share, against) * (against * (1 - against) / variance if 0 < against < 1 else 1)
     if sparseness := count.sparseness():
         # No bet can be much larger than the chance of a label.
-        gain = min(gain, abs(share - limit) / max(1 - limit if upper else limit, 1e-9) / sparseness)
+        gain = min(gain, abs(share - against) / max(1 - against if upper else against, 1e-9) / sparseness)
     drawn = sum(target.by_outcome(count.totals).values())
     return max(game.short_of(threshold, upper), 0.1) / (gain * drawn) if gain > 1e-12 and drawn else inf

@@ -117,37 +117,37 @@ class Games:
         earlier = [stretch.cells for stretch in self._stretches[:after]]
         counts = target.by_outcome(self._own(game, cells))
         payoffs = target.payoffs(target.phases[phase], [*counts], earlier, game == WHOLE)
-        split = target.certain(game, after + 1)
-        if split.asked:
-            payoffs = Remaining(payoffs, split)
+        certain = target.certain(game, after + 1)
+        if certain.asked:
+            payoffs = Remaining(payoffs, certain)
         return payoffs, np.array([*counts.values()], float)
 
     def _items(self, game: int, stretch: int) -> tuple[Payoffs, Floats]:
         own = self._stretches[stretch - 1]
         return self._payoffs(game, own.cells, own.phase, stretch - 1)
 
-    def _seen_after(self, game: int, placed: Placed, payoffs: Payoffs, line: float) -> tuple[float, float]:
+    def _seen_after(self, game: int, placed: Placed, payoffs: Payoffs, threshold: float) -> tuple[float, float]:
         target = self._target
         labels, yes = placed.seen
-        weight = 1 / self._items_per_label(placed.stretch, payoffs, line)
+        weight = 1 / self._items_per_label(placed.stretch, payoffs, threshold)
         for cell, items in sorted(self._own(game, self._stretches[placed.stretch - 1].cells).items()):
             if target.outcome(cell) is not None:
                 labels += weight * items
                 yes += weight * items * target.value(cell)
         return labels, yes
 
-    def _kelly(self, game: int, stretch: int, payoffs: Payoffs, seen: tuple[float, float], line: float) -> Kelly:
+    def _kelly(self, game: int, stretch: int, payoffs: Payoffs, seen: tuple[float, float], threshold: float) -> Kelly:
         """Sizes Kelly's bet by the share so far, shrunk toward one a little past each slot, as in Stark's ALPHA."""
-        split = self._target.certain(game, stretch)
+        certain = self._target.certain(game, stretch)
         earlier = [each.cells for each in self._stretches[: stretch - 1]]
         phase = self._target.phases[self._stretches[stretch - 1].phase]
         labels, yes = seen
-        prior = _PRIOR_RARE / min(line, 1 - line) + _PRIOR_LABELS
+        prior = _PRIOR_RARE / min(threshold, 1 - threshold) + _PRIOR_LABELS
         return Kelly(
-            share=split.yes + split.unlabeled * yes / max(labels, 1e-9),
-            slope=labels / (labels + prior) / split.unlabeled,
-            lead=_PRIOR_LEAD * sqrt(prior / self._items_per_label(stretch, payoffs, line)) / (labels + prior),
-            boldest=self._target.boldest(phase, earlier, float(split.rest(np.array([line]))[0])),
+            share=certain.yes + certain.unlabeled * yes / max(labels, 1e-9),
+            slope=labels / (labels + prior) / certain.unlabeled,
+            lead=_PRIOR_LEAD * sqrt(prior / self._items_per_label(stretch, payoffs, threshold)) / (labels + prior),
+            boldest=self._target.boldest(phase, earlier, float(certain.rest(np.array([threshold]))[0])),
         )
 
     def _place(
@@ -169,8 +169,8 @@ class Games:
             stakes, kelly = DECIDING, self._kelly(game, stretch, payoffs, seen, self.deciding)
         elif target.settings.until_decided:
             stakes = BESIDE_A_DECISION
-        known = target.certain(game, stretch)
-        bets = before.within(known.yes, 1 - known.no).place(payoffs, stakes, to_come, total, anew, kelly)
+        certain = target.certain(game, stretch)
+        bets = before.within(certain.yes, 1 - certain.no).place(payoffs, stakes, to_come, total, anew, kelly)
         return Placed(stretch, items, bets, staked + float(bets.sizes.mean()), seen)
 
     def _played(self, game: int, start: Placed | None, until: int) -> Placed:

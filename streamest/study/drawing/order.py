@@ -14,7 +14,7 @@ DRAWS_PER_VOTE, DRAWS_PER_CHECK = 8, 50
 _LONGEST_DECK = 2_000_000
 
 
-class Order:
+class Ordering:
     """Orders a complete pool by a seeded hash of the id: a simple random sample, kept as a bottom-k sketch."""
 
     # Whether an item joins the line by getting a vote. The sample then begins with the first vote.
@@ -50,7 +50,7 @@ def _in_turn(pool: Pool, items: Sequence[Item]) -> list[float]:
     return [float(place) for place, _ in enumerate(items, 1 + pool.offered)]
 
 
-class _Arrival(Order):
+class _Arrival(Ordering):
     def keys(self, pool: Pool, items: Sequence[Item]) -> list[float]:
         return _in_turn(pool, items)
 
@@ -58,7 +58,7 @@ class _Arrival(Order):
         return True
 
 
-class _ByWeight(Order):
+class _ByWeight(Ordering):
     """An item's key is the first arrival of its Poisson process (Efraimidis and Spirakis); see `deck`.
 
     A finite pool without weights is drawn as if all were 1.
@@ -73,8 +73,8 @@ class _ByWeight(Order):
         return pool.capacity if pool.size else 0
 
 
-def order_of(settings: Settings) -> Order:
-    plain = {"hash": Order, "arrival": _Arrival}[settings.order]
+def order_of(settings: Settings) -> Ordering:
+    plain = {"hash": Ordering, "arrival": _Arrival}[settings.order]
     order = _ByWeight(settings) if settings.weighted or settings.finite else plain(settings)
     order.votes_bring_items = settings.observe
     return order

@@ -219,14 +219,14 @@ class Ledger(Struct):
 
 
 # A request that the store is to send is (request, item, stage, voters so far).
-Request = tuple[str, str, str, tuple[str, ...]]
+NewRequest = tuple[str, str, str, tuple[str, ...]]
 
 
 @dataclass
 class Changes:
     """What the store must write. All of it belongs to the current sample, except where it names a pool."""
 
-    requests: list[Request] = field(default_factory=list)
+    requests: list[NewRequest] = field(default_factory=list)
     # Each check to send is (request, item).
     checks: list[tuple[str, str]] = field(default_factory=list)
     walks: dict[int, Walk] = field(default_factory=dict)

@@ -55,12 +55,12 @@ class Census:
 
     def narrowed(self, part: int, raw: float, bounds: Bounds) -> tuple[float, Bounds]:
         """Narrows an estimate and its bounds to the shares that the known labels leave possible."""
-        split = self.certain(part)
-        if not split.asked:
+        certain = self.certain(part)
+        if not certain.asked:
             return raw, bounds
         low, high, _ = bounds
-        least = split.yes
-        most = least if split.unlabeled < _ROUNDING else 1 - split.no
+        least = certain.yes
+        most = least if certain.unlabeled < _ROUNDING else 1 - certain.no
         steps = round(self.sizes.get(part, 1.0) / self._step) if self._step else 0
         if steps:
             least, most = round(least * steps) / steps, round(most * steps) / steps

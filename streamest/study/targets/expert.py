@@ -61,10 +61,10 @@ class Expert(Labeled):
         """
         if not phase.checks_all or phase.aim.unlabeled == 1 or not self.census.sizes:
             return planned
-        split = self.census.certain(before=stretch)
-        factor = split.shrinkage(phase.aim.unlabeled)
-        unasked = phase.aim.checks / self.settings.different - split.asked
-        return unasked * log(factor) / (split.unlabeled * (1 - 1 / factor))
+        certain = self.census.certain(before=stretch)
+        factor = certain.shrinkage(phase.aim.unlabeled)
+        unasked = phase.aim.checks / self.settings.different - certain.asked
+        return unasked * log(factor) / (certain.unlabeled * (1 - 1 / factor))
 
     def precision(self, stretches: Sequence[Tally]) -> float:
         """Weighs the last stretch by the chances of the items just before it.

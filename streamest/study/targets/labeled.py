@@ -6,7 +6,7 @@ import numpy as np
 
 from streamest.inference import checked
 from streamest.inference.checked import Checked, Label, Seen, Usual, value_of
-from streamest.inference.estimators import Known
+from streamest.inference.estimators import KnownLabel
 from streamest.inference.game import Payoffs
 from streamest.inference.outlook import expected_bounds
 from streamest.inference.tally import Cell, Tally, Worth
@@ -31,7 +31,7 @@ def alike(one: Phase, other: Phase) -> bool:
     return same_kind and (one.checks_all or not 0 < _RAISED * fewer < more)
 
 
-def known(unresolved: float | None) -> Known:
+def known(unresolved: float | None) -> KnownLabel:
     def label(cell: Cell) -> float | None:
         if Label.NO <= cell.label <= Label.YES:
             return value_of(cell.label, cell.part)

@@ -8,7 +8,7 @@ import numpy as np
 from streamest.inference import misfit, mixture, steering, thinned
 from streamest.inference import tally as tallies
 from streamest.inference.checked import Usual, forecast_level
-from streamest.inference.estimators import Known, stratified
+from streamest.inference.estimators import KnownLabel, stratified
 from streamest.inference.game import Bounds, Payoffs
 from streamest.inference.tally import Cell, Mean, Tally, Worth
 from streamest.rules.analysis import worst_bias
@@ -30,11 +30,11 @@ class _ByBand(Target):
     The mean of what the bets are on would do, but early phases' draws vary far more.
     """
 
-    def _by_band(self, tally: Tally, value: Known) -> Worth:
+    def _by_band(self, tally: Tally, value: KnownLabel) -> Worth:
         unseen = self._unseen(tally, value)
         return stratified(tally, lambda cell: cell.band, value, lambda cell: float(unseen[cell.band]))
 
-    def _unseen(self, tally: Tally, value: Known) -> Floats:
+    def _unseen(self, tally: Tally, value: KnownLabel) -> Floats:
         """Predicts the bands without a label by their forecasts, with the odds moved as far as the others' were off."""
         forecasts = np.array([band.forecast for band in self.phases[-1].bands])
         rows = [(n, own, forecasts[cell.band]) for cell, n in sorted(tally.items()) if (own := value(cell)) is not None]
