@@ -11,8 +11,22 @@ from msgspec import Struct
 from streamest.study.setup.choices import Choices
 from streamest.study.setup.vocabulary import MISSED, NO, YES
 
-# Ends the id of a pair whose two answers are the same.
+# This mark ends the id of a pair whose two answers are the same. It is part of the stored format.
 EQUAL = "="
+
+
+def pair_id(name: str, equal: bool) -> str:
+    """Returns the id of the pair with this name, which is marked if its two answers are the same."""
+    return name + EQUAL if equal else name
+
+
+def is_marked_equal(item: str) -> bool:
+    return item.endswith(EQUAL)
+
+
+def unmarked(item: str) -> str:
+    """Returns the name that `pair_id` made this id from."""
+    return item.removesuffix(EQUAL)
 
 
 class Step(IntEnum):
@@ -123,7 +137,7 @@ class Walk(Struct, array_like=True, omit_defaults=True, gc=False):
     @property
     def is_equal_pair(self) -> bool:
         """Returns whether the item is a pair of equal answers. That has a meaning only in a study of pairs."""
-        return self.item.endswith(EQUAL)
+        return is_marked_equal(self.item)
 
     def has_voted(self, voter: str) -> bool:
         pairs = zip(self.voters, self.answers, strict=False)
