@@ -103,7 +103,7 @@ def log_winning_wealth(confidence: float) -> float:
 @dataclass(frozen=True)
 class Game:
     # A gambler wins at this log wealth, which is log(2/α).
-    target: float
+    winning: float
     # The slots' edges, evenly spaced in arcsin √share, where a standard error is about the same everywhere.
     angles: Floats
     # The log wealth is as [side, bet, slot], with the aimed bet first. Who has won is as [side, slot].
@@ -141,9 +141,9 @@ class Game:
 
     def _aimed(self, patience: float) -> Floats:
         """Returns the aimed bets, per standard error of the items to come."""
-        fixed = np.exp(np.minimum(self.wealth[:, 1:] - self.target, 0)).sum(axis=1)
+        fixed = np.exp(np.minimum(self.wealth[:, 1:] - self.winning, 0)).sum(axis=1)
         # The log of the factor by which the aimed wealth must still grow. The limits keep it finite.
-        short = (self.target + np.log(np.maximum(1 - fixed, 1e-9)) - self.wealth[:, 0]).clip(0, 50)
+        short = (self.winning + np.log(np.maximum(1 - fixed, 1e-9)) - self.wealth[:, 0]).clip(0, 50)
         aimed: Floats = np.sqrt(2 * short)
         if patience:
             aimed += patience * (np.interp(short, _SHORT, _PATIENT) - aimed)
@@ -171,7 +171,7 @@ class Game:
             game = replace(self, total=total)
         sizes = np.empty_like(game.wealth)
         sizes[:, 0] = game._aimed(stakes.patience) / sqrt(to_come)
-        sizes[:, 1:] = np.array(stakes.multiples)[:, None] * sqrt(2 * self.target / total)
+        sizes[:, 1:] = np.array(stakes.multiples)[:, None] * sqrt(2 * self.winning / total)
         for upper, side in zip(_SIDES, sizes, strict=True):
             shares = self.against(upper)
             deviations = np.sqrt(payoffs.variance(shares, upper))
@@ -195,7 +195,7 @@ class Game:
         if halves > 1:
             angles = np.linspace(angles[0], angles[-1], left * halves + 1)
             wealth, won = wealth.repeat(halves, axis=-1), won.repeat(halves, axis=-1)
-        return Game(self.target, angles, wealth, won, self.total)
+        return Game(self.winning, angles, wealth, won, self.total)
 
     def within(self, least: float, most: float) -> "Game":
         """Returns the game without the slots that are known to be impossible, where no bet could be sized."""
@@ -206,11 +206,11 @@ class Game:
         """Returns how far log wealth must still grow to rule out this share, and those just past it."""
         slot = int(self.edges.searchsorted(share * (1 + 1e-9 if upper else 1 - 1e-9))) - 1
         wealth = self.wealth[1 if upper else 0, :, min(max(slot, 0), self.won.shape[1] - 1)]
-        return self.target - float(np.logaddexp.reduce(wealth))
+        return self.winning - float(np.logaddexp.reduce(wealth))
 
     def reached(self, wealth: Floats) -> NDArray[np.bool_]:
         """Returns whether log wealth, as [side, bet, anything], adds up over the bets to the winning wealth."""
-        return np.asarray(np.exp(np.minimum(wealth - self.target, 1)).sum(axis=1) >= 1)
+        return np.asarray(np.exp(np.minimum(wealth - self.winning, 1)).sum(axis=1) >= 1)
 
 
 class Bets(NamedTuple):

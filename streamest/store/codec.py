@@ -57,6 +57,7 @@ class _StoredGame(Struct):
     stretch: int
     items: float
     staked: float
+    # This is `Game.winning`, under the name that the format has for it.
     target: float
     total: float
     crossed: bool
@@ -124,7 +125,7 @@ def decode_cell(text: bytes) -> Cell:
 def encode_game(placed: Placed) -> str:
     game = placed.bets.game
     angles, wealth, sizes = (array.astype("<f8").tobytes() for array in (game.angles, game.wealth, placed.bets.sizes))
-    numbers = placed.stretch, placed.items, placed.staked, game.target, float(game.total)
+    numbers = placed.stretch, placed.items, placed.staked, game.winning, float(game.total)
     return encode(_StoredGame(*numbers, game.crossed, game.won.tobytes(), angles, wealth, sizes, placed.seen))
 
 

@@ -77,11 +77,11 @@ def _place(game: Game, target: Target, sizing: Sizing, to_come: float, total: fl
     if total > 1.25 * game.total:
         shared = np.logaddexp.reduce(game.wealth, axis=1, keepdims=True) + np.log([1 - sum(parts), *parts])[:, None]
         game = replace(game, wealth=shared, total=total)
-    fixed = np.exp(np.minimum(game.wealth[:, 1:] - game.target, 0)).sum(axis=1)
-    short = (game.target + np.log(np.maximum(1 - fixed, 1e-9)) - game.wealth[:, 0]).clip(0, 50)
+    fixed = np.exp(np.minimum(game.wealth[:, 1:] - game.winning, 0)).sum(axis=1)
+    short = (game.winning + np.log(np.maximum(1 - fixed, 1e-9)) - game.wealth[:, 0]).clip(0, 50)
     aimed, sizes = np.sqrt(2 * short), np.empty_like(game.wealth)
     sizes[:, 0] = (aimed + patience * (np.interp(short, _SHORT, _PATIENT) - aimed)) / sqrt(to_come)
-    sizes[:, 1:] = np.array(multiples)[:, None] * sqrt(2 * game.target / total)
+    sizes[:, 1:] = np.array(multiples)[:, None] * sqrt(2 * game.winning / total)
     for side, (shares, upper) in zip(sizes, _sides(game), strict=True):
         side[:] = sizing.tempered(shares, side / np.sqrt(sizing.variance(shares, upper)), upper)
     return Bets(game, sizes)
@@ -92,7 +92,7 @@ def _settle(bets: Bets, payoffs: Payoffs, counts: Floats) -> Game:
         return game
     sides = zip(bets.sizes, _sides(game), strict=True)
     wealth = game.wealth + np.array([payoffs.gains(shares, side, upper) @ counts for side, (shares, upper) in sides])
-    won = game.won | (np.exp(np.minimum(wealth - game.target, 1)).sum(axis=1) >= 1)
+    won = game.won | (np.exp(np.minimum(wealth - game.winning, 1)).sum(axis=1) >= 1)
     kept = slice(int(won[0].argmin()), won.shape[1] - int(won[1, ::-1].argmin()))
     if won[0].all() or won[1].all() or (left := kept.stop - kept.start) <= 0:
         return replace(game, crossed=True)
@@ -100,7 +100,7 @@ def _settle(bets: Bets, payoffs: Payoffs, counts: Floats) -> Game:
     while left * halves < _SLOTS and game.angles[1] - game.angles[0] > 2.0**-40 * halves:
         halves *= 2
     angles = np.linspace(game.angles[kept.start], game.angles[kept.stop], left * halves + 1)
-    return Game(game.target, angles, wealth[..., kept].repeat(halves, -1), won[:, kept].repeat(halves, -1), game.total)
+    return Game(game.winning, angles, wealth[..., kept].repeat(halves, -1), won[:, kept].repeat(halves, -1), game.total)
 
 
 def _played(target: Target, stretches: Sequence[_Stretch], name: int) -> Placed:
