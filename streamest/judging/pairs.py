@@ -14,7 +14,7 @@ from streamest.store.claims import Request
 from streamest.study.setup.choices import Pairs, choices_of
 from streamest.study.setup.settings import Settings
 from streamest.study.setup.vocabulary import MISSED
-from streamest.study.state.walks import EQUAL, b_goes_first
+from streamest.study.state.walks import b_goes_first, pair_id, unmarked
 
 
 class Sides(NamedTuple):
@@ -46,7 +46,7 @@ class _PairCaller(Caller):
         self._answered: dict[str, dict[int, str]] = {}
 
     async def __call__(self, request: Request) -> Called:
-        place, words = request.item.removesuffix(EQUAL), self._pairs.side.words
+        place, words = unmarked(request.item), self._pairs.side.words
         order = (0,) if place != request.item else (1, 0) if b_goes_first(self._seed, request.item) else (0, 1)
         letters = self._answered.setdefault(request.request, {})
         for side in (side for side in order if side not in letters):
@@ -82,7 +82,7 @@ class PairedElements(Elements):
         self.equal = [_are_equal(a.at(str(place)), b.at(str(place))) for place in range(len(a))]
 
     def name(self, place: int) -> str:
-        return str(place) + EQUAL * self.equal[place]
+        return pair_id(str(place), self.equal[place])
 
     def suited(self, settings: Settings) -> Settings:
         """Equal pairs are nearly free, so the pool needs room for more."""
@@ -96,7 +96,7 @@ class PairedElements(Elements):
         return _PairCaller(function, timeout, threads, self._sides, settings)
 
     def text_of(self, item: str) -> str:
-        a, b = (side.text_of(item.removesuffix(EQUAL)) for side in self._sides)
+        a, b = (side.text_of(unmarked(item)) for side in self._sides)
         return f"A: {a}\nB: {b}"
 
     def digest(self) -> str:

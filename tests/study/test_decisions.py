@@ -64,7 +64,7 @@ def test_what_cannot_be_valid_is_refused_with_its_reason(options, cause):
 def test_the_threshold_is_an_edge_and_each_slot_keeps_its_alpha(line):
     game = Game.new(0.95, line)
     assert (game.edges[0], game.edges[-1], np.abs(game.edges / line - 1).min()) == pytest.approx((0, 1, 0), abs=1e-10)
-    chances = np.exp(game.wealth[:, 0] - game.target)
+    chances = np.exp(game.wealth[:, 0] - game.winning)
     assert chances.sum(axis=0) == pytest.approx(0.05)
     assert chances[1] == pytest.approx(np.where(game.edges[1:] > line * (1 + 1e-9), 0.045, 0.005))
 
