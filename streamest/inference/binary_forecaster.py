@@ -64,13 +64,11 @@ class BinaryForecaster(Struct):
     # Votes as [no and yes on negative items, no and yes on positive items].
     voters: dict[str, list[int]] = {}
     crowd: list[int] = field(default_factory=lambda: [4 * _WHOLE, _WHOLE, _WHOLE, 4 * _WHOLE])
-    # Negative and positive items by their votes alone, and by the forecast or the verdict.
+    # These count negative and positive items: by their votes alone, and by the forecast or the verdict.
     by_votes: list[float] = field(default_factory=lambda: [1.0, 1.0])
     by_expert: list[float] = field(default_factory=lambda: [1.0, 1.0])
     weights: tuple[float, ...] = _WEIGHTS
-    covariance: list[list[float]] = field(
-        default_factory=lambda: [[variance * (i == j) for j in range(3)] for i, variance in enumerate(_VARIANCES)]
-    )
+    covariance: list[list[float]] = field(default_factory=lambda: np.diag(_VARIANCES).tolist())
     bands: _Bands | None = None
 
     def _without_votes(self, band: int) -> float:
@@ -80,14 +78,17 @@ class BinaryForecaster(Struct):
         return self.bands.shares[band]
 
     def next_window(self) -> None:
-        """The queue may have changed, so what is known of the bands counts half."""
+        """Halves what is known of the bands, as the queue may have changed."""
         if bands := self.bands:
             bands.items, bands.positives = [n / 2 for n in bands.items], [n / 2 for n in bands.positives]
             bands.fitted /= 2
 
     def _by_score(self, band: int) -> float:
-        """As log odds."""
-        return log((share := self._without_votes(band)) / (1 - share)) if band else 0.0
+        """Returns the log odds that the band alone gives, or 0 without one."""
+        if not band:
+            return 0.0
+        share = self._without_votes(band)
+        return log(share / (1 - share))
 
     def _evidence(self, ballot: Ballot) -> float:
         crowd, ratio = self.crowd, 0.0
@@ -100,7 +101,7 @@ class BinaryForecaster(Struct):
         return ratio
 
     def _regress(self, ballot: Ballot, evidence: float, band: int) -> tuple[float, list[float], float]:
-        """The forecast, the covariance times the features, and the variance of the log odds."""
+        """Returns the forecast, the covariance times the features, and the variance of the log odds."""
         lead = 2 * sum(yes for _, yes in ballot) - len(ballot)
         features = 1.0, _STRONGEST * tanh(evidence / _STRONGEST), lead / (len(ballot) + 1)
         direction = [_dot(row, features) for row in self.covariance]
@@ -115,9 +116,10 @@ class BinaryForecaster(Struct):
 
     def learn(self, ballot: Ballot, verdict: int | None, band: int = 0) -> Forecast:
         evidence = self._evidence(ballot) if ballot else 0.0
-        forecast, direction, variance = (
-            self._regress(ballot, evidence, band) if ballot else (self._without_votes(band), [], 0)
-        )
+        if ballot:
+            forecast, direction, variance = self._regress(ballot, evidence, band)
+        else:
+            forecast, direction, variance = self._without_votes(band), [], 0
         label = forecast if verdict is None else float(verdict)
         self.by_expert = [self.by_expert[0] + 1 - label, self.by_expert[1] + label]
         if self.bands and (ballot or verdict is not None):
@@ -138,24 +140,24 @@ class BinaryForecaster(Struct):
             for i, row in enumerate(self.covariance):
                 row[:] = [entry - direction[i] * d * curvature * scale for entry, d in zip(row, direction, strict=True)]
                 row[i] += _DRIFT * _VARIANCES[i]
-        share = round(weight * positive)
+        as_positive = round(weight * positive)
         for voter, yes in ballot:
             if voter not in self.voters:
                 make_room(self.voters, MOST_VOTERS, sum)
                 self.voters[voter] = [0, 0, 0, 0]
             for counts in (self.voters[voter], self.crowd):
-                counts[yes] += weight - share
-                counts[2 + yes] += share
+                counts[yes] += weight - as_positive
+                counts[2 + yes] += as_positive
         return 1 - forecast, forecast
 
 
 class Calibration(Struct):
-    """Calibration in the large, for the forecasts that bets use, while one verdict is rare.
+    """Calibrates the forecasts that bets use in the large, while one verdict is rare.
 
     The forecaster's prior fades slowly, and a bet pays for each yes that it is ready for and that never comes.
     """
 
-    # Over the checked items, as [no, yes].
+    # Both are sums over the checked items, as [no, yes].
     verdicts: tuple[float, float] = (0.0, 0.0)
     foreseen: tuple[float, float] = (0.0, 0.0)
 

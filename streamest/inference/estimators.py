@@ -13,8 +13,8 @@ import numpy as np
 from streamest.inference.checked import chance_at, forecast_at
 from streamest.inference.tally import Cell, Tally, Worth
 
-# A cell's label, or its value under a rule. None if it has none.
-Known = Callable[[Cell], float | None]
+# Gives a cell's label, or its value under a rule, or None if it has neither.
+KnownLabel = Callable[[Cell], float | None]
 # Forecasts are meant to have a slope of 1. One far above it is the luck of a few labels.
 _STEEPEST = 1.25
 
@@ -23,8 +23,11 @@ def _forecast(cell: Cell) -> float:
     return forecast_at(cell.forecast, cell.spread)
 
 
-def regression(tally: Tally, known: Known) -> Worth:
-    """The generalised regression estimator (Särndal), on the forecast. Labels that are all alike give just that."""
+def regression(tally: Tally, known: KnownLabel) -> Worth:
+    """Fits the generalised regression estimator (Särndal) on the forecast.
+
+    If all labels are alike, every item is worth that label.
+    """
     rows = [(n / chance_at(c.chance), _forecast(c), y) for c, n in tally.items() if (y := known(c)) is not None]
     if not rows:
         return _forecast
@@ -35,13 +38,14 @@ def regression(tally: Tally, known: Known) -> Worth:
 
     def worth(cell: Cell) -> float:
         predicted = level + slope * (_forecast(cell) - centre)
-        return predicted if (label := known(cell)) is None else predicted + (label - predicted) / chance_at(cell.chance)
+        label = known(cell)
+        return predicted if label is None else predicted + (label - predicted) / chance_at(cell.chance)
 
     return worth
 
 
-def stratified(tally: Tally, stratum: Callable[[Cell], Hashable], known: Known, otherwise: Worth) -> Worth:
-    """Post-stratification: the prediction is the stratum's mean label, or `otherwise` where it has none."""
+def stratified(tally: Tally, stratum: Callable[[Cell], Hashable], known: KnownLabel, otherwise: Worth) -> Worth:
+    """Post-stratifies: the prediction is the stratum's mean label, or `otherwise` where it has none."""
     items, labeled, sums = (defaultdict[Hashable, float](float) for _ in range(3))
     labels = {cell: label for cell in sorted(tally) if (label := known(cell)) is not None}
     for cell, count in tally.items():
@@ -51,7 +55,8 @@ def stratified(tally: Tally, stratum: Callable[[Cell], Hashable], known: Known, 
         sums[stratum(cell)] += tally[cell] * label
 
     def worth(cell: Cell) -> float:
-        if not labeled[own := stratum(cell)]:
+        own = stratum(cell)
+        if not labeled[own]:
             return otherwise(cell)
         predicted = sums[own] / labeled[own]
         return predicted + (labels.get(cell, predicted) - predicted) * items[own] / labeled[own]

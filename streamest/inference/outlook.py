@@ -14,41 +14,47 @@ from streamest.rules.bernstein import Floats
 from streamest.rules.population import Population
 from streamest.rules.table import Rule
 
-# What aimed bets reach beyond a single look, in standard errors. Measured; a test holds it to simulation.
+# Aimed bets reach this many standard errors beyond a single look. It is measured, and a test holds it to simulation.
 _BEYOND_ONE_LOOK = 0.2
-# Bets to try, in this many steps to a doubling.
+# Bets are tried in this many steps to a doubling.
 _STEPS = 3
 _MULTIPLES = 2 ** (np.arange(-2 * _STEPS, 4 * _STEPS) / _STEPS)[:, None]
 
 
 def standard_errors(confidence: float) -> float:
-    """About how many standard errors the final interval reaches to each side."""
+    """Returns about how many standard errors the final interval reaches to each side."""
     return NormalDist().inv_cdf((1 + confidence) / 2) + _BEYOND_ONE_LOOK
 
 
 def bisected(rejects: Callable[[Floats], NDArray[np.bool_]]) -> float:
-    """The highest share that is rejected, sixteen shares at a time."""
+    """Finds the highest share that is rejected, trying sixteen shares at a time."""
     rejected, kept = 0.0, 1.0
     for _ in range(6):
         shares = np.linspace(rejected, kept, 18)[1:-1]
         won = int(rejects(shares).sum())
-        rejected, kept = shares[won - 1] if won else rejected, shares[won] if won < len(shares) else kept
+        if won:
+            rejected = shares[won - 1]
+        if won < len(shares):
+            kept = shares[won]
     return float(rejected)
 
 
 def expected_bounds(payoffs: Payoffs, chances: Floats, items: float, confidence: float) -> tuple[float, float]:
-    """Each bound is where the best fixed bet would just win, were it as lucky as aiming makes a bet."""
-    target = log_winning_wealth(confidence)
-    luck = max(sqrt(2 * target) - standard_errors(confidence), 0.0)
+    """Returns the bounds to expect from this many items, whose outcomes have these chances.
+
+    Each bound is where the best fixed bet would just win, were it as lucky as aiming makes a bet.
+    """
+    winning = log_winning_wealth(confidence)
+    luck = max(sqrt(2 * winning) - standard_errors(confidence), 0.0)
 
     def rejects(shares: Floats, upper: bool) -> NDArray[np.bool_]:
-        bets = _MULTIPLES * np.sqrt(2 * target / items / payoffs.variance(shares, upper))
+        bets = _MULTIPLES * np.sqrt(2 * winning / items / payoffs.variance(shares, upper))
         gains = payoffs.gains(shares, payoffs.tempered(shares, bets, upper), upper)
         mean = gains @ chances
         deviation = np.sqrt(np.maximum(gains**2 @ chances - mean**2, 1e-30) * items)
         # Aiming works by raising the bet when behind, so it helps only as far as the cap lets a bet double.
         room = np.log2(deviation[_STEPS:] / deviation[:-_STEPS]).clip(0, 1)
-        return np.asarray((mean[:-_STEPS] * items + luck * room * deviation[:-_STEPS]).max(axis=0) >= target)
+        return np.asarray((mean[:-_STEPS] * items + luck * room * deviation[:-_STEPS]).max(axis=0) >= winning)
 
     return bisected(lambda shares: rejects(shares, False)), 1 - bisected(lambda shares: rejects(shares, True))
 
@@ -56,8 +62,9 @@ def expected_bounds(payoffs: Payoffs, chances: Floats, items: float, confidence:
 def expected_half_width(
     items: Sequence[tuple[Rule, float]], noise: float, population: Population, confidence: float
 ) -> float:
-    """For this many items under each rule."""
-    parts, chances, total = [], [], sum(count for _, count in items)
+    """Returns the half-width to expect from this many items under each rule."""
+    total = sum(count for _, count in items)
+    parts, chances = [], []
     for rule, count in items:
         chance = endings(rule, population)
         parts.append(valued(rule, noise, population, [(n, k, False) for n, k in np.argwhere(chance > 0).tolist()]))

@@ -46,18 +46,21 @@ class Claims:
         self._stored, self._repeat_voters, self._side = stored, repeat_voters, side
 
     async def claim(self, voter: str, count: int, hold: float, wait: float, *, away: bool = False) -> list[Request]:
-        """Up to `count` open requests that `voter` may answer, withheld from others for `hold` seconds.
+        """Claims up to `count` open requests that `voter` may answer, and withholds them for `hold` seconds.
 
         A holder who is `away` with them, as in a file, is not expected to show life meanwhile.
         """
         stored, side, deadline, offset = self._stored, self._side, anyio.current_time() + wait, 0
         keys = stored.keys.many("state", side.requests, "walks", side.claims, side.holds, "holders", "signs")
         keys += stored.keys.many(side.sent, side.answers)
-        routed, held = "" if self._repeat_voters else voter, round(hold * 1000)
+        routed = "" if self._repeat_voters else voter
+        held = round(hold * 1000)
         # Without a name, each claim is a holder of its own.
-        holder = f"file:{token_hex(6)}" if away else f"voter:{voter}" if voter else f"#{token_hex(6)}"
+        holder = f"voter:{voter}" if voter else f"#{token_hex(6)}"
+        if away:
+            holder = f"file:{token_hex(6)}"
         while True:
-            arguments = LABELERS, routed, count, held, offset, holder, held * away, f"cursor:{side.answers}"
+            arguments = LABELERS, routed, count, held, offset, holder, held if away else 0, f"cursor:{side.answers}"
             taken, offset, newest = stored.found(await stored.server.script("claim", keys, *arguments))
             if taken:
                 return [parse_request_entry(fields) for fields in taken]
@@ -86,7 +89,7 @@ class Claims:
 
 
 async def usual_name(stored: StoredStudy, typed: str) -> str:
-    """For names that people type. A program's ids are taken as they are."""
+    """Returns the study's usual spelling of a name that a person typed. A program's ids are taken as they are."""
     if not (folded := " ".join(unicodedata.normalize("NFKC", typed).casefold().split())):
         return typed
     return str(

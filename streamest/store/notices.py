@@ -12,7 +12,7 @@ _STUCK_SECONDS = 3600
 
 
 class Waiting(NamedTuple):
-    """Open requests: those whose holder has gone, those that no voter is left for, and the cap that cures those."""
+    """Counts the open requests whose holder has gone, and those that no voter is left for. `cap` cures the latter."""
 
     forsaken: int
     starved: int
@@ -26,7 +26,7 @@ def _requests(number: int) -> str:
 
 
 def _starved(status: Status, waiting: Waiting) -> str:
-    """Ends with the one command to run next."""
+    """Words the warning, which ends with the one command to run next."""
     if waiting.forsaken:
         return (
             f"{_requests(waiting.forsaken)} held by somebody who has gone silent, and later items are not counted "
@@ -42,7 +42,7 @@ def _starved(status: Status, waiting: Waiting) -> str:
     cause += " If none will come,"
     if not cures:
         return f"{cause} give those items up as unresolved; run: streamest give-up {status.study}"
-    hint = " Next time, --panel or --checks will suit few voters better." * (status.target == "crowd")
+    hint = " Next time, --panel or --checks will suit few voters better." if status.target == "crowd" else ""
     return (
         f"{cause} lower the vote cap to {waiting.cap}. That keeps every vote; items that needed more end "
         f"unresolved.{hint} Run: streamest cap {status.study} {waiting.cap}"
@@ -61,16 +61,17 @@ def notices_now(status: Status, problem: bytes | None, waiting: Waiting) -> list
     if running and (waiting.forsaken or (waiting.starved and not (status.backlog and status.owner is None))):
         notices["starved"] = _starved(status, waiting)
     elif running and status.oldest_request_age > _STUCK_SECONDS:
+        hint = "Is the expert at work? " if status.checks_open else ""
         notices["stuck"] = (
             f"A request has been open for {status.oldest_request_age / 3600:.1f} hours, and later items are not "
-            f"counted until it is answered. {'Is the expert at work? ' * bool(status.checks_open)}If it is lost, "
+            f"counted until it is answered. {hint}If it is lost, "
             f"run: streamest give-up {status.study} --older-than 1h"
         )
     return [Notice(code, message) for code, message in notices.items()]
 
 
 def hints_now(status: Status) -> list[str]:
-    """Where nobody watches answers come in, a count that stands still needs its cause."""
+    """Explains a count that stands still, where nobody watches the answers come in."""
     open_ = status.items_in_flight + status.checks_open
     waiting = status.items_admitted - status.items_counted - open_
     if not (status.state == "running" and open_ and waiting > max(status.items_counted, open_)):

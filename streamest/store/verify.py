@@ -23,7 +23,7 @@ from streamest.study.state.walks import Step, Walk, check_draw, stop_draw, yes_a
 from streamest.study.targets import target_of
 from streamest.study.targets.census import WHOLE
 
-# In place of the letter of an answer that has yet to come.
+# This stands in place of the letter of an answer that has yet to come.
 _OPEN = "…"
 
 
@@ -60,9 +60,10 @@ class _Draws:
     """Follows the walks in admission order."""
 
     def __init__(self, sample: Sample) -> None:
-        self._sample, self.drawn, ledger = sample, 0, sample.ledger
+        self._sample, self.drawn = sample, 0
+        ledger = sample.ledger
         self._coins = coins(ledger.luck(sample.settings.seed), ledger.drawn if ledger.bands else 0)
-        # By item: the answers that give it its label, where those are reused.
+        # Where answers are reused, this holds the ones that give each item its label.
         self._answers: dict[str, str] = {}
 
     def follows_its_coins(self, walk: Walk) -> bool:
@@ -74,7 +75,7 @@ class _Draws:
         return [coin < chance_at(bands[band].chance) for coin, band in tossed] == [False] * len(walk.passed) + [True]
 
     def follows_its_chance(self, walk: Walk, counted: bool) -> bool:
-        """And an answer that it reuses is the one that was given."""
+        """Returns whether the walk was checked as its chance says, and any answer that it reuses is the one given."""
         settings, check, earlier = self._sample.settings, walk.check, self._answers.get(walk.item)
         if settings.reuses_answers and earlier is None and (not settings.checks or (check and check.was_sent)):
             self._answers[walk.item] = check.answers[-1:] if check else walk.answers
@@ -102,7 +103,7 @@ class _Recount(Counts):
 
 
 def _audit(loaded: Loaded, count: Counts) -> tuple[list[str], int]:
-    """What is wrong with the stored games, and how many items could not be played again."""
+    """Returns what is wrong with the stored games, and how many items could not be played again."""
     if loaded.format < codec.FORMAT:
         # The loader has just played them.
         return [], 0
@@ -116,7 +117,9 @@ def _audit(loaded: Loaded, count: Counts) -> tuple[list[str], int]:
 def _beside_the_headline(shown: Status, again: Status) -> list[str]:
     def numbers(status: Status, name: str) -> list[float]:
         own = getattr(status, name) or []
-        figures = astuple(own) if isinstance(own, Quality) else own if isinstance(own, list) else [own]
+        if isinstance(own, Quality):
+            own = list(astuple(own))
+        figures = own if isinstance(own, list) else [own]
         return [number or 0.0 for each in figures if each for number in (each.estimate, each.low, each.high)]
 
     # An earlier release published none of these.
@@ -129,7 +132,10 @@ def _beside_the_headline(shown: Status, again: Status) -> list[str]:
 
 
 async def verify(stored: StoredStudy) -> Verified:
-    """Safe while the study runs: outcomes are only ever appended, and the rest is read at one instant."""
+    """Recounts a study from its outcomes.
+
+    That is safe while it runs: outcomes are only ever appended, and the rest is read at one instant.
+    """
     loaded = await stored.load(check=False)
     ledger, sample = loaded.study.ledger, loaded.study.sample
     if sample is None:
@@ -144,9 +150,9 @@ async def verify(stored: StoredStudy) -> Verified:
 
     def check(walk: Walk, counted: bool) -> None:
         nonlocal seen, unresolved
-        letters.update(walk.answers + _OPEN * (walk.step is Step.OPEN))
+        letters.update(walk.answers + (_OPEN if walk.step is Step.OPEN else ""))
         if walk.check:
-            verdicts.update(walk.check.answers + _OPEN * walk.check.is_open)
+            verdicts.update(walk.check.answers + (_OPEN if walk.check.is_open else ""))
         with codec.reading(stored.name):
             kept = (
                 _follows_its_rule(walk, sample),
@@ -155,7 +161,8 @@ async def verify(stored: StoredStudy) -> Verified:
             )
             if walk.index != counts.first + seen or not all(kept):
                 strays.append(walk.item)
-        seen, unresolved = seen + 1, unresolved + (walk.step is Step.UNRESOLVED and not walk.withdrawn)
+        seen += 1
+        unresolved += walk.step is Step.UNRESOLVED and not walk.withdrawn
 
     async for walk in stored.outcomes(loaded.outcome_chunks):
         check(walk, not walk.withdrawn)
@@ -205,5 +212,5 @@ async def verify(stored: StoredStudy) -> Verified:
             if not isclose(published or 0.0, recomputed or 0.0, abs_tol=1e-7):
                 differences.append(f"{name}: published {published}, recomputed {recomputed}")
         differences += _beside_the_headline(shown, report(stored.name, loaded.study)) if whole else []
-    spending = requests * sample.asking.steers, votes, counted, verdicts.total()
+    spending = (requests if sample.asking.steers else 0), votes, counted, verdicts.total()
     return Verified(stored.name, not differences, differences, *found[:3], *spending, settings.target, inherited)

@@ -55,7 +55,7 @@ class _Table:
 
 
 def _tables(phase: Phase) -> list[_Table]:
-    """By band. The first is that of the longest rule."""
+    """Returns each band's table. The first is that of the longest rule."""
     rules = [phase.rule_for(band) for band in range(len(phase.bands) or 1)]
     tables = {rule: _Table(rule) for rule in set(rules)}
     return [tables[rule] for rule in rules]
@@ -65,26 +65,28 @@ class Sample:
     def __init__(
         self,
         settings: Settings,
-        study: Ledger,
+        study_ledger: Ledger,
         ledger: SampleLedger,
         count: Counts | None = None,
         walks: Iterable[Walk] = (),
         counted: Iterable[Walk] = (),
     ) -> None:
         """The `counted` walks are needed only where answers are reused."""
-        self.settings, self.ledger, self._study = settings, ledger, study
+        self.settings, self.ledger, self._study_ledger = settings, ledger, study_ledger
         self.count = count or Counts(target_of(settings, []))
-        self.phases, self.count.shown = self.count.phases, ledger.shown
+        self.phases = self.count.phases
+        self.count.shown = ledger.shown
         self.count.target.recall(ledger.sizes, ())
         self.count.games.aim_at(ledger.threshold)
-        self.asking = asking_of(settings)(settings, study, ledger)
-        self._ahead, self._stopping = Ahead(settings, study, ledger), Stopping(settings, study, ledger)
+        self.asking = asking_of(settings)(settings, study_ledger, ledger)
+        self._ahead = Ahead(settings, study_ledger, ledger)
+        self._stopping = Stopping(settings, study_ledger, ledger)
         self.changes = Changes()
         self.need: Need | None = None
         self.feed = feed_of(settings, ledger)
         self.line = Line(sorted(walks, key=lambda walk: walk.index))
         self._tables = [*map(_tables, self.phases)]
-        self.desk = self.count.target.desk(settings, study, ledger, self.phases, self.line.walks)
+        self.desk = self.count.target.desk(settings, study_ledger, ledger, self.phases, self.line.walks)
         for walk in (*counted, *self.line.walks):
             self.desk.remember(walk)
         by_age = sorted(self.line.walks, key=lambda walk: walk.asked_at)
@@ -100,23 +102,23 @@ class Sample:
 
     @property
     def oldest_request_at(self) -> float | None:
-        """Of a vote or a check."""
+        """Returns when the oldest open request or check was made."""
         oldest = [next(iter(walks.values())) for walks in (self._open, self.desk.open) if walks]
         return min(((walk.check or walk).asked_at for walk in oldest), default=None)
 
     @property
     def committed(self) -> int:
-        """What the sample will have spent if every walk in flight goes as deep as it can."""
+        """Returns what the sample will have spent if every walk in flight goes as deep as it can."""
         return self.ledger.spent + self._reserved - len(self._open)
 
     def asked(self, until: float = inf) -> list[tuple[str, str]]:
-        """The id and item of each open request and check that had been made by then."""
+        """Returns the id and item of each open request and check that had been made by then."""
         votes = [(walk.request, walk.item) for walk in self._open.values() if walk.asked_at <= until]
         checks = (walk for walk in self.desk.open.values() if walk.check and walk.check.asked_at <= until)
         return votes + [(walk.check_request, walk.item) for walk in checks]
 
     def starving(self, most: int | None = None) -> list[Starved]:
-        """Among the `most` oldest open requests."""
+        """Returns the requests that starve unless more votes come, among the `most` oldest open ones."""
         waiting = islice(self._open.values(), most if self.asking.can_starve else 0)
         return starving(self.ledger.heard, waiting, self.settings.lowest_cap, self.settings.max_votes)
 
@@ -126,7 +128,7 @@ class Sample:
         counted = self.count.totals
         states = tallies.states(counted) + Counter((walk.votes, walk.yes) for walk in self.line.walks)
         return Progress(
-            budget=self._study.budget,
+            budget=self._study_ledger.budget,
             spent=ledger.spent,
             items_left=self.feed.left if ledger.pool.closed else None,
             states=states,
@@ -135,23 +137,23 @@ class Sample:
             prior=ledger.prior,
             admitted=ledger.drawn,
             tally=counted,
-            check_budget=self._study.check_budget,
+            check_budget=self._study_ledger.check_budget,
             checks=ledger.checks.requested if ledger.checks else 0,
             misfit=self.count.target.looks_dependent(counted),
-            missed=ledger.expired + ledger.skips * self.asking.steers,
+            missed=ledger.expired + (ledger.skips if self.asking.steers else 0),
             sizes=tuple(band.share for band in ledger.bands),
             whole_pool=ledger.pool.cutoff is None,
             band_states=self._band_states(counted) if ledger.bands else {},
             holdings=ledger.holdings,
             repeats=self.feed.repeats,
-            cap=self._study.cap,
+            cap=self._study_ledger.cap,
         )
 
     def _band_states(self, counted: dict[Cell, int]) -> steering.BandStates:
         return steering.band_states(counted) + Counter((walk.band, walk.votes, walk.yes) for walk in self.line.walks)
 
     def holdings(self) -> steering.Holdings | None:
-        """What the next window is to know of the bands."""
+        """Returns what the next window is to know of the bands."""
         if not (self.ledger.bands and self.phases):
             return self.ledger.holdings
         states = self._band_states(self.count.totals)
@@ -161,7 +163,7 @@ class Sample:
         return tuple(_CARRIED * count for count in items), tuple(_CARRIED * count for count in positives)
 
     def supply(self, items: Iterable[tuple[str, str]], now: float) -> None:
-        """Take the (item, segment) pairs that follow in the pool those which the feed has had."""
+        """Takes the pool's next (item, segment) pairs, after those that the feed has had."""
         self.feed.supply(items)
         self.admit(now)
 
@@ -206,7 +208,7 @@ class Sample:
         return refusal
 
     def go_on(self, now: float) -> None:
-        """After anything but a vote that may let the count or the admissions move."""
+        """Counts and admits what it can. Call it after anything but a vote that may let either move."""
         counted = -1
         # A look at the width may change what the desk does next.
         while counted != self.ledger.counted:
@@ -215,11 +217,12 @@ class Sample:
         self.admit(now)
 
     def expire(self, until: float, now: float) -> None:
-        """Close the requests that were due by `until`. Stops early when a need arises."""
-        if self._study.paused:
+        """Closes the requests that were due by `until`. Stops early when a need arises."""
+        if self._study_ledger.paused:
             return
         self._withdraw(self.asking.withdrawn(self._open.values(), until), now)
-        if (cap := self._study.cap) and cap != self._cap:
+        cap = self._study_ledger.cap
+        if cap and cap != self._cap:
             self._cap = cap
             self._withdraw([walk for walk in self._open.values() if walk.votes >= cap], now)
         if (timeout := self.settings.request_timeout) is not None:
@@ -233,7 +236,7 @@ class Sample:
             self._miss(walk, EXPIRED, "", now)
 
     def next_deadline(self) -> float:
-        """When `expire` next has something to do."""
+        """Returns when `expire` next has something to do."""
         timeout, oldest = self.settings.request_timeout, self.oldest_request_at
         expiry = inf if timeout is None or oldest is None else oldest + timeout
         return min(expiry, self.asking.next_withdrawal() if self._open else inf)
@@ -250,9 +253,10 @@ class Sample:
         self.go_on(now)
 
     def abandon(self, now: float) -> None:
-        """End every walk in flight as unresolved, and every open check."""
+        """Ends every walk in flight as unresolved, and every open check."""
         self.desk.abandon(self.changes)
-        flying, self._held = [*self._open.values(), *self._held], []
+        flying = [*self._open.values(), *self._held]
+        self._held = []
         self._withdraw(flying, now)
         self.go_on(now)
 
@@ -265,15 +269,14 @@ class Sample:
             self._end(walk, _UNRESOLVED, now)
 
     def admit(self, now: float) -> None:
-        """Admit what may be admitted, and note a need or the sample's end."""
+        """Admits what may be admitted, and notes a need or the sample's end."""
         ledger, desk, line, most = self.ledger, self.desk, self.line.walks, self._ahead.in_flight
         self.need = ledger.ending = None
         while self.in_flight < most:
-            depth = (
-                self._tables[-1][0].longest[0][0]
-                if self._tables
-                else min(longest_walk(self.settings), self._study.budget)
-            )
+            if self._tables:
+                depth = self._tables[-1][0].longest[0][0]
+            else:
+                depth = min(longest_walk(self.settings), self._study_ledger.budget)
             worst_case = self.committed + depth
             if not line and self._stopping.may_be_undone:
                 self._look()
@@ -282,11 +285,14 @@ class Sample:
             if ending is not None:
                 ledger.ending = None if line else ending
                 return
-            if (self._study.paused and self.asking.steers) or not left:
+            if (self._study_ledger.paused and self.asking.steers) or not left:
                 return
-            if worst_case > self._study.budget or not self._phase_is_open(worst_case):
+            if worst_case > self._study_ledger.budget or not self._phase_is_open(worst_case):
                 must_drain = self.in_flight and self.phases[-1].spend_limit is not None
-                self.need = None if must_drain else Need.PHASE if self.feed.dealt else Need.POOL
+                if must_drain:
+                    self.need = None
+                else:
+                    self.need = Need.PHASE if self.feed.dealt else Need.POOL
                 return
             if not desk.admits(depth > 0):
                 return
@@ -298,15 +304,15 @@ class Sample:
                 return
 
     def _ending(self, worst_case: int, left: int) -> Ending | None:
-        ledger, study = self.ledger, self._study
+        ledger, study_ledger = self.ledger, self._study_ledger
         if reached := self._stopping.ending:
             return reached
         if self.desk.has_asked_all:
             return Ending.ITEMS
-        if worst_case > study.budget:
+        if worst_case > study_ledger.budget:
             spent = not self.desk.wants_items
         else:
-            spent = ledger.votes > (1 - self._ahead.spare) * study.budget and worst_case > self.committed
+            spent = ledger.votes > (1 - self._ahead.spare) * study_ledger.budget and worst_case > self.committed
         if spent or self.desk.exhausted:
             return Ending.BUDGET
         if not left and (ledger.pool.closed or ledger.pool.cutoff is not None):
@@ -336,12 +342,12 @@ class Sample:
             self._end(walk, _FINISHED, now)
 
     def _ask(self, walk: Walk, now: float) -> None:
-        changes, study = self.changes, self._study
+        changes, study_ledger = self.changes, self._study_ledger
         changes.walks[walk.index] = walk
-        if study.paused and self.asking.steers:
+        if study_ledger.paused and self.asking.steers:
             walk.step = _HELD
             self._held.append(walk)
-        elif self.ledger.spent >= study.budget or (study.cap and walk.votes >= study.cap):
+        elif self.ledger.spent >= study_ledger.budget or (study_ledger.cap and walk.votes >= study_ledger.cap):
             self._end(walk, _UNRESOLVED, now)
         else:
             walk.step, walk.asked_at = _OPEN, now
@@ -419,9 +425,13 @@ class Sample:
             if self._open.pop(walk.index, None):
                 walk.answers += EXPIRED
                 ledger.expired += 1
-            walk.step, walk.withdrawn = _FINISHED if walk.step is _FINISHED else _UNRESOLVED, True
+            walk.withdrawn = True
+            if walk.step is not _FINISHED:
+                walk.step = _UNRESOLVED
             changes.walks.pop(walk.index, None)
             changes.counted.append(walk)
-            ledger.counted, ledger.withdrawn = ledger.counted + 1, ledger.withdrawn + 1
-        self._held, ledger.looked = [], ledger.counted
+            ledger.counted += 1
+            ledger.withdrawn += 1
+        self._held = []
+        ledger.looked = ledger.counted
         self.in_flight = self.refining = self._reserved = 0

@@ -1,4 +1,4 @@
-"""When a sample stops before its budget or its items run out. Each reason is a `_Goal`, and a line in `Stopping`."""
+"""When a sample stops before its budget or its items run out. Each reason is a `_Goal`, and an entry in `Stopping`."""
 
 from abc import ABC, abstractmethod
 from math import inf
@@ -16,10 +16,10 @@ _FAR = 1e9
 
 class _Goal(ABC):
     # The interval is looked at each time the count has grown by this factor.
-    growth: float
+    look_factor: float
 
-    def __init__(self, settings: Settings, study: Ledger, ledger: SampleLedger) -> None:
-        self._settings, self._study, self._ledger = settings, study, ledger
+    def __init__(self, settings: Settings, study_ledger: Ledger, ledger: SampleLedger) -> None:
+        self._settings, self._study_ledger, self._ledger = settings, study_ledger, ledger
 
     @abstractmethod
     def look(self, count: Count, found: Figures) -> bool:
@@ -28,13 +28,13 @@ class _Goal(ABC):
     @property
     @abstractmethod
     def ending(self) -> Ending | None:
-        """Its name, if the last look found the goal reached."""
+        """Returns the sample's ending, if the last look found the goal reached."""
 
 
 class _Narrow(_Goal):
-    """The walks in line are still counted, and may widen the interval again."""
+    """Stops at the wanted half-width. The walks in line are still counted, and may widen the interval again."""
 
-    growth = 1.02
+    look_factor = 1.02
 
     def look(self, count: Count, found: Figures) -> bool:
         self._ledger.precise = found.half_width <= (self._settings.half_width or 0)
@@ -46,12 +46,12 @@ class _Narrow(_Goal):
 
 
 class _Decided(_Goal):
-    """A decision is final, so the walks in line are withdrawn."""
+    """Stops at a decision. That is final, so the walks in line are withdrawn."""
 
-    growth = 1.01
+    look_factor = 1.01
 
     def look(self, count: Count, found: Figures) -> bool:
-        threshold = self._study.threshold_of(self._settings)
+        threshold = self._study_ledger.threshold_of(self._settings)
         if not threshold or found.estimate is None:
             return False
         if decision_of(found.low, found.high, threshold, self._settings.paired) == "undecided":
@@ -66,22 +66,22 @@ class _Decided(_Goal):
 
 
 class Stopping:
-    def __init__(self, settings: Settings, study: Ledger, ledger: SampleLedger) -> None:
+    def __init__(self, settings: Settings, study_ledger: Ledger, ledger: SampleLedger) -> None:
         self._ledger = ledger
         # Where two goals are reached, the first names the ending.
         wanted = {_Decided: settings.until_decided, _Narrow: settings.half_width is not None}
-        self._goals = [goal(settings, study, ledger) for goal, is_wanted in wanted.items() if is_wanted]
-        self._growth = min((goal.growth for goal in self._goals), default=inf)
+        self._goals = [goal(settings, study_ledger, ledger) for goal, is_wanted in wanted.items() if is_wanted]
+        self._look_factor = min((goal.look_factor for goal in self._goals), default=inf)
 
     @property
     def may_be_undone(self) -> bool:
-        """Whether a goal was reached that the walks which were then in line could lose again."""
+        """Returns whether a goal was reached that the walks which were then in line could lose again."""
         return self._ledger.precise
 
     @property
     def is_due(self) -> bool:
-        """Whether the count has grown enough for another look."""
-        return bool(self._goals) and self._ledger.counted > self._ledger.looked * self._growth
+        """Returns whether the count has grown enough for another look."""
+        return bool(self._goals) and self._ledger.counted > self._ledger.looked * self._look_factor
 
     def look(self, count: Count) -> bool:
         """Returns whether the walks in line are to be withdrawn."""
@@ -92,7 +92,7 @@ class Stopping:
 
     @property
     def ending(self) -> Ending | None:
-        """Why no more items are to be admitted, if a goal is reached."""
+        """Returns why no more items are to be admitted, if a goal is reached."""
         for goal in self._goals:
             if goal.ending:
                 return goal.ending

@@ -51,16 +51,17 @@ def rounds_of_checks(budget: int) -> int:
 
 
 class Desk:
-    """That of a study without checks."""
+    """Serves a study without checks, whose walks are counted as soon as it is their turn."""
 
     def __init__(
-        self, settings: Settings, study: Ledger, ledger: SampleLedger, phases: list[Phase], line: deque[Walk]
+        self, settings: Settings, study_ledger: Ledger, ledger: SampleLedger, phases: list[Phase], line: deque[Walk]
     ) -> None:
-        self._settings, self._study, self._ledger, self._phases, self._line = settings, study, ledger, phases, line
-        self._ahead = Ahead(settings, study, ledger)
+        self._settings, self._study_ledger, self._ledger = settings, study_ledger, ledger
+        self._phases, self._line = phases, line
+        self._ahead = Ahead(settings, study_ledger, ledger)
         # Walks with an open check, by item, oldest first.
         self.open: OrderedDict[str, Walk] = OrderedDict()
-        # Where answers are reused, each item's first walk.
+        # Where answers are reused, this holds each item's first walk.
         self._first: dict[str, Walk] | None = {} if settings.reuses_answers else None
 
     def remember(self, walk: Walk) -> bool:
@@ -71,17 +72,17 @@ class Desk:
         return walk.again
 
     def spares(self, walk: Walk) -> bool:
-        """Whether it gets no votes, though its item has had none."""
+        """Returns whether the walk gets no votes, though its item has had none."""
         return False
 
     def _voted(self, walk: Walk) -> Walk:
         return self._first[walk.item] if self._first else walk
 
     def send(self, changes: Changes, now: float) -> None:
-        """Take on the walks whose votes are in."""
+        """Takes on the walks whose votes are in."""
 
     def release(self, walk: Walk, changes: Changes, now: float) -> bool:
-        """Whether the first walk in line, whose votes are in, is to be counted now."""
+        """Returns whether the first walk in line, whose votes are in, is to be counted now."""
         return True
 
     def admits(self, with_votes: bool) -> bool:
@@ -89,17 +90,17 @@ class Desk:
 
     @property
     def has_asked_all(self) -> bool:
-        """Every item's label has been asked for, and will serve all its draws."""
+        """Returns whether every item's label has been asked for, and will serve all its draws."""
         return len(self._first or ()) == self._ledger.pool.size and bool(self._ledger.sizes)
 
     @property
     def exhausted(self) -> bool:
-        """Further items would say nothing."""
+        """Returns whether further items would say nothing."""
         return False
 
     @property
     def wants_items(self) -> bool:
-        """Though the votes are spent."""
+        """Returns whether more items are wanted even though the votes are spent."""
         return False
 
     def unresolved(self, tally: Tally) -> int:
@@ -109,10 +110,10 @@ class Desk:
         return UNCHECKED
 
     def expire(self, due: float, changes: Changes, now: float) -> None:
-        """Close the checks that were asked by `due`."""
+        """Closes the checks that were asked by `due`."""
 
     def abandon(self, changes: Changes) -> None:
-        """Give up on every walk in line."""
+        """Gives up on every walk in line."""
 
 
 class PanelDesk(Desk):
@@ -124,14 +125,14 @@ class PanelDesk(Desk):
 
 class ExpertDesk(Desk):
     def __init__(
-        self, settings: Settings, study: Ledger, ledger: SampleLedger, phases: list[Phase], line: deque[Walk]
+        self, settings: Settings, study_ledger: Ledger, ledger: SampleLedger, phases: list[Phase], line: deque[Walk]
     ) -> None:
-        super().__init__(settings, study, ledger, phases, line)
+        super().__init__(settings, study_ledger, ledger, phases, line)
         self._checks = ledger.checks = ledger.checks or CheckLedger()
         self._draws, self._letters = order_of(settings).draws, settings.choices.letters
         asked = ((walk.check.asked_at, walk.index, walk) for walk in line if walk.check and walk.check.is_open)
         self.open.update((walk.item, walk) for *_, walk in sorted(asked))
-        # Where answers are reused, the check of each item that has had one.
+        # Where answers are reused, this holds the check of each item that has had one.
         self._asked: dict[str, Check] = {}
         self._uncounted = sum(bool(walk.check and walk.check.was_sent) for walk in line)
 
@@ -142,7 +143,7 @@ class ExpertDesk(Desk):
 
     @property
     def _left(self) -> int:
-        return self._study.check_budget - self._checks.requested
+        return self._study_ledger.check_budget - self._checks.requested
 
     @property
     def exhausted(self) -> bool:
@@ -150,7 +151,7 @@ class ExpertDesk(Desk):
 
     @property
     def wants_items(self) -> bool:
-        return self._checks.seen == self._ledger.admitted and self._left > _LEFT_OVER * self._study.check_budget
+        return self._checks.seen == self._ledger.admitted and self._left > _LEFT_OVER * self._study_ledger.check_budget
 
     @property
     def has_asked_all(self) -> bool:
@@ -158,7 +159,7 @@ class ExpertDesk(Desk):
 
     @property
     def _room(self) -> float:
-        """For further checks ahead of the count."""
+        """Returns how many more checks may be sent ahead of the count."""
         return self._ahead.labels(self._checks.requested - self._uncounted) - self._uncounted
 
     def admits(self, with_votes: bool) -> bool:
@@ -167,18 +168,20 @@ class ExpertDesk(Desk):
         if not with_votes or self._ledger.admitted >= (self._phases[-1].aim.items or inf):
             return checks.seen == self._ledger.admitted and len(self.open) < most and room > 0
         if self._settings.spares_labels:
-            per_check = self._study.budget / self._study.check_budget / max(checks.cost, 1)
-            per_check *= not self._phases[-1].checks_all
+            if self._phases[-1].checks_all:
+                per_check = 1.0
+            else:
+                per_check = self._study_ledger.budget / self._study_ledger.check_budget / max(checks.cost, 1)
             return self._ledger.admitted - checks.seen < max(room, 1) * max(per_check, 1) + 2
         return len(self._line) < self._ahead.waiting_for_the_expert
 
     def unresolved(self, tally: Tally) -> int:
-        """Missing votes only make a forecast worse."""
+        """Counts only the items whose check got no answer, as missing votes only make a forecast worse."""
         return int(sum(items for cell, items in tally.items() if cell.unresolved))
 
     def _round_is_open(self, walk: Walk) -> bool:
         checks = self._checks
-        if checks.requested < checks.round_ends or checks.round_ends > _LAST_ROUND * self._study.check_budget:
+        if checks.requested < checks.round_ends or checks.round_ends > _LAST_ROUND * self._study_ledger.check_budget:
             return True
         if self._phases[walk.phase].checks_all:
             return True
@@ -187,11 +190,12 @@ class ExpertDesk(Desk):
         checks.begin_round()
         checks.round_ends = ceil(_ROUND_GROWTH * checks.requested)
         # The new forecasts have doubts of another size. Chances that dip below the bets would cost much wealth.
-        checks.doubt, checks.weight = checks.next_doubt, min(checks.weight, _MEMORY / 10)
+        checks.doubt = checks.next_doubt
+        checks.weight = min(checks.weight, _MEMORY / 10)
         return True
 
     def _to_come(self, walk: Walk) -> float:
-        """The items that the checks left must last for, this one included."""
+        """Returns the items that the remaining checks must last for, this one included."""
         checks, aim, pool = self._checks, self._phases[walk.phase].aim, self._ledger.pool
         to_come = aim.to_come(checks.votes, checks.seen, checks.cost * self._settings.different)
         if pool.closed:
@@ -204,7 +208,7 @@ class ExpertDesk(Desk):
         return [(voter, self._letters.index(letter)) for voter, letter in self._voted(walk).cast]
 
     def _doubt(self, forecast: Forecast) -> float:
-        """The chance of a check is in proportion to this."""
+        """Returns the forecast's doubt, which the chance of a check is in proportion to."""
         return doubt(forecast[1])
 
     def _record(self, check: Check, forecast: Forecast, verdict: int | None) -> None:
@@ -220,7 +224,8 @@ class ExpertDesk(Desk):
 
     def _chance(self, walk: Walk) -> int:
         checks, phase = self._checks, self._phases[walk.phase]
-        known, memory = walk.item in self._asked, _MEMORY * phase.sparseness
+        known = walk.item in self._asked
+        memory = _MEMORY * phase.sparseness
         own = 0.0 if known else self._doubt(checks.of_the_round.forecast(self._ballot(walk), walk.band))
         if not checks.doubt:
             checks.cost, checks.doubt, checks.next_doubt = phase.cost, own, own
@@ -254,21 +259,23 @@ class ExpertDesk(Desk):
 
     def _is_held_up(self) -> bool:
         full = len(self.open) >= self._ahead.open_checks
-        return self._study.paused or self._ledger.precise or full or self._room <= 0
+        return self._study_ledger.paused or self._ledger.precise or full or self._room <= 0
 
     def send(self, changes: Changes, now: float) -> None:
         checks, ledger, settings = self._checks, self._ledger, self._settings
-        while (
-            checks.seen < ledger.admitted and (walk := self._line[checks.seen - ledger.counted]).step >= Step.FINISHED
-        ):
+        while checks.seen < ledger.admitted:
+            walk = self._line[checks.seen - ledger.counted]
+            if walk.step < Step.FINISHED:
+                return
             if self.exhausted or (ledger.precise and not self.open):
                 self._take(walk, None, changes)
             elif self._is_held_up() or not self._round_is_open(walk):
                 return
             else:
-                check = self._take(walk, chance := self._chance(walk), changes)
-                draw = check_draw(settings.seed, ledger.pool.number, walk.name)
-                if draw < chance_at(chance) and walk.item not in self._asked:
+                chance = self._chance(walk)
+                check = self._take(walk, chance, changes)
+                coin = check_draw(settings.seed, ledger.pool.number, walk.name)
+                if coin < chance_at(chance) and walk.item not in self._asked:
                     self._ask(walk, check, changes, now)
 
     def release(self, walk: Walk, changes: Changes, now: float) -> bool:
@@ -282,7 +289,8 @@ class ExpertDesk(Desk):
         if learned_before and check.chance == 0:
             walk.recalled = self._asked[walk.item].answers[-1]
         check.first = self._voted(walk).answers.lstrip(MISSED)[:1]
-        ballot, verdict = self._ballot(walk), self._letters.index(walk.judged) if walk.judged else None
+        ballot = self._ballot(walk)
+        verdict = self._letters.index(walk.judged) if walk.judged else None
         if learned_before:
             forecast = checks.learning.forecast(ballot, walk.band)
         else:
@@ -297,19 +305,23 @@ class ExpertDesk(Desk):
 
     def _close(self, walk: Walk, check: Check, answer: str, changes: Changes) -> None:
         del self.open[walk.item]
-        check.is_open, check.answers = False, check.answers + answer
+        check.is_open = False
+        check.answers += answer
         changes.walks[walk.index] = walk
         self._checks.missed += answer in MISSED
         self._checks.verdicts += answer not in MISSED
 
     def verdict(self, verdict: Vote, walk: Walk | None, changes: Changes) -> Refusal | None:
         _, answer, request, voter = verdict
-        check = walk and walk.check
+        check = walk.check if walk else None
         if walk and check and check.is_open and request in ("", walk.check_request):
             check.voter = voter
             self._close(walk, check, answer, changes)
             return None
-        index, number = (parse_request(request, "c") or (-1, 0)) if request else (walk.index if walk else -1, 0)
+        if request:
+            index, number = parse_request(request, "c") or (-1, 0)
+        else:
+            index, number = (walk.index if walk else -1), 0
         if walk and check and index == walk.index and check.answers and number <= len(check.answers):
             return CLOSED if check.answers[number - 1] == EXPIRED else ANSWERED
         if not walk and 0 <= index < self._ledger.first + self._ledger.counted:
@@ -318,7 +330,11 @@ class ExpertDesk(Desk):
         return UNKNOWN_REQUEST if request else UNCHECKED
 
     def expire(self, due: float, changes: Changes, now: float) -> None:
-        while self.open and (check := (walk := next(iter(self.open.values()))).check) and check.asked_at <= due:
+        while self.open:
+            walk = next(iter(self.open.values()))
+            check = walk.check
+            if check is None or check.asked_at > due:
+                return
             self._close(walk, check, EXPIRED, changes)
             if len(check.answers) < self._settings.max_skips and not self.exhausted:
                 self._ask(walk, check, changes, now)

@@ -28,13 +28,13 @@ class Starved(NamedTuple):
     request: str
     # The vote cap that would end its wait, or 0 if the study can have none so low.
     cap: int
-    # Who has had its item, and whether the study has heard of fewer voters than an item may take.
+    # These say who has had its item, and whether the study has heard of fewer voters than an item may take.
     voted: tuple[str, ...] = ()
     short: bool = False
 
 
 def hear(heard: dict[str, Heard], voter: str, now: float, votes: int, most: int, waited: float = 0.0) -> None:
-    """Keeps the `most` latest, oldest first."""
+    """Notes a voter's answer in `heard`, which keeps the `most` latest voters, oldest first."""
     last = heard.pop(voter, None) or Heard(now)
     usual, pause = last.pause, now - last.at
     # Answers that are read together show no pause.
@@ -52,7 +52,6 @@ def starving(heard: dict[str, Heard], waiting: Iterable[Walk], lowest_cap: int, 
         left_at = next((at for at, name in gone_at if name not in voted), 0.0)
         if voted and (ran_out or any(heard[name].at > left_at for name in heard.keys() & voted)):
             cap = len(voted) if len(voted) >= lowest_cap else 0
-            found.append(
-                Starved(max(left_at, walk.asked_at + PATIENCE), walk.request, cap, (*sorted(voted),), len(heard) < team)
-            )
+            at = max(left_at, walk.asked_at + PATIENCE)
+            found.append(Starved(at, walk.request, cap, tuple(sorted(voted)), len(heard) < team))
     return found

@@ -48,12 +48,13 @@ class Count:
         for cell, items in sorted((tally or {}).items(), key=lambda entry: entry[0].stretch):
             self.add(cell, items)
         self.games = Games(target, self.stretches, games or {}, target.question)
-        # Those of the other questions, if this is the headline's.
+        # The headline's count holds the counts of the other questions.
         self.others: Sequence[Count] = ()
 
     def _last(self) -> dict[Cell, int]:
-        """The cells of the last stretch."""
-        letters, self._passed = Counter("".join(self._passed)), []
+        """Returns the cells of the last stretch, once the draws that were passed over have joined them."""
+        letters = Counter("".join(self._passed))
+        self._passed = []
         for letter, items in letters.items():
             cell = self.target.passed(self.stretches[-1].phase, *kind_of(letter), len(self.stretches))
             self._tally[cell] = self.stretches[-1].cells[cell] = self._tally.get(cell, 0) + items
@@ -67,16 +68,17 @@ class Count:
 
     @property
     def totals(self) -> dict[Cell, int]:
-        """The tally without its stretches."""
+        """Returns the tally without its stretches."""
         found = self._closed.copy()
         for cell, count in self._last().items():
             found[cell.anywhere()] += count
         return found
 
     def _weigh(self, found: dict[Cell, float]) -> dict[Cell, float]:
-        """Adds the last stretch."""
+        """Adds the last stretch's cells to `found`, weighed by its precision."""
         if cells := self._last():
-            last, unlabeled = self.stretches[-1], self.target.certain(WHOLE, len(self.stretches)).unlabeled
+            last = self.stretches[-1]
+            unlabeled = self.target.certain(WHOLE, len(self.stretches)).unlabeled
             # An item tells of the unlabeled part only, and so the more of the whole the smaller that is.
             precision = self.target.precision([each.cells for each in self.stretches]) / unlabeled
             last.precision, last.weight = precision, 0.0
@@ -89,21 +91,23 @@ class Count:
 
     @property
     def weighed(self) -> dict[Cell, float]:
-        """The totals that the estimate rests on, with each stretch weighed by its precision."""
+        """Returns the totals that the estimate rests on, with each stretch weighed by its precision."""
         return self._weigh(dict(self._weighed))
 
     def by_precision(self) -> list[tuple[float, Tally]]:
-        """Each stretch's cells, after what one of its items weighs."""
+        """Returns, for each stretch, the weight of one of its items and its cells."""
         self._weigh({})
         return [(stretch.precision, stretch.cells) for stretch in self.stretches]
 
     def take_changed(self) -> dict[Cell, int]:
-        """The cells that walks have added to since the last call."""
-        tally, changed, self._changed = self.tally, self._changed, set()
+        """Returns the cells that walks have added to since the last call."""
+        # Reading the tally may add to the changed cells, so that comes first.
+        tally = self.tally
+        changed, self._changed = self._changed, set()
         return {cell: tally[cell] for cell in changed}
 
     def stretch_for(self, phase: int) -> int:
-        """The stretch of the next item, which this phase admitted."""
+        """Returns the stretch of the next item, which this phase admitted."""
         if self.room <= 0 or phase != self.stretches[-1].phase:
             self._open(phase)
         return len(self.stretches)
@@ -116,9 +120,12 @@ class Count:
         self.room -= items
 
     def take(self, walk: Walk) -> Cell:
-        """As `add` would, without its calls: this runs for every item."""
+        """Counts an ended walk, and returns its cell.
+
+        This runs for every item, so it repeats `add` and saves the call.
+        """
         stretch = self.stretch_for(walk.phase)
-        # First, as what stays written on the walk is the headline's.
+        # The others go first, so that what stays written on the walk is the headline's.
         for other in self.others:
             other.take(walk)
         if walk.share:
@@ -159,15 +166,18 @@ class Count:
 
     def _to_come(self, index: int, counted: int) -> float:
         phase, wanted = self.phases[index], self.settings.half_width
-        prior = self.target.prior_items * phase.sparseness / (different := self.settings.different)
+        different = self.settings.different
+        prior = self.target.prior_items * phase.sparseness / different
         cost = (self._votes[index] + prior * phase.cost * different) / (self._items[index] + prior)
         to_come = phase.aim.to_come(self._votes.total(), counted, cost)
         to_come = self.target.to_come(phase, len(self.stretches) + 1, to_come, self._closed)
         share = (self._paid + prior * phase.expected.prevalence) / (counted + prior)
-        if wanted is None or (reach := wanted - self.target.bias(phase, share)) <= 0:
+        reach = 0.0 if wanted is None else wanted - self.target.bias(phase, share)
+        if reach <= 0:
             return to_come
         earlier = [stretch.cells for stretch in self.stretches]
-        payoffs, sparseness = self.target.payoffs(phase, [], earlier, True), self.target.sparseness(phase, earlier)
+        payoffs = self.target.payoffs(phase, [], earlier, True)
+        sparseness = self.target.sparseness(phase, earlier)
         return min(to_come, until_narrow(payoffs, sparseness, share, counted, reach, self.settings.confidence))
 
     def sparseness(self) -> float:
@@ -180,34 +190,38 @@ class Count:
         return self.games.bounds()
 
     def overall(self, game: int, mean: float | None) -> float | None:
-        """From the mean worth of the draws that were not settled."""
+        """Returns a game's share of positives, from the mean worth of its draws that were not settled."""
         if mean is None or not self.target.certain(game, len(self.stretches)).asked:
             return mean
-        splits = [self.target.certain(game, number) for number in range(1, len(self.stretches) + 1)]
-        shares = [split.yes + split.unlabeled * mean for split in splits]
+        by_stretch = [self.target.certain(game, number) for number in range(1, len(self.stretches) + 1)]
+        shares = [certain.yes + certain.unlabeled * mean for certain in by_stretch]
         return float(np.average(shares, weights=[stretch.weight for stretch in self.stretches]))
 
     def _figures(self, game: int, cells: Tally, raw: float, bounds: Bounds, widening: float) -> Figures:
-        if unlucky := bounds.crossed and self.settings.in_random_order:
+        unlucky = bounds.crossed and self.settings.in_random_order
+        if unlucky:
             bounds = self.games.in_hindsight(game)
         # Without a yes, a lower bound could rest only on forecasts or on items that were passed over.
         yes, no = map(any, zip(*map(self.target.said, cells), strict=True))
         # A gambler can also win by the luck of which items were checked, and so claim more than any labels could show.
-        known = self.target.census.certain(game)
-        unseen = known.unlabeled * self.target.unseen(cells)
-        low, high = min(bounds.low, 1 - known.no - unseen), max(bounds.high, known.yes + unseen)
+        certain = self.target.census.certain(game)
+        unseen = certain.unlabeled * self.target.unseen(cells)
+        low, high = min(bounds.low, 1 - certain.no - unseen), max(bounds.high, certain.yes + unseen)
         bounds = bounds._replace(low=max(low, 0.0) if yes else 0.0, high=min(high, 1.0) if no else 1.0)
-        if line := self.games.deciding:
+        if threshold := self.games.deciding:
             # The threshold is an edge, but for rounding. A lower bound is itself ruled out.
-            low, high = (line if isclose(bound, line, rel_tol=1e-9) else bound for bound in bounds[:2])
-            bounds = bounds._replace(low=nextafter(low, 1) if low == line else low, high=high)
+            low, high = (threshold if isclose(bound, threshold, rel_tol=1e-9) else bound for bound in bounds[:2])
+            bounds = bounds._replace(low=nextafter(low, 1) if low == threshold else low, high=high)
         raw, bounds = self.target.census.narrowed(game, raw, bounds)
         if self.shown and self.shown.counted == walked(self._tally) and widening < HOPELESS:
             raw = self.shown.estimates.get(game, raw)
         return Figures.within(raw, bounds, widening, unlucky and yes and no)
 
     def with_segments(self, *, segments: bool = True) -> tuple[Figures, dict[int, tuple[Figures, int]]]:
-        """Also each segment's figures and items, if any item has a segment. A doubt about the whole bears on each."""
+        """Returns the whole's figures, and each segment's figures and items if any item has a segment.
+
+        A doubt about the whole bears on each segment.
+        """
         if not (weighed := self.weighed):
             return NOTHING, {}
         target, tally, bounds = self.target, self.totals, self.bounds()
@@ -215,19 +229,21 @@ class Count:
         worth = target.plain_worths(weighed) if widening >= HOPELESS else target.worths(weighed)
         raw = self.overall(WHOLE, target.estimate(weighed, worth))
         whole = NOTHING if raw is None else self._figures(WHOLE, tally, raw, bounds, widening)
-        if not segments or set(parts := split(tally, "segment")) == {0}:
+        parts = split(tally, "segment") if segments else {}
+        if not segments or set(parts) == {0}:
             return whole, {}
         found = dict.fromkeys(parts, NOTHING)
         means = {segment: mean(cells, worth) for segment, cells in split(weighed, "segment").items()}
         sizes = target.census.sizes
         means = {n: Mean(sizes.get(n, items), self.overall(n, own) or 0.0) for n, (items, own) in means.items()}
-        for segment, share in reconciled(means, whole.raw).items() if whole.raw is not None else ():
+        shares = {} if whole.raw is None else reconciled(means, whole.raw)
+        for segment, share in shares.items():
             own = bounds if whole.doubt is Doubt.CROSSED else self.games.bounds(segment)
             found[segment] = self._figures(segment, parts[segment], share, own, widening)
         return whole, {segment: (found[segment], walked(cells)) for segment, cells in parts.items()}
 
     def allowed(self) -> tuple[float, float]:
-        """The estimate if every unresolved item were a no, and if a yes."""
+        """Returns the estimate if every unresolved item were a no, and if a yes."""
         weighed = self.weighed
         means = (self.target.estimate(weighed, self.target.worths(weighed, label)) for label in (0.0, 1.0))
         least, most = (self.overall(WHOLE, each) for each in means)

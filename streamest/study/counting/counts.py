@@ -14,7 +14,7 @@ def _own(tally: Mapping[Cell, int] | None, target: Target) -> dict[Cell, int]:
 
 
 class _Beside(Count):
-    """It has the headline's items, in the same stretches."""
+    """Counts another question, on the headline's items and in the same stretches."""
 
     def __init__(self, headline: Count, target: Target, tally: Mapping[Cell, int], games: Mapping[int, Placed]) -> None:
         self._headline = headline
@@ -30,12 +30,13 @@ class _Beside(Count):
 
 
 class Counts(Count):
-    """It is the headline's count itself."""
+    """Counts the headline, and holds the other questions' counts and the ratings."""
 
     def __init__(
         self, target: Target, tally: Mapping[Cell, int] | None = None, games: Mapping[int, Placed] | None = None
     ) -> None:
-        super().__init__(target, _own(tally, target), games := games or {})
+        games = games or {}
+        super().__init__(target, _own(tally, target), games)
         self.others = [_Beside(self, other, _own(tally, other), games) for other in target.others]
         self.by_question: list[Count] = [self, *self.others]
         self.ratings: dict[str, Rating] = ratings_of(self.by_question, games)

@@ -22,7 +22,7 @@ from streamest.rules.bernstein import Floats
 from streamest.study.targets.census import WHOLE
 from streamest.study.targets.target import Target
 
-# Beside the whole's game and the segments', the last of the whole's that another release placed.
+# Beside the whole's game and the segments', this key keeps the last game of the whole that another release placed.
 INHERITED = -2
 # The games of all questions are stored together, each question's this far from the last one's.
 _PER_QUESTION = 1000
@@ -34,13 +34,13 @@ _PRIOR_RARE, _PRIOR_LABELS, _PRIOR_LEAD = 2.0, 15.0, 1.25
 @dataclass
 class Stretch:
     phase: int
-    # Items before it, and expected from its start on.
+    # These are the items before it, and those expected from its start on.
     counted: int
     to_come: float
     # The items before its leg. A leg is a run of stretches up to one end, and an end that is put off begins another.
     before_leg: int = 0
     cells: dict[Cell, int] = field(default_factory=dict)
-    # In the estimate: of each of its items, and of all.
+    # These are the weight in the estimate of each of its items, and of all together.
     precision: float = 0.0
     weight: float = 0.0
 
@@ -48,14 +48,15 @@ class Stretch:
 class Placed(NamedTuple):
     """A game's bets on a stretch."""
 
-    # From 1.
+    # Stretches count from 1.
     stretch: int
-    # The game's items before it.
+    # The game had this many items before the stretch.
     items: float
     bets: Bets
     # The mean bets of all its stretches, added up. A replay that comes to the same sum has made the same bets.
     staked: float
-    # If it is played for a decision: how many plain labels those items amount to, and the sum of those labels.
+    # If the game is played for a decision, these are how many plain labels those items amount to, and the sum of those
+    # labels.
     seen: tuple[float, float] = (0.0, 0.0)
 
 
@@ -67,7 +68,7 @@ class Audit(NamedTuple):
 
 
 def _alike(one: Bets, other: Bets) -> bool:
-    """To within what differs between processors."""
+    """Returns whether two bets are the same, to within what differs between processors."""
     arrays = [
         (bets.sizes, bets.game.wealth, bets.game.angles, bets.game.won, bets.game.crossed) for bets in (one, other)
     ]
@@ -78,7 +79,7 @@ class Games:
     def __init__(
         self, target: Target, stretches: list[Stretch], stored: Mapping[int, Placed], question: int = 0
     ) -> None:
-        """`stretches` may grow later, and so may the last one's cells."""
+        """The list of `stretches` is shared: it may grow later, and so may the last one's cells."""
         self._target, self._stretches, self._offset = target, stretches, question * _PER_QUESTION
         self.placed = {key - self._offset: own for key, own in stored.items() if round(key / _PER_QUESTION) == question}
         if any(not 0 < placed.stretch <= len(stretches) for placed in self.placed.values()):
@@ -101,8 +102,9 @@ class Games:
         return {self._offset + game: self.placed[game] for game in changed}
 
     def _items_per_label(self, stretch: int, payoffs: Payoffs, share: float) -> float:
-        """The design effect."""
-        phase, earlier = self._stretches[stretch - 1].phase, [each.cells for each in self._stretches[: stretch - 1]]
+        """Returns the design effect: how many items tell as much as one plain label."""
+        phase = self._stretches[stretch - 1].phase
+        earlier = [each.cells for each in self._stretches[: stretch - 1]]
         plain = self._target.label_variance(self._target.phases[phase], earlier, share)
         return max(float(payoffs.variance(np.array([share]), False)[0]) / plain, 1.0)
 
@@ -110,54 +112,65 @@ class Games:
         return cells if game == WHOLE else {cell: items for cell, items in cells.items() if cell.segment == game}
 
     def _payoffs(self, game: int, cells: Tally, phase: int, after: int) -> tuple[Payoffs, Floats]:
-        """As they are known after so many stretches; and the game's items among these cells, by outcome."""
-        target, earlier = self._target, [stretch.cells for stretch in self._stretches[:after]]
+        """Returns the payoffs as known `after` so many stretches, and the game's items in `cells` by outcome."""
+        target = self._target
+        earlier = [stretch.cells for stretch in self._stretches[:after]]
         counts = target.by_outcome(self._own(game, cells))
         payoffs = target.payoffs(target.phases[phase], [*counts], earlier, game == WHOLE)
-        split = target.certain(game, after + 1)
-        return Remaining(payoffs, split) if split.asked else payoffs, np.array([*counts.values()], float)
+        certain = target.certain(game, after + 1)
+        if certain.asked:
+            payoffs = Remaining(payoffs, certain)
+        return payoffs, np.array([*counts.values()], float)
 
     def _items(self, game: int, stretch: int) -> tuple[Payoffs, Floats]:
-        return self._payoffs(game, (own := self._stretches[stretch - 1]).cells, own.phase, stretch - 1)
+        own = self._stretches[stretch - 1]
+        return self._payoffs(game, own.cells, own.phase, stretch - 1)
 
-    def _seen_after(self, game: int, placed: Placed, payoffs: Payoffs, line: float) -> tuple[float, float]:
-        target, (labels, yes) = self._target, placed.seen
-        weight = 1 / self._items_per_label(placed.stretch, payoffs, line)
+    def _seen_after(self, game: int, placed: Placed, payoffs: Payoffs, threshold: float) -> tuple[float, float]:
+        target = self._target
+        labels, yes = placed.seen
+        weight = 1 / self._items_per_label(placed.stretch, payoffs, threshold)
         for cell, items in sorted(self._own(game, self._stretches[placed.stretch - 1].cells).items()):
             if target.outcome(cell) is not None:
-                labels, yes = labels + weight * items, yes + weight * items * target.value(cell)
+                labels += weight * items
+                yes += weight * items * target.value(cell)
         return labels, yes
 
-    def _kelly(self, game: int, stretch: int, payoffs: Payoffs, seen: tuple[float, float], line: float) -> Kelly:
-        """The share seen so far, shrunk toward one a little past each slot, as in Stark's ALPHA."""
-        split, earlier = self._target.certain(game, stretch), [each.cells for each in self._stretches[: stretch - 1]]
-        phase, (labels, yes) = self._target.phases[self._stretches[stretch - 1].phase], seen
-        prior = _PRIOR_RARE / min(line, 1 - line) + _PRIOR_LABELS
+    def _kelly(self, game: int, stretch: int, payoffs: Payoffs, seen: tuple[float, float], threshold: float) -> Kelly:
+        """Sizes Kelly's bet by the share so far, shrunk toward one a little past each slot, as in Stark's ALPHA."""
+        certain = self._target.certain(game, stretch)
+        earlier = [each.cells for each in self._stretches[: stretch - 1]]
+        phase = self._target.phases[self._stretches[stretch - 1].phase]
+        labels, yes = seen
+        prior = _PRIOR_RARE / min(threshold, 1 - threshold) + _PRIOR_LABELS
         return Kelly(
-            share=split.yes + split.unlabeled * yes / max(labels, 1e-9),
-            slope=labels / (labels + prior) / split.unlabeled,
-            lead=_PRIOR_LEAD * sqrt(prior / self._items_per_label(stretch, payoffs, line)) / (labels + prior),
-            boldest=self._target.boldest(phase, earlier, float(split.rest(np.array([line]))[0])),
+            share=certain.yes + certain.unlabeled * yes / max(labels, 1e-9),
+            slope=labels / (labels + prior) / certain.unlabeled,
+            lead=_PRIOR_LEAD * sqrt(prior / self._items_per_label(stretch, payoffs, threshold)) / (labels + prior),
+            boldest=self._target.boldest(phase, earlier, float(certain.rest(np.array([threshold]))[0])),
         )
 
     def _place(
         self, game: int, stretch: int, before: Game, items: float, staked: float, seen: tuple[float, float]
     ) -> Placed:
         own, target = self._stretches[stretch - 1], self._target
-        phase, (payoffs, _) = target.phases[own.phase], self._payoffs(game, {}, own.phase, stretch - 1)
+        phase = target.phases[own.phase]
+        payoffs, _ = self._payoffs(game, {}, own.phase, stretch - 1)
         # A segment is expected to keep the share of the items that it has had.
         to_come = max(own.to_come * (items + 1) / (own.counted + 1), 1.0)
-        total, anew = to_come + items * (1 - own.before_leg / max(own.counted, 1)), 0 < own.before_leg == own.counted
+        total = to_come + items * (1 - own.before_leg / max(own.counted, 1))
+        anew = 0 < own.before_leg == own.counted
         if target.credits_labels and target.census.sizes and phase.aim.unlabeled < 1:
             worth = target.certain(WHOLE, stretch).worth_of_a_draw(phase.aim.unlabeled)
             to_come = max(own.to_come * target.census.sizes.get(game, 1.0) * worth, 1.0)
-        stakes, kelly = OPEN_ENDED if target.phases[0].aim.open_ended else target.stakes_in(phase), None
+        stakes = OPEN_ENDED if target.phases[0].aim.open_ended else target.stakes_in(phase)
+        kelly = None
         if self.deciding:
             stakes, kelly = DECIDING, self._kelly(game, stretch, payoffs, seen, self.deciding)
         elif target.settings.until_decided:
             stakes = BESIDE_A_DECISION
-        known = target.certain(game, stretch)
-        bets = before.within(known.yes, 1 - known.no).place(payoffs, stakes, to_come, total, anew, kelly)
+        certain = target.certain(game, stretch)
+        bets = before.within(certain.yes, 1 - certain.no).place(payoffs, stakes, to_come, total, anew, kelly)
         return Placed(stretch, items, bets, staked + float(bets.sizes.mean()), seen)
 
     def _played(self, game: int, start: Placed | None, until: int) -> Placed:
@@ -166,7 +179,8 @@ class Games:
         placed = start or self._place(game, 1, new(), 0.0, 0.0, (0.0, 0.0))
         while placed.stretch < until:
             payoffs, counts = self._items(game, placed.stretch)
-            after, items = placed.bets.settle(payoffs, counts), placed.items + float(counts.sum())
+            after = placed.bets.settle(payoffs, counts)
+            items = placed.items + float(counts.sum())
             seen = self._seen_after(game, placed, payoffs, deciding) if deciding else placed.seen
             placed = self._place(game, placed.stretch + 1, after, items, placed.staked, seen)
         return placed
@@ -204,7 +218,10 @@ class Games:
         return hindsight(parts, self._target.settings.confidence)
 
     def beaten(self, share: float, order: NDArray[np.int64]) -> bool:
-        """Whether a bet won against this share in the last stretch, given its items by their outcomes' rank."""
+        """Returns whether a bet won against this share in the last stretch.
+
+        `order` has the stretch's items in turn, each as the rank of its outcome.
+        """
         bets, payoffs, _ = self._on_the_last(WHOLE)
         return bets.beat(payoffs, share, order)
 
@@ -212,10 +229,15 @@ class Games:
         """Plays each game again, from as early as this release's bets are the ones that were made."""
         wrong, inherited = [], 0
         for game, stored in sorted(self.placed.items()):
+            if game == INHERITED:
+                continue
             starts = (None, self.placed.get(INHERITED, stored), stored) if game == WHOLE else (None, stored)
-            for start in starts if game != INHERITED else ():
-                if isclose((again := self._played(game, start, stored.stretch)).staked, stored.staked, rel_tol=1e-7):
-                    wrong += [game] * (again.items != stored.items or not _alike(again.bets, stored.bets))
-                    inherited = start.stretch if start and game == WHOLE else inherited
+            for start in starts:
+                again = self._played(game, start, stored.stretch)
+                if isclose(again.staked, stored.staked, rel_tol=1e-7):
+                    if again.items != stored.items or not _alike(again.bets, stored.bets):
+                        wrong.append(game)
+                    if start and game == WHOLE:
+                        inherited = start.stretch
                     break
         return Audit(wrong, inherited)

@@ -46,17 +46,17 @@ class Kept(NamedTuple):
     keys: Floats
     scores: Floats | None = None
     weights: Floats | None = None
-    # Empty if no item has one.
+    # This is empty if no item has a segment.
     segments: Sequence[str] = ()
 
 
 def kind_of(letter: str) -> tuple[int, int]:
-    """The segment and the band."""
+    """Returns the segment and the band that a draw's letter stands for."""
     return divmod(ord(letter) - _FIRST_KIND, BANDS)
 
 
 def uniforms(salt: str, count: int) -> Floats:
-    """SplitMix64 of each place, since NumPy does not promise its generators' streams from release to release."""
+    """Returns numbers in [0, 1) by SplitMix64, since NumPy's generators may change from release to release."""
     start = np.uint64(int.from_bytes(blake2b(salt.encode(), digest_size=8).digest()))
     mixed = start + np.arange(1, count + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
@@ -65,17 +65,23 @@ def uniforms(salt: str, count: int) -> Floats:
 
 
 def salt_of(kept: Kept) -> str:
-    """Studies share the default seed, and must not share their luck. The keys follow from the ids and weights."""
+    """Returns a hash of the pool's keys, which follow from the ids and weights.
+
+    Studies share the default seed, and must not share their luck.
+    """
     return ":" + blake2b(kept.keys.astype("<f8").tobytes(), digest_size=8).hexdigest()
 
 
 def coins(luck: str, count: int) -> Floats:
-    """A draw is passed over unless its coin is below its band's chance."""
+    """Returns a coin for each draw. A draw is passed over unless its coin is below its band's chance."""
     return uniforms(f"pass:{luck}", count)
 
 
 def _with_repeats(keys: Floats, weights: Floats, length: int, salt: str) -> tuple[NDArray[np.int32], NDArray[np.bool_]]:
-    """Each draw's rank in the pool, and whether it is a repeat. Repeats come at the rate of all that have arrived."""
+    """Returns each draw's rank in the pool, and whether it is a repeat.
+
+    Repeats come at the rate of all that have arrived.
+    """
     rates = np.cumsum(weights)
     expected = np.append(0.0, np.cumsum(rates[:-1] * np.diff(keys)))
     after = expected.searchsorted(np.cumsum(-np.log1p(-uniforms(f"gap:{salt}", length))), "right") - 1
@@ -83,14 +89,17 @@ def _with_repeats(keys: Floats, weights: Floats, length: int, salt: str) -> tupl
     places = np.arange(length) + after + 1
     ranks, again = np.empty(length, np.int32), np.zeros(length, bool)
     again[places[places < length]] = True
-    ranks[again], ranks[~again] = which[places < length], np.arange(length - again.sum())
+    ranks[again] = which[places < length]
+    ranks[~again] = np.arange(length - again.sum())
     return ranks, again
 
 
 class Deck:
     def __init__(self, kept: Kept, length: int, cutoff: float | None, luck: str, segment: Callable[[str], int]) -> None:
-        self.name, size = kept.name, len(kept.keys)
-        self.ranks, self.again, mass = np.arange(size, dtype=np.int32), np.zeros(size, bool), np.ones(size)
+        self.name = kept.name
+        size = len(kept.keys)
+        self.ranks, self.again = np.arange(size, dtype=np.int32), np.zeros(size, bool)
+        mass = np.ones(size)
         self.repeats: Repeats | None = None
         if kept.weights is not None:
             self.ranks, self.again = _with_repeats(kept.keys, kept.weights, length, luck)
@@ -109,6 +118,7 @@ class Deck:
         numbers = {name: segment(name) if name else 0 for name in dict.fromkeys(kept.segments)}
         segments = np.array([numbers[name] for name in kept.segments], np.uint8) if any(numbers) else 0 * bands
         self.segment_sizes = {n: size for n, size in enumerate(np.bincount(segments, self.shares).tolist()) if size}
-        self.length, self.bands, self.segments = len(self.ranks), bands[self.ranks], segments[self.ranks]
+        self.length = len(self.ranks)
+        self.bands, self.segments = bands[self.ranks], segments[self.ranks]
         kinds = _FIRST_KIND + self.segments.astype("<u2") * BANDS + self.bands
         self.kinds = kinds.astype("<u2").tobytes().decode("utf-16-le")

@@ -21,15 +21,18 @@ _HELD = Step.HELD
 
 
 class Need(Enum):
-    # The next items of the pool; all of the pool; the next phase; only a call of `admit`.
+    # The feed needs the next items of the pool.
     ITEMS = auto()
+    # It needs all of the pool, to deal a deck.
     POOL = auto()
+    # The next phase must be planned.
     PHASE = auto()
+    # Only another call of `admit` is needed.
     BREAK = auto()
 
 
 class Feed:
-    """Each item of the pool once, fetched as it is needed."""
+    """Hands out each item of the pool once, and has it fetched as it is needed."""
 
     def __init__(self, settings: Settings, ledger: SampleLedger) -> None:
         self._settings, self._ledger = settings, ledger
@@ -37,12 +40,12 @@ class Feed:
 
     @property
     def left(self) -> int:
-        """Draws."""
+        """Returns how many draws are left."""
         return self._ledger.pool.size - self._ledger.admitted
 
     @property
     def dealt(self) -> bool:
-        """Whether it knows enough of the pool for a phase to be planned."""
+        """Returns whether the feed knows enough of the pool for a phase to be planned."""
         return True
 
     @property
@@ -50,7 +53,7 @@ class Feed:
         return None
 
     def short_of(self, items: int) -> int | None:
-        """The rank to fetch from, if it has fewer than this many at hand and there are more."""
+        """Returns the rank to fetch from, if fewer than this many items are at hand and the pool has more."""
         fetched = self._ledger.admitted + len(self._queue)
         return fetched if len(self._queue) < items and fetched < self._ledger.pool.size else None
 
@@ -61,10 +64,14 @@ class Feed:
         """Takes all of the pool. This may take seconds, so call it off the event loop."""
 
     def next(self, phase: Phase, number: int) -> Walk | Need | None:
-        """A new walk under the phase with this number. None if the rest was passed over."""
+        """Returns a new walk under the phase with this number, or what is needed first.
+
+        None means that the rest of the deck was passed over.
+        """
         if not self._queue:
             return Need.ITEMS
-        ledger, (item, segment) = self._ledger, self._queue.popleft()
+        ledger = self._ledger
+        item, segment = self._queue.popleft()
         return Walk(ledger.first + ledger.admitted, _HELD, "", item, number, ledger.segment(segment) if segment else 0)
 
 
@@ -81,7 +88,8 @@ class _FromDeck(Feed):
 
     @property
     def left(self) -> int:
-        length = self._length((ledger := self._ledger).pool)
+        ledger = self._ledger
+        length = self._length(ledger.pool)
         return 0 if length == ledger.passed_to_end else length - ledger.admitted - ledger.passed
 
     @property
@@ -102,7 +110,8 @@ class _FromDeck(Feed):
         if self._settings.finite and kept.weights is None:
             kept = kept._replace(weights=np.ones(len(kept.keys)))
         deck = Deck(kept, self._length(pool), pool.cutoff, ledger.luck(self._settings.seed), ledger.segment)
-        self._deck, self._phase, ledger.bands, ledger.heaviest = deck, -1, deck.sizes, deck.heaviest
+        self._deck, self._phase = deck, -1
+        ledger.bands, ledger.heaviest = deck.sizes, deck.heaviest
         # A census must see every label, so a sample that began without one stays so.
         if self._settings.reuses_answers and pool.cutoff is None and not ledger.drawn:
             ledger.sizes |= deck.segment_sizes
@@ -115,7 +124,8 @@ class _FromDeck(Feed):
         if number != self._phase:
             chances = np.array([chance_at(band.chance) for band in phase.bands] or [1.0])
             taken = coins(ledger.luck(self._settings.seed), deck.length) < chances[deck.bands]
-            self._phase, self._taken = number, (start + np.flatnonzero(taken[start:])).astype(np.int32)
+            self._phase = number
+            self._taken = (start + np.flatnonzero(taken[start:])).astype(np.int32)
             self._ready.clear()
         if not self._ready:
             places, self._taken = self._taken[:_AT_ONCE], self._taken[_AT_ONCE:]
@@ -123,7 +133,7 @@ class _FromDeck(Feed):
                 ledger.passed_to_end = deck.length
                 return None
             columns = places, *(column[places] for column in (deck.ranks, deck.segments, deck.bands, deck.again))
-            shares = deck.shares[deck.ranks[places]] * bool(ledger.sizes)
+            shares = deck.shares[deck.ranks[places]] if ledger.sizes else np.zeros(len(places))
             self._ready.extend(zip(*(column.tolist() for column in (*columns, shares)), strict=True))
             return Need.BREAK
         place, rank, segment, band, again, share = self._ready.popleft()
@@ -135,4 +145,6 @@ class _FromDeck(Feed):
 
 
 def feed_of(settings: Settings, ledger: SampleLedger) -> Feed:
-    return (_FromDeck if settings.scored or settings.weighted or settings.finite else Feed)(settings, ledger)
+    if settings.scored or settings.weighted or settings.finite:
+        return _FromDeck(settings, ledger)
+    return Feed(settings, ledger)

@@ -14,8 +14,8 @@ DRAWS_PER_VOTE, DRAWS_PER_CHECK = 8, 50
 _LONGEST_DECK = 2_000_000
 
 
-class Order:
-    """A seeded hash of the id, over a pool that is complete: a simple random sample, kept as a bottom-k sketch."""
+class Ordering:
+    """Orders a complete pool by a seeded hash of the id: a simple random sample, kept as a bottom-k sketch."""
 
     # Whether an item joins the line by getting a vote. The sample then begins with the first vote.
     votes_bring_items = False
@@ -24,7 +24,7 @@ class Order:
         self._seed, self._settings = settings.seed, settings
 
     def keys(self, pool: Pool, items: Sequence[Item]) -> list[float]:
-        """The lowest comes first. An infinite one never does."""
+        """Returns each item's key. The lowest comes first, and an infinite one never comes."""
         if pool.begun:
             return _in_turn(pool, items)
         salt = f"order:{self._seed}:{pool.number}:".encode()
@@ -37,7 +37,10 @@ class Order:
         return pool.size
 
     def room(self, budget: int, checks: int) -> int:
-        """The items to keep for these budgets. Where many draws are free, with room to double them."""
+        """Returns how many items to keep for these budgets.
+
+        Where many draws are free, that leaves room to double the budgets.
+        """
         if not (self._settings.scored or self._settings.reuses_answers):
             return budget + checks
         return max(budget + checks, min(2 * (DRAWS_PER_VOTE * budget + DRAWS_PER_CHECK * checks), _LONGEST_DECK))
@@ -47,7 +50,7 @@ def _in_turn(pool: Pool, items: Sequence[Item]) -> list[float]:
     return [float(place) for place, _ in enumerate(items, 1 + pool.offered)]
 
 
-class _Arrival(Order):
+class _Arrival(Ordering):
     def keys(self, pool: Pool, items: Sequence[Item]) -> list[float]:
         return _in_turn(pool, items)
 
@@ -55,7 +58,7 @@ class _Arrival(Order):
         return True
 
 
-class _ByWeight(Order):
+class _ByWeight(Ordering):
     """An item's key is the first arrival of its Poisson process (Efraimidis and Spirakis); see `deck`.
 
     A finite pool without weights is drawn as if all were 1.
@@ -70,8 +73,8 @@ class _ByWeight(Order):
         return pool.capacity if pool.size else 0
 
 
-def order_of(settings: Settings) -> Order:
-    plain = {"hash": Order, "arrival": _Arrival}[settings.order]
-    order = (_ByWeight if settings.weighted or settings.finite else plain)(settings)
+def order_of(settings: Settings) -> Ordering:
+    plain = {"hash": Ordering, "arrival": _Arrival}[settings.order]
+    order = _ByWeight(settings) if settings.weighted or settings.finite else plain(settings)
     order.votes_bring_items = settings.observe
     return order

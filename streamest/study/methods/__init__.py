@@ -46,9 +46,8 @@ else:
 def method_of(settings: Settings) -> Method:
     if settings.scored:
         return _SCORED_MULTICLASS if settings.choices.multiclass else SCORED[settings.target]
-    method = (_MULTICLASS if settings.choices.multiclass else _OF_TARGET).get(settings.target) or METHODS[
-        settings.method
-    ]
+    of_target = _MULTICLASS if settings.choices.multiclass else _OF_TARGET
+    method = of_target.get(settings.target) or METHODS[settings.method]
     return (method.observer() or method) if settings.observe else method
 
 
@@ -61,5 +60,8 @@ def smallest_budget(settings: Settings) -> int:
 
 
 def next_phase(settings: Settings, progress: Progress) -> Phase | None:
-    """None means that the method has its answer. This may run a solver, so call it off the event loop."""
+    """Plans the next phase, or returns None if the method has its answer.
+
+    This may run a solver, so call it off the event loop.
+    """
     return method_of(settings).next_phase(settings.capped(progress.cap), progress)

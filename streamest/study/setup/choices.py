@@ -32,7 +32,7 @@ class Question(NamedTuple):
 
 
 class Choices:
-    """As it stands, yes and no."""
+    """Holds the labels and the questions of yes and no. Subclasses hold those of other labels."""
 
     multiclass = False
     labels: tuple[str, ...] = ("no", "yes")
@@ -48,22 +48,26 @@ class Choices:
     sides: tuple[int, ...] = ()
 
     def is_yes(self, letter: str) -> bool:
-        """By the headline; for a mean, in the upper half."""
+        """Returns whether the headline counts this answer as a yes. For a mean, those in the upper half do."""
         return letter not in MISSED and self.questions[0].values[self.letters.index(letter)] > 0.5
 
     def as_given(self, letter: str) -> object:
-        """What a function would have returned for it."""
+        """Returns the answer with this letter as a judge's function would have given it."""
         return {YES: True, NO: False}.get(letter)
 
     def of_panel(self, votes: Sequence[int]) -> tuple[float, ...]:
-        """Each question's value for a panel with these labels: its plurality's with ties split, or its mean grade."""
-        most = max((counts := Counter(votes)).values())
+        """Returns each question's value for a panel with these votes.
+
+        That is the plurality's value, with ties split, or the mean grade.
+        """
+        counts = Counter(votes)
+        most = max(counts.values())
         top = [label for label, count in counts.items() if count == most]
         counted = ((question.values, votes if question.graded else top) for question in self.questions)
         return tuple(sum(values[label] for label in labels) / len(labels) for values, labels in counted)
 
     def steps(self, question: int, panel: int = 1) -> int:
-        """An item's value is a whole number of so many steps from 0 to 1."""
+        """Returns the number of steps from 0 to 1, such that an item's value is a whole number of them."""
         if self.questions[question].graded:
             return (len(self.labels) - 1) * panel
         return lcm(*(tied for tied in range(1, len(self.labels) + 1) if tied == panel or 2 * tied <= panel))
@@ -74,8 +78,10 @@ class _Labels(Choices):
 
     def __init__(self, labels: tuple[str, ...], scale: Scale | None, positive: tuple[str, ...]) -> None:
         grades = range(scale[0], scale[1] + 1) if scale else ()
-        self.labels, self.scale, self._named = labels or tuple(map(str, grades)), scale, bool(labels)
-        self.letters, every = _LETTERS[: len(self.labels)], range(len(self.labels))
+        self.labels = labels or tuple(map(str, grades))
+        self.scale, self._named = scale, bool(labels)
+        self.letters = _LETTERS[: len(self.labels)]
+        every = range(len(self.labels))
         # A data frame makes 4.0 of 4.
         numbers = [*zip(map(str, grades), self.letters, strict=False), *zip(self.labels, self.letters, strict=True)]
         whole = ((text, letter) for text, letter in numbers if re.fullmatch(r"-?\d+", text))
@@ -84,7 +90,7 @@ class _Labels(Choices):
         self.words = Vocabulary(dict(zip(self.letters, self.labels, strict=True)), others, listed)
 
         classes = [Question(tuple(float(label == own) for label in every)) for own in every]
-        means = [Question(tuple(label / every[-1] for label in every), True)] * bool(scale)
+        means = [Question(tuple(label / every[-1] for label in every), True)] if scale else []
         chosen = {self.words.letter_of(label) for label in positive}
         if not chosen <= set(self.letters):
             stray = next(label for label in positive if self.words.letter_of(label) not in set(self.letters))
@@ -92,7 +98,7 @@ class _Labels(Choices):
         if len(chosen) == len(self.labels):
             raise InvalidInput("--positive names every label, so the share is 1; leave some out.")
         self.positive = tuple(self.words.words[letter] for letter in self.letters if letter in chosen)
-        headline = [Question(tuple(float(letter in chosen) for letter in self.letters))] * bool(chosen)
+        headline = [Question(tuple(float(letter in chosen) for letter in self.letters))] if chosen else []
         self.questions = tuple(dict.fromkeys([*headline, *means, *classes]))
         self.classes = tuple(map(self.questions.index, classes))
         self.mean = self.questions.index(means[0]) if means else None
@@ -103,12 +109,14 @@ class _Labels(Choices):
 
 
 class Pairs(Choices):
-    """A's answer and B's as one label. The headline is (1 + b − a)/2."""
+    """Joins A's answer and B's into one label. The headline is (1 + b − a)/2."""
 
-    multiclass, sides = True, (1, 2)
+    multiclass = True
+    sides = (1, 2)
 
     def __init__(self, side: Choices) -> None:
-        self.side, self.scale, own = side, side.scale, side.questions[0]
+        self.side, self.scale = side, side.scale
+        own = side.questions[0]
         self.labels = tuple(f"{a} | {b}" for a, b in product(side.labels, repeat=2))
         self.letters = _LETTERS[: len(self.labels)]
         self.words = Vocabulary(dict(zip(self.letters, self.labels, strict=True)), {}, f"a pair, as {self.labels[1]!r}")
@@ -117,7 +125,7 @@ class Pairs(Choices):
         self.questions = difference, Question(a, own.graded), Question(b, own.graded)
 
     def joined(self, a: str, b: str) -> str:
-        """The label for these letters of its sides."""
+        """Returns the pair's label for the letters of its two sides."""
         return self.labels[self.side.letters.index(a) * len(self.side.labels) + self.side.letters.index(b)]
 
     def as_given(self, letter: str) -> object:
@@ -134,13 +142,15 @@ class Pairs(Choices):
 
 
 def as_texts(given: object) -> tuple[str, ...]:
-    """From Python, one value will do for several, and a number for a text."""
-    values = given if isinstance(given, Iterable) and not isinstance(given, str) else () if given is None else (given,)
+    """Returns an option's values as texts. From Python, one value will do for several, and a number for a text."""
+    if given is None:
+        return ()
+    values = given if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
     return tuple(map(spelled, values))
 
 
 def labels_of(given: Sequence[str]) -> tuple[str, ...]:
-    """One text is a list with commas."""
+    """Returns the labels, checked. A single text is read as a list with commas."""
     labels = tuple(label.strip() for label in (given[0].split(",") if len(given) == 1 else given))
     if given and not 2 <= len(labels) <= limits.LABELS:
         raise InvalidInput(f"--labels names {len(labels):,}; give from 2 to {limits.LABELS}, as spam,scam,fine.")
@@ -158,7 +168,8 @@ def scale_of(given: object) -> Scale | None:
     if given is None:
         return None
     text = ":".join(map(str, given)) if isinstance(given, tuple | list) else str(given)
-    if not (found := _SCALE.fullmatch(text)) or not 0 < int(found[2]) - int(found[1]) < limits.LABELS:
+    found = _SCALE.fullmatch(text)
+    if not found or not 0 < int(found[2]) - int(found[1]) < limits.LABELS:
         raise InvalidInput(
             f"--scale is {text[:40]!r}; give the lowest and the highest grade, as 1:5, for 2 to {limits.LABELS} grades."
         )
@@ -169,7 +180,7 @@ def scale_of(given: object) -> Scale | None:
 def choices_of(
     labels: tuple[str, ...] = (), scale: Scale | None = None, positive: tuple[str, ...] = (), paired: bool = False
 ) -> Choices:
-    """Beside a scale, labels name its grades."""
+    """Returns the choices for these options. Where there is a scale, the labels name its grades."""
     if labels and scale and len(labels) != scale[1] - scale[0] + 1:
         raise InvalidInput(f"--scale has {scale[1] - scale[0] + 1} grades, and --labels names {len(labels)}; drop one.")
     side = _Labels(labels, scale, positive) if labels or scale else Choices()

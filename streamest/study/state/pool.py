@@ -16,7 +16,7 @@ class Pool(Struct):
     capacity: int
     size: int = 0
     enrolled: int = 0
-    # Repeats included; arrival order goes by this.
+    # This counts repeated items too. Arrival order goes by it.
     offered: int = 0
     closed: bool = False
     # Once its sample has begun, an open pool can only grow at the end.
@@ -33,7 +33,8 @@ class Pool(Struct):
     def note(self, offered: int, enrolled: Sequence[Item]) -> None:
         self.offered += offered
         self.enrolled += len(enrolled)
-        if self.weights and (own := [item.weight for item in enrolled if item.weight]):
+        own = [item.weight for item in enrolled if item.weight]
+        if self.weights and own:
             self.weights = self.weights[0] + sum(own), self.weights[1] + sum(weight * weight for weight in own)
 
     def could_keep(self, key: float) -> bool:
@@ -43,7 +44,7 @@ class Pool(Struct):
         return max(0, self.size + newcomers - self.capacity)
 
     def merge(self, new: dict[str, float], highest: dict[str, float]) -> tuple[dict[str, float], list[str]]:
-        """Take in `new`, given at least the `excess` highest of the kept items. Returns (add, remove)."""
+        """Takes in `new`, given at least the `excess` highest of the kept items. Returns (add, remove)."""
         ranked = sorted(((key, item) for item, key in (new | highest).items()), reverse=True)
         dropped = {item: key for key, item in ranked[: self.excess(len(new))]}
         self.size += len(new) - len(dropped)

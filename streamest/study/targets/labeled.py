@@ -6,7 +6,7 @@ import numpy as np
 
 from streamest.inference import checked
 from streamest.inference.checked import Checked, Label, Seen, Usual, value_of
-from streamest.inference.estimators import Known
+from streamest.inference.estimators import KnownLabel
 from streamest.inference.game import Payoffs
 from streamest.inference.outlook import expected_bounds
 from streamest.inference.tally import Cell, Tally, Worth
@@ -22,13 +22,16 @@ _RAISED = 1.25
 
 
 def alike(one: Phase, other: Phase) -> bool:
-    """Items without votes are nothing like those with, and nor are those with a far other chance of a check."""
+    """Returns whether the items of one phase tell what to expect of the other's.
+
+    Items without votes are nothing like those with, and nor are those with a very different chance of a check.
+    """
     fewer, more = sorted((one.aim.checks, other.aim.checks))
     same_kind = (bool(one.rule.depth), one.checks_all) == (bool(other.rule.depth), other.checks_all)
     return same_kind and (one.checks_all or not 0 < _RAISED * fewer < more)
 
 
-def known(unresolved: float | None) -> Known:
+def known(unresolved: float | None) -> KnownLabel:
     def label(cell: Cell) -> float | None:
         if Label.NO <= cell.label <= Label.YES:
             return value_of(cell.label, cell.part)
@@ -38,12 +41,15 @@ def known(unresolved: float | None) -> Known:
 
 
 class Labeled(Target):
-    stakes, fineness, prior_items = checked.STAKES, checked.FINENESS, 5
+    stakes = checked.STAKES
+    fineness = checked.FINENESS
+    prior_items = 5
 
     def __init__(self, settings: Settings, phases: list[Phase], question: int = 0) -> None:
         super().__init__(settings, phases, question)
         self._seen = Seen(self.graded)
-        # After each number of stretches, and the phase of the last of them.
+        # These are what to expect after each number of stretches, and the phase of the last stretch that was learned
+        # from.
         self._usual, self._phase = [self._seen.usual()], 0
 
     def outcome(self, cell: Cell) -> Outcome | None:
@@ -55,8 +61,9 @@ class Labeled(Target):
 
     def _usual_after(self, earlier: Sequence[Tally]) -> Usual:
         for cells in earlier[len(self._usual) - 1 :]:
-            if (phase := next(iter(cells)).phase) != self._phase:
-                self._seen.fade(_FADING * alike(self.phases[phase], self.phases[self._phase]))
+            phase = next(iter(cells)).phase
+            if phase != self._phase:
+                self._seen.fade(_FADING if alike(self.phases[phase], self.phases[self._phase]) else 0.0)
                 self._phase = phase
             self._seen.add(self.by_outcome(cells).items())
             self._usual.append(self._seen.usual())

@@ -21,14 +21,15 @@ class _Multiclass(Labeled):
     def __init__(self, settings: Settings, phases: list[Phase], question: int = 0) -> None:
         super().__init__(settings, phases, question)
         if settings.equal:
-            # Their share is known, and a run of them must not put the end far off.
+            # The share of equal pairs is known, and a run of them must not put the end far off.
             self.prior_items = Target.prior_items
 
     def outcome(self, cell: Cell) -> Outcome | None:
-        return (outcome := super().outcome(cell)) and (*outcome, cell.spread, cell.part)
+        outcome = super().outcome(cell)
+        return None if outcome is None else (*outcome, cell.spread, cell.part)
 
     def _is_free(self, walk: Walk) -> bool:
-        """Whether its value is known unasked."""
+        """Returns whether the walk's value is known without asking."""
         return bool(self.settings.equal) and not self.question and walk.is_equal_pair
 
     def note(self, walk: Walk, cell: Cell) -> None:
@@ -36,7 +37,10 @@ class _Multiclass(Labeled):
             super().note(walk, cell)
 
     def _cell(self, walk: Walk, stretch: int, label: Label, part: int = 0) -> Cell:
-        """Only the headline is broken down, and plans the votes."""
+        """Returns a walk's cell.
+
+        Only the headline's has its segment, band and state, as only that is broken down and plans the votes.
+        """
         state = (0, 0, min(walk.votes, 1), 0) if self.question else (walk.segment, 0, walk.votes, walk.yes)
         cell = Cell(walk.phase, *state, label is Label.UNANSWERED, stretch, label=int(label), settled=walk.settled)
         return cell._replace(question=self.question, part=part, band=0 if self.question else walk.band)
@@ -49,7 +53,10 @@ class MulticlassExpert(_Multiclass, Expert):
     desk = MulticlassExpertDesk
 
     def to_come(self, phase: Phase, stretch: int, planned: float, counted: Tally) -> float:
-        """Luck sets how many equal pairs come between the checks."""
+        """Returns the draws to come.
+
+        It goes by the checks left, as luck sets how many equal pairs come between them.
+        """
         settings = self.settings
         items = phase.aim.checks * (1 - labels_for_equal(settings)) / settings.different
         if settings.equal and phase.checks_all and not settings.reuses_answers and (phase.aim.items or 0) > items - 1:
@@ -57,9 +64,16 @@ class MulticlassExpert(_Multiclass, Expert):
         return super().to_come(phase, stretch, planned, counted)
 
     def _rates(self, walk: Walk) -> bool:
-        """A pair's first vote is that on the side which was asked first."""
-        sides = self.choices.sides
-        return not self.graded and (not sides or self.question == sides[b_goes_first(self.settings.seed, walk.item)])
+        """Returns whether this question rates the walk's first vote.
+
+        A pair's is the one on the side that was asked first.
+        """
+        if self.graded:
+            return False
+        if not self.choices.sides:
+            return True
+        a, b = self.choices.sides
+        return self.question == (b if b_goes_first(self.settings.seed, walk.item) else a)
 
     def cell(self, walk: Walk, stretch: int) -> Cell:
         check, letters = walk.check or Check(None), self.choices.letters
@@ -67,10 +81,12 @@ class MulticlassExpert(_Multiclass, Expert):
             return self._cell(walk, stretch, Label.IDLE)
         if self._is_free(walk):
             return self._free(walk, stretch)
-        values, answer = self.choices.questions[self.question].values, walk.recalled or check.answers[-1:]
+        values = self.choices.questions[self.question].values
+        answer = walk.recalled or check.answers[-1:]
         missing = Label.UNANSWERED if answer else Label.UNCHECKED
         label = label_of(values[letters.index(answer)]) if answer.strip(MISSED) else (missing, 0)
-        (forecast, spread), rated = check.forecasts[self.question], bool(check.first) and self._rates(walk)
+        forecast, spread = check.forecasts[self.question]
+        rated = bool(check.first) and self._rates(walk)
         return self._cell(walk, stretch, *label)._replace(
             forecast=forecast,
             spread=spread,
@@ -96,6 +112,6 @@ class MulticlassPanel(_Multiclass, Panel):
         if len(votes) == size or (votes and not choices.scale and 2 * max(map(votes.count, votes)) > size):
             label = label_of(choices.of_panel(votes)[self.question])
         else:
-            label = Label.UNANSWERED if walk.again or walk.step is Step.UNRESOLVED else Label.UNCHECKED, 0
+            label = (Label.UNANSWERED if walk.again or walk.step is Step.UNRESOLVED else Label.UNCHECKED), 0
         chance = panel_chance(self.settings, walk)
-        return self._cell(walk, stretch, *label)._replace(chance=chance, spread=_PANEL_SPREAD * self.graded)
+        return self._cell(walk, stretch, *label)._replace(chance=chance, spread=_PANEL_SPREAD if self.graded else 0)

@@ -8,7 +8,7 @@ import numpy as np
 from streamest.inference import misfit, mixture, steering, thinned
 from streamest.inference import tally as tallies
 from streamest.inference.checked import Usual, forecast_level
-from streamest.inference.estimators import Known, stratified
+from streamest.inference.estimators import KnownLabel, stratified
 from streamest.inference.game import Bounds, Payoffs
 from streamest.inference.tally import Cell, Mean, Tally, Worth
 from streamest.rules.analysis import worst_bias
@@ -25,14 +25,17 @@ _UNRESOLVED = Step.UNRESOLVED
 
 
 class _ByBand(Target):
-    """The stratified estimator. The mean of what the bets are on would do, but early phases' draws vary far more."""
+    """Estimates by stratifying on the band.
 
-    def _by_band(self, tally: Tally, value: Known) -> Worth:
+    The mean of what the bets are on would do, but early phases' draws vary far more.
+    """
+
+    def _by_band(self, tally: Tally, value: KnownLabel) -> Worth:
         unseen = self._unseen(tally, value)
         return stratified(tally, lambda cell: cell.band, value, lambda cell: float(unseen[cell.band]))
 
-    def _unseen(self, tally: Tally, value: Known) -> Floats:
-        """For bands without a label: their forecasts, with the odds moved as far as the other bands' were off."""
+    def _unseen(self, tally: Tally, value: KnownLabel) -> Floats:
+        """Predicts the bands without a label by their forecasts, with the odds moved as far as the others' were off."""
         forecasts = np.array([band.forecast for band in self.phases[-1].bands])
         rows = [(n, own, forecasts[cell.band]) for cell, n in sorted(tally.items()) if (own := value(cell)) is not None]
         items, *columns = np.array(rows, float).reshape(-1, 3).T
@@ -41,7 +44,8 @@ class _ByBand(Target):
         return np.asarray(yes / (yes + (1 - forecasts) * (1 - found) / (1 - foreseen)))
 
     def parts(self, tally: Tally, worth: Worth) -> dict[int, float]:
-        if not (last := self.phases[-1]).exact:
+        last = self.phases[-1]
+        if not last.exact:
             return super().parts(tally, worth)
         means = {band: tallies.mean(cells, worth).value for band, cells in tallies.split(tally, "band").items()}
         return {
@@ -58,7 +62,7 @@ class _ByBand(Target):
 
 class ScoredCrowd(_ByBand, Crowd):
     def _plan(self, phase: Phase, whole: bool) -> thinned.Plan:
-        """A segment's bands have other sizes than the queue's."""
+        """Returns the phase's plan. Only the whole's can be centred, as a segment's bands have other sizes."""
         return thinned.Plan(phase.bands, phase.expected, self.settings.noise, phase.exact and whole)
 
     def cell(self, walk: Walk, stretch: int) -> Cell:
@@ -95,7 +99,10 @@ class ScoredCrowd(_ByBand, Crowd):
         return {}
 
     def _by_rule(self, tally: Tally) -> Iterator[tuple[int, float, Rule, mixture.States, float]]:
-        """In each phase, the walks of the bands that share a rule, and those bands' share of the queue."""
+        """Groups each phase's walks by their band's rule.
+
+        Gives the phase, those bands' share of the queue, the rule, the walks' states and the unresolved items.
+        """
         groups: dict[tuple[int, Rule], dict[Cell, float]] = {}
         for cell, items in tally.items():
             if not cell.passed:
