@@ -19,7 +19,7 @@ class ClassFigure(Struct):
 
 
 class Quality(Struct):
-    """Of an item's first vote against the expert. A mean grade has no positive label, and so only an accuracy."""
+    """This holds first votes against the expert. A mean grade has no positive label, and so only an accuracy."""
 
     accuracy: Figure
     precision: Figure | None = None

@@ -33,7 +33,7 @@ def span(low: float, high: float) -> str:
 
 
 def moment(seconds: float, step: float = 60) -> str:
-    """In UTC, as finely as times differ that are multiples of `step`."""
+    """Words a time in UTC, as finely as times differ that are multiples of `step`."""
     clock = " %H:%M:%S" if step % 60 else " %H:%M" if step % 86_400 else ""
     return datetime.fromtimestamp(seconds, UTC).strftime("%Y-%m-%d" + clock)
 

@@ -88,7 +88,7 @@ def supposed(settings: Settings, prevalence: float, lean: float, auc: float | No
 
 def _in_words(settings: Settings, judged: Judged, lean: float) -> str:
     whole = "weight is" if settings.weighted else "items are"
-    score = f", the score's AUC is {judged.auc:g}" * settings.scored
+    score = f", the score's AUC is {judged.auc:g}" if settings.scored else ""
     words = (
         f"{percent(judged.share)} of the {whole} positive{score}, and {percent(settings.noise)} of the votes are wrong"
     )
@@ -233,7 +233,7 @@ def plan(
         (
             "share of",
             f"{Subject('crowd', weighted=settings.weighted).share_of}, here {percent(prevalence)}"
-            + "; only --checks finds the truth" * bool(lean),
+            + ("; only --checks finds the truth" if lean else ""),
         ),
         ("if", crowd),
         ("items", f"about {found.items:,}, at {found.votes_per_item:.2f} votes each and at most {rule.longest[0, 0]}"),

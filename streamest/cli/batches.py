@@ -68,7 +68,7 @@ def _check_nothing_is_lost(path: Path, study: str, waiting: dict[str, str], choi
 
 
 async def _deal(claims: Claims, voters: list[str], most: int, hold: float, waiting: int) -> dict[str, list[Request]]:
-    """In turns, so that each gets about as many."""
+    """Deals in turns, so that each gets about as many."""
     hands: dict[str, list[Request]] = {voter: [] for voter in voters}
     turn = min(ceil(waiting / len(voters) / 8) or 1, _BATCH)
     while voters:
@@ -95,7 +95,7 @@ def _rounds(settings: Settings, status: Status, expert: bool) -> str:
         return f"The checks take {rounds} rounds in all." if rounds > 1 else "The checks take one round."
     if (cap := status.vote_cap or 1) == 1:
         return "The votes take one round, with one for each item."
-    hint = " With --panel or --checks it would be fewer." * (settings.target == "crowd" and cap > 3)
+    hint = " With --panel or --checks it would be fewer." if settings.target == "crowd" and cap > 3 else ""
     return f"The votes take about {2 * cap - 1} rounds in all.{hint}"
 
 
@@ -174,7 +174,7 @@ async def hand_out(
     files = [{"file": str(paths[name]), "voter": name, "rows": len(hand)} for name, hand in hands.items() if hand]
     listed = settings.choices.words.listed if settings.choices.multiclass else "yes, no"
     back = f"Write {listed} or skip under 'vote'. Then run: streamest hand-in {study} "
-    said += [_rounds(settings, status, expert), back + shlex.join(str(each["file"]) for each in files)] * bool(files)
+    said += [_rounds(settings, status, expert), back + shlex.join(str(each["file"]) for each in files)] if files else []
     said = said or _why_nothing(status)
     show(json, {"study": study, "files": files, "state": status.state, "notes": said}, *map(printable, said))
 
@@ -238,12 +238,14 @@ async def hand_in(
         "closed": len(rows) - len(live),
         "rejected": rejected,
     }
-    said = f"Took {plural(counts['answers'], 'answer')}." + f" Left {plural(blank, 'blank row')} open." * bool(blank)
+    said = f"Took {plural(counts['answers'], 'answer')}." + (
+        f" Left {plural(blank, 'blank row')} open." if blank else ""
+    )
     said += (held_up := _holding_up(live))
     if closed := counts["closed"]:
         said += f" Passed over {plural(closed, 'row')} that had been answered or closed before."
-    said += " If the answers are in another column, add --vote-column." * (0 < blank == len(rows))
-    said += f" Rejected {rejected:,}, as a voter counts once for an item." * bool(rejected)
+    said += " If the answers are in another column, add --vote-column." if 0 < blank == len(rows) else ""
+    said += f" Rejected {rejected:,}, as a voter counts once for an item." if rejected else ""
     # These commands do the worker's job themselves.
     status = replace(status, warnings=[notice for notice in status.warnings if notice.code != "no_owner"])
     show(

@@ -181,7 +181,7 @@ async def give_up(
     seconds = None if older_than is None else duration("older_than", older_than, 0)
     async with place.study(study) as stored:
         count, status = await cures.give_up(stored, seconds), await stored.status()
-    said = f"Gave up on {plural(count, 'request')}." + " See --older-than." * (not count and seconds is None)
+    said = f"Gave up on {plural(count, 'request')}." + (" See --older-than." if not count and seconds is None else "")
     show(json, {"study": study, "requests": count}, said, *laid_out(status.view()))
 
 

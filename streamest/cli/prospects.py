@@ -26,7 +26,7 @@ def check_supposed(settings: Settings, prevalence: float | None, items: int | No
 
 
 def prospects_view(settings: Settings, prospects: Sequence[Prospect], how: str) -> list[RenderableType]:
-    spending = ["votes"] * bool(settings.budget) + ["checks"] * bool(settings.checks)
+    spending = (["votes"] if settings.budget else []) + (["checks"] if settings.checks else [])
     rows = (
         [
             percent(each.share),

@@ -145,7 +145,7 @@ async def verify(study: Name, /, *, json: Json = False, place: Where = EMBEDDED)
         found, units = await verifier.verify(stored), units_of(await stored.settings())
     agreed = (
         f"{study} agrees with its outcomes: {found.items_counted:,} items counted, {found.requests:,} requests, "
-        + f"{found.checks:,} checks, " * bool(found.checks)
+        + (f"{found.checks:,} checks, " if found.checks else "")
         + f"the {found.target}'s {units.noun} {units.whole(found.estimate, found.low, found.high)}."
     )
     lines = [agreed] if found.ok else [f"{study} differs from its outcomes:", *found.differences]

@@ -42,7 +42,9 @@ def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
 
 
 def _listing(blank: Blank) -> list[str]:
-    rows = [[f"{number}." * _is_numbered(blank), *choice] for number, choice in enumerate(blank.shown.items(), 1)]
+    rows = [
+        [f"{number}." if _is_numbered(blank) else "", *choice] for number, choice in enumerate(blank.shown.items(), 1)
+    ]
     return [f"{blank.word} may be:", *_aligned(rows), ""]
 
 

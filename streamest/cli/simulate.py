@@ -68,7 +68,9 @@ def simulate(
     done, truth = _runs(settings, judged, runs, items)
     summary, crowd = summarise(done, truth), settings.target == "crowd"
     above_limit = settings.budget * summary.rmse**2 / limit_at(prevalence, settings.noise) if crowd else None
-    spending = f"{summary.mean_votes:,.0f} votes" + f" and {summary.mean_checks:,.0f} checks" * bool(settings.checks)
+    spending = f"{summary.mean_votes:,.0f} votes" + (
+        f" and {summary.mean_checks:,.0f} checks" if settings.checks else ""
+    )
     share = judged.crowd.prevalence if crowd else truth
     meaning = Subject.of(settings).share_of
     rows = [
@@ -83,7 +85,7 @@ def simulate(
             (
                 "× limit",
                 f"{above_limit:,.2f} times the votes of the best rule that knows the vote rates"
-                + ", and has no score" * settings.scored,
+                + (", and has no score" if settings.scored else ""),
             )
         )
     if decisions := decisions_of(done, threshold) if threshold else None:

@@ -65,7 +65,7 @@ def plan_labels(
     rows = [
         ("share of", f"{meaning}, here {percent(found.share)}"),
         ("if", crowd),
-        ("items", f"about {found.items:,}" + f", at {found.votes_per_item:.2f} votes each" * bool(found.budget)),
+        ("items", f"about {found.items:,}" + (f", at {found.votes_per_item:.2f} votes each" if found.budget else "")),
     ]
     result = structs.asdict(found) | {"cost": cost}
     if found.checks:
@@ -75,8 +75,8 @@ def plan_labels(
         result |= {"alone_half_width": alone, "votes_help": helps}
         if helps:
             rows.append(
-                ("alone", f"{checks:,} checks{', for the same money,' * bool(both)} would give ±{percent(alone)}")
+                ("alone", f"{checks:,} checks{', for the same money,' if both else ''} would give ±{percent(alone)}")
             )
         elif both or found.budget:
-            rows.append(("votes", "would add nothing to the expert alone" + " at these prices" * bool(both)))
+            rows.append(("votes", "would add nothing to the expert alone" + (" at these prices" if both else "")))
     show(json, result, f"{answer}, with {100 * settings.confidence:g}% confidence.", "", facts(rows))

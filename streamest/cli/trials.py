@@ -167,7 +167,7 @@ async def demo(
 
 
 def _capped(votes: NDArray[np.int64], options: Options) -> tuple[Settings, list[str]]:
-    """With a vote cap that the file can serve."""
+    """Gives settings with a vote cap that the file can serve."""
     asked = settings_from(replace(options, budget=options.budget and limits.BUDGET))
     # Items with few votes may differ from the rest, so few are left out unless the user asks for more votes.
     chosen = options.max_votes or options.overlap or options.depth or options.checks
@@ -186,7 +186,7 @@ def _draws(settings: Settings) -> int:
 
 
 def _as_used(recorded: Votes, options: Options) -> Votes:
-    """Without the scores or weights that the study ignores."""
+    """Drops the scores or weights that the study ignores."""
     for name, flag, wanted in (("score", "scored", options.scored), ("weight", "weighted", options.weighted)):
         given = getattr(recorded, f"{name}s") is not None
         if wanted and not given:
@@ -225,7 +225,7 @@ def crowd_from(recorded: Votes, options: Options, resample: bool) -> tuple[Setti
         rest = consensus_of(votes[rows], yes[rows], None if recorded.weights is None else recorded.weights[rows])
         notes.append(
             f"Left out {missing:,} of {len(votes):,} items, which have under {needed} votes."
-            + f" The consensus of the rest is {percent(rest)}." * (not recorded.choices.multiclass)
+            + (f" The consensus of the rest is {percent(rest)}." if not recorded.choices.multiclass else "")
         )
     if settings.weighted and not settings.reuses_answers:
         notes.append("An item that is drawn again gets its recorded votes again, in a new order.")
@@ -268,7 +268,7 @@ async def replay(
         (
             "estimate",
             f"{units.text(status.estimate)} from {status.votes:,} votes"
-            + f" and {status.verdicts:,} checks" * bool(status.checks),
+            + (f" and {status.verdicts:,} checks" if status.checks else ""),
         ),
     ]
     if consensus is not None:

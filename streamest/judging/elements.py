@@ -70,7 +70,7 @@ class Elements:
         return str(place)
 
     def suited(self, settings: Settings) -> Settings:
-        """With what a study must know of these items."""
+        """Adds what a study must know of these items."""
         return settings
 
     def caller(

@@ -27,7 +27,7 @@ class Screen:
         return
 
     def clear(self) -> None:
-        """Before anything else is written."""
+        """Makes room for anything else to be written."""
 
     def close(self) -> None:
         self.clear()

@@ -93,7 +93,7 @@ def _both(a: Votes, b: Votes, rows: list[list[int]]) -> Votes:
 
 
 def _by_votes(side: Votes, panel: int | None) -> Floats:
-    """As [least, likely or most; item]. Without a panel, an item counts as the mean of its votes."""
+    """Gives [least, likely or most; item]. Without a panel, an item counts as the mean of its votes."""
     if panel:
         return panel_labels(side, panel)[:, 0]
     return np.array([per_item(side, np.array(side.choices.questions[0].values)[side.given])] * 3)

@@ -38,7 +38,7 @@ def _rule(expected: Population, noise: float, votes: int, items: int) -> Rule:
 
 
 def _values(rule: Rule, votes: int, yes: Counts) -> Floats:
-    """With more votes than the table takes: its mean value over all ways to pick that many."""
+    """An item with more votes than the table takes gets its mean value over all ways to pick that many."""
     row = rule.value[-1]
     if votes > 25 * _DEEPEST:
         from scipy.stats import hypergeom
@@ -50,7 +50,7 @@ def _values(rule: Rule, votes: int, yes: Counts) -> Floats:
 
 
 def _tables(tallied: Tallied, noise: float) -> list[Valued]:
-    """For each number of votes, from the fewest."""
+    """Gives a table for each number of votes, from the fewest."""
     tables, items = [], int(tallied.items.sum())
     expected = mixture.rounded(mixture.fit(tallied.states(), noise), noise)
     for votes in np.unique(tallied.votes).tolist():

@@ -202,7 +202,8 @@ def estimate(recorded: Votes, asked: Asked) -> Estimate:
     if recorded.tries and target == "panel" and panel == 1 and not choices.multiclass:
         result.tries, result.about = (
             True,
-            "the share of items with a yes" + ", as the mean over each one's tries" * (not result.single_votes),
+            "the share of items with a yes"
+            + (", as the mean over each one's tries" if not result.single_votes else ""),
         )
         if recorded.credit is not None:
             result.part_credit = Figure(*mean_over_tries(recorded, recorded.credit, asked)[:3])

@@ -22,7 +22,7 @@ from streamest.study.counting.figures import Doubt, Figures
 
 
 def _reach(values: Floats, least: float, most: float, confidence: float) -> Floats:
-    """From their mean down to its lower bound, and up to its upper one."""
+    """Gives the distances from their mean down to its lower bound, and up to its upper one."""
     return np.asarray(np.abs(np.subtract(mean_bounds(values, least, most, confidence), values.mean())))
 
 

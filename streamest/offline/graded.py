@@ -72,7 +72,7 @@ def graded_figures(recorded: Votes, labels: Floats, signs: Sequence[Sign], confi
 
 
 def plain_figures(least: Floats, likely: Floats, most: Floats, confidence: float, finite: bool) -> Figures:
-    """For a label on every item, or the range that it lies in."""
+    """Every item has a label, or a range that its label lies in."""
     if finite:
         share, low, high = (round(float(each.mean()), 12) for each in (likely, least, most))
         return Figures.around(share, low, high)

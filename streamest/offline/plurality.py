@@ -25,7 +25,7 @@ def _panels(counts: Pattern, size: int) -> Iterator[tuple[Pattern, int]]:
 
 
 def panel_labels(recorded: Votes, size: int) -> Floats:
-    """As [least, likely or most; question; item]. An item with spare votes counts as its mean over all panels."""
+    """Gives [least, likely or most; question; item]. An item with spare votes counts as its mean over all panels."""
     choices, labels = recorded.choices, len(recorded.choices.labels)
     values, graded = (np.array(part) for part in zip(*choices.questions, strict=True))
     counts = np.bincount(recorded.item * labels + recorded.given, minlength=len(recorded.items) * labels)

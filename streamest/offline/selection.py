@@ -28,7 +28,7 @@ def _rankings(recorded: Votes, signs: Signs) -> Iterator[Floats]:
 
 
 def _log_chance(labels: Counts, inside: Counts, known: int, items: int) -> float:
-    """At most, of so many of the `known` labels among `inside` items or more, in the least likely of these ranges."""
+    """Bounds the chance of at least so many of the `known` labels among `inside` items, in the oddest range."""
     from scipy.special import gammaln
 
     table = np.array([labels, inside - labels, known - labels, items - inside - known + labels], float)

@@ -82,7 +82,7 @@ def of_multiclass(recorded: Votes, tallied: Tallied, asked: Asked) -> Found:
         return Found("expert", figures[0], about_labels(headline, doubted), figures[1:])
     if not asked.panel or recorded.weights is not None:
         flag = "--scale" if recorded.choices.scale else "--labels"
-        cure = "add --truth FILE for an expert" + ", or --panel N" * (recorded.weights is None)
+        cure = "add --truth FILE for an expert" + (", or --panel N" if recorded.weights is None else "")
         raise InvalidInput(f"{flag} {NOT_FOR_A_CROWD}; {cure}.")
     labels = panel_labels(recorded, asked.panel)
     figures = [

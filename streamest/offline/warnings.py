@@ -18,7 +18,9 @@ _FAILURE = re.compile(r"\b(\w*error|\w*exception|failed|timeout|timed out|unpars
 
 
 def _wide(found: Figures, cause: str) -> list[Notice]:
-    return [Notice("wide", f"The interval says next to nothing, as {cause}.")] * (found.half_width > NEARLY_ALL / 2)
+    return (
+        [Notice("wide", f"The interval says next to nothing, as {cause}.")] if found.half_width > NEARLY_ALL / 2 else []
+    )
 
 
 def _adaptive(recorded: Votes) -> list[Notice]:
@@ -26,7 +28,7 @@ def _adaptive(recorded: Votes) -> list[Notice]:
         "The number of votes seems to depend on the answers, as when disputed items get more. The interval "
         "assumes that it does not, so it may miss."
     )
-    return [Notice("adaptive", message)] * count_follows_answers(recorded.item, recorded.yes)
+    return [Notice("adaptive", message)] if count_follows_answers(recorded.item, recorded.yes) else []
 
 
 def about_crowd(recorded: Votes, tallied: Tallied, found: Figures, confidence: float) -> list[Notice]:
@@ -74,12 +76,12 @@ def about_labels(recorded: Votes, found: Figures) -> list[Notice]:
             "If these votes come from a judge that was tuned on these labels, by its prompt, its examples or its "
             "choice among several, they flatter it and the intervals are too narrow. That takes fresh labels."
         )
-        notices = [Notice("reused", reused)] * bool(recorded.chances and len(recorded.yes))
+        notices = [Notice("reused", reused)] if recorded.chances and len(recorded.yes) else []
         stopped = (
             "The labels come from a study that stopped once decided, on a lucky run. So they lean away from its "
             "threshold, and this interval may miss more often than it says."
         )
-        notices += [Notice("stopped", stopped)] * recorded.labels_stopped
+        notices += [Notice("stopped", stopped)] if recorded.labels_stopped else []
         return notices + _wide(found, f"it rests on only {plural(len(recorded.truth), 'true label')}")
     message = (
         "The labeled items are no random sample: their votes, scores or weights differ from the others'. So the "
@@ -107,7 +109,7 @@ def about_missing(recorded: Votes, found: Figures, units: Units = SHARE) -> list
         f"{units.span(known * found.low, known * found.high + unknown)}."
     )
     doubts = [Notice("reading", doubt) for doubt in recorded.warnings]
-    return [Notice("unanswered", message)] * bool(causes) + _failures(recorded) + doubts
+    return ([Notice("unanswered", message)] if causes else []) + _failures(recorded) + doubts
 
 
 def _failures(recorded: Votes) -> list[Notice]:

@@ -20,7 +20,7 @@ _SUPPOSED = 0.2
 
 
 def _best_cut(weights: Floats, known: Floats, confidence: float) -> int:
-    """For weights from the heaviest down: how many to set aside."""
+    """Gives how many of these weights, which run from the heaviest down, to set aside."""
     items, labels, squares = (np.cumsum(part[::-1])[::-1] for part in (np.ones(len(known)), known, weights**2))
     labels, errors = np.maximum(labels, 1e-9), standard_errors(confidence)
     light = errors * np.sqrt(_SUPPOSED * squares * items / labels) + errors * weights * items / labels

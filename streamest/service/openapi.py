@@ -29,7 +29,7 @@ def description() -> dict[str, Any]:
         described: dict[str, Any] = {
             "operationId": operation.handler.__name__,
             "summary": operation.summary,
-            "parameters": [study] * ("{study}" in operation.path) + query,
+            "parameters": ([study] if "{study}" in operation.path else []) + query,
             "security": [] if operation.method == "GET" else [{"token": []}],
             "responses": {
                 "200": {"description": "Done.", "content": reply},

@@ -68,7 +68,7 @@ def _fixed(response: Response) -> Endpoint:
 async def _without_slash(request: Request) -> Response:
     """By a relative address, which keeps a proxy's host and prefix."""
     last, query = request.path_params["path"].rpartition("/")[2], request.scope["query_string"].decode("latin-1")
-    return RedirectResponse(f"../{quote(last)}" + f"?{query}" * bool(query))
+    return RedirectResponse(f"../{quote(last)}" + (f"?{query}" if query else ""))
 
 
 def _app(worker: Worker, api: Api, guard: Guard) -> Starlette:

@@ -1,4 +1,4 @@
-"""When a sample stops before its budget or its items run out. Each reason is a `_Goal`, and an entry in `Stopping`."""
+"""When a sample stops before its budget or its items run out. Each `_Criterion` has a line in `Stopping`."""
 
 from abc import ABC, abstractmethod
 from math import inf
@@ -14,7 +14,7 @@ from streamest.study.state.ledger import Ending, Ledger, SampleLedger
 _FAR = 1e9
 
 
-class _Goal(ABC):
+class _Criterion(ABC):
     # The interval is looked at each time the count has grown by this factor.
     look_factor: float
 
@@ -23,15 +23,15 @@ class _Goal(ABC):
 
     @abstractmethod
     def look(self, count: Count, found: Figures) -> bool:
-        """Notes in the ledger how near the goal is. Returns whether the walks in line are no longer wanted."""
+        """Notes in the ledger how near it is to being met. Returns whether the walks in line are no longer wanted."""
 
     @property
     @abstractmethod
     def ending(self) -> Ending | None:
-        """Returns the sample's ending, if the last look found the goal reached."""
+        """Returns the sample's ending, if the last look found the criterion met."""
 
 
-class _Narrow(_Goal):
+class _Narrow(_Criterion):
     """Stops at the wanted half-width. The walks in line are still counted, and may widen the interval again."""
 
     look_factor = 1.02
@@ -45,7 +45,7 @@ class _Narrow(_Goal):
         return Ending.HALF_WIDTH if self._ledger.precise else None
 
 
-class _Decided(_Goal):
+class _Decided(_Criterion):
     """Stops at a decision. That is final, so the walks in line are withdrawn."""
 
     look_factor = 1.01
@@ -68,32 +68,34 @@ class _Decided(_Goal):
 class Stopping:
     def __init__(self, settings: Settings, study_ledger: Ledger, ledger: SampleLedger) -> None:
         self._ledger = ledger
-        # Where two goals are reached, the first names the ending.
+        # Where two criteria are met, the first names the ending.
         wanted = {_Decided: settings.until_decided, _Narrow: settings.half_width is not None}
-        self._goals = [goal(settings, study_ledger, ledger) for goal, is_wanted in wanted.items() if is_wanted]
-        self._look_factor = min((goal.look_factor for goal in self._goals), default=inf)
+        self._criteria = [
+            criterion(settings, study_ledger, ledger) for criterion, is_wanted in wanted.items() if is_wanted
+        ]
+        self._look_factor = min((criterion.look_factor for criterion in self._criteria), default=inf)
 
     @property
     def may_be_undone(self) -> bool:
-        """Returns whether a goal was reached that the walks which were then in line could lose again."""
+        """Returns whether a criterion was met that the walks which were then in line could lose again."""
         return self._ledger.precise
 
     @property
     def is_due(self) -> bool:
         """Returns whether the count has grown enough for another look."""
-        return bool(self._goals) and self._ledger.counted > self._ledger.looked * self._look_factor
+        return bool(self._criteria) and self._ledger.counted > self._ledger.looked * self._look_factor
 
     def look(self, count: Count) -> bool:
         """Returns whether the walks in line are to be withdrawn."""
         found = count.figures()
         self._ledger.looked = self._ledger.counted
-        withdrawing = [goal.look(count, found) for goal in self._goals]
+        withdrawing = [criterion.look(count, found) for criterion in self._criteria]
         return any(withdrawing)
 
     @property
     def ending(self) -> Ending | None:
-        """Returns why no more items are to be admitted, if a goal is reached."""
-        for goal in self._goals:
-            if goal.ending:
-                return goal.ending
+        """Returns why no more items are to be admitted, if a criterion is met."""
+        for criterion in self._criteria:
+            if criterion.ending:
+                return criterion.ending
         return None

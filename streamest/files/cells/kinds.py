@@ -53,7 +53,7 @@ class Verdicts(Labels):
             if plain.meaning(cell) is not Meaning.UNKNOWN:
                 return cell
             start = " ".join(cell.split())[:60]
-            unclear.update([start] * (len(unclear) < _MOST_UNCLEAR))
+            unclear.update([start] if len(unclear) < _MOST_UNCLEAR else [])
             return UNCLEAR + (start if start in unclear else "other replies")
 
         return short
@@ -92,7 +92,7 @@ class NamedLabels(Labels):
 
     def __init__(self, choices: Choices, skip: Collection[str] = ()) -> None:
         super().__init__(skip=skip)
-        self._choices, self.wanted = choices, "one of " * (not choices.scale) + choices.words.listed
+        self._choices, self.wanted = choices, ("one of " if not choices.scale else "") + choices.words.listed
 
     def _letter(self, label: str) -> str | None:
         letters = map(self._choices.words.letter_of, (label, spelling(label), label.strip().removeprefix("'")))

@@ -73,7 +73,7 @@ def varies(table: Table, place: int, item: int | None) -> bool | None:
     """Whether rows of one item differ in it. None if the sample cannot tell."""
     groups: dict[str, list[str]] = defaultdict(list)
     for row in table.sample if item is not None else ():
-        groups[row[item or 0]] += [row[place]] * bool(row[place])
+        groups[row[item or 0]] += [row[place]] if row[place] else []
     repeated = [cells for cells in groups.values() if len(cells) > 1]
     return any(len(set(cells)) > 1 for cells in repeated) if len(repeated) > 1 else None
 

@@ -57,8 +57,8 @@ def distinctly(texts: Iterable[str], most: int = 12, longest: int = 40) -> str:
     shown = [*dict.fromkeys(texts)]
     more, shown = len(shown) - most, shown[:most]
     length = next((n for n in (longest, 120, 400) if len({text[:n] for text in shown}) == len(shown)), 2000)
-    listed = ", ".join(repr(text[:length] + "..." * (len(text) > length)) for text in shown)
-    return listed + f" and {more:,} more" * (more > 0)
+    listed = ", ".join(repr(text[:length] + ("..." if len(text) > length else "")) for text in shown)
+    return listed + (f" and {more:,} more" if more > 0 else "")
 
 
 def listed(table: Table, places: Iterable[int], most: int = 20) -> str:
@@ -119,7 +119,7 @@ def given_columns(table: Table, role: str, given: str) -> list[int]:
     near = sorted(likeness, key=lambda place: -likeness[place])
     flag = "--where" if role == "where" else f"--{role}-column"
     problem = f"there is no column {given!r}; give {flag} one of {listed(table, near)}."
-    raise Unclear(table, problem, *[column_blank(table, role, near)] * (role != "where"))
+    raise Unclear(table, problem, *([column_blank(table, role, near)] if role != "where" else []))
 
 
 def which_column(
@@ -127,7 +127,7 @@ def which_column(
 ) -> Unclear:
     same = len({table.header[place] for place in places}) == 1
     cure = "rename one, or give its number" if same else f"add --{role}-column NAME{more}"
-    blanks = [column_blank(table, role, places, patterns)] * (role != "where")
+    blanks = [column_blank(table, role, places, patterns)] if role != "where" else []
     return Unclear(table, f"any of {listed(table, places, 6)} could be the {role}; {cure}.", *blanks)
 
 

@@ -25,14 +25,14 @@ class Blank(NamedTuple):
 
 def _cut(cell: str) -> str:
     text = " ".join(cell.split())
-    return text[:_WIDTH] + "..." * (len(text) > _WIDTH)
+    return text[:_WIDTH] + ("..." if len(text) > _WIDTH else "")
 
 
 def commonest(cells: Iterable[str]) -> str:
     counts = Counter(cells)
     if len(counts) == counts.total() > _COMMONEST:
         return f"all different, such as {_cut(next(iter(counts)))!r}"
-    more = [f"{len(counts) - _COMMONEST:,} more"] * (len(counts) > _COMMONEST)
+    more = [f"{len(counts) - _COMMONEST:,} more"] if len(counts) > _COMMONEST else []
     return ", ".join([f"{_cut(text)!r} {n:,}×" for text, n in counts.most_common(_COMMONEST)] + more) or "empty"
 
 
@@ -45,11 +45,11 @@ class Unclear(InvalidInput):
         self.problem = f"{table.source.name if line is None else table.at(line)}: {problem}"
         self.blanks, self.cure = blanks if all(blank.choices for blank in blanks) else (), cure or {}
         places = [place for place, name in enumerate(table.header) if name or not table.parent]
-        more = ["..."] * (len(places) > _COLUMNS)
+        more = ["..."] if len(places) > _COLUMNS else []
         self.rows = [[" ".join(table.header[place].split())[:100] for place in places[:_COLUMNS]] + more]
         self.rows += ([_cut(row[place]) for place in places[:_COLUMNS]] + more for row in table.sample[:_ROWS])
         options = ", ".join(f"{name}={value!r}" for name, value in self.cure.items())
-        super().__init__(f"{self.problem} {self.in_a_line}" + f" Try: {options}" * bool(options))
+        super().__init__(f"{self.problem} {self.in_a_line}" + (f" Try: {options}" if options else ""))
 
     @property
     def in_a_line(self) -> str:

@@ -54,4 +54,4 @@ def checks_in(table: Table, choices: Choices) -> tuple[dict[str, int | None], di
         raise InvalidInput(f"{source} holds no verdicts; true labels come from a study with checks.")
     notes = [f"Read the {known:,} checks of an earlier study, each with its chance."]
     again = f"Left out {later:,} checks on items that were drawn again, whose chance is not known."
-    return labels, chances, notes + [again] * bool(later), stopped
+    return labels, chances, notes + ([again] if later else []), stopped

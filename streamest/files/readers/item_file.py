@@ -72,7 +72,7 @@ class ItemFile:
             roles = {"item": self._item, "payload": self._payload, "segment": self._segment}
             roles |= {"score": self._marks.score, "weight": self._marks.weight}
             named = (f"{role} {self._table.header[place]!r}" for role, place in roles.items() if place is not None)
-            more = f" The payload also has {listed(self._table, self._fields[1:])}." * (len(self._fields) > 1)
+            more = f" The payload also has {listed(self._table, self._fields[1:])}." if len(self._fields) > 1 else ""
             first = f"Read as a table: {', '.join(named)}.{more}"
         notes, left_out = table_notes(self._table)
         return [first, *self._unused, *notes, *(f"Left out {rows:,} rows: {why}." for why, rows in left_out.items())]

@@ -69,7 +69,9 @@ def _labels_in(table: Table, item: int, column: int, options: VoteFileOptions) -
         meaning = labels.meaning(text)
         for name, line in items.items() if meaning not in (Meaning.EMPTY, Meaning.SKIPPED) else ():
             if meaning is Meaning.UNKNOWN:
-                cure = "mend the cell" + ", or add --positive LABEL for each label that means yes" * (not multiclass)
+                cure = "mend the cell" + (
+                    ", or add --positive LABEL for each label that means yes" if not multiclass else ""
+                )
                 table.fail_at(line, f"{text[:40]!r} in {table.header[column]!r} is not {labels.wanted}; {cure}.")
             if not name:
                 table.fail_at(line, f"the true label has no item; fill in {table.header[item]!r}.")
@@ -90,7 +92,7 @@ def _chances_in(table: Table, item: int, column: int, labels: dict[str, int | No
             except ValueError as error:
                 table.fail_at(line, f"{row[column][:40]!r} in {name!r} {error}.")
             if chance is not None and not _RAREST <= chance <= 1:
-                why = " No label speaks for an item that could get none." * (chance == 0)
+                why = " No label speaks for an item that could get none." if chance == 0 else ""
                 table.fail_at(line, f"{name!r} is {chance:g}; give a chance from {_RAREST:g} to 1.{why}")
             if chance is not None and found.setdefault(row[item].strip(), chance) != chance:
                 table.fail_at(line, f"item {row[item][:40]!r} has two different chances; keep one.")

@@ -63,7 +63,7 @@ def _argilla(table: Table) -> Table | None:
 
     def listed(row: Row, name: str) -> list[Any]:
         text = row[places[name]] if name in places else ""
-        return found if isinstance(found := parsed(text), list) else [text] * bool(text)
+        return found if isinstance(found := parsed(text), list) else ([text] if text else [])
 
     def responses(row: Row) -> Iterator[tuple[str, Any, Any, Any]]:
         for name in flat:

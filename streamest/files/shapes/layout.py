@@ -159,7 +159,7 @@ class _Finder:
             return ""
         name = self.item if self.voter is None else self.voter
         across = "" if name is None else f", or --wide --voter-column {called(self.table, name)} if each is an item"
-        return ", or --wide if each column is a voter" * (self.voter is None) + across
+        return (", or --wide if each column is a voter" if self.voter is None else "") + across
 
     def _guess_votes(self) -> list[int]:
         table, tool, item, voter = self.table, self._tool, self.item, self.voter

@@ -89,7 +89,7 @@ def find_header(rows: list[Row], known: Collection[str]) -> Head:
     data = rows[place + 1 + _MOST_EXTRA :] or rows[-1:]
     while above <= place + _MOST_EXTRA and above < len(rows) - 1 and _is_more_header(rows[above], rows[place], data):
         above += 1
-    extra = [f"Passed over {above - place - 1} more rows of the header."] * (above > place + 1)
+    extra = [f"Passed over {above - place - 1} more rows of the header."] if above > place + 1 else []
     return Head(sum(names[place : place + 1]), filled[place], rows[place], above, _title(rows[:place]) + extra)
 
 

@@ -81,7 +81,7 @@ class Stream:
                     self._move(len(self._buffer))
                     return value
                 break
-        other = ", or give --encoding, as the file is not UTF-8" * self._source.fell_back
+        other = ", or give --encoding, as the file is not UTF-8" if self._source.fell_back else ""
         raise InvalidInput(self.problem(f"this is not valid JSON ({problem}); mend it{other}", lines_on))
 
     def until(self, mark: str) -> Iterator[None]:

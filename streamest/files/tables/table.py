@@ -165,5 +165,5 @@ class Table:
 def table_notes(table: Table) -> tuple[list[str], dict[str, int]]:
     """After a whole pass: how the table was understood, and the rows that it left out."""
     note = "The file is not UTF-8, and was read as Windows-1252. If it is in another code page, add --encoding."
-    notes = [each for step in table.lineage() for each in step.notes] + [note] * table.source.fell_back
+    notes = [each for step in table.lineage() for each in step.notes] + ([note] if table.source.fell_back else [])
     return notes, {reason: rows for step in table.lineage() for reason, rows in step.left_out.items() if rows}

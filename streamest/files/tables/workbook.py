@@ -80,5 +80,8 @@ def workbook_table(source: Source, known: Collection[str]) -> Table:
         raise InvalidInput(f"{source.name} must have one sheet with a table, and has: {titles}; save one by itself.")
     head, sheet = likely[0]
     table = Table(source, head.names, lambda: rows_of(sheet, head.above), unit="row")
-    table.notes, table.headerless = head.notes + [f"Read the sheet {sheet.title!r}."] * (len(found) > 1), head.missing
+    table.notes, table.headerless = (
+        head.notes + ([f"Read the sheet {sheet.title!r}."] if len(found) > 1 else []),
+        head.missing,
+    )
     return table

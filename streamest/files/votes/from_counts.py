@@ -50,7 +50,7 @@ def _suspect(table: Table, others: list[int]) -> Unclear | None:
     """For columns of whole numbers that add up to a total, or to the same number in every row."""
 
     def doubt(yes: list[int], role: str, rest: list[int]) -> Unclear:
-        each = " for each of the others" * (role == "no")
+        each = " for each of the others" if role == "no" else ""
         problem = f"the columns seem to count votes; give --yes-column, and --{role}-column{each}."
         other = column_blank(table, role, rest)._replace(word=role.upper())
         return Unclear(table, problem, column_blank(table, "yes", yes), other)

@@ -23,8 +23,10 @@ def check_items(layout: Layout, options: VoteFileOptions, free: list[int], made:
     crowded = len(made.voters) > 1 and not repeats and not options.where
     plain = layout.name != "a table" or (certain and crowded)
     if items <= 2 and rows >= (_HUNDREDS / 2 if crowded or certain else 3 * items**2) and not (crowded and certain):
-        problem = f"its {rows:,} rows give only {items} item{'s' * (items > 1)} by {name!r}; check --item-column"
-        layout.doubt(options.item_column or options.where, problem + " and --where" * bool(options.where) + ".", blank)
+        problem = f"its {rows:,} rows give only {items} item{'s' if items > 1 else ''} by {name!r}; check --item-column"
+        layout.doubt(
+            options.item_column or options.where, problem + (" and --where" if options.where else "") + ".", blank
+        )
     elif items <= _FEW_ITEMS and votes >= _HUNDREDS * items and not (plain or options.item_column):
         problem = f"{name!r} gives only {items} items with {votes // items:,} votes each; check --item-column."
         layout.doubt(False, problem, blank)

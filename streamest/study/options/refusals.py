@@ -33,7 +33,9 @@ def check_ranges(options: Options) -> None:
 
 
 def check_combination(options: Options) -> None:
-    usable = (*METHODS[options.method].options, *["overlap"] * options.observe)
+    usable = set(METHODS[options.method].options)
+    if options.observe:
+        usable.add("overlap")
     for other, method in METHODS.items():
         for name in method.options:
             if getattr(options, name) and name not in usable:
@@ -61,7 +63,8 @@ def check_combination(options: Options) -> None:
 
 
 def check_labels(options: Options, paired: bool) -> None:
-    flag = "--scale" if options.scale else "--labels" if options.labels else "a comparison" * paired
+    given = {"--scale": options.scale, "--labels": options.labels, "a comparison": paired}
+    flag = next((name for name, value in given.items() if value), "")
     if flag and not (options.checks or options.panel):
         raise InvalidInput(f"{flag} {NOT_FOR_A_CROWD}; add --checks N for an expert, or --panel N.")
     if flag and options.scored and not options.checks:

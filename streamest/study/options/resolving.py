@@ -87,7 +87,7 @@ def settings_from(options: Options, paired: bool = False) -> Settings:
     if options.coefficients == "published" and depth != PUBLISHED_DEPTH:
         raise InvalidInput(f"the published coefficients are for depth 15, not {depth}; use optimised ones.")
     published = depth == PUBLISHED_DEPTH and options.noise <= PUBLISHED_NOISE
-    budget = options.budget or _OBSERVED_BUDGET * options.observe
+    budget = options.budget or (_OBSERVED_BUDGET if options.observe else 0)
     timeout = DAY if options.observe else None
     if options.request_timeout is not None:
         timeout = duration("request_timeout", str(options.request_timeout), 0.01)

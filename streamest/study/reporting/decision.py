@@ -55,8 +55,10 @@ def add_decision(status: Status, sample: Sample | None = None, found: Figures | 
     label = ("check" if status.check_budget else "vote") if not status.paired else "pair"
     status.decision_text = units.decision_text(status.low, status.high, threshold, status.labels_to_decide, label)
     if status.stop_reason == "decided":
-        ended = " But the study stopped at its decision on an earlier threshold, and cannot go on."
-        status.decision_text += ended if status.decision == "undecided" else _saved(status) * (not status.paired)
+        if status.decision == "undecided":
+            status.decision_text += " But the study stopped at its decision on an earlier threshold, and cannot go on."
+        elif not status.paired:
+            status.decision_text += _saved(status)
 
 
 def finite_hint(labeled: int, items: int) -> list[str]:
@@ -64,4 +66,4 @@ def finite_hint(labeled: int, items: int) -> list[str]:
         f"{labeled:,} of the {items:,} items have a label, and the interval is about the source that they came from. "
         "If only these items matter, --finite gives a narrower one."
     )
-    return [hint] * (labeled > MUCH * items)
+    return [hint] if labeled > MUCH * items else []

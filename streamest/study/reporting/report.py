@@ -25,7 +25,7 @@ def _segments(sample: Sample, parts: dict[int, tuple[Figures, int]]) -> list[Seg
 
 
 def _bands(sample: Sample, tally: Tally, estimated: bool) -> list[Band]:
-    """From the top down."""
+    """Gives the bands from the highest scores down."""
     if not sample.ledger.bands:
         return []
     cells, checks = split(tally, "band"), bool(sample.settings.checks)
@@ -119,7 +119,7 @@ def report(name: str, study: Machine) -> Status:
         add_decision(status)
         return status
     counts, (found, parts) = sample.ledger, sample.count.with_segments()
-    requests, tally = counts.spent * sample.asking.steers, sample.count.totals
+    requests, tally = counts.spent if sample.asking.steers else 0, sample.count.totals
     status = replace(
         status,
         stop_reason=counts.ending,

@@ -120,7 +120,7 @@ def _about_figures(
 
 
 def _unvarying(tally: Tally) -> list[Notice]:
-    """For votes that may all be one judge's."""
+    """Warns where votes that may all be one judge's never differ."""
     repeats = sum(items * (cell.votes - 1) for cell, items in tally.items() if cell.votes)
     mixed = sum(items for cell, items in tally.items() if 0 < cell.yes < cell.votes)
     if repeats < _REPEATS_TO_TELL or mixed > _UNVARYING * repeats:
@@ -140,7 +140,7 @@ def _asked_once(status: Status, tally: Tally) -> list[Notice]:
         "is about the votes that were cast: if a heavy item's votes could go the other way, a second study may land "
         "well outside it. For a share that does not rest on such luck, use --checks."
     )
-    return [Notice("cast_votes", message)] * (again > _REUSED * status.items_counted)
+    return [Notice("cast_votes", message)] if again > _REUSED * status.items_counted else []
 
 
 def about_voters(voters: Voters, source: str) -> list[Notice]:

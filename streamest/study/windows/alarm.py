@@ -78,10 +78,10 @@ def _scan(name: str, parts: Sequence[Part], latest: Recorded, level: float) -> _
 
 
 def alarm_of(windows: Sequence[Recorded], settings: Settings) -> Alarm | None:
-    """For the last of these windows, which have estimates and are in their order."""
+    """Tests whether the last of these windows rings. They all have estimates, and are in their order."""
     latest, names = windows[-1], segments_of(windows[-1:])
     parts = {name: _since_its_last_move(windows, name, settings) for name in (ALL, *names)}
-    whole = _scan(ALL, parts[ALL], latest, _LEVEL * (1 - _FOR_SEGMENTS * bool(names)))
+    whole = _scan(ALL, parts[ALL], latest, _LEVEL * (1 - _FOR_SEGMENTS) if names else _LEVEL)
     found = (
         _scan(name, parts[name], latest, _LEVEL * _FOR_SEGMENTS / len(names))
         or (whole and _move(name, parts[name], whole.since, _BLAME / len(names)))

@@ -22,7 +22,7 @@ _KEPT = LOOKS_BACK + limits.WAITING_WINDOWS
 
 
 def decided(window: Window, threshold: float | None) -> Window:
-    """What users see of it, held against today's threshold."""
+    """Gives what users see of a window, held against today's threshold."""
     shown = Window(**{name: getattr(window, name) for name in Window.__struct_fields__})
     shown.decision = None if window.estimate is None else decision_of(window.low, window.high, threshold)
     shown.segments = [replace(part, decision=decision_of(part.low, part.high, threshold)) for part in window.segments]
@@ -55,7 +55,7 @@ class History:
         return window
 
     def record(self, changes: Changes, sample: Sample | None, status: Status) -> list[Recorded]:
-        """The windows that these changes have ended."""
+        """Records and returns the windows that these changes have ended."""
         skipped = [self._add(self._of(pool, Ending.SKIPPED)) for pool in changes.skipped]
         return [*skipped, self._finish(sample, status)] if sample and changes.archived else skipped
 
@@ -74,7 +74,7 @@ class History:
         return self.add(window)
 
     def add(self, window: Recorded) -> Recorded:
-        """One that has an estimate, and is later than all others that have."""
+        """Takes a window that has an estimate, and is later than all others that have one."""
         labeled = [each for each in self._windows if each.estimate is not None]
         window.alarm = alarm_of([*labeled, window][-LOOKS_BACK:], self._settings)
         return self._add(window)

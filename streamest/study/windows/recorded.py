@@ -58,7 +58,7 @@ def weights_of(windows: Sequence[Recorded], weighted: bool) -> list[float]:
 
 
 def parts_of(windows: Sequence[Recorded], name: str, settings: Settings) -> list[Part]:
-    """Of those windows that have an estimate for it."""
+    """Gives the whole or the segment of this name, from each window that has an estimate for it."""
     found = []
     for window, weight in zip(windows, weights_of(windows, settings.weighted), strict=True):
         if figure := window.figure(name):
@@ -66,17 +66,18 @@ def parts_of(windows: Sequence[Recorded], name: str, settings: Settings) -> list
                 figure.items_counted / max(window.items_counted, 1),
                 _from_its_interval(window, figure, settings.confidence),
             )
-            found += [Part(window, figure, weight * share, evidence)] * (weight * share > 0)
+            if weight * share > 0:
+                found.append(Part(window, figure, weight * share, evidence))
     return found
 
 
 def class_parts(whole: Sequence[Part], place: int) -> list[Part]:
-    """Of the class at this place, from the parts of the whole."""
+    """Turns the parts of the whole into those of the class at this place."""
     return [part._replace(figure=part.window.classes[place], evidence=part.window.of_classes[place]) for part in whole]
 
 
 def segments_of(windows: Sequence[Recorded]) -> list[str]:
-    """Without the pooled rest, which holds other segments in each window."""
+    """Names their segments, but not the pooled rest, which holds other segments in each window."""
     return sorted({part.segment for window in windows for part in window.segments} - {OTHER_SEGMENTS})
 
 

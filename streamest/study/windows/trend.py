@@ -77,7 +77,7 @@ def _classes(whole: Sequence[Part], estimate: float, settings: Settings) -> list
 
 def _when(windows: Sequence[Recorded]) -> str:
     named = ", ".join(moment(window.start, window.end - window.start) for window in windows[-_NAMED:])
-    return named + f" and {len(windows) - _NAMED} earlier" * (len(windows) > _NAMED)
+    return named + (f" and {len(windows) - _NAMED} earlier" if len(windows) > _NAMED else "")
 
 
 def _warnings(windows: Sequence[Recorded], parts: Sequence[Part], trend: Trend, settings: Settings) -> list[Notice]:
@@ -120,7 +120,7 @@ def _change_sentence(change: Change | None, others: int, units: Units) -> str:
 
 
 def trend_of(windows: Sequence[Recorded], settings: Settings, threshold: float | None) -> Trend:
-    """Of all these windows, which are in their order."""
+    """Takes all these windows together. They are in their order."""
     parts, confidence, units = parts_of(windows, ALL, settings), settings.confidence, units_of(settings)
     trend = Trend(confidence=confidence, threshold=threshold, windows=len(parts))
     vars(trend)["subject"] = Subject.of(settings)
