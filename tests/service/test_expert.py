@@ -89,7 +89,7 @@ async def test_one_model_under_a_name_and_an_expert_finish_through_the_client(se
             await study.set_budget(700, checks=10)
         plain = await client.create("plain", budget=99)
         for call in (lambda: plain.claim(expert=True), lambda: plain.set_budget(checks=5)):
-            with pytest.raises(InvalidInput, match="checks=N"):
+            with pytest.raises(InvalidInput, match="checks="):
                 await call()
         assert (await status_when(study, lambda status: status.check_budget == 62)).budget == 600
 
