@@ -8,7 +8,6 @@ from benchmarks.tables import SETTINGS, SETTINGS_HEADER, geometric_mean, table
 from streamest.lab.plan import forecast
 from streamest.lab.simulate import repeat, trials
 from streamest.offline.crowd import crowd_figures
-from streamest.offline.tallied import Tallied
 from streamest.rules.analysis import response
 from streamest.rules.known import limit
 from streamest.rules.population import Population
@@ -109,7 +108,7 @@ def _alarms(cap, budget, scale):
         studies += any([*doubts, trial.count.figures().doubt])
         votes = np.full(budget // cap, cap)
         yes = random.binomial(votes, random.choice(crowd.rates, len(votes), p=crowd.weights))
-        files += crowd_figures(Tallied.of(votes, yes), 0.2, 0.95).doubt is not None
+        files += crowd_figures(votes, yes, None, 0.2, 0.95).doubt is not None
     return studies, files, runs
 
 

@@ -73,12 +73,12 @@ def estimate(votes: Data, *, classes: bool = False, **options: Unpack[EstimateKe
         read_as,
         repeat_voters=wanted.repeat_voters,
         classes=classes,
+        clusters=True,
         truth=TruthOptions(**truth),
         marks=MarkOptions(**marks),
     )
     if isinstance(earlier, Measured):
-        stopped = earlier.stop_reason == "decided"
-        recorded = replace(recorded, skipped_labels=earlier.items_unresolved, labels_stopped=stopped)
+        recorded = replace(recorded, labels_stopped=earlier.stop_reason == "decided")
     return of_file(recorded, asked)
 
 

@@ -111,6 +111,7 @@ class EstimateKeywords(TypedDict, total=False):
     panel: int | None
     threshold: str | float | None
     finite: bool
+    unanswered: Literal["widen", "ignore", "no", "yes"] | None
     noise: float
     confidence: float
     repeat_voters: bool
@@ -130,6 +131,7 @@ class EstimateKeywords(TypedDict, total=False):
     yes_column: Texts
     no_column: Texts
     total_column: str | int | None
+    cluster_column: str | int | None
     truth: Any
     truth_column: str | int | None
     chance_column: str | int | None

@@ -27,7 +27,7 @@ SWITCHES = frozenset(
     ]
 )
 # These take a plain word, which elsewhere would be the next word of the sentence.
-_TAKE_A_WORD = ("encoding", "method", "order")
+_TAKE_A_WORD = ("encoding", "method", "order", "unanswered")
 
 _QUOTED = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")(?!\w)"""
 _COMMAND = r"\bstreamest [a-z-]+ (?:[^.,;]|\.\w)*"

@@ -15,7 +15,9 @@ from streamest.errors import InvalidInput
 from streamest.files.options import VoteFileOptions
 from streamest.files.readers.true_labels import TruthOptions
 from streamest.files.votes.recorded import Votes
+from streamest.offline.asked import Asked
 from streamest.offline.comparison import of_files, of_studies
+from streamest.offline.unanswered import Policy
 from streamest.study.sample import Sample
 from streamest.study.setup.parsing import is_name, within
 
@@ -66,7 +68,9 @@ def _read(a: str, b: str, reading: VoteFileOptions, sides: SideOptions, repeat_v
     )
     truth = TruthOptions(truth=sides.truth_a, truth_column=sides.truth_column, chance_column=sides.chance_column)
     of_b = replace(truth, truth=sides.truth_b, truth_column=sides.truth_column_b or sides.truth_column)
-    return read_with_progress(a, for_a, repeat_voters, truth), read_with_progress(b, for_b, repeat_voters, of_b)
+    return read_with_progress(a, for_a, repeat_voters, truth, clusters=True), read_with_progress(
+        b, for_b, repeat_voters, of_b, clusters=True
+    )
 
 
 async def _finished(place: Place, name: str) -> Sample:
@@ -89,6 +93,7 @@ async def compare(
     expect: Expect = None,
     panel: int | None = None,
     finite: bool = False,
+    unanswered: Policy | None = None,
     confidence: float = 0.95,
     repeat_voters: bool = False,
     sides: Annotated[SideOptions, Parameter(name="*", group=help_group("Each side"))] = _ALIKE,
@@ -106,6 +111,9 @@ async def compare(
         Without true labels: an item counts as most of this many votes say, and not as the mean of its votes.
     finite
         Compare on these very inputs, and not on their source.
+    unanswered
+        What an item without an answer on one side, or a skipped true label, counts as. Default: widen, against both
+        ends of the interval.
     confidence
         The chance that the interval holds the difference.
     repeat_voters
@@ -114,8 +122,12 @@ async def compare(
     within("confidence", confidence, *limits.CONFIDENCE)
     within("panel", panel, 1, limits.TUNED_VOTE_CAP)
     if any(Path(source).is_file() or not is_name(source) for source in (a, b)):
-        found = of_files(*_read(a, b, reading, sides, repeat_voters), panel, confidence, threshold, finite)
-    elif (reading, sides) != (AS_WRITTEN, _ALIKE) or panel or finite:
+        found = of_files(
+            *_read(a, b, reading, sides, repeat_voters),
+            threshold,
+            Asked(confidence=confidence, panel=panel, finite=finite, unanswered=unanswered or "widen"),
+        )
+    elif (reading, sides) != (AS_WRITTEN, _ALIKE) or panel or finite or unanswered:
         raise InvalidInput(f"there is no file {a}; check the path, or for studies drop the options for files.")
     else:
         found = of_studies(await _finished(place, a), await _finished(place, b), confidence, threshold)

@@ -34,10 +34,19 @@ def read_with_progress(
     truth: TruthOptions,
     marks: MarkOptions = UNMARKED,
     classes: bool = False,
+    *,
+    clusters: bool = False,
 ) -> Votes:
     with progress_bar("Reading") as progress:
         return read_votes(
-            file, reading, repeat_voters=repeat_voters, progress=progress, truth=truth, marks=marks, classes=classes
+            file,
+            reading,
+            repeat_voters=repeat_voters,
+            progress=progress,
+            truth=truth,
+            marks=marks,
+            classes=classes,
+            clusters=clusters,
         )
 
 
@@ -68,7 +77,9 @@ def estimate(
     asked = Asked.of(options, reading)
     check_gate(expect, asked.threshold, "add --threshold SHARE")
     reading = ClassFileOptions(**asdict(reading)) if classes else reading
-    recorded = read_with_progress(file, reading, options.repeat_voters, truth, marks, classes or not (json or expect))
+    recorded = read_with_progress(
+        file, reading, options.repeat_voters, truth, marks, classes or not (json or expect), clusters=True
+    )
     found = offline.of_file(recorded, asked)
     if expect and isinstance(found, offline.Classes):
         raise InvalidInput("--expect is about one share; add --positive LABEL, and drop --classes.")

@@ -75,6 +75,9 @@ class VoteFileOptions(FileOptions):
         The column that counts its no votes. Can be repeated.
     total_column
         Or the column that counts all its votes.
+    cluster_column
+        For estimate and compare: the column of each item's cluster, such as its conversation, where those items go
+        together. Give none to take all items as independent. Default: a column that is named like one, if they do.
     """
 
     voter_column: str | None = None
@@ -89,6 +92,7 @@ class VoteFileOptions(FileOptions):
     yes_column: tuple[str, ...] = ()
     no_column: tuple[str, ...] = ()
     total_column: str | None = None
+    cluster_column: str | None = None
 
     # Whether every label is a class, even such as pass and fail. It is no option of the reader's own.
     as_classes: ClassVar[bool] = False

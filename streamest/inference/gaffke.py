@@ -8,6 +8,7 @@ from collections.abc import Callable
 from math import copysign, erfc, log, sqrt
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamest.rules.bernstein import Floats
 
@@ -79,3 +80,34 @@ def ratio_bounds(
         return lower_bound(lambda share: scaled * (np.append(own, least) - share), counts.astype(float), confidence)
 
     return bound(values, ends[0]), 1 - bound(1 - values, 1 - ends[1])
+
+
+def by_cluster(cluster: NDArray[np.int32], values: Floats) -> Floats:
+    """Adds up the values of each cluster."""
+    return np.asarray(np.bincount(cluster, values), float)
+
+
+def size_biased(masses: Floats) -> float:
+    """Gives the mass of the cluster that a random item is in, on average."""
+    return float(masses @ masses / masses.sum())
+
+
+def cluster_bounds(
+    totals: Floats,
+    masses: Floats,
+    confidence: float,
+    added: float | None = None,
+    ends: tuple[float, float] = (0.0, 1.0),
+) -> tuple[float, float]:
+    """Bounds the sum of independent clusters' totals over that of their masses, from 0 to 1.
+
+    The value that is added is a whole cluster at one of the `ends`, of the mass `added` or else of a usual one.
+    """
+    added, used = added or size_biased(masses), masses > 0
+    (totals, masses), counts = np.unique([totals[used], masses[used]], axis=1, return_counts=True)
+
+    def bound(own: Floats, least: float) -> float:
+        scaled = np.append(own / added, least), np.append(masses / added, 1.0)
+        return lower_bound(lambda share: scaled[0] - share * scaled[1], counts.astype(float), confidence)
+
+    return bound(totals, ends[0]), 1 - bound(masses - totals, 1 - ends[1])

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from streamest.store.outcomes import outcomes
+from streamest.store.outcomes import Outcome, outcomes
 from streamest.store.studies import StoredStudy
 from streamest.study.setup.choices import Choices
 from streamest.study.setup.vocabulary import EXPIRED
@@ -11,16 +11,21 @@ from streamest.study.state.walks import unmarked
 Answers = list[dict[str, Any]]
 
 
+def _row(outcome: Outcome, choices: Choices) -> dict[str, Any]:
+    row = {
+        "item": int(unmarked(outcome.item)),
+        "votes": [choices.as_given(letter) for letter in outcome.answers if letter != EXPIRED],
+        "verdict": choices.as_given(outcome.verdict[-1]) if outcome.verdict else None,
+        # With weights, that of its being drawn would belong to it.
+        "chance": None if outcome.by_weight else outcome.check_chance,
+    }
+    # A check that a decision withdrew is not missing for any fault of its item.
+    if outcome.verdict and row["verdict"] is None and outcome.state != "withdrawn":
+        row["skipped"] = True
+    return row
+
+
 async def answers_of(stored: StoredStudy, choices: Choices) -> Answers:
     """A row for each sampled item, in the sample's order, and for each later draw of one that got an answer."""
-    return [
-        {
-            "item": int(unmarked(row.item)),
-            "votes": [choices.as_given(letter) for letter in row.answers if letter != EXPIRED],
-            "verdict": choices.as_given(row.verdict[-1]) if row.verdict else None,
-            # With weights, that of its being drawn would belong to it.
-            "chance": None if row.by_weight else row.check_chance,
-        }
-        async for row in await outcomes(stored)
-        if not row.drawn_before or row.answers or row.verdict
-    ]
+    sampled = await outcomes(stored)
+    return [_row(each, choices) async for each in sampled if not each.drawn_before or each.answers or each.verdict]

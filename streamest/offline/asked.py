@@ -1,12 +1,13 @@
 """What is asked of a file."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 from streamest import limits
 from streamest.answer.subject import Subject
 from streamest.errors import InvalidInput
 from streamest.files.options import VoteFileOptions
+from streamest.offline.unanswered import Policy
 from streamest.study.setup.parsing import within
 
 
@@ -23,6 +24,9 @@ class EstimateOptions:
         A limit, such as 0.05 or 5%, to decide on which side of it the share is.
     finite
         Measure the file's own items, such as a delivered batch, and not their source. For true labels or --panel.
+    unanswered
+        What an item without an answer, or a skipped true label, counts as: widen counts it against both ends of the
+        interval, and ignore leaves it out. Default: widen with a threshold, and else ignore.
     noise
         The highest rate of wrong votes on an item that still counts as clear.
     confidence
@@ -36,6 +40,7 @@ class EstimateOptions:
     panel: int | None = None
     threshold: str | float | None = None
     finite: bool = False
+    unanswered: Policy | None = None
     noise: float = 0.2
     confidence: float = 0.95
     repeat_voters: bool = False
@@ -51,6 +56,7 @@ class Asked(NamedTuple):
     threshold: float | None = None
     finite: bool = False
     question: str = ""
+    unanswered: Policy = "ignore"
 
     @classmethod
     def of(cls, options: EstimateOptions, reading: VoteFileOptions) -> "Asked":
@@ -61,4 +67,7 @@ class Asked(NamedTuple):
             raise InvalidInput(f"--panel is {options.panel}; give a whole number of votes.")
         units = Subject("", scale=reading.choices.scale, positive=reading.choices.positive).units
         panel, threshold = options.panel and int(options.panel), units.threshold(options.threshold)
-        return cls(options.noise, options.confidence, panel, threshold, options.finite, options.question)
+        if options.unanswered not in (None, *get_args(Policy)):
+            raise InvalidInput(f"--unanswered is {options.unanswered!r}; give {', '.join(get_args(Policy))}.")
+        unanswered = options.unanswered or ("ignore" if threshold is None else "widen")
+        return cls(options.noise, options.confidence, panel, threshold, options.finite, options.question, unanswered)

@@ -1,23 +1,19 @@
 """B less A: from two files of answers to the same items, or from two finished studies."""
 
-from dataclasses import replace
-
-import numpy as np
-
 from streamest.answer.figures import Figure, Notice
 from streamest.answer.result import Result
 from streamest.answer.subject import Subject
 from streamest.answer.view import View
-from streamest.answer.words import plural
 from streamest.errors import InvalidInput
+from streamest.files.votes.encoded import Codes
 from streamest.files.votes.recorded import Votes
 from streamest.inference.decision import Decision
 from streamest.inference.pooled import difference
-from streamest.offline.graded import Sign, graded_figures, per_item, plain_figures, signs_of
-from streamest.offline.plurality import panel_labels
+from streamest.offline.asked import Asked
+from streamest.offline.clusters import Clustering
+from streamest.offline.pairs import FilePairs
 from streamest.offline.views import comparison_view
-from streamest.offline.warnings import about_labels, about_missing
-from streamest.rules.bernstein import Floats
+from streamest.offline.warnings import about_labels, about_missing, about_reading
 from streamest.study.counting.evidence import evidence_of
 from streamest.study.counting.figures import Figures
 from streamest.study.reporting.beside import sides_of
@@ -46,6 +42,8 @@ class Comparison(Result, kw_only=True):
     scale: tuple[int, int] | None
     items_counted: int = 0
     checks: int = 0
+    cluster_column: str | None = None
+    clusters: int | None = None
     notes: list[str] = []
     warnings: list[Notice] = []
 
@@ -79,72 +77,31 @@ def _comparison(
     )
 
 
-def _both(a: Votes, b: Votes, rows: list[list[int]]) -> Votes:
-    """The pairs as items with two votes. A pair has a true label if both sides do."""
-    items, sides = [a.items[row] for row in rows[0]], list(zip((a, b), rows, strict=True))
-    yes = np.concatenate([per_item(side, side.yes.astype(float))[own] > 0.5 for side, own in sides])
-    if any(b.chances.get(item, chance) != chance for item, chance in a.chances.items()):
-        raise InvalidInput("an item has another chance in A than in B; give the chance that its pair was labeled.")
-    item, voter = (codes.ravel().astype(np.int32) for codes in np.indices((2, len(items)))[::-1])
-    truth = dict.fromkeys((name for name in items if name in a.truth and name in b.truth), 0)
-    weights = None if a.weights is None else a.weights[rows[0]]
-    both = Votes(items, item, yes, ["A", "B"], voter, {}, [], truth, weights=weights, chances=b.chances | a.chances)
-    return replace(both, unanswered=sorted({*a.items, *a.unanswered, *b.items, *b.unanswered} - {*items}))
-
-
-def _by_votes(side: Votes, panel: int | None) -> Floats:
-    """Gives [least, likely or most; item]. Without a panel, an item counts as the mean of its votes."""
-    if panel:
-        return panel_labels(side, panel)[:, 0]
-    return np.array([per_item(side, np.array(side.choices.questions[0].values)[side.given])] * 3)
-
-
-def _by_truth(a: Votes, b: Votes, both: Votes, rows: list[list[int]], confidence: float, finite: bool) -> list[Figures]:
-    sides = list(zip((a, b), rows, strict=True))
-    labels = [side.true_values()[own] for side, own in sides]
-    signs = [[sign._replace(values=sign.values[own]) for sign in signs_of(side)] for side, own in sides]
-    # One weight serves both sides, but for a little.
-    apart = [
-        Sign((y.values - x.values) / 2, x.mean, x.variance) for x, y in zip(signs[0][:1], signs[1][:1], strict=False)
-    ]
-    apart += (Sign(sign.values, 0.0, sign.variance / 60) for own in signs for sign in own)
-    questions = ((1 + labels[1] - labels[0]) / 2, apart), (labels[0], signs[0]), (labels[1], signs[1])
-    return [graded_figures(both, *question, confidence, finite) for question in questions]
-
-
-def of_files(
-    a: Votes, b: Votes, panel: int | None, confidence: float, threshold: str | float | None, finite: bool
-) -> Comparison:
-    places = {item: row for row, item in enumerate(b.items)}
-    shared = sorted((item, row) for row, item in enumerate(a.items) if item in places)
-    if not shared:
-        raise InvalidInput(
-            f"the files share no item: A has ids such as {a.items[0][:40]!r}, and B such as {b.items[0][:40]!r}; "
-            "check --item-column."
-        )
-    rows = [[row for _, row in shared], [places[item] for item, _ in shared]]
-    both, choices, labeled = _both(a, b, rows), a.choices, bool(a.truth or b.truth)
-    if labeled and not both.truth:
-        raise InvalidInput("no item has a true label on both sides; label both answers to a random few inputs.")
-    if labeled:
-        figures = _by_truth(a, b, both, rows, confidence, finite)
-    else:
-        x, y = (_by_votes(side, panel)[:, own] for side, own in zip((a, b), rows, strict=True))
-        figures = [
-            plain_figures(least, likely, most, confidence, finite)
-            for least, likely, most in ((1 + y - x[::-1]) / 2, x, y)
-        ]
+def of_files(a: Votes, b: Votes, threshold: str | float | None, asked: Asked) -> Comparison:
+    pairs = FilePairs(a, b, asked)
+    choices, labeled = a.choices, bool(pairs.both.truth)
+    clustering = Clustering() if asked.finite and not labeled else Clustering.of(pairs.both.groupings, pairs.answers())
+    both = clustering.applied(pairs.both)
+    figures = pairs.figures(both.cluster)
     target, labels = "expert" if labeled else "panel", choices.labels if choices.multiclass else ()
-    subject = Subject(target, panel or 1, False, finite, labels, choices.scale, choices.positive, paired=True)
-    found = _comparison(subject, figures[0], sides_of(subject, figures), confidence, threshold)
+    subject = Subject(
+        target, asked.panel or 1, False, asked.finite, labels, choices.scale, choices.positive, paired=True
+    )
+
+    def interval_by(cluster: Codes) -> str:
+        wider = pairs.figures(cluster)[0]
+        return subject.units.span(wider.low, wider.high)
+
+    found = _comparison(subject, figures[0], sides_of(subject, figures), asked.confidence, threshold)
     found.items_counted, found.checks = len(both.items), len(both.truth)
-    found.notes = [f"{name}: {note}" for name, side in (("A", a), ("B", b)) for note in side.notes]
-    if lone := sum((item in a.truth) != (item in b.truth) for item in both.items):
-        found.notes.append(f"Left out the true labels of {plural(lone, 'item')} that have one on one side only.")
+    found.cluster_column, found.clusters = clustering.column, clustering.clusters
+    named = ("A", a), ("B", b)
+    found.notes = [f"{name}: {note}" for name, side in named for note in side.notes] + both.notes
     found.warnings = about_labels(both, figures[0]) if labeled else []
-    found.warnings += about_missing(both, figures[0], subject.units)
+    found.warnings += about_missing(both, figures[0], asked.unanswered, subject.units)
+    found.warnings += clustering.warnings(interval_by)
     found.warnings += (
-        Notice("reading", f"{name}: {doubt}") for name, side in (("A", a), ("B", b)) for doubt in side.warnings
+        Notice(own.code, f"{name}: {own.message}") for name, side in named for own in about_reading(side)
     )
     return found
 

@@ -5,14 +5,16 @@ interval is Gaffke's for the mean of those values, with each table's worst bias 
 """
 
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamest import limits
+from streamest.files.votes.encoded import Codes
 from streamest.inference import gaffke, misfit, mixture
 from streamest.inference.values import Valued, spread_of
-from streamest.offline.panel import majority
+from streamest.offline.panel import counted_figures, majorities
 from streamest.offline.tallied import Counts, Tallied
 from streamest.rules.analysis import worst_bias
 from streamest.rules.bernstein import Floats, elevate
@@ -60,7 +62,14 @@ def _tables(tallied: Tallied, noise: float) -> list[Valued]:
     return tables
 
 
-def _bound(tables: list[Valued], items: Counts, upper: bool, confidence: float) -> float:
+class _Clusters(NamedTuple):
+    """Each item's place in the tally, and its cluster."""
+
+    places: Codes
+    cluster: Codes
+
+
+def _bound(tables: list[Valued], items: Counts, clusters: _Clusters | None, upper: bool, confidence: float) -> float:
     """The upper one is the lower one with yes and no swapped."""
 
     def excess(share: float) -> Floats:
@@ -71,7 +80,15 @@ def _bound(tables: list[Valued], items: Counts, upper: bool, confidence: float) 
             least = min(least, floor - float(mean[0]))
         return np.concatenate([*each, [least]])
 
-    return gaffke.lower_bound(excess, items.astype(float), confidence)
+    if clusters is None:
+        return gaffke.lower_bound(excess, items.astype(float), confidence)
+    sizes = np.bincount(clusters.cluster).astype(float)
+
+    def by_cluster(share: float) -> Floats:
+        own = excess(share)
+        return np.append(np.bincount(clusters.cluster, own[clusters.places]) / gaffke.size_biased(sizes), own[-1])
+
+    return gaffke.lower_bound(by_cluster, np.ones(len(sizes)), confidence)
 
 
 def _lone_votes(tallied: Tallied, noise: float) -> Floats:
@@ -105,12 +122,15 @@ def _misfits(tallied: Tallied, half_width: float) -> bool:
     )
 
 
-def crowd_figures(tallied: Tallied, noise: float, confidence: float) -> Figures:
-    """The plain majority's, with a doubt, where the votes are no independent draws."""
+def crowd_figures(votes: Counts, yes: Counts, cluster: Codes | None, noise: float, confidence: float) -> Figures:
+    """Where the votes are no independent draws, it gives the plain majority's figures, with a doubt."""
+    tallied = Tallied.of(votes, yes)
     tables = _tables(tallied, noise)
-    low, high = _bound(tables, tallied.items, False, confidence), 1 - _bound(tables, tallied.items, True, confidence)
+    clusters = None if cluster is None else _Clusters(tallied.places(votes, yes), cluster[: len(votes)])
+    low = _bound(tables, tallied.items, clusters, False, confidence)
+    high = 1 - _bound(tables, tallied.items, clusters, True, confidence)
     if low > high or _misfits(tallied, (high - low) / 2):
-        return majority(tallied, confidence)._replace(doubt=Doubt.MISFIT)
+        return counted_figures(majorities(votes, yes), cluster, confidence)._replace(doubt=Doubt.MISFIT)
     return Figures.around(_estimate(tallied, tables, noise), low, high)
 
 

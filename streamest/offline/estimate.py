@@ -1,5 +1,6 @@
 """What `estimate` finds in a file of votes: the figures, what to beware of, and what steering would save."""
 
+from dataclasses import replace
 from math import inf
 
 from msgspec import Struct
@@ -11,16 +12,18 @@ from streamest.answer.subject import Subject
 from streamest.answer.units import Units
 from streamest.answer.view import View
 from streamest.answer.words import roughly
+from streamest.files.votes.encoded import Codes
 from streamest.files.votes.recorded import Votes
 from streamest.inference import mixture
 from streamest.inference.decision import Decision, decision_of, divergence, without_replacement
 from streamest.offline.asked import Asked
-from streamest.offline.panel import majority
+from streamest.offline.clusters import Clustering, answers_of
 from streamest.offline.quality import quality_of
 from streamest.offline.tallied import Tallied
-from streamest.offline.targets import mean_over_tries, of_multiclass, of_yes_or_no
+from streamest.offline.targets import figures_of, majority_of, mean_over_tries
+from streamest.offline.unanswered import with_labeled
 from streamest.offline.views import Counted, classes_view, estimate_view
-from streamest.offline.warnings import about_missing
+from streamest.offline.warnings import about_missing, about_reading, allowed_by_missing
 from streamest.rules.goal import DesignFailed
 from streamest.study.counting.figures import NEARLY_ALL, NOTHING, Figures
 from streamest.study.methods.budgets import rough_budget_for
@@ -76,6 +79,8 @@ class Estimate(Result, kw_only=True):
     # For an evaluation log, whose figure is the mean over each item's tries.
     tries: bool = False
     part_credit: Figure | None = None
+    cluster_column: str | None = None
+    clusters: int | None = None
 
     @property
     def subject(self) -> Subject:
@@ -151,14 +156,32 @@ def _labels_to_decide(found: Estimate, threshold: float) -> int | None:
     return None if stuck or growth > FARTHEST else roughly(growth * labels)
 
 
+def _clustering(recorded: Votes, asked: Asked) -> Clustering:
+    # Without true labels, the figure of these very items has no error.
+    if not recorded.groupings or (asked.finite and not recorded.truth):
+        return Clustering()
+    return Clustering.of(recorded.groupings, answers_of(recorded))
+
+
 def estimate(recorded: Votes, asked: Asked) -> Estimate:
-    tallied, (noise, confidence, panel, threshold, finite, question) = Tallied.of(*recorded.per_item()), asked
-    choices = recorded.choices
-    plain = majority(tallied, confidence) if len(recorded.yes) and not choices.multiclass else NOTHING
-    target, found, warnings, others = (of_multiclass if choices.multiclass else of_yes_or_no)(recorded, tallied, asked)
+    noise, confidence, panel, threshold, finite, question, policy = asked
+    unanswered, recorded = len(recorded.unanswered), with_labeled(recorded, policy)
+    recorded = (clustering := _clustering(recorded, asked)).applied(recorded)
+    tallied, choices = Tallied.of(*recorded.per_item()), recorded.choices
+    plain = majority_of(recorded, asked) if len(recorded.yes) and not choices.multiclass else NOTHING
+    target, found, warnings, others = figures_of(recorded, asked)
     labels = choices.labels if choices.multiclass else ()
     subject = Subject(target, panel, recorded.weights is not None, finite, labels, choices.scale, choices.positive)
     classes, mean, *_ = beside(choices, subject, [found, *others])
+
+    def interval_by(cluster: Codes) -> str:
+        wider = figures_of(replace(recorded, cluster=cluster), asked).figures
+        return subject.units.span(wider.low, wider.high)
+
+    warnings += about_missing(recorded, found, policy, subject.units)
+    warnings += clustering.warnings(interval_by) + about_reading(recorded)
+    # A study would be as wide for the missing answers, and draws single items.
+    steerable = target == "crowd" and recorded.cluster is None and (policy == "ignore" or not unanswered)
     result = Estimate(
         target=target,
         share_of=subject.share_of,
@@ -176,16 +199,18 @@ def estimate(recorded: Votes, asked: Asked) -> Estimate:
         votes=len(recorded.yes),
         yes_votes=int(recorded.yes.sum()),
         items_counted=len(recorded.items),
-        items_unanswered=len(recorded.unanswered),
+        items_unanswered=unanswered,
         raw_estimate=found.raw,
         single_votes=bool(tallied.items[tallied.votes == 1].sum() >= _NEARLY_EVERY * len(recorded.items)),
         majority=plain.estimate,
         majority_low=plain.low,
         majority_high=plain.high,
-        steered_votes=_steered_votes(tallied, found, noise, confidence) if target == "crowd" else None,
+        steered_votes=_steered_votes(tallied, found, noise, confidence) if steerable else None,
         left_out=recorded.left_out,
         notes=recorded.notes,
-        warnings=warnings + about_missing(recorded, found, subject.units),
+        warnings=warnings,
+        cluster_column=clustering.column,
+        clusters=clustering.clusters,
         labels=recorded.labels,
         finite=finite,
         threshold=threshold,
@@ -194,7 +219,10 @@ def estimate(recorded: Votes, asked: Asked) -> Estimate:
     counted = Counted(int(tallied.votes.min()), int(tallied.votes.max()), sum(recorded.truth.values()))
     vars(result)["counted"] = counted
     if threshold is not None:
-        result.labels_to_decide = _labels_to_decide(result, threshold) if result.decision == "undecided" else None
+        least, most = allowed_by_missing(recorded, found.estimate or 0.0)
+        hopeless = policy == "widen" and least < most and least <= threshold <= most
+        if result.decision == "undecided" and not hopeless:
+            result.labels_to_decide = _labels_to_decide(result, threshold)
         label = "true label" if recorded.truth else "item"
         result.decision_text = subject.units.decision_text(
             found.low, found.high, threshold, result.labels_to_decide, label
@@ -208,18 +236,22 @@ def estimate(recorded: Votes, asked: Asked) -> Estimate:
         if recorded.credit is not None:
             result.part_credit = Figure(*mean_over_tries(recorded, recorded.credit, asked)[:3])
     if recorded.truth and len(recorded.yes) and not found.doubt:
-        result.quality = quality_of(recorded, confidence)
+        result.quality = quality_of(recorded, confidence, policy != "ignore")
     if not finite and recorded.weights is None and not recorded.chances:
         result.hints = finite_hint(len(recorded.truth), len(recorded.items))
     return result
 
 
 def by_class(recorded: Votes, asked: Asked) -> Classes:
-    shares, confidence = [], asked.confidence
-    for label in recorded.classes:
-        tallied = Tallied.of(*(own := recorded.against_rest(label)).per_item())
-        (target, found, warnings, _), plain = of_yes_or_no(own, tallied, asked), majority(tallied, confidence).estimate
-        warnings += about_missing(own, found)
+    shares, confidence, each = [], asked.confidence, [*map(recorded.against_rest, recorded.classes)]
+    answers = [values for own in each for values in answers_of(own)] if recorded.groupings else []
+    clustering = Clustering() if asked.finite else Clustering.of(recorded.groupings, answers)
+    recorded = clustering.applied(recorded)
+    for label, own in zip(recorded.classes, map(clustering.applied, each), strict=True):
+        target, found, warnings, _ = figures_of(own, asked)
+        plain = majority_of(own, asked).estimate
+        warnings += about_missing(own, found, asked.unanswered) + about_reading(own)
+        warnings += clustering.warnings(lambda cluster: "wider")
         shares.append(ClassShare(label, int(own.yes.sum()), target, *found[:3], plain, warnings))
         shares[-1].decision = decision_of(found.low, found.high, asked.threshold)
     result = Classes(

@@ -26,9 +26,10 @@ def _reach(values: Floats, least: float, most: float, confidence: float) -> Floa
     return np.asarray(np.abs(np.subtract(mean_bounds(values, least, most, confidence), values.mean())))
 
 
-def expert_figures(recorded: Votes, confidence: float, finite: bool = False) -> Figures:
-    labeled = np.array([name in recorded.truth for name in recorded.items])
-    labels = np.array([recorded.truth[name] for name in recorded.items if name in recorded.truth], float)
+def expert_figures(recorded: Votes, labels: Floats, confidence: float, finite: bool = False) -> Figures:
+    """`labels` are NaN where unknown."""
+    labeled = ~np.isnan(labels)
+    labels = labels[labeled]
     items, known, positive = len(labeled), len(labels), int(labels.sum())
 
     def exact(yes: int, among: int) -> tuple[float, float]:
@@ -43,7 +44,7 @@ def expert_figures(recorded: Votes, confidence: float, finite: bool = False) -> 
     share = share if 0 < positive < known else positive / known
     # Whichever items were chosen, these hold for all of them together.
     worst = exact(positive, items)[0], exact(items - known + positive, items)[1]
-    if not recorded.chances and seems_chosen(recorded, signs):
+    if not recorded.chances and seems_chosen(recorded, labeled, signs):
         return Figures.around(share, *worst, Doubt.HOPELESS)
     if positive in (0, known) or np.ptp(signs.expected) == 0:
         # Nothing shows what the votes or scores mean.

@@ -51,6 +51,8 @@ class Signs:
                 (_STRONGEST * np.tanh(_evidence(recorded) / _STRONGEST), 0.2, 0.25),
                 ((2 * yes - votes) / (votes + 1), 0.5, 2.0),
             )
+            if not votes.all():
+                signs.append(((votes == 0) * 1.0, 0.0, 2.0))
         if recorded.scores is not None:
             below = ranks(recorded.scores)
             signs += (np.log(below / (1 - below)), 0.5, 1.5), (np.isnan(recorded.scores) * 1.0, 0.0, 2.0)

@@ -6,12 +6,14 @@ from math import ceil, floor
 import numpy as np
 
 from streamest.errors import InvalidInput
-from streamest.offline.tallied import Tallied
+from streamest.files.votes.encoded import Codes
+from streamest.offline.ranges import Ranges, plain_figures
+from streamest.offline.tallied import Counts, Tallied
 from streamest.study.counting.figures import Figures
 
 
 def exact_interval(positive: float, items: int, confidence: float) -> tuple[float, float]:
-    """Clopper and Pearson's. Half an item, from a tie, is rounded against each bound."""
+    """Gives Clopper and Pearson's. Half an item, from a tie, is rounded against each bound."""
     from scipy.special import betaincinv
 
     def least(count: int) -> float:
@@ -20,38 +22,39 @@ def exact_interval(positive: float, items: int, confidence: float) -> tuple[floa
     return least(floor(positive)), 1 - least(items - ceil(positive))
 
 
-def majority(tallied: Tallied, confidence: float) -> Figures:
-    positive, items = (
-        float(np.heaviside(2 * tallied.yes - tallied.votes, 0.5) @ tallied.items),
-        int(tallied.items.sum()),
+def counted_figures(labels: Ranges, cluster: Codes | None, confidence: float, finite: bool = False) -> Figures:
+    """Takes labels of yes and no, or means of such. For independent items the interval is the exact one."""
+    if cluster is not None and not finite:
+        return plain_figures(labels, cluster, confidence, finite)
+    (least, likely, most), items = (round(float(part.sum()), 6) for part in labels), len(labels.likely)
+    if finite:
+        return Figures.around(likely / items, least / items, most / items)
+    return Figures.around(
+        likely / items, exact_interval(least, items, confidence)[0], exact_interval(most, items, confidence)[1]
     )
-    return Figures.around(positive / items, *exact_interval(positive, items, confidence))
 
 
-def panel_figures(tallied: Tallied, size: int, confidence: float, finite: bool) -> Figures:
+def majorities(votes: Counts, yes: Counts) -> Ranges:
+    """A tie counts half."""
+    return Ranges.known(np.heaviside(2 * yes - votes, 0.5))
+
+
+def panels(votes: Counts, yes: Counts, size: int) -> Ranges:
     """An item with more votes counts as its mean over all panels that they hold. One with too few may be either."""
     from scipy.stats import hypergeom
 
-    votes, yes, items = tallied
-    if 2 * items[2 * votes <= size].sum() > items.sum():
+    if 2 * np.sum(2 * votes <= size) > len(votes):
         raise InvalidInput(f"most items have too few votes to decide a panel of {size}; lower --panel.")
-    taken, drawn = np.minimum(votes, size), np.arange(size + 1)
-    chances = hypergeom.pmf(drawn, votes[:, None], yes[:, None], taken[:, None]) * items[:, None]
+    tallied = Tallied.of(votes, yes)
+    taken, drawn = np.minimum(tallied.votes, size), np.arange(size + 1)
+    chances = hypergeom.pmf(drawn, tallied.votes[:, None], tallied.yes[:, None], taken[:, None])
     lacking = (size - taken)[:, None]
-    least, likely, most = (
-        round(float((chances * np.heaviside(2 * drawn + 2 * part * lacking - size, 0.5)).sum()), 6)
-        for part in (0, 0.5, 1)
-    )
-    total = int(items.sum())
-    if finite:
-        return Figures.around(likely / total, least / total, most / total)
-    return Figures.around(
-        likely / total, exact_interval(least, total, confidence)[0], exact_interval(most, total, confidence)[1]
-    )
+    each = ((chances * np.heaviside(2 * drawn + 2 * part * lacking - size, 0.5)).sum(axis=1) for part in (0, 0.5, 1))
+    return Ranges(*each).at(tallied.places(votes, yes))
 
 
 def finite_interval(positive: int, labeled: int, items: int, confidence: float) -> tuple[float, float]:
-    """The exact interval for the share of these very items, from the hypergeometric distribution."""
+    """Gives the exact interval for the share of these very items, from the hypergeometric distribution."""
     from scipy.stats import hypergeom
 
     def least(count: int) -> int:

@@ -4,15 +4,32 @@ import numpy as np
 
 from streamest.answer.figures import Figure, Quality
 from streamest.files.votes.recorded import Votes
-from streamest.offline.unequal import Sampled
+from streamest.offline.unequal import Mask, Sampled
+from streamest.study.counting.figures import Figures
 
 
-def quality_of(recorded: Votes, confidence: float) -> Quality:
-    """Each is a share of some of the labeled items. With equal chances its interval is the exact one."""
-    own, every = Sampled.of(recorded), np.ones(len(recorded.items), bool)
-    first = np.unique(recorded.item, return_index=True)[1]
-    said, questions = recorded.yes[first], [(recorded.given[first] == recorded.true_places, every, every)]
-    if not recorded.choices.questions[0].graded:
-        questions += (own.yes, said, said), (said, own.yes, every)
-    found = (own.mean(hits.astype(float), rows, among, confidence) for hits, rows, among in questions)
-    return Quality(*(Figure(*figures[:3]) for figures in found))
+def quality_of(recorded: Votes, confidence: float, widened: bool) -> Quality:
+    """Each is a share of some of the labeled items. With equal chances its interval is the exact one.
+
+    If `widened`, a true label that was skipped counts against each bound.
+    """
+    voted, first = np.unique(recorded.item, return_index=True)
+    every, said, right = np.zeros((3, len(recorded.items)), bool)
+    every[voted], said[voted] = True, recorded.yes[first]
+    right[voted] = recorded.given[first] == recorded.true_places[voted]
+    labels = recorded.true_values()
+
+    def figures(skipped: Mask, as_said: bool) -> list[Figures]:
+        """Takes the vote on each `skipped` item for right, or for wrong."""
+        own = Sampled.of(recorded, np.where(skipped, 0.0, labels))
+        yes = np.where(skipped, said == as_said, labels == 1)
+        questions = [(np.where(skipped, as_said, right), every, every)]
+        if not recorded.choices.questions[0].graded:
+            questions += (yes, said, said), (said, yes & every, every)
+        return [own.mean(hits.astype(float), rows, among, confidence) for hits, rows, among in questions]
+
+    likely = worst = best = figures(np.zeros(len(labels), bool), True)
+    if widened and recorded.skipped:
+        worst, best = figures(recorded.is_skipped, False), figures(recorded.is_skipped, True)
+    each = zip(likely, worst, best, strict=True)
+    return Quality(*(Figure(own.estimate, min(low.low, own.low), max(high.high, own.high)) for own, low, high in each))

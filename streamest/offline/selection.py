@@ -7,8 +7,10 @@ be it the ten highest scores, or a liking for doubtful items.
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamest.files.votes.recorded import Votes
+from streamest.offline.clusters import agreement
 from streamest.offline.forecasts import Signs, ranks
 from streamest.offline.tallied import Counts
 from streamest.rules.bernstein import Floats
@@ -21,7 +23,8 @@ _GROWTH = 1.5
 def _rankings(recorded: Votes, signs: Signs) -> Iterator[Floats]:
     if len(recorded.yes):
         votes, yes = recorded.per_item()
-        yield from (votes.astype(float), yes / votes, np.minimum(yes, votes - yes) / votes, signs.expected)
+        shares = yes / votes.clip(1), np.minimum(yes, votes - yes) / votes.clip(1)
+        yield from (votes.astype(float), *shares, signs.expected)
     for numbers in (recorded.scores, recorded.weights):
         if numbers is not None:
             yield from (ranks(numbers), np.isnan(numbers) * 1.0)
@@ -56,9 +59,22 @@ def _scans(level: Counts, labeled: Floats) -> Iterator[float]:
     yield _log_chance(found, inside, known[-1] - 1, items[-1] - 1) + np.log(len(first))
 
 
-def seems_chosen(recorded: Votes, signs: Signs) -> bool:
-    labeled = np.array([name in recorded.truth for name in recorded.items], float)
-    levels = (np.unique(ranking, return_inverse=True)[1] for ranking in _rankings(recorded, signs))
+def _independent(recorded: Votes, labeled: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """Where whole clusters were labeled, one item of each stands for it. Otherwise the test takes all."""
+    if (
+        recorded.cluster is None
+        or agreement(labeled.astype(float), cluster := recorded.cluster[: len(labeled)]).by_chance > 0.01
+    ):
+        return np.arange(len(labeled))
+    return np.unique(cluster, return_index=True)[1]
+
+
+def seems_chosen(recorded: Votes, marked: NDArray[np.bool_], signs: Signs) -> bool:
+    """`marked` are the items that were given a label."""
+    rows = _independent(recorded, marked)
+    if not (labeled := marked[rows].astype(float)).any():
+        return False
+    levels = (np.unique(ranking[rows], return_inverse=True)[1] for ranking in _rankings(recorded, signs))
     different = {min(level.tobytes(), (level.max() - level).tobytes()): level for level in levels if level.any()}
     found = [scan for level in different.values() for scan in _scans(level, labeled)]
     return bool(found and min(found) + np.log(len(found)) < np.log(_FALSE_ALARM))

@@ -22,5 +22,10 @@ class Tallied(NamedTuple):
         keys, items = np.unique(votes * size + yes, return_counts=True)
         return cls(keys // size, keys % size, items)
 
+    def places(self, votes: Counts, yes: Counts) -> NDArray[np.int32]:
+        """Gives the place here of each item with these votes."""
+        size = int(self.votes.max()) + 1
+        return (self.votes * size + self.yes).searchsorted(votes * size + yes).astype(np.int32)
+
     def states(self) -> Counter[tuple[int, int]]:
         return +Counter({(n, k): items for n, k, items in np.column_stack(self).tolist()})

@@ -1,7 +1,10 @@
 """The figures of a file, by whose answer counts: the true labels, a panel, or the crowd."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
+
+import numpy as np
 
 from streamest.answer.figures import Notice
 from streamest.errors import InvalidInput
@@ -9,10 +12,12 @@ from streamest.files.votes.recorded import Votes
 from streamest.offline.asked import Asked
 from streamest.offline.crowd import crowd_figures
 from streamest.offline.expert import expert_figures
-from streamest.offline.graded import graded_figures, per_item, plain_figures, signs_of
-from streamest.offline.panel import panel_figures
+from streamest.offline.graded import graded_figures, signs_of
+from streamest.offline.panel import counted_figures, majorities, panels
 from streamest.offline.plurality import panel_labels
+from streamest.offline.ranges import Ranges, plain_figures
 from streamest.offline.tallied import Tallied
+from streamest.offline.unanswered import by_labels, filled, for_question, skipped_as, with_unanswered
 from streamest.offline.unequal import unequal_figures
 from streamest.offline.warnings import about_crowd, about_labels, about_panel, about_undecided
 from streamest.offline.weighted import weighted_figures
@@ -30,63 +35,81 @@ class Found(NamedTuple):
     others: Sequence[Figures] = ()
 
 
-def _by_truth(recorded: Votes, asked: Asked) -> Figures:
-    if recorded.has_unequal_chances:
-        return unequal_figures(recorded, asked.confidence)
+def _by_yes_or_no(recorded: Votes, asked: Asked, labels: Floats) -> Figures:
+    if recorded.has_unequal_chances or recorded.cluster is not None:
+        return unequal_figures(recorded, labels, asked.confidence, asked.finite)
     if recorded.weights is None:
-        return expert_figures(recorded, asked.confidence, asked.finite)
-    return weighted_figures(recorded, recorded.weights, asked.confidence)
+        return expert_figures(recorded, labels, asked.confidence, asked.finite)
+    return weighted_figures(recorded, labels, recorded.weights, asked.confidence)
+
+
+def _by_truth(recorded: Votes, asked: Asked, question: int) -> Figures:
+    own, policy = recorded.as_yes_or_no(question), for_question(asked.unanswered, question)
+    figures_of = partial(_by_yes_or_no, own, asked)
+    if recorded.choices.questions[question].graded:
+        figures_of = partial(graded_figures, own, signs_of(recorded, question), asked.confidence, asked.finite)
+    found = by_labels(figures_of, skipped_as(recorded, recorded.true_values(question), policy))
+    return with_unanswered(found, recorded, policy, asked.confidence, asked.finite)
 
 
 def mean_over_tries(recorded: Votes, values: Floats, asked: Asked) -> Figures:
-    means = per_item(recorded, values)
-    return plain_figures(means, means, means, asked.confidence, asked.finite)
+    means = filled(Ranges.known(recorded.mean_per_item(values)), len(recorded.unanswered), asked.unanswered)
+    return plain_figures(means, recorded.cluster, asked.confidence, asked.finite)
 
 
-def of_yes_or_no(recorded: Votes, tallied: Tallied, asked: Asked) -> Found:
-    (noise, confidence, panel, _, finite, _), weights = asked, recorded.weights
-    target: TargetName
-    if recorded.truth:
-        found = _by_truth(recorded, asked)
-        target, warnings = "expert", about_labels(recorded, found)
-    elif weights is not None:
+def majority_of(recorded: Votes, asked: Asked) -> Figures:
+    """Gives the share of the items whose votes are mostly yes."""
+    votes, yes = recorded.per_item()
+    # Items without votes come last, and are among the items only where they have true labels.
+    voted = votes > 0
+    labels = filled(
+        majorities(votes[voted], yes[voted]), len(recorded.unanswered) + int(np.sum(~voted)), asked.unanswered
+    )
+    return counted_figures(labels, recorded.cluster, asked.confidence)
+
+
+def _of_yes_or_no(recorded: Votes, asked: Asked) -> Found:
+    panel, confidence = asked.panel, asked.confidence
+    if recorded.weights is not None:
         raise InvalidInput(
             "a share of the weight needs true labels here, as the crowd's needs fresh votes on heavy items; "
             "add --truth, or run streamest replay --weighted."
         )
-    elif recorded.tries and panel == 1 and tallied.votes.max() > 1:
-        # The same mean as a panel of one, whose interval takes no credit for the tries.
-        target, found = "panel", mean_over_tries(recorded, recorded.yes.astype(float), asked)
-        warnings = about_undecided(recorded, 0, found, 1)
-    elif panel:
-        target, found = "panel", panel_figures(tallied, panel, confidence, finite)
-        warnings = about_panel(recorded, tallied, found, panel)
-    elif finite:
+    votes, yes = recorded.per_item()
+    if recorded.tries and panel == 1 and votes.max() > 1:
+        # This is the mean of a panel of one, whose interval takes no credit for the tries.
+        found = mean_over_tries(recorded, recorded.yes.astype(float), asked)
+        return Found("panel", found, about_undecided(recorded, 0, found, 1))
+    if panel:
+        labels = filled(panels(votes, yes, panel), len(recorded.unanswered), asked.unanswered)
+        found = counted_figures(labels, recorded.cluster, confidence, asked.finite)
+        return Found("panel", found, about_panel(recorded, Tallied.of(votes, yes), found, panel))
+    if asked.finite:
         raise InvalidInput(f"{NEVER_CERTAIN}; add --truth FILE or --panel N, or drop --finite.")
-    else:
-        found = crowd_figures(tallied, noise, confidence)
-        target, warnings = "panel" if found.doubt else "crowd", about_crowd(recorded, tallied, found, confidence)
-    return Found(target, found, warnings)
+    found = crowd_figures(votes, yes, recorded.cluster, asked.noise, confidence)
+    warnings = about_crowd(recorded, Tallied.of(votes, yes), found, confidence)
+    found = with_unanswered(found, recorded, asked.unanswered, confidence, False)
+    return Found("panel" if found.doubt else "crowd", found, warnings)
 
 
-def of_multiclass(recorded: Votes, tallied: Tallied, asked: Asked) -> Found:
-    headline, confidence, figures = recorded.as_yes_or_no(), asked.confidence, []
-    if recorded.truth:
-        for number, question in enumerate(recorded.choices.questions):
-            if question.graded:
-                labels, signs = recorded.true_values(number), signs_of(recorded, number)
-                figures.append(graded_figures(recorded.as_yes_or_no(number), labels, signs, confidence, asked.finite))
-            else:
-                figures.append(_by_truth(recorded.as_yes_or_no(number), asked))
-        doubted = next((each for each in figures if each.doubt), figures[0])
-        return Found("expert", figures[0], about_labels(headline, doubted), figures[1:])
+def _of_a_multiclass_panel(recorded: Votes, asked: Asked) -> Found:
     if not asked.panel or recorded.weights is not None:
         flag = "--scale" if recorded.choices.scale else "--labels"
         cure = "add --truth FILE for an expert" + (", or --panel N" if recorded.weights is None else "")
         raise InvalidInput(f"{flag} {NOT_FOR_A_CROWD}; {cure}.")
-    labels = panel_labels(recorded, asked.panel)
-    figures = [
-        plain_figures(least, likely, most, confidence, asked.finite) for least, likely, most in labels.swapaxes(0, 1)
-    ]
+    labels, figures = panel_labels(recorded, asked.panel), []
+    for number, own in enumerate(labels.swapaxes(0, 1)):
+        every = filled(Ranges(*own), len(recorded.unanswered), for_question(asked.unanswered, number))
+        figures.append(plain_figures(every, recorded.cluster, asked.confidence, asked.finite))
     undecided = int((labels[0] < labels[2]).any(axis=0).sum())
-    return Found("panel", figures[0], about_undecided(headline, undecided, figures[0], asked.panel), figures[1:])
+    return Found(
+        "panel", figures[0], about_undecided(recorded.as_yes_or_no(), undecided, figures[0], asked.panel), figures[1:]
+    )
+
+
+def figures_of(recorded: Votes, asked: Asked) -> Found:
+    if not recorded.truth:
+        return (_of_a_multiclass_panel if recorded.choices.multiclass else _of_yes_or_no)(recorded, asked)
+    figures = [_by_truth(recorded, asked, number) for number in range(len(recorded.choices.questions))]
+    doubted = next((each for each in figures if each.doubt), figures[0])
+    return Found("expert", figures[0], about_labels(recorded, doubted), figures[1:])

@@ -10,7 +10,8 @@ from streamest.files.votes.recorded import Votes
 from streamest.inference.outlook import standard_errors
 from streamest.offline.crowd import count_follows_answers
 from streamest.offline.tallied import Tallied
-from streamest.study.counting.figures import NEARLY_ALL, Figures
+from streamest.offline.unanswered import Policy
+from streamest.study.counting.figures import NEARLY_ALL, Doubt, Figures
 
 # Few votes are blamed when certain labels would make the interval this many times narrower.
 _WIDE = 1.6
@@ -83,6 +84,13 @@ def about_labels(recorded: Votes, found: Figures) -> list[Notice]:
         )
         notices += [Notice("stopped", stopped)] if recorded.labels_stopped else []
         return notices + _wide(found, f"it rests on only {plural(len(recorded.truth), 'true label')}")
+    if found.doubt is Doubt.MISFIT:
+        message = (
+            "Many items had next to no chance of a label, and got none, so the labels say nothing of them. The "
+            "estimate is a guess that may be far off, and the interval allows for any answer on those items. Label a "
+            "random few of them too."
+        )
+        return [Notice("assumptions", message)]
     message = (
         "The labeled items are no random sample: their votes, scores or weights differ from the others'. So the "
         "estimate is a guess that may be far off, and the interval is a worst case: its ends take every item "
@@ -92,24 +100,45 @@ def about_labels(recorded: Votes, found: Figures) -> list[Notice]:
     return [Notice("assumptions", message)]
 
 
-def about_missing(recorded: Votes, found: Figures, units: Units = SHARE) -> list[Notice]:
-    """Manski's worst-case bounds, for answers that were asked for and are missing."""
-    known, causes = 1 - recorded.unanswered_share, []
+def allowed_by_missing(recorded: Votes, estimate: float) -> tuple[float, float]:
+    """Gives about the figure if every missing answer were a no, and if a yes, from that of the others."""
+    known = (1 - recorded.unanswered_share) * (
+        1 - len(recorded.skipped) / (len(recorded.skipped) + len(recorded.truth) or 1)
+    )
+    return known * estimate, known * estimate + 1 - known
+
+
+def about_missing(recorded: Votes, found: Figures, policy: Policy, units: Units = SHARE) -> list[Notice]:
+    """Says what became of the answers that were asked for and are missing."""
+    causes = []
     if count := len(recorded.unanswered):
         causes.append(f"{count:,} of {count + len(recorded.items):,} items have no answer")
-    if recorded.skipped_labels:
-        asked = recorded.skipped_labels + len(recorded.truth)
-        known *= len(recorded.truth) / asked
-        causes.append(f"{recorded.skipped_labels:,} of {asked:,} true labels were skipped")
-    share, unknown = known * (found.estimate or 0.0), 1 - known
-    message = (
-        f"{', and '.join(causes)}. The figures leave them out, which is right only if they are like the rest. "
-        f"As they go from {'one end to the other' if units.graded or units.paired else 'all no to all yes'}, the "
-        f"{units.noun} is {units.span(share, share + unknown)}, and the interval "
-        f"{units.span(known * found.low, known * found.high + unknown)}."
-    )
-    doubts = [Notice("reading", doubt) for doubt in recorded.warnings]
-    return ([Notice("unanswered", message)] if causes else []) + _failures(recorded) + doubts
+    if count := len(recorded.skipped):
+        causes.append(f"{count:,} of {count + len(recorded.truth):,} true labels were skipped")
+    if not causes:
+        return []
+    lowest, highest = ("the lowest grade", "the highest grade") if units.graded else ("a no", "a yes")
+    if policy == "ignore":
+        ends = "one end to the other" if units.graded or units.paired else "all no to all yes"
+        shares = allowed_by_missing(recorded, found.estimate or 0.0)
+        bounds = allowed_by_missing(recorded, found.low)[0], allowed_by_missing(recorded, found.high)[1]
+        fate = (
+            f"The figures leave them out, which is right only if they are like the rest. As they go from {ends}, the "
+            f"{units.noun} is {units.span(*shares)}, and the interval about {units.span(*bounds)}. To allow for that, "
+            "add --unanswered widen."
+        )
+    elif policy == "widen":
+        fate = (
+            "They count against both ends of the interval, and the estimate takes them to be like the rest. If they "
+            "are, add --unanswered ignore; if they are failures, --unanswered no."
+        )
+    else:
+        fate = f"Each counts as {lowest if policy == 'no' else highest}."
+    return [Notice("unanswered", f"{', and '.join(causes)}. {fate}")]
+
+
+def about_reading(recorded: Votes) -> list[Notice]:
+    return _failures(recorded) + [Notice("reading", doubt) for doubt in recorded.warnings]
 
 
 def _failures(recorded: Votes) -> list[Notice]:

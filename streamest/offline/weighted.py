@@ -30,15 +30,18 @@ def _best_cut(weights: Floats, known: Floats, confidence: float) -> int:
     return int(np.argmin(widths))
 
 
-def weighted_figures(recorded: Votes, weights: Floats, confidence: float) -> Figures:
+def weighted_figures(recorded: Votes, truth: Floats, weights: Floats, confidence: float) -> Figures:
+    """`truth` is NaN where unknown."""
     order = sorted(np.flatnonzero(weights).tolist(), key=lambda row: -weights[row])
-    labels = np.array([recorded.truth.get(recorded.items[row], -1) for row in order], np.int64)
+    labels = np.nan_to_num(truth[order], nan=-1).astype(np.int64)
     weights, known = weights[order] / weights.sum(), labels >= 0
     low, high = float(weights[labels == 1].sum()), float(weights[labels != 0].sum())
     cut = _best_cut(weights, known.astype(float), confidence)
     heavy, unknown = float(weights[:cut] @ (labels[:cut] == 1)), float(weights[:cut] @ ~known[:cut])
     light, sampled = weights[cut:], known[cut:]
-    if (doubt := Doubt.HOPELESS if seems_chosen(recorded, Signs(recorded)) else None) or not sampled.any():
+    if (
+        doubt := Doubt.HOPELESS if seems_chosen(recorded, ~np.isnan(truth), Signs(recorded)) else None
+    ) or not sampled.any():
         # All that is sure is the labels that are known.
         return Figures.around(low / max(float(weights[known].sum()), 1e-300), low, min(high, 1.0), doubt)
     values = light[sampled] * labels[cut:][sampled] / light[0]

@@ -8,12 +8,11 @@ from streamest.offline import estimate as offline
 from streamest.offline.asked import Asked
 from streamest.offline.crowd import count_follows_answers, crowd_figures
 from streamest.offline.panel import exact_interval
-from streamest.offline.tallied import Tallied
 from tests.support.memory import allowed_misses, codes
 
 
 def figures(votes, yes, noise, confidence):
-    return crowd_figures(Tallied.of(votes, yes), noise, confidence)
+    return crowd_figures(votes, yes, None, noise, confidence)
 
 
 @pytest.fixture

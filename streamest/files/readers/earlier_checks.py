@@ -6,7 +6,7 @@ from streamest.errors import InvalidInput
 from streamest.files.cells.numbers import Numbers
 from streamest.files.tables.table import Table
 from streamest.study.setup.choices import Choices
-from streamest.study.setup.vocabulary import EXPIRED, WORDS
+from streamest.study.setup.vocabulary import EXPIRED, SKIP, WORDS
 
 _EXPORT, _ANSWERS = {"order", "item", "check_chance", "verdict", "state"}, {"item", "votes", "verdict", "chance"}
 _BY_WEIGHT = "drew its items by weight, so its labels cannot serve other votes; run a study with the new judge"
@@ -15,7 +15,7 @@ _BY_WEIGHT = "drew its items by weight, so its labels cannot serve other votes; 
 def checks_in(table: Table, choices: Choices) -> tuple[dict[str, int | None], dict[str, float], list[str], bool] | None:
     """The fields of `Truth`, or None if the table is of another kind."""
     exported, source = set(table.header) >= _EXPORT, table.source.name
-    if not exported and set(table.header) != _ANSWERS:
+    if not exported and set(table.header) - {"skipped"} != _ANSWERS:
         return None
     column = "check_chance" if exported else "chance"
     numbers = Numbers(table.values(table.header.index(column)), table.decimal_mark)
@@ -29,6 +29,8 @@ def checks_in(table: Table, choices: Choices) -> tuple[dict[str, int | None], di
             if row.get("by_weight", row.get("drawn_before", "")).lower() in ("true", "1"):
                 raise InvalidInput(f"the study of {source} {_BY_WEIGHT}.")
             item, verdict = row["item"], row["verdict"]
+            if row.get("skipped", "").lower() == "true":
+                verdict = WORDS[SKIP]
             if exported:
                 # It has a letter for each check of an item, and the last one counts.
                 item, verdict = item.removeprefix("'"), row.get("verdict_label", "").removeprefix("'") or verdict[-1:]

@@ -22,6 +22,7 @@ from streamest.files.shapes.reshaping import filtered
 from streamest.files.tables.table import Table, table_notes
 from streamest.files.votes.from_counts import counted_votes
 from streamest.files.votes.from_rows import votes_in
+from streamest.files.votes.groupings import given_cluster, groupings_in
 from streamest.files.votes.recorded import Votes
 
 
@@ -61,25 +62,32 @@ def _lone_score(table: Table, options: VoteFileOptions, taken: set[int | None]) 
 def _with_truth(recorded: Votes, truth: Truth) -> Votes:
     labels, chances, notes, stopped = truth
     kept = {name: label for name in recorded.items if (label := labels.get(name)) is not None}
-    skipped = sum(name in labels for name in recorded.items) - len(kept)
+    skipped = [name for name in recorded.items if name in labels and name not in kept]
     if not kept:
         raise InvalidInput(
             f"no item with a true label has votes: the labels are for ids such as {next(iter(labels))[:40]!r}, and "
             f"the votes for ids such as {recorded.items[0][:40]!r}; check --item-column."
         )
-    spare = len(labels) - len(kept) - skipped
-    more = [f"Left out the true labels of {spare:,} items that have no votes."] if spare else []
+    unanswered = {name: labels[name] for name in recorded.unanswered if name in labels}
+    spare = len(labels) - len(kept) - len(skipped) - len(unanswered)
+    more = [f"Left out the true labels of {spare:,} items that are not in the file."] if spare else []
     notes = recorded.notes + notes + more
-    return replace(recorded, truth=kept, chances=chances, skipped_labels=skipped, labels_stopped=stopped, notes=notes)
+    return replace(
+        recorded,
+        truth=kept,
+        chances=chances,
+        skipped=skipped,
+        unanswered_truth=unanswered,
+        labels_stopped=stopped,
+        notes=notes,
+    )
 
 
 def _with_marks(recorded: Votes, marks: Marks) -> Votes:
     scores, weights = marks.of(recorded.items)
     scores = recorded.scores if scores is None else scores
-    lost = sum(marks.by_item.get(name, (None, None))[1] or 0.0 for name in recorded.unanswered)
-    return replace(
-        recorded, scores=scores, weights=weights, unanswered_weight=lost, notes=[*recorded.notes, marks.note]
-    )
+    lost = {name: marks.by_item[name] for name in recorded.unanswered if name in marks.by_item}
+    return replace(recorded, scores=scores, weights=weights, unanswered_marks=lost, notes=[*recorded.notes, marks.note])
 
 
 def _read(
@@ -89,17 +97,19 @@ def _read(
     truth: TruthOptions,
     labeled: bool,
     count: Callable[..., Votes],
+    clusters: bool,
 ) -> Votes:
     """`own` and `truth` name this file's columns, and `labeled` says that another has true labels."""
     table = filtered(unnested(whole, options), options.where)
     truth_at, weight = choose(table, "truth", truth.truth_column), choose(table, "weight", own.weight_column)
     score, chance, alone = choose(table, "score", own.score_column), choose(table, "chance", truth.chance_column), False
+    cluster = given_cluster(table, options.cluster_column)
     if labeled or truth.truth_column:
         item = with_item(table, options)[1] if "*" not in "".join(options.item_column) else None
-        others = {item, truth_at, chance, weight}
+        others = {item, truth_at, chance, weight, cluster}
         score = _lone_score(table, options, others) if score is None else score
         alone = (score, weight) != (None, None) and not _has_votes(table, options, others | {score})
-    taken, recorded = {truth_at, chance, score, weight}, None
+    taken, recorded = {truth_at, chance, score, weight, cluster}, None
     if alone:
         table, item = with_item(table, options)
     elif counted := counted_votes(table, options, taken):
@@ -108,6 +118,7 @@ def _read(
         layout = vote_layout(table, options, taken)
         table, item = layout.table, layout.item
         recorded = count(layout, options, taken)
+        taken |= {layout.voter, *layout.votes, *layout.drops}
     if item is None:
         raise no_column(table, "item", [place for place in range(len(table.header)) if place not in taken])
     found = None if score is None and weight is None else Marks(table, item, score, weight)
@@ -117,6 +128,9 @@ def _read(
         recorded = Votes([*found.by_item] if found else [], none, none > 0, [], none, left_out, notes)
         recorded = replace(recorded, choices=options.choices)
     recorded = _with_marks(recorded, found) if found else recorded
+    if clusters:
+        groupings = groupings_in(table, item, options.cluster_column, taken, recorded.items + recorded.unanswered)
+        recorded = replace(recorded, groupings=groupings)
     if truth_at is None:
         return recorded
     note = f"The true labels are in {table.header[truth_at]!r}."
@@ -129,12 +143,18 @@ def read_votes(
     *,
     repeat_voters: bool = False,
     classes: bool = False,
+    clusters: bool = False,
     progress: Callable[[float], None] = lambda share: None,
     truth: TruthOptions | None = None,
     marks: MarkOptions | None = None,
 ) -> Votes:
-    """With true labels, the file may have scores or weights and no votes. For `classes`, see `votes_in`."""
+    """With true labels, the file may have scores or weights and no votes. For `classes`, see `votes_in`.
+
+    With `clusters`, it also looks for columns that group the items.
+    """
     options, truth, marks = options or VoteFileOptions(), truth or TruthOptions(), marks or MarkOptions()
+    if options.cluster_column and not clusters:
+        raise InvalidInput("--cluster-column is for the intervals of estimate and compare; drop it.")
     labeled = None if truth.truth is None else read_truth(truth.truth, truth, options)
     own_truth, own = None if labeled else truth.truth_column, marks if marks.items is None else MarkOptions()
 
@@ -148,7 +168,7 @@ def read_votes(
         count = partial(
             votes_in, repeat_voters=repeat_voters, classes=classes and not (labeled or own_truth), progress=progress
         )
-        recorded = _read(whole, options, own, TruthOptions() if labeled else truth, bool(labeled), count)
+        recorded = _read(whole, options, own, TruthOptions() if labeled else truth, bool(labeled), count, clusters)
     if marks.items is not None:
         recorded = _with_marks(recorded, read_marks(marks.items, marks, options))
     return _with_truth(recorded, labeled) if labeled else recorded

@@ -67,6 +67,8 @@ class Table:
     headerless = False
     # For a log: the tool that wrote it, and the path to its records in the document.
     tool = path = ""
+    # The column by which a log declares that its items come in clusters.
+    cluster = ""
 
     def __init__(self, source: Source, header: Row, numbered: Callable[[], Numbered], unit: str = "line") -> None:
         if len(header) > MOST_COLUMNS:
@@ -90,7 +92,7 @@ class Table:
         made = Table(self.source, header, numbered, self._unit)
         made.parent, made.notes = self, [note] if note else []
         made.decimal_mark, made.headerless = self.decimal_mark, self.headerless
-        made.tool, made.path = self.tool, self.path
+        made.tool, made.path, made.cluster = self.tool, self.path, self.cluster
         return made
 
     def extended(self, names: Row, more: Callable[[int, Row], Iterable[Row]], note: str = "") -> "Table":

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from streamest.files.cells.labels import Labels, Meaning
 from streamest.files.votes.encoded import Codes
+from streamest.files.votes.groupings import Grouping
 from streamest.rules.bernstein import Floats
 from streamest.study.setup.choices import Choices, choices_of
 
@@ -36,10 +37,15 @@ class Votes:
     classes: list[str] = field(default_factory=list)
     cells: list[str] = field(default_factory=list)
     cell: Codes | None = None
-    # Items whose rows are all empty or skipped, with the sum of their weights; and true labels that were skipped.
+    # Items whose rows are all empty or skipped, and their true labels, scores and weights. A skipped label is None.
     unanswered: list[str] = field(default_factory=list)
-    unanswered_weight: float = 0.0
-    skipped_labels: int = 0
+    unanswered_truth: dict[str, int | None] = field(default_factory=dict)
+    unanswered_marks: dict[str, tuple[float | None, float | None]] = field(default_factory=dict)
+    # Those of `items` whose true label was skipped.
+    skipped: list[str] = field(default_factory=list)
+    # The columns that group the items, and the clusters that the interval goes by. Both go on to the unanswered items.
+    groupings: list[Grouping] = field(default_factory=list)
+    cluster: Codes | None = None
     # If the labels are no simple random sample: the chance of one, for each item that has one and any that had it.
     chances: dict[str, float] = field(default_factory=dict)
     # Whether they come from a study that stopped once decided.
@@ -81,7 +87,14 @@ class Votes:
     def unanswered_share(self) -> float:
         if self.weights is None:
             return len(self.unanswered) / (len(self.unanswered) + len(self.items))
-        return self.unanswered_weight / (self.unanswered_weight + float(self.weights.sum()))
+        lost = sum(weight or 0.0 for _, weight in self.unanswered_marks.values())
+        return lost / (lost + float(self.weights.sum()))
+
+    @property
+    def is_skipped(self) -> NDArray[np.bool_]:
+        """Marks those of `items` whose true label was skipped."""
+        skipped = set(self.skipped)
+        return np.array([item in skipped for item in self.items])
 
     @property
     def has_unequal_chances(self) -> bool:
@@ -107,6 +120,12 @@ class Votes:
         """Each item's votes and yes votes."""
         size = len(self.items)
         return np.bincount(self.item, minlength=size), np.bincount(self.item[self.yes], minlength=size)
+
+    def mean_per_item(self, of_votes: Floats) -> Floats:
+        """Gives each item the mean of its votes' values, and NaN if it has no vote."""
+        size = len(self.items)
+        votes = np.bincount(self.item, minlength=size)
+        return np.where(votes > 0, np.bincount(self.item, of_votes, size) / votes.clip(1), np.nan)
 
     @property
     def consensus(self) -> float:
