@@ -107,6 +107,8 @@ def test_a_file_and_a_body_spell_options_their_way():
 def test_a_python_caller_reads_no_flag():
     with pytest.raises(streamest.errors.InvalidInput, match=r"^concurrency is 0;"):
         streamest.measure([1], bool, budget=100, concurrency=0)
+    with pytest.raises(streamest.errors.InvalidInput, match=r"no --panel file\.csv"):
+        streamest.estimate("no --panel file.csv")
     with pytest.raises(streamest.errors.InvalidInput, match=r"add truth=FILE or panel=N, or drop finite=True"):
         streamest.estimate(ROOT / "examples/votes.csv", finite=True)
 

@@ -1,8 +1,10 @@
 """What every result can do, given its view."""
 
 from pathlib import Path
+from typing import Any, Self
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from streamest.answer.figures import Figure
 from streamest.answer.layout.notebook import as_html
@@ -13,7 +15,19 @@ from streamest.answer.view import View
 
 
 class Result(Struct, dict=True):
-    """Its fields are its JSON. What only its view needs is kept in its `vars`, which a copy does without."""
+    """Its fields are its JSON. What only its view needs is kept in its `vars`."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A struct would leave its `vars` behind.
+        return *super().__reduce__(), self._kept_in_a_copy()
+
+    def __copy__(self) -> Self:
+        copy = replace(self)
+        vars(copy).update(vars(self))
+        return copy
+
+    def _kept_in_a_copy(self) -> dict[str, Any]:
+        return vars(self)
 
     def view(self) -> View:
         raise NotImplementedError

@@ -41,6 +41,11 @@ _OPTION = (
 _PATTERN = re.compile(f"{_QUOTED}|{_COMMAND}|{_OPTION}")
 
 
+def verbatim(text: str) -> str:
+    """Quotes a user's text, such as a file's name, if a message would otherwise seem to name an option."""
+    return repr(text) if re.search(_OPTION, text) else text
+
+
 @dataclass(frozen=True)
 class Spelling:
     """Each form is filled in with an option's name, and the last also with its value."""

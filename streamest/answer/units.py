@@ -72,6 +72,10 @@ class Units(NamedTuple):
     def interval(self, low: float, high: float, confidence: float) -> str:
         return f"{self.span(low, high)}, with {100 * confidence:g}% confidence"
 
+    def reach(self, distance: float) -> str:
+        """Words a half-width that is given from 0 to 1."""
+        return "±" + self.shown(self.value(distance) - self.least).removeprefix("+")
+
     def change(self, change: Change) -> str:
         estimate, low, high = (
             self._apart(self.value(end) - self.least) for end in (change.estimate, change.low, change.high)

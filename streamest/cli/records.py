@@ -31,6 +31,11 @@ async def status(study: Name, /, *, expect: Expect = None, json: Json = False, p
         windows = await stored.windows(found := await stored.status())
     check_gate(expect, found.threshold, _SET_ONE.format(study))
     show(json, msgspec.structs.asdict(found) | {"windows": windows}, *laid_out(Wording(found).view(windows)))
+    if expect and found.last_window and found.last_window.start != found.window_start:
+        note(
+            f"--expect goes by the window that is being labeled, which is {found.decision}. For the last finished one, "
+            f"run: streamest trend {study} --last 1 --expect {expect}"
+        )
     return exit_code(expect, found.decision)
 
 

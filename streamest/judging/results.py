@@ -17,9 +17,12 @@ from streamest.study.reporting.view import Wording
 
 
 class Measured(Status, kw_only=True):
-    """The result of `measure`. Its `vars` hold the caller's items, so that its fields stay plain data."""
+    """The result of `measure`. Its `vars` hold the caller's items, which a pickle of it leaves out."""
 
     answers: Answers = field(default_factory=list)
+
+    def _kept_in_a_copy(self) -> dict[str, Any]:
+        return {}
 
     def _wording(self) -> Wording:
         return Wording(self, Subject.of(self)._replace(one_judge=True))

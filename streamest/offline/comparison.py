@@ -54,7 +54,7 @@ class Comparison(Result, kw_only=True):
         return Figure(self.estimate, self.low, self.high)
 
     def view(self) -> View:
-        return comparison_view(self)
+        return comparison_view(self, vars(self).get("counted", "pairs"))
 
 
 def _comparison(
@@ -173,6 +173,8 @@ def of_studies(a: Sample, b: Sample, confidence: float, threshold: str | float |
     sides = subjects[0].units.figure(*figures[0][:3]), subjects[0].units.figure(*figures[1][:3])
     found = _comparison(subjects[0]._replace(paired=True), whole, sides, confidence, threshold)
     found.paired, found.items_counted = False, a.ledger.tallied + b.ledger.tallied
+    drawn_again = any(side.settings.weighted or side.settings.finite for side in (a, b))
+    vars(found)["counted"] = "draws" if drawn_again else "items"
     found.checks = sum(side.ledger.checks.verdicts for side in (a, b) if side.ledger.checks)
     notices = {
         "unpaired": "The studies are unpaired: they are taken for independent samples, and the confidence is "

@@ -125,7 +125,7 @@ class Classes(Result):
         return Figure(first.estimate, first.low, first.high)
 
     def view(self) -> View:
-        return classes_view(self, vars(self).get("panel"))
+        return classes_view(self, vars(self).get("asked", Asked()))
 
 
 def _steered_votes(tallied: Tallied, found: Figures, noise: float, confidence: float) -> int | None:
@@ -225,7 +225,7 @@ def by_class(recorded: Votes, asked: Asked) -> Classes:
     result = Classes(
         shares, confidence, len(recorded.yes), len(recorded.items), recorded.left_out, recorded.notes, asked.threshold
     )
-    vars(result)["panel"] = asked.panel
+    vars(result)["asked"] = asked
     return result
 
 

@@ -9,6 +9,7 @@ from streamest.answer.figures import Figure, Notice
 from streamest.answer.units import SHARE, Units
 from streamest.answer.view import Fact, Table, View
 from streamest.answer.words import percent, plural
+from streamest.offline.asked import Asked
 
 if TYPE_CHECKING:
     from streamest.offline.comparison import Comparison
@@ -97,8 +98,7 @@ def estimate_view(found: "Estimate", counted: Counted | None) -> View:
     )
 
 
-def classes_view(found: "Classes", panel: int | None) -> View:
-    """`panel` is the size of the panel that names a class, if it is known and one does."""
+def classes_view(found: "Classes", asked: Asked) -> View:
     rows = (
         [each.label, *parts.cells_of(each), f"{each.votes:,}", percent(each.majority), each.decision or ""]
         for each in found.classes
@@ -112,27 +112,33 @@ def classes_view(found: "Classes", panel: int | None) -> View:
     whose = "the votes name"
     if all(each.target == "crowd" for each in found.classes):
         whose = "the crowd would settle on"
-    elif panel and panel > 1:
-        whose = f"most of {panel} votes name"
+    elif asked.panel and asked.panel > 1:
+        whose = f"most of {asked.panel} votes name"
     about = (
         f"Each is the share of the {plural(found.items_counted, 'item')} on which {whose} that class against the "
         f"rest. Each interval holds by itself with {100 * found.confidence:g}% confidence, and the shares need not "
         "add up."
     )
+    if found.threshold is not None:
+        about += f" Each decision is against the threshold of {SHARE.limit(found.threshold)}."
     header = "class", "estimate", "interval", "votes", "majority", "decision"
     return View(
         title="What is each class's share?",
         notes=reading_notes(found.notes, found.left_out),
-        facts=[Fact("figures", about)],
+        question=asked.question,
+        no_headline=about,
         warnings=[Notice(code, f"For {', '.join(labels[code])}: {message}") for code, message in messages.items()],
         hints=["For one class or a group of them, add --positive LABEL."],
-        charts=[interval_chart("Each class", [(each.label, each) for each in found.classes], SHARE, found.threshold)],
+        charts=[
+            interval_chart("The intervals", [(each.label, each) for each in found.classes], SHARE, found.threshold)
+        ],
         tables=[Table.of("Each class", header, rows)],
         method=[_promise(found.confidence)],
     )
 
 
-def comparison_view(found: "Comparison") -> View:
+def comparison_view(found: "Comparison", counted: str) -> View:
+    """`counted` names what its count is of."""
     span = found.scale[1] - found.scale[0] if found.scale else 1
     units = Units(-span, span, graded=bool(found.scale), paired=True)
     whole: Figure = units.placed(found.estimate, found.low, found.high)
@@ -143,7 +149,7 @@ def comparison_view(found: "Comparison") -> View:
         decision=found.decision,
         decision_text=found.decision_text,
         headline=parts.headline_of(whole, found.about, units, found.confidence),
-        facts=[Fact("pairs" if found.paired else "items", size, True)],
+        facts=[Fact(counted, size, True)],
         warnings=found.warnings,
         charts=[interval_chart("The interval", [("all", whole)], units, units.place(found.threshold))],
         tables=[parts.figure_table(parts.side_rows(found.a, found.b, units))],

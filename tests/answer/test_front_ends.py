@@ -1,6 +1,8 @@
 """The terminal, the notebook, the report and the page lay out the same view, for each kind of study and of file."""
 
 import asyncio
+import copy
+import pickle
 import re
 from html import unescape
 
@@ -57,7 +59,7 @@ CALLS = {
     ),
 }
 OTHERS = {
-    "pairs": ["from 120 calls of the judge", "120 of 120 calls requested", "+50.00 points is B less A"],
+    "pairs": ["from up to 120 calls of the judge", "120 of 120 calls requested", "+50.00 points is B less A"],
     "observer": ["120 read"],
     "standing": ["in the window of 1970-01-03 UTC", "Each class over the last 2 windows", "Finished windows (2)"],
 }
@@ -228,3 +230,14 @@ def test_a_file_reads_the_same_everywhere(options, tmp_path):
         check_shows(text_in(html), found.view().spelled(PYTHON))
         assert "--" not in text_in(html)
     assert f"{found.figure.estimate:.2%} ({found.figure.low:.2%} to {found.figure.high:.2%}" in str(found)
+    assert {copy.copy(found).view() == found.view(), pickle.loads(pickle.dumps(found)).view() == found.view()} == {True}
+
+
+def test_classes_have_a_view_with_their_threshold_and_question(tmp_path):
+    votes = [{"item": number, "vote": "abc"[min(number % 4, 2)]} for number in range(80)]
+    found = streamest.estimate(votes, classes=True, panel=1, threshold="40%", question="Which?")
+    found.report(report := tmp_path / "report.html")
+    for html in (found._repr_html_(), report.read_text()):
+        check_shows(text_in(html), found.view().spelled(PYTHON))
+        assert ("threshold of 40%" in html, "Which?" in html) == (True, True)
+    assert (found.figure.estimate, found.classes[0].label) == (0.5, "c")

@@ -29,6 +29,12 @@ def _dot(x: float, y: float, radius: float = 4) -> str:
     return f'<circle cx="{x}" cy="{y}" r="{radius:.1f}" fill="{_BLUE}"/>'
 
 
+def _shortened(name: str) -> str:
+    """Long names often differ only at their ends."""
+    half = _LONGEST_NAME // 2
+    return name if len(name) <= _LONGEST_NAME else f"{name[:half]}…{name[1 - half :]}"
+
+
 def _within(at: float) -> float:
     return min(max(at, 0.0), 1.0)
 
@@ -46,8 +52,10 @@ def _line(chart: Chart) -> Iterator[str]:
     upper = " ".join(f"{_x(mark.at)},{_y(mark.high)}" for mark in marks)
     lower = " ".join(f"{_x(mark.at)},{_y(mark.low)}" for mark in reversed(marks))
     middle = " ".join(f"{_x(mark.at)},{_y(mark.estimate or 0)}" for mark in marks)
-    # Before the first answer, the interval is all that the chart can show.
-    yield f'<polygon points="{_x(0)},{_y(1)} {upper} {lower} {_x(0)},{_y(0)}" fill="{_BLUE}" opacity=".2"/>'
+    if len(marks) > 1:
+        yield f'<polygon points="{upper} {lower}" fill="{_BLUE}" opacity=".2"/>'
+    else:
+        yield _bar(f"M{_x(marks[0].at)} {_y(marks[0].low)}V{_y(marks[0].high)}", 12)
     yield f'<polyline points="{middle}" fill="none" stroke="{_BLUE}" stroke-width="2"/>'
     yield _dot(_x(marks[-1].at), _y(marks[-1].estimate or 0))
 
@@ -83,7 +91,7 @@ def _rows(chart: Chart) -> Iterator[str]:
     for (at, estimate, low, high), (_, name) in zip(chart.marks, chart.along, strict=True):
         y = round(at * bottom, 1)
         if named:
-            yield _text(left - 8, y + 4, name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…", "end")
+            yield _text(left - 8, y + 4, _shortened(name), "end")
         yield _bar(f"M{_x(low, left)} {y}H{_x(high, left)}", 12)
         if estimate is not None:
             yield _dot(_x(estimate, left), y)

@@ -23,7 +23,8 @@ p { margin: 6px 0; overflow-wrap: anywhere; }
 table { width: 100%; border-collapse: collapse; }
 tr { break-inside: avoid; }
 th, td { padding: 3px 12px 3px 0; border-bottom: 1px solid #e1e4e9; vertical-align: baseline; }
-td { min-width: 4em; white-space: pre-wrap; overflow-wrap: anywhere; unicode-bidi: plaintext; }
+.scrolls { overflow-x: auto; }
+td { max-width: 24em; white-space: pre-wrap; overflow-wrap: break-word; unicode-bidi: plaintext; }
 .facts td:first-child { width: 7em; }
 @media print { body { margin: 0 auto; font-size: 13px; } }
 """
@@ -39,7 +40,7 @@ def _figure(view: View) -> str:
 
 
 def _titled(table: Table) -> str:
-    return tag("h2", table.title) + tag("p", table.note, "quiet") + table_of(table)
+    return tag("h2", table.title) + tag("p", table.note, "quiet") + f'<div class="scrolls">{table_of(table)}</div>'
 
 
 def as_page(view: View, question: str = "") -> str:
@@ -47,7 +48,8 @@ def as_page(view: View, question: str = "") -> str:
     question = question or view.question
     whose = f"Study {view.name} ({view.state}), as" if view.name else "As"
     # A chart of the whole course says all that the rows would.
-    charts = [chart for chart in view.charts if chart.kind != "rows"] or view.charts
+    courses = [chart for chart in view.charts if chart.kind != "rows" and len(chart.marks) > 1]
+    charts = courses or [chart for chart in view.charts if chart.kind == "rows"]
     parts = [
         tag("h1", view.title),
         tag("p", f"{whose} of {moment(time.time())} UTC. By streamest {__version__}.", "quiet"),
@@ -59,7 +61,7 @@ def as_page(view: View, question: str = "") -> str:
         warnings_of(view),
         *(tag("h2", chart.title) + as_svg(chart) for chart in charts),
         *(_titled(table) for table in view.tables if not table.detail),
-        tag("h2", "How it was measured"),
+        tag("h2", "How it was measured" if view.method else ""),
         *(tag("p", text) for text in (*view.method, *view.notes, *view.hints)),
         facts_of(fact for fact in view.facts if fact.detail),
         tag("p", f"{view.under_way.title}. It is not in this report." if view.under_way else "", "quiet"),

@@ -26,4 +26,6 @@ def as_text(view: View) -> str:
     lines = [view.opening, sentence(view), *(f"{fact.name}: {fact.text}" for fact in view.facts if not fact.detail)]
     lines += (line for table in view.tables if not table.detail for line in _lines(table))
     lines += (f"Warning: {notice.message}" for notice in view.warnings)
+    if view.under_way:
+        lines.append(f"{view.under_way.title}. {as_text(view.under_way)}")
     return "\n".join(filter(None, lines))

@@ -51,7 +51,7 @@ def _in_file(source: Source, known: Collection[str], spaces: bool, logs: bool) -
     with source.text() as text:
         start = text.read(4096)
     is_json = re.match(r"[\s\ufeff]*(\{\s*[\"}]|\[\s*[{\]\[])", start)
-    if is_json or re.search(r"\.(json|jsonl|ndjson)(\.gz)?$", source.name, re.IGNORECASE):
+    if is_json or re.search(r"\.(json|jsonl|ndjson)(\.gz)?'?$", source.name, re.IGNORECASE):
         return (json_log(source) if logs else None) or record_table(source, json_records(source, known), known)
     return DelimitedTable(source, known, spaces)
 

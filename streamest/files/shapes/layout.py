@@ -158,7 +158,7 @@ class _Finder:
         if self._tool:
             return ""
         name = self.item if self.voter is None else self.voter
-        across = "" if name is None else f", or --wide --voter-column {called(self.table, name)} if each is an item"
+        across = "" if name is None else f", or --wide --voter-column {called(self.table, name)!r} if each is an item"
         return (", or --wide if each column is a voter" if self.voter is None else "") + across
 
     def _guess_votes(self) -> list[int]:

@@ -12,6 +12,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, cast
 
+from streamest.answer.spelling import verbatim
 from streamest.errors import InvalidInput
 
 _MARKS = (
@@ -104,7 +105,7 @@ def open_source(path: str | Path, encoding: str | None = None) -> Iterator[Sourc
         try:
             raw: IO[bytes] = sys.stdin.buffer if str(path) == "-" else stack.enter_context(open(path, "rb"))
         except OSError as error:
-            raise InvalidInput(f"cannot open {path} ({error.strerror}); check the path.") from None
+            raise InvalidInput(f"cannot open {verbatim(str(path))} ({error.strerror}); check the path.") from None
         if str(path) == "-" or not raw.seekable():
             try:
                 shutil.copyfileobj(raw, copy := stack.enter_context(tempfile.SpooledTemporaryFile(_IN_MEMORY)))
@@ -114,4 +115,4 @@ def open_source(path: str | Path, encoding: str | None = None) -> Iterator[Sourc
                     "name one in TMPDIR, or give a file."
                 ) from None
             raw = copy
-        yield Source("standard input" if str(path) == "-" else str(path), raw, encoding)
+        yield Source("standard input" if str(path) == "-" else verbatim(str(path)), raw, encoding)

@@ -108,6 +108,6 @@ def check_pooling(
         elif unnamed and cells == len(item) >= 0.9 * items * len(used):
             problem = (
                 f"each item has one row for each value of {name!r}: {distinctly(used)}. If those are systems or ways "
-                f"to score, choose one with --where. If they are voters, add --voter-column {name}."
+                f"to score, choose one with --where. If they are voters, add --voter-column {name!r}."
             )
             layout.doubt(options.item_column or options.vote_column, problem, where)

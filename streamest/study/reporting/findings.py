@@ -56,29 +56,6 @@ def _how_drawn(found: Status | Window, settings: Settings) -> str:
     return drawn
 
 
-def _promise(found: Status | Window, settings: Settings) -> str:
-    scope = "the source that the items came from, and so also about further items like them"
-    if settings.reuses_answers:
-        scope = "these items only"
-    elif settings.weighted:
-        scope = "the queue"
-    sentences = [
-        f"The interval is about {scope}. It holds the figure with {100 * settings.confidence:g}% confidence, however "
-        "often it was looked at and whenever the study stopped."
-    ]
-    if found.decision:
-        sentences.append(f"A decision is wrong with a chance of at most {100 - 100 * settings.confidence:.4g}%.")
-    if found.stop_reason == "decided":
-        sentences.append(
-            "The estimate alone leans away from the threshold, as the study stopped at its first clear moment."
-        )
-    if settings.target == "crowd":
-        sentences.append(f"That assumes independent votes, at most {settings.noise:.0%} of them wrong on a clear item.")
-    if not found.stop_reason:
-        sentences.append("The study has not ended, so the figures may still change.")
-    return " ".join(sentences)
-
-
 class Findings(NamedTuple):
     """The items are those of the headline: in a standing study, of its last finished window."""
 
@@ -115,7 +92,9 @@ class Findings(NamedTuple):
         wording = wording or Wording(self.status)
         view, found = wording.view(self.windows, self.trace), self.status.headline
         view.warnings = [notice for notice in view.warnings if notice.code not in _FOR_OPERATORS]
-        view.method = [_how_drawn(found, self.settings), _promise(found, self.settings)]
+        view.method.insert(0, _how_drawn(found, self.settings))
+        if self.settings.target == "crowd":
+            view.method.append(f"That limit on wrong votes is {self.settings.noise:.0%}.")
         if self.status.units.noun == "share":
             if self.listed:
                 view.tables.append(self._positives())

@@ -62,15 +62,23 @@ class Wording:
         self._units, self._factor = self._subject.units, factor or calls_per_answer(status)
         self._spending = spending_of(status, self._factor)
         # An item can be drawn many times then, and most counts are of draws.
-        self._drawn = "draw" if status.weighted or status.finite else "item"
+        self._drawn = "draw" if status.weighted or status.finite else "pair" if status.paired else "item"
 
     def _when(self, start: float) -> str:
         return f"{moment(start, self._status.window_seconds or 1)} UTC"
 
     def _basis(self, votes: int, verdicts: int) -> str:
         answered = {"votes": votes * self._factor, "checks": verdicts * self._factor}
-        whose = {"votes": " of the judge", "checks": " of the expert"} if self._status.paired else {}
-        return " and ".join(plural(answered[s.name], s.unit) + whose.get(s.name, "") for s in self._spending)
+        if not self._status.paired:
+            return " and ".join(plural(answered[each.name], each.unit) for each in self._spending)
+        texts = []
+        for each in self._spending:
+            # A pair of equal answers takes one call, and a status does not count those.
+            # Beside checks, such a pair gets no votes.
+            exact = self._factor == 1 or (each.name == "votes" and self._status.target == "expert")
+            whose = "judge" if each.name == "votes" else "expert"
+            texts.append(f"{'' if exact else 'up to '}{plural(answered[each.name], 'call')} of the {whose}")
+        return " and ".join(texts)
 
     def _figures(self, found: Status | Window, start: float | None) -> View:
         """Gives what a sample under way and a finished window both have."""
@@ -104,6 +112,9 @@ class Wording:
             text = f"{spending.requested:,} of {budget} requested, {spending.answered:,} answered"
         if spending.name == "checks" and status.checks_open:
             text += f", {calls_per_answer(status) * status.checks_open:,} open"
+        waiting = status.checks_open if spending.name == "checks" else status.items_in_flight
+        if (missing := spending.requested - spending.answered - calls_per_answer(status) * waiting) > 0:
+            text += f", {missing:,} unanswered"
         if self._factor > 1:
             text += "; a pair counts as two"
         return Fact(spending.name, text, True, min(spending.requested / spending.budget, 1.0))
@@ -114,7 +125,9 @@ class Wording:
         if drawn == "draw" and status.target == "expert" and not status.paired:
             counts.append(f"{status.verdicts:,} labeled")
         elif drawn == "draw" and status.target != "crowd":
-            counts.append(f"{status.items_labeled:,} asked about")
+            counts.append(f"{status.items_labeled:,} with {'checks' if status.check_budget else 'votes'}")
+            if status.items_unresolved and status.target == "panel":
+                counts.append(f"{status.items_unresolved:,} unresolved")
         else:
             each = " draws" if drawn == "draw" else ""
             counts += f"{status.items_counted:,}{each} counted", f"{status.items_unresolved:,}{each} unresolved"
@@ -153,14 +166,16 @@ class Wording:
         status = self._status
         whole = "of the weight" if status.weighted else "of the queue"
         header = "scores", whole, "of the votes", "of the checks", "of the positives"
-        return Table.of("Each band of scores, and its shares", header, map(_band_row, status.bands), detail=True)
+        # A mean and a difference have no positive items.
+        rows = (_band_row(band, self._units.noun == "share") for band in status.bands)
+        return Table.of("Each band of scores, and its shares", header, rows, detail=True)
 
     def _sample(self, trace: Trace | None) -> View:
         status = self._status
         view = self._figures(status, status.window_start)
         view.decision_text, view.facts, view.hints = status.decision_text, self._progress(), list(status.hints)
         if status.window_start is not None and status.stop_reason:
-            view.facts.insert(0, Fact("ended", ENDINGS[status.stop_reason], True))
+            view.facts.insert(0, Fact("window", f"finished: {ENDINGS[status.stop_reason]}", True))
         view.charts += [] if trace is None else self._trace(trace)
         view.tables += [self._bands()] if status.bands else []
         return view
@@ -170,9 +185,9 @@ class Wording:
         if window.decision and threshold is not None:
             view.decision_text = self._units.decision_text(window.low, window.high, threshold)
         counts = f"{window.items_enrolled:,} enrolled"
-        if self._drawn == "item":
+        if self._drawn != "draw":
             counts += f", {window.items_counted:,} counted, {window.items_unresolved:,} unresolved"
-        view.facts = [Fact("ended", ENDINGS[window.stop_reason], True), Fact("items", counts, True)]
+        view.facts = [Fact("window", f"finished: {ENDINGS[window.stop_reason]}", True), Fact("items", counts, True)]
         return view
 
     def _history(self, windows: Sequence[Window]) -> Table:
@@ -180,7 +195,7 @@ class Wording:
         rows = (
             [
                 moment(window.start, status.window_seconds or 1),
-                *parts.cells_of(window, self._units),
+                *(["none", ""] if window.estimate is None else parts.cells_of(window, self._units)),
                 window.decision or "",
                 f"{window.requests:,}" if status.budget else "",
                 f"{window.checks:,}" if status.check_budget else "",
@@ -203,6 +218,7 @@ class Wording:
             view.warnings = [notice for notice in status.warnings if notice.code in of_the_study]
             under_way.warnings = [notice for notice in status.warnings if notice.code not in of_the_study]
             view.under_way = under_way
+        view.method = [_promise(status)]
         view.name, view.question, view.state = status.study, status.question, status.state
         if status.stop_reason and not status.window_seconds:
             view.state += f": {ENDINGS[status.stop_reason]}"
@@ -217,9 +233,33 @@ class Wording:
         return view
 
 
-def _band_row(band: Band) -> list[str]:
+def _promise(status: Status) -> str:
+    found = status.headline
+    scope = "the source that the items came from, and so also about further items like them"
+    if (status.weighted or status.finite) and status.target != "crowd":
+        scope = "these items only"
+    elif status.weighted:
+        scope = "the queue"
+    sentences = [
+        f"The interval is about {scope}. It holds the figure with {100 * status.confidence:g}% confidence, however "
+        "often it was looked at and whenever the study stopped."
+    ]
+    if found.decision:
+        sentences.append(f"A decision is wrong with a chance of at most {100 - 100 * status.confidence:.4g}%.")
+    if found.stop_reason == "decided":
+        sentences.append(
+            "The estimate alone leans away from the threshold, as the study stopped at its first clear moment."
+        )
+    if status.target == "crowd":
+        sentences.append("That assumes independent votes, with a limit on how many are wrong on a clear item.")
+    if not found.stop_reason:
+        sentences.append("The study has not ended, so the figures may still change.")
+    return " ".join(sentences)
+
+
+def _band_row(band: Band, has_positives: bool) -> list[str]:
     scores = "none"
     if band.lowest is not None and band.highest is not None:
         scores = " to ".join(dict.fromkeys(f"{score:.4g}" for score in (band.lowest, band.highest)))
-    shares = band.queue_share, band.vote_share, band.check_share, band.positive_share
+    shares = band.queue_share, band.vote_share, band.check_share, band.positive_share if has_positives else None
     return [scores, *("" if share is None else percent(share) for share in shares)]

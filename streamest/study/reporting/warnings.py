@@ -4,8 +4,7 @@ from collections import Counter
 
 from streamest import limits
 from streamest.answer.figures import Notice
-from streamest.answer.subject import units_of
-from streamest.answer.words import percent, plural
+from streamest.answer.words import plural
 from streamest.inference.outlook import expected_half_width
 from streamest.inference.tally import Tally
 from streamest.inference.voters import Voters
@@ -29,7 +28,8 @@ def _why_wide(status: Status, sample: Sample) -> str:
         return "most items are unresolved"
     noise, endless = sample.settings.noise, [(sample.phases[-1].rule, float(limits.BUDGET))]
     if status.target == "expert":
-        return f"it rests on {status.verdicts:,} verdicts; it needs more checks"
+        verdicts = plural(status.verdicts, "checked pair" if status.paired else "verdict")
+        return f"it rests on {verdicts}; it needs more checks"
     if (
         status.target == "crowd"
         and expected_half_width(endless, noise, Population.two_point(0.5, noise), status.confidence) > NEARLY_ALL / 4
@@ -40,16 +40,17 @@ def _why_wide(status: Status, sample: Sample) -> str:
 
 def _unanswered(status: Status, sample: Sample) -> str:
     """The status counts draws, and the expert's missing answer comes up again at each draw of its item."""
+    noun = "pair" if status.paired else "item"
     if status.target == "expert":
         first_draws = (n for cell, n in sample.count.totals.items() if cell.unresolved and not cell.reused)
-        return plural(sum(first_draws), "item")
-    return plural(status.items_unresolved, "draw" if status.weighted and status.target == "crowd" else "item")
+        return plural(sum(first_draws), noun)
+    return plural(status.items_unresolved, "draw" if status.weighted and status.target == "crowd" else noun)
 
 
 def _about_figures(
     status: Status, sample: Sample, found: Figures, any_segment_crossed: bool, any_named: bool
 ) -> list[Notice]:
-    notices = {}
+    notices, units = {}, status.units
     if found.doubt is Doubt.HOPELESS:
         notices["assumptions"] = (
             "The votes cannot be independent draws from one crowd, as when one of a few voters always gives the "
@@ -83,11 +84,12 @@ def _about_figures(
             "use a higher --noise next time."
         )
     if status.items_unresolved:
+        least, most = (min(max(end, found.low), found.high) for end in sample.count.allowed())
         notices["unresolved"] = (
             f"{_unanswered(status, sample)} never got the answers needed, which widens the interval. The "
             "estimate takes such items to be like the rest; "
             f"as they go from {'one end to the other' if sample.count.target.graded else 'all no to all yes'}, it is "
-            f"{units_of(status).span(*sample.count.allowed())}."
+            f"{units.text(least)} to {units.text(most)}."
         )
     waiting = status.items_admitted - status.items_in_flight - sample.ledger.counted
     behind = not sample.in_flight or waiting > _WAITING_FOR_EXPERT * sample.settings.max_in_flight
@@ -99,7 +101,7 @@ def _about_figures(
     wanted, projected = status.wanted_half_width, status.projected_half_width
     if wanted and projected and projected > wanted and not sample.ledger.precise:
         notices["precision"] = (
-            f"The budget and the pool allow about ±{percent(projected)}, short of the wanted ±{percent(wanted)}."
+            f"The budget and the pool allow about {units.reach(projected)}, short of the wanted {units.reach(wanted)}."
         )
     if sample.phases and sample.phases[-1].failure:
         notices["solver"] = (

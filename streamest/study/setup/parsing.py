@@ -15,6 +15,8 @@ def flag_of(name: str) -> str:
 
 
 def within(name: str, value: float | None, least: float, most: float) -> None:
+    if isinstance(value, str):
+        raise InvalidInput(f"{flag_of(name)} is the text {value[:40]!r}; give a number from {least:,} to {most:,}.")
     if value is not None and not (least <= value <= most and isfinite(value)):
         raise InvalidInput(f"{flag_of(name)} is {value}; give a number from {least:,} to {most:,}.")
 

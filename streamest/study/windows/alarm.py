@@ -11,6 +11,7 @@ The rules:
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
+from streamest.answer.spelling import verbatim
 from streamest.answer.subject import units_of
 from streamest.answer.units import Units
 from streamest.answer.words import moment, plural
@@ -97,7 +98,7 @@ def alarm_of(windows: Sequence[Recorded], settings: Settings) -> Alarm | None:
         before = plural(whole.windows, "window")
         message = f"The {units.noun} has gone {whole.text(units)} {when}, against the {before} before."
     if moved:
-        message += " Moved: " + "; ".join(f"{move.name}, {move.text(units)}" for move in moved) + "."
+        message += " Moved: " + "; ".join(f"{verbatim(move.name)}, {move.text(units)}" for move in moved) + "."
     elif names:
         message += " No single segment has surely moved: all may have, or their sizes."
     return Alarm(first.since.start, whole.direction if whole else None, [move.name for move in moved], message)
