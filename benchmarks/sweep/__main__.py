@@ -8,9 +8,11 @@ from multiprocessing import Pool
 from pathlib import Path
 
 import benchmarks.sweep
-from benchmarks.sweep.cases import file_case, study_case
-from benchmarks.sweep.report import show
-from benchmarks.sweep.running import run_file, run_study
+from benchmarks.sweep.cases import file_case, standing_case, study_case
+from benchmarks.sweep.files import run_file
+from benchmarks.sweep.report import show, show_standing
+from benchmarks.sweep.running import run_study
+from benchmarks.sweep.standing import run_standing
 
 
 def tried(run, case):
@@ -26,6 +28,8 @@ def main():
     parser = argparse.ArgumentParser(description=benchmarks.sweep.__doc__)
     parser.add_argument("--studies", type=int, default=5000)
     parser.add_argument("--files", type=int, default=5000)
+    parser.add_argument("--standing", type=int, default=60, help="studies of many small windows")
+    parser.add_argument("--windows", type=int, default=400, help="in each of those")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--only", default="", help="keep the cases that have all these tags")
     parser.add_argument("--pairs", action="store_true", help="print every pair of options, not only those amiss")
@@ -33,16 +37,26 @@ def main():
     parser.add_argument("--processes", type=int, help="default: one per core")
     arguments, kept = parser.parse_args(), []
     wanted = set(filter(None, arguments.only.split(",")))
-    kinds = ("Studies", study_case, run_study, arguments.studies), ("Files", file_case, run_file, arguments.files)
+    kinds = (
+        ("Studies", study_case, run_study, show, arguments.studies),
+        ("Files", file_case, run_file, show, arguments.files),
+        (
+            "Standing studies",
+            partial(standing_case, windows=arguments.windows),
+            run_standing,
+            show_standing,
+            arguments.standing,
+        ),
+    )
     with Pool(arguments.processes) as pool:
-        for title, draw, run, number in kinds:
+        for title, draw, run, report, number in kinds:
             drawn = map(partial(draw, arguments.seed), islice(count(), 1000 * number))
             if cases := [*islice((case for case in drawn if wanted <= {*case.tags}), number)]:
-                results = pool.map(partial(tried, run), cases, 10)
+                results = pool.map(partial(tried, run), cases, 1)
                 kept += zip(cases, results, strict=True)
                 if arguments.keep:
                     arguments.keep.write_bytes(pickle.dumps(kept))
-                show(title, [*filter(None, results)], arguments.pairs)
+                report(title, [*filter(None, results)], arguments.pairs)
     if failed := sum(result is None for _, result in kept):
         sys.exit(f"{failed} cases failed.")
 

@@ -38,6 +38,16 @@ class Case:
     # In a file: the votes per item, and the true labels.
     overlaps: tuple[int, ...] = (3,)
     true_labels: int = 0
+    # How those were drawn, if not at random; and whether the skips are a judge's beside an expert.
+    labeling: str | None = None
+    missing_votes: bool = False
+    # The clusters' sizes, the chance that an item takes its cluster's answer, and how the file tells of them.
+    clusters: str | None = None
+    together: float = 0.0
+    cluster_kind: str = "given"
+    # For a standing study of many windows, which may differ in their share and size.
+    windows: int = 0
+    swings: bool = False
 
 
 class Trait(NamedTuple):
@@ -53,6 +63,19 @@ _WEIGHTS = ("log-normal", "log-normal", "one heavy", "equal", "heavy positives")
 _HABITS = ("lean", "always yes", "colluding")
 # Each is also a share.
 _THRESHOLDS = (0.01, 0.05, 0.15, 0.5)
+_SKIPS = ("at random", "half the positives")
+
+
+def _clusters(pick):
+    sizes, kind = pick("of 8", "of 1 to 20", "log-normal"), pick("given", "given", "named")
+    return {
+        "clusters": sizes,
+        "together": pick(0.3, 0.7, 1.0),
+        "cluster_kind": kind,
+        **pick({}, {}, {"labeling": "whole clusters"}),
+    }
+
+
 _WORLD = [
     Trait("tiny pool", 0.15, lambda pick: {"items": pick(12, 60, 250)}),
     Trait("hostile voters", 0.25, lambda pick: {"habit": pick(*_HABITS)}, "panel expert"),
@@ -70,7 +93,7 @@ STUDY_TRAITS = [
     Trait("scored", 0.3, lambda pick: {"scored": True, "score": pick(*_SCORES)}),
     Trait("weighted", 0.25, lambda pick: {"weighted": True, "weight": pick(*_WEIGHTS)}),
     Trait("segments", 0.2, lambda pick: {"segments": pick(2, 2, 5, 20)}),
-    Trait("skips", 0.15, lambda pick: {"skips": pick("at random", "half the positives"), "max_skips": pick(1, 5)}),
+    Trait("skips", 0.15, lambda pick: {"skips": pick(*_SKIPS), "max_skips": pick(1, 5)}),
     Trait("raised", 0.15, lambda pick: {"raised": pick(2, 4, 10)}),
     Trait("half-width", 0.1, lambda pick: {"half_width": pick(0.04, 0.08)}),
     Trait("arrival order", 0.1, lambda pick: {"order": "arrival"}),
@@ -94,6 +117,24 @@ FILE_TRAITS = [
     Trait("weighted", 0.15, lambda pick: {"weight": pick(*_WEIGHTS)}, "expert"),
     Trait("finite", 0.2, lambda pick: {"finite": True}, "panel expert"),
     Trait("threshold", 0.2, lambda pick: {"threshold": pick(*_THRESHOLDS)}),
+    Trait("skips", 0.15, lambda pick: {"skips": pick(*_SKIPS), "missing_votes": pick(False, True)}),
+    Trait("audit", 0.2, lambda pick: {"labeling": pick("audit", "audit with all chances")}, "expert"),
+    Trait("clusters", 0.25, _clusters),
+    Trait("pairs", 0.15, lambda pick: {"equal": pick(0.0, 0.0, 0.6)}, "panel expert"),
+]
+STANDING_TRAITS = [
+    *(
+        trait
+        for trait in STUDY_TRAITS
+        if trait.tag in ("hostile voters", "labels", "scale", "no votes", "skips", "threshold")
+    ),
+    Trait("scored", 0.15, lambda pick: {"scored": True, "score": pick(*_SCORES)}, "panel expert"),
+    Trait("weighted", 0.25, lambda pick: {"weighted": True, "weight": pick("log-normal", "heavy positives")}),
+    Trait("finite", 0.1, lambda pick: {"finite": True, "items": 60}, "panel expert"),
+    Trait("segments", 0.25, lambda pick: {"segments": 2}),
+    Trait("half-width", 0.2, lambda pick: {"half_width": 0.15}),
+    Trait("until decided", 0.08, lambda pick: {"threshold": pick(0.15, 0.5), "until_decided": True}),
+    Trait("swings", 0.3, lambda pick: {"swings": True}),
 ]
 
 
@@ -155,4 +196,30 @@ def _start_file(case, pick):
 
 
 def file_case(seed, number):
-    return _drawn((seed, number, 1000), FILE_TRAITS, _start_file)
+    """`compare` takes no weights, and the world's pairs are of yes and no, with votes."""
+    for attempt in range(1000, 2000):
+        case = _drawn((seed, number, attempt), FILE_TRAITS, _start_file)
+        if case.equal is None or not ({"labels", "scale", "weighted", "no votes", "threshold"} & {*case.tags}):
+            return case
+    raise AssertionError("no case is valid")
+
+
+def _start_standing(case, pick):
+    case.items, case.noise = 200, pick(0.003, 0.05)
+    case.options = {"window": "1d"} | {
+        "crowd": {"budget": 120, "method": "walk", "max_votes": 5},
+        "panel": {"budget": pick(40, 120), "panel": pick(1, 3)},
+        "expert": {"budget": 100, "checks": pick(8, 15, 40), "panel": 1},
+    }[case.target]
+
+
+def standing_case(seed, number, windows=400):
+    for attempt in range(2000, 3000):
+        case = _drawn((seed, number, attempt), STANDING_TRAITS, _start_standing)
+        try:
+            settings_from(Options(**case.options))
+        except InvalidInput:
+            continue
+        case.windows = windows
+        return case
+    raise AssertionError("no case is valid")

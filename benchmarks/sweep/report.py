@@ -5,7 +5,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import binom
+from scipy.stats import binom, norm
 
 from benchmarks.tables import table
 
@@ -36,6 +36,10 @@ class Row(NamedTuple):
 
     @classmethod
     def of(cls, results):
+        cases, missed, stuck = len(results), sum(each.missed for each in results), sum(each.stuck for each in results)
+        doubted = sum(bool(_DOUBTS & {*each.warnings}) for each in results)
+        if not (results := [each for each in results if each.comparable]):
+            return cls(cases, missed, np.nan, np.nan, np.nan, stuck, 0, doubted, (np.nan, np.nan))
         truth, low, high = np.array([(each.truth, each.low, each.high) for each in results]).T
         plain_error, plain_width = np.array([each.baseline for each in results]).T
         # No estimate at all is taken as the middle.
@@ -47,14 +51,14 @@ class Row(NamedTuple):
         widths = widths[aimed] if aimed.any() else np.zeros(1)
         error, root = np.sqrt(np.mean(errors**2) / expected), len(results) ** 0.5
         return cls(
-            len(results),
-            sum(each.missed for each in results),
+            cases,
+            missed,
             2 * errors.mean(),
             error,
             widths.mean(),
-            sum(each.stuck for each in results),
+            stuck,
             useless,
-            sum(bool(_DOUBTS & {*each.warnings}) for each in results),
+            doubted,
             tuple(
                 np.maximum([np.std(errors**2) / expected / (2 * max(error, 1e-9)), widths.std()], _SPREADS)
                 / [root, len(widths) ** 0.5]
@@ -92,6 +96,57 @@ def findings(results):
     return [(tags, row, causes) for tags, row, causes in rows if causes]
 
 
+class Held(NamedTuple):
+    """The figures of one kind. Those of one case may miss together, so the noise goes by cases."""
+
+    cases: int
+    figures: int
+    share: float
+    noise: float
+
+    @classmethod
+    def of(cls, results, kind):
+        own = ([each.missed for each in result.figures if each.kind == kind] for result in results)
+        figures, missed = np.array([(len(each), sum(each)) for each in own if each]).reshape(-1, 2).T
+        if not (total := figures.sum()):
+            return None
+        by_cases = np.linalg.norm(missed - figures * missed.sum() / total) / total
+        return cls(len(figures), total, 1 - missed.sum() / total, max(by_cases, (0.05 * 0.95 / total) ** 0.5))
+
+    def cells(self):
+        return [self.cases, f"{self.figures:,}", f"{self.share:.1%}", f"{self.noise:.1%}"]
+
+
+def figures_amiss(results):
+    """Gives each kind of figure, alone and with each option, that holds under 95% by more than chance."""
+    found = []
+    for tag in ("", *sorted({tag for result in results for tag in result.tags})):
+        own = [result for result in results if tag in ("", *result.tags)]
+        for kind in sorted({each.kind for result in own for each in result.figures}):
+            held = Held.of(own, kind)
+            if held.share - norm.ppf(_BY_CHANCE[1]) * held.noise < 0.95:
+                found.append((kind, tag, held))
+    return found
+
+
+def show_figures(title, results):
+    header = ["figure", "cases", "figures", "held", "standard error"]
+    kinds = sorted({each.kind for result in results for each in result.figures})
+    table(f"{title}: every other figure", header, [[kind, *Held.of(results, kind).cells()] for kind in kinds])
+    rows = [[", ".join(filter(None, (kind, tag))), *held.cells()] for kind, tag, held in figures_amiss(results)]
+    table(f"{title}: figures that are amiss", header, rows)
+
+
+def show_standing(title, results, _):
+    show_figures(title, results)
+    rows = []
+    for tag in ("", "weighted", "half-width", "segments"):
+        own = [result for result in results if tag in ("", *result.tags)]
+        windows, alarms = sum(each.steady_windows for each in own), sum(each.alarms for each in own)
+        rows += [[tag or "all", f"{windows:,}", alarms, f"{365 * alarms / windows:.2f}"]] if windows else []
+    table(f"{title}: false alarms", ["", "steady windows", "alarms", "in 365 windows"], rows)
+
+
 def show(title, results, every_pair):
     header = ["", "cases", "held", "bias", "error", "width", "stuck", "useless", "doubted"]
     for size in (1, 2) if every_pair else (1,):
@@ -99,14 +154,6 @@ def show(title, results, every_pair):
         table(f"{title}, by {'option' if size == 1 else 'pair of options'}", header, rows)
     rows = [[", ".join(tags), *row.cells(), ", ".join(causes)] for tags, row, causes in findings(results)]
     table(f"{title}: options and pairs that are amiss", [*header, "amiss"], rows)
-    segments, missed, _ = np.sum([each.parts for each in results], axis=0)
-    if segments:
-        apart = max(
-            each.parts[2] / (each.high - each.low) for each in results if each.parts[0] and each.low < each.high
-        )
-        print(
-            f"\n{1 - missed / segments:.1%} of {segments:,.0f} segments hold their share at the end. Their sum is at "
-            f"most {apart:.1%} of the width from the whole."
-        )
-    if changes := [each.change_missed for each in results if each.change_missed is not None]:
-        print(f"{1 - np.mean(changes):.1%} of {len(changes):,} changes between windows hold their truth.")
+    show_figures(title, results)
+    if apart := [each.apart / (each.high - each.low) for each in results if each.apart and each.low < each.high]:
+        print(f"\nThe segments' sum is at most {max(apart):.1%} of the width from the whole.")

@@ -1,5 +1,7 @@
-"""Runs one case through the real state machine, or through `estimate`."""
+"""Runs one study through the real state machine."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -7,15 +9,13 @@ import numpy as np
 
 from benchmarks.sweep.baseline import Baseline, baseline
 from benchmarks.sweep.cases import first_options
+from benchmarks.sweep.truths import Judged, Truths, judged, judged_voters, wrong_decision
 from benchmarks.sweep.world import World
-from streamest.files.votes.recorded import Votes
+from streamest.inference.roster import Roster
 from streamest.lab.memory import Followed
-from streamest.offline.asked import Asked
-from streamest.offline.estimate import estimate
 from streamest.study.options.given import Options
 from streamest.study.options.resolving import settings_from
 from streamest.study.setup.vocabulary import SKIP
-from streamest.study.state.walks import EQUAL
 from streamest.study.windows.recorded import weights_of
 from streamest.study.windows.trend import trend_of
 from tests.support.memory import Bench
@@ -31,22 +31,20 @@ class Result(NamedTuple):
     estimate: float | None
     low: float
     high: float
-    # At any look, or by a wrong decision.
+    # This is at any look.
     missed: bool
     baseline: Baseline
     # Whether it sits on a bound, though both answers were among its labels.
     stuck: bool
     warnings: list[str]
-    # The segments, those that missed at the end, and how far their sum is from the whole.
-    parts: tuple[int, int, float] = (0, 0, 0.0)
+    # This is how far the segments' sum is from the whole.
+    apart: float = 0.0
     # It stopped as soon as its interval was on one side, however wide that was.
     decided: bool = False
-    # Across windows.
-    change_missed: bool | None = None
-
-
-def _number(item):
-    return int(item.partition("-")[2].removesuffix(EQUAL))
+    # Whether a plain sample of independent items is a fair baseline for it.
+    comparable: bool = True
+    # These are all other figures that it prints.
+    figures: Sequence[Judged] = ()
 
 
 class _Watched(Bench):
@@ -59,7 +57,7 @@ class _Watched(Bench):
     def label(self, world):
         """Its items are the study's, or those of its next window."""
         self.world, self.truth, self.answers, self._looked = world, world.truth(self.of_the_queue), 0, 10
-        self.enroll(world.items(), lambda item: str(world.segments[_number(item)]) if world.case.segments else "")
+        self.enroll(world.items(), lambda item: str(world.segments[world.number(item)]) if world.case.segments else "")
         for command in world.case.commands:
             self.command(*command)
         self.start().tick(_DAY if self.settings.window else 0)
@@ -75,7 +73,8 @@ class _Watched(Bench):
         self.missed |= not (found.low - 1e-9 <= self.truth <= found.high + 1e-9 and self.sample.count.held())
 
     def _answer(self, give, asked, answer):
-        yes, world = answer(number := _number(asked[1])), self.world
+        world = self.world
+        yes = answer(number := world.number(asked[1]))
         give(asked[1], SKIP if yes is None else world.choices.letters[world.label(yes, number)], asked[0])
         self.answers += 1
         if self.answers > self._looked:
@@ -99,33 +98,53 @@ class _Watched(Bench):
 
     def _come_unasked(self, items):
         """An observer waits for a skipped item until it times out."""
-        self.open += (("", item) for item in items if not self.world.is_skipped(_number(item)))
+        self.open += (("", item) for item in items if not self.world.is_skipped(self.world.number(item)))
         if not self.open:
             self.tick(_DAY)
 
 
-def _parts(bench, status):
-    totals, world, known = bench.sample.count.weighed, bench.world, bench.sample.ledger.sizes
+def _apart(bench, status):
+    totals, known = bench.sample.count.weighed, bench.sample.ledger.sizes
     names = ["", "", *bench.sample.ledger.segments]
     sizes = {
         part.segment: known.get(names.index(part.segment))
         or sum(n for cell, n in totals.items() if names[cell.segment] == part.segment)
         for part in status.segments
     }
-    missed = sum(
-        not part.low - 1e-9 <= world.truth(bench.of_the_queue, int(part.segment)) <= part.high + 1e-9
-        for part in status.segments
-    )
     added = sum(sizes[part.segment] * (part.estimate or 0) for part in status.segments) / (sum(sizes.values()) or 1)
-    return len(sizes), missed, abs(added - (status.estimate or 0)) if sizes else 0.0
+    return abs(added - (status.estimate or 0)) if sizes else 0.0
 
 
-def _stuck(found, labels):
+def _voters(bench):
+    """The study's votes have no names, so each gets one here, by its item and its place."""
+    world, roster, right = bench.world, Roster(), defaultdict(list)
+    for walk in bench.counted:
+        ballot, verdict, chance, skipped = walk.for_the_roster(world.choices)
+        number = world.number(walk.item)
+        named = [(f"voter {(number + place) % 3}", yes) for place, (_, yes) in enumerate(ballot)]
+        roster.add(named, verdict, chance, skipped)
+        true = world.choices.is_yes(world.choices.letters[world.label(world.positive[number], number)])
+        for name, yes in named if chance else ():
+            right[name].append(yes == true)
+    return judged_voters(roster, right)
+
+
+def _figures(bench, status):
+    world, truths = bench.world, Truths(bench.world, bench.of_the_queue)
+    figures = truths.beside(status) + truths.sides(status)
+    figures += wrong_decision("decision", status.decision, status.threshold, bench.truth)
+    for part in status.segments:
+        truth = world.truth(bench.of_the_queue, int(part.segment))
+        figures += judged("segment", part, truth)
+        figures += wrong_decision("segment's decision", part.decision, status.threshold, truth)
+    if not bench.settings.in_random_order:
+        # The source is steady, so this warning is a false alarm.
+        figures.append(Judged("no warning of a move", any(notice.code == "moved" for notice in status.warnings)))
+    return figures + (_voters(bench) if status.verdicts and status.votes else [])
+
+
+def stuck_on_a_bound(found, labels):
     return bool(found.estimate in (found.low, found.high) and found.low < found.high and len(set(labels)) > 1)
-
-
-def _wrong(found, truth):
-    return found.decision == ("below" if truth > (found.threshold or 0) + 1e-9 else "above")
 
 
 def standing(case, cases):
@@ -155,9 +174,11 @@ def run_windows(case):
     plain = baseline(worlds[0], truth, *spent, settings.confidence)
     plain = plain._replace(squared_error=max(plain.squared_error, np.square(weights) @ own / sum(weights) ** 2))
     missed, codes = not found.low - 1e-9 <= truth <= found.high + 1e-9, [notice.code for notice in found.warnings]
-    changed = found.change and not found.change.low - 1e-9 <= change <= found.change.high + 1e-9
-    figures = truth, found.estimate, found.low, found.high, missed or _wrong(found, truth)
-    return Result(case.tags, *figures, plain, False, codes, decided="stopped" in codes, change_missed=bool(changed))
+    figures = judged("change", found.change, change) + wrong_decision(
+        "trend's decision", found.decision, found.threshold, truth
+    )
+    headline = truth, found.estimate, found.low, found.high, missed
+    return Result(case.tags, *headline, plain, False, codes, decided="stopped" in codes, figures=figures)
 
 
 def run_study(case):
@@ -174,46 +195,10 @@ def run_study(case):
     asked = (
         walk for walk in bench.counted if (walk.verdict is not None if case.target == "expert" else walk.votes > 1)
     )
-    stuck = _stuck(status, world.labels[[_number(walk.item) for walk in asked]])
+    stuck = stuck_on_a_bound(status, world.labels[[world.number(walk.item) for walk in asked]])
     votes = status.requests or status.votes
     plain = baseline(world, bench.truth, votes, status.checks, status.confidence)
-    found = status.estimate, status.low, status.high, bench.missed or _wrong(status, bench.truth)
+    found = status.estimate, status.low, status.high, bench.missed
     codes = [notice.code for notice in status.warnings]
-    return Result(
-        case.tags, bench.truth, *found, plain, stuck, codes, _parts(bench, status), status.stop_reason == "decided"
-    )
-
-
-def _file_of(world):
-    case, random = world.case, world.random
-    item = np.repeat(np.arange(case.items), random.choice(case.overlaps or [0], case.items))
-    yes, voter = random.random(len(item)) < world.rates[item], np.arange(len(item)) - item.searchsorted(item)
-    if world.panel and "finite" in case.options:
-        # It is about the very votes that were cast.
-        item, voter = np.indices(world.cast.shape).reshape(2, -1)
-        yes = world.cast.ravel()
-    labeled = random.permutation(case.items)[: case.true_labels]
-    truth, voters = (
-        {world.names[n]: int(world.label(world.positive[n], n)) for n in labeled},
-        [*map(str, np.unique(voter))],
-    )
-    made = Votes(world.names, item, yes, voters, voter, {}, [], truth, world.scores, world.weights)
-    return replace(made, choices=world.choices, chosen=world.label(yes, item)) if world.choices.multiclass else made
-
-
-def run_file(case):
-    world = World(case)
-    recorded, truth = _file_of(world), world.truth(world.weights is not None or "finite" in case.options)
-    found = estimate(recorded, Asked(**{name: own for name, own in case.options.items() if name in Asked._fields}))
-    labels = [*recorded.as_yes_or_no().truth.values()] or world.labels
-    known = len(recorded.truth)
-    if world.weights is not None:
-        # Labels that were not drawn by weight are worth only this many (Kish).
-        known *= world.weights.mean() ** 2 / (world.weights**2).mean()
-    votes = len(recorded.yes) if case.target == "crowd" else case.items * (world.panel or 0)
-    plain = baseline(world, truth, votes, known, found.confidence)
-    missed, codes = (
-        not found.low - 1e-9 <= truth <= found.high + 1e-9 or _wrong(found, truth),
-        [notice.code for notice in found.warnings],
-    )
-    return Result(case.tags, truth, found.estimate, found.low, found.high, missed, plain, _stuck(found, labels), codes)
+    decided, figures = status.stop_reason == "decided", _figures(bench, status)
+    return Result(case.tags, bench.truth, *found, plain, stuck, codes, _apart(bench, status), decided, figures=figures)

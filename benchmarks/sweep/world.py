@@ -1,5 +1,7 @@
 """A case's items, drawn independently from a source, and what its voters and its expert say of them."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.stats import binom
 
@@ -33,6 +35,25 @@ _MARKED, _SKIPPED = 1 / 3, 0.03
 _SHADED = 0.4
 
 
+_SIZES = {
+    "of 8": lambda size, random: np.full(size, 8),
+    "of 1 to 20": lambda size, random: random.integers(1, 21, size),
+    "log-normal": lambda size, random: np.ceil(random.lognormal(1.5, 1, size)).astype(int),
+}
+
+
+class Kinds(NamedTuple):
+    """Kinds of item. `rate` is the chance that a vote is yes, and `first` the same for the first vote."""
+
+    mass: np.ndarray
+    positive: np.ndarray
+    rate: np.ndarray
+    first: np.ndarray
+    shade: np.ndarray
+    equal: np.ndarray
+    cast: np.ndarray | None = None
+
+
 def majority_chance(rates, size):
     return binom.sf(size // 2, size, rates) + binom.pmf(size / 2, size, rates) / 2
 
@@ -43,7 +64,8 @@ class World:
         self.random = random = np.random.default_rng([*case.luck, 1])
         # Fresh ids, as the seed of most studies is the default.
         self.names = [f"{prefix}-{n}" for prefix in [random.integers(10**9)] for n in range(size)]
-        self.positive, marked = random.random(size) < case.share, random.random(size) < _MARKED
+        self.cluster = self._clusters()
+        self.positive, marked = self._draws(case.share), self._draws(_MARKED)
         self.rates = self._rates(self.positive, marked)
         self.scores = _SCORES[case.score](self.positive, random) if case.score else None
         self.weights = _WEIGHTS[case.weight](self.positive, random) if case.weight else None
@@ -56,17 +78,40 @@ class World:
         self.panel = case.options.get("panel") if case.target == "panel" else None
         self.cast = random.random((size, self.panel or 0)) < self.rates[:, None]
         self._asked = np.zeros(size, int)
-        self.shades, self.equal = random.random(size) < _SHADED, random.random(size) < (case.equal or 0)
+        self.shades, self.equal = self._draws(_SHADED), random.random(size) < (case.equal or 0)
         self.names = [name + EQUAL * equal for name, equal in zip(self.names, self.equal.tolist(), strict=True)]
         labels, scale, positive = (case.options.get(name) for name in ("labels", "scale", "positive"))
         self.choices = choices_of(labels or (), scale_of(scale), positive or (), case.equal is not None)
         self._averaged = self.choices.questions[0].graded and not self.choices.sides
+        # The first vote on each item is drawn in advance, as its quality may be about the votes that were cast.
+        self.first = self.cast[:, 0] if self.panel else random.random(size) < self.rates
+
+    def _clusters(self):
+        size, clusters = self.case.items, self.case.clusters
+        if not clusters:
+            return None
+        sizes = _SIZES[clusters](size, self.random)
+        return np.repeat(np.arange(size), sizes)[:size]
+
+    def _draws(self, chance):
+        """Draws yes or no for each item. In a cluster, some items take the answer that the cluster has drawn."""
+        own = self.random.random(self.case.items) < chance
+        if self.cluster is None:
+            return own
+        shared = (self.random.random(self.case.items) < chance)[self.cluster]
+        return np.where(self.random.random(self.case.items) < self.case.together, shared, own)
+
+    def number(self, name):
+        return int(name.partition("-")[2].removesuffix(EQUAL))
 
     def label(self, yes, number):
-        """Its place among the choices."""
+        """Gives its place among the choices."""
+        return self.label_of(yes, self.shades[number], self.equal[number])
+
+    def label_of(self, yes, shade, equal):
         if self.choices.sides:
-            return 2 * np.where(self.equal[number], yes, self.shades[number]) + yes
-        return 2 * yes + self.shades[number] if self.choices.multiclass else 1 * yes
+            return 2 * np.where(equal, yes, shade) + yes
+        return 2 * yes + shade if self.choices.multiclass else yes + 0 * shade
 
     def _value(self, yes, shades, equal):
         """The headline's, which is linear in each of these."""
@@ -98,6 +143,25 @@ class World:
         chances = np.where(positive, share, 1 - share) * np.where(marked, _MARKED, 1 - _MARKED)
         return chances, self._rates(positive, marked)
 
+    def source(self):
+        positive, marked, shade, equal = np.indices((2, 2, 2, 2)).reshape(4, -1) > 0
+        marks = zip(
+            (positive, marked, shade, equal), (self.case.share, _MARKED, _SHADED, self.case.equal or 0), strict=True
+        )
+        mass, rate = (
+            np.prod([np.where(own, chance, 1 - chance) for own, chance in marks], axis=0),
+            self._rates(positive, marked),
+        )
+        return Kinds(mass, positive, rate, rate, shade, equal)
+
+    def queue(self):
+        """Only with weights, or for a finite batch, is a figure about the votes that were cast."""
+        mass = np.ones(self.case.items) if self.weights is None else self.weights
+        kinds = Kinds(mass, self.positive, self.rates, self.rates, self.shades, self.equal)
+        if self.weights is None and not self.case.options.get("finite"):
+            return kinds
+        return kinds._replace(first=self.first * 1.0, cast=self.cast if self.panel else None)
+
     def truth(self, of_the_queue, segment=None):
         """The share among these items, or in their source."""
         if not of_the_queue:
@@ -122,9 +186,9 @@ class World:
     def vote(self, number):
         if self.is_skipped(number):
             return None
-        if not self.panel:
-            return bool(self.random.random() < self.rates[number])
         self._asked[number] += 1
+        if not self.panel:
+            return bool(self.first[number] if self._asked[number] == 1 else self.random.random() < self.rates[number])
         return bool(self.cast[number, self._asked[number] - 1])
 
     def verdict(self, number):

@@ -9,7 +9,7 @@ from streamest.cli.common import EMBEDDED, Json, Where, printable, show
 from streamest.cli.display import table
 from streamest.cli.estimate import AS_WRITTEN, NO_TRUTH, Reading, Truth, notes_on, read_with_progress
 from streamest.errors import InvalidInput
-from streamest.inference.voters import Voters
+from streamest.inference.roster import Roster, Voter
 from streamest.store.outcomes import voters_of
 from streamest.study.setup.parsing import is_name
 
@@ -18,6 +18,21 @@ _SHOWN = 50
 
 def _share(share: float | None) -> str:
     return "-" if share is None else f"{share:.1%}"
+
+
+def _row(voter: Voter) -> list[str]:
+    checked = ["", "", ""]
+    if voter.expert_agreement is not None:
+        interval = f"{voter.expert_agreement_low:.1%} to {voter.expert_agreement_high:.1%}"
+        checked = [_share(voter.expert_agreement), interval, f"{voter.checked:,}"]
+    return [
+        voter.voter,
+        f"{voter.votes:,}",
+        _share(voter.yes_share),
+        _share(voter.agreement),
+        *checked,
+        voter.reason or "",
+    ]
 
 
 async def voters(
@@ -31,13 +46,20 @@ async def voters(
     place: Where = EMBEDDED,
 ) -> None:
     """Show each voter's votes and agreement, and who always gives one answer or guesses."""
-    found, notes = Voters(), []
+    found, notes = Roster(), []
     if Path(source).is_file() or not is_name(source):
         recorded = read_with_progress(source, reading, repeat_voters, truth).as_yes_or_no()
         ballot, notes = recorded.ballots(), notes_on(recorded)
+        skipped = set(recorded.skipped)
         for number, item in enumerate(recorded.items):
             label = recorded.truth.get(item)
-            found.add([(name, bool(yes)) for name, yes in ballot(number)], None if label is None else bool(label))
+            chance = recorded.chances.get(item) if recorded.chances else 1.0
+            found.add(
+                [(name, bool(yes)) for name, yes in ballot(number)],
+                None if label is None else bool(label),
+                chance,
+                item in skipped,
+            )
     elif (reading, truth) != (AS_WRITTEN, NO_TRUTH):
         raise InvalidInput(f"there is no file {source}; check the path, or for a study drop the options for files.")
     else:
@@ -46,11 +68,8 @@ async def voters(
     listed = list(found.listed())
     # Suspects first, so that a long list cannot hide them.
     shown = sorted(listed, key=lambda voter: not voter.suspect)[:_SHOWN]
-    rows = [
-        (v.voter, f"{v.votes:,}", *map(_share, (v.yes_share, v.agreement, v.expert_agreement)), v.reason or "")
-        for v in shown
-    ]
-    listing = table(("voter", "votes", "yes", "with the others", "with the expert", "suspect"), rows)
+    header = "voter", "votes", "yes", "with the others", "with the expert", "interval", "checked", "suspect"
+    listing = table(header, map(_row, shown), sparse=True)
     more = [f"And {len(listed) - len(shown):,} more; --json lists all."] if len(listed) > len(shown) else []
     parts = [listing, *more] if listed else ["No vote names its voter."]
     show(json, {"voters": listed, "notes": notes}, *map(printable, notes), *parts)

@@ -69,13 +69,17 @@ class Evidence(NamedTuple):
         down, up = self.mean - low - self.slack[0], high - self.mean - self.slack[1]
         return self._replace(lumps=(lump(False, down), lump(True, up)))
 
-    def of_the_source(self, items: float) -> "Evidence":
-        """Turns the evidence on a queue into that on its source, of which the queue is so many independent draws."""
+    def of_the_source(self, of_a_yes: float, of_a_no: float) -> "Evidence":
+        """Turns the evidence on a queue into that on the source of its items.
+
+        The arguments are the share of the queue that a positive item holds, and a negative one, in the mean by weight.
+        """
         share = min(max(self.mean, 0.0), 1.0)
-        variance = share * (1 - share) / items
-        down, up = max(self.lumps[0], share / items), max(self.lumps[1], (1 - share) / items)
-        skew = self.skew + variance * (1 - 2 * share) / items
-        return self._replace(variance=self.variance + variance, skew=skew, lumps=(down, up))
+        up, down = (1 - share) * of_a_yes, share * of_a_no
+        variance = share * (1 - share) * (up + down)
+        skew = share * (1 - share) * (up**2 - down**2)
+        lumps = max(self.lumps[0], down), max(self.lumps[1], up)
+        return self._replace(variance=self.variance + variance, skew=self.skew + skew, lumps=lumps)
 
 
 def together(parts: Sequence[Evidence], weights: Sequence[float]) -> Evidence:

@@ -5,7 +5,7 @@ shown, and not judged by. A guess is independent of the votes that came before i
 the marks compare a vote with the earlier ones where those all agree, and a first vote with the second.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from math import log, sqrt
 from operator import attrgetter
 from typing import Literal
@@ -37,17 +37,6 @@ class Record(Struct, array_like=True):
     # Votes as [no and yes where the reference is no, no and yes where it is yes].
     earlier: list[int] = field(default_factory=lambda: [0, 0, 0, 0])
     expert: list[int] = field(default_factory=lambda: [0, 0, 0, 0])
-
-
-class Voter(Struct):
-    voter: str
-    votes: int
-    yes_share: float
-    agreement: float | None
-    checked: int
-    expert_agreement: float | None
-    suspect: bool
-    reason: Mark | None
 
 
 def _log_odds_ratio(table: Sequence[int]) -> tuple[float, float]:
@@ -96,7 +85,7 @@ class Voters(Struct):
                     record.expert[2 * verdict + yes] += 1
             lead += sign
 
-    def _marker(self) -> Callable[[Record], Mark | None]:
+    def marker(self) -> Callable[[Record], Mark | None]:
         records = self.records.values()
         votes, yes = sum(record.votes for record in records), sum(record.yes for record in records)
         earlier = [sum(record.earlier[at] for record in records) for at in range(4)]
@@ -119,20 +108,4 @@ class Voters(Struct):
         return mark
 
     def marks(self) -> list[Mark]:
-        return [mark for mark in map(self._marker(), self.records.values()) if mark]
-
-    def listed(self) -> Iterator[Voter]:
-        """Gives each voter's figures, the busiest first."""
-        marker = self._marker()
-        for name, record in sorted(self.records.items(), key=lambda entry: (-entry[1].votes, entry[0])):
-            checked, mark = sum(record.expert), marker(record)
-            yield Voter(
-                voter=name,
-                votes=record.votes,
-                yes_share=record.yes / record.votes,
-                agreement=record.agreed / record.compared if record.compared else None,
-                checked=checked,
-                expert_agreement=(record.expert[0] + record.expert[3]) / checked if checked else None,
-                suspect=mark is not None,
-                reason=mark,
-            )
+        return [mark for mark in map(self.marker(), self.records.values()) if mark]

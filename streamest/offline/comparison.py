@@ -119,7 +119,7 @@ def of_studies(a: Sample, b: Sample, confidence: float, threshold: str | float |
         raise InvalidInput("one of the studies has no estimate.")
     stopped = [side.ledger.ending is Ending.DECIDED for side in (a, b)]
     evidence = [
-        evidence_of(s.count, {WHOLE: own}, leans)[WHOLE][1]
+        evidence_of(s.count, {WHOLE: own}, leans)[WHOLE].own[1]
         for s, own, leans in zip((a, b), figures, stopped, strict=True)
     ]
     low, high = ((1 + min(max(end, -1), 1)) / 2 for end in difference(evidence[1], evidence[0], confidence))

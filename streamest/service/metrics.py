@@ -36,6 +36,8 @@ WARNINGS = (
     "skipped",
     "unweighed",
     "stopped",
+    "moved",
+    "leaning",
 )
 
 _Bounded = Status | Window | Segment | Trend | SegmentTrend | Change

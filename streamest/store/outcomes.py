@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from streamest.errors import InvalidInput
 from streamest.inference.checked import chance_at, forecast_at
-from streamest.inference.voters import Voters
+from streamest.inference.roster import Roster
 from streamest.store.studies import StoredStudy
 from streamest.study.state.ledger import segment_names
 from streamest.study.state.walks import Check, Step, Walk
@@ -99,11 +99,14 @@ async def outcomes(stored: StoredStudy, *, previous: bool = False) -> AsyncItera
     return each()
 
 
-async def voters_of(stored: StoredStudy) -> Voters:
-    """Returns each voter's record, over the current window if there are windows."""
-    loaded, found = await stored.load(), Voters()
+async def voters_of(stored: StoredStudy) -> Roster:
+    """Lists the voters of the current window, if there are windows."""
+    loaded = await stored.load()
+    settings, sample = loaded.study.settings, loaded.study.sample
+    found = Roster(settings.confidence)
+
     async for walk in stored.outcomes(loaded.outcome_chunks):
-        found.add(*walk.as_yes_or_no(loaded.study.settings.choices))
-    for walk in loaded.study.sample.line.walks if loaded.study.sample else ():
-        found.add(*walk.as_yes_or_no(loaded.study.settings.choices))
+        found.add(*walk.for_the_roster(settings.choices))
+    for walk in sample.line.walks if sample else ():
+        found.add(*walk.for_the_roster(settings.choices))
     return found

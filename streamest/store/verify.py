@@ -123,7 +123,10 @@ def _beside_the_headline(shown: Status, again: Status) -> list[str]:
         return [number or 0.0 for each in figures if each for number in (each.estimate, each.low, each.high)]
 
     # An earlier release published none of these.
-    compared = ((name, numbers(shown, name), numbers(again, name)) for name in ("classes", "mean", "a", "b", "quality"))
+    names = ["classes", "mean", "a", "b"]
+    # Releases before 0.4 weighed it otherwise where labels are reused, and gave it where it is now withheld.
+    names += ["quality"] if again.quality and not (again.weighted or again.finite) else []
+    compared = ((name, numbers(shown, name), numbers(again, name)) for name in names)
     return [
         f"{name}: published {published}, recomputed {recomputed}"
         for name, published, recomputed in compared

@@ -27,6 +27,7 @@ from streamest.study.asking.ahead import Ahead
 from streamest.study.asking.presence import Starved, starving
 from streamest.study.asking.voters import asking_of
 from streamest.study.counting.counts import Counts
+from streamest.study.counting.watching import watchers_of
 from streamest.study.drawing.feed import Need, feed_of
 from streamest.study.events import Reason, Refusal, Vote
 from streamest.study.methods import longest_walk
@@ -75,7 +76,8 @@ class Sample:
         self.settings, self.ledger, self._study_ledger = settings, ledger, study_ledger
         self.count = count or Counts(target_of(settings, []))
         self.phases = self.count.phases
-        self.count.shown = ledger.shown
+        self._watchers = watchers_of(self.count.target, ledger)
+        self.count.shown, self.count.course = ledger.shown, ledger.course
         self.count.target.recall(ledger.sizes, ())
         self.count.games.aim_at(ledger.threshold)
         self.asking = asking_of(settings)(settings, study_ledger, ledger)
@@ -406,7 +408,9 @@ class Sample:
         while line and line[0].step >= _FINISHED and desk.release(line[0], changes, now):
             done = self.line.pop()
             changes.walks.pop(done.index, None)
-            self.count.take(done)
+            cell = self.count.take(done)
+            for watch in self._watchers:
+                watch(done, cell)
             changes.counted.append(done)
             ledger.counted += 1
         if self._stopping.is_due:

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from streamest.inference.binary_forecaster import MOST_VOTERS, BinaryForecaster
 from streamest.inference.checked import NARROWEST, Checked, Label, Seen, chance_at, label_of, worth
 from streamest.inference.ratio import Ratio
+from streamest.inference.roster import Roster
 from streamest.inference.voters import Voters
 from tests.support.memory import gains_of
 
@@ -87,7 +88,7 @@ def test_memory_is_bounded_and_keeps_the_busy_voters():
 
 
 def test_those_who_always_say_yes_or_guess_are_marked_and_no_others():
-    found, chance = Voters(), random.Random(1)
+    found, chance = Roster(), random.Random(1)
     for _ in range(1500):
         truth = chance.random() < 0.3
         found.add(chance.sample(team(chance.random, truth), 5), truth if chance.random() < 0.1 else None)

@@ -4,12 +4,14 @@ Items are added in admission order. A stretch's length and aim follow from the s
 phase that admitted its items, so its bets are predictable: no item has a say in the bet on itself.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from math import isclose, nextafter
+from typing import NamedTuple
 
 import numpy as np
 
+from streamest.inference.course import Course, Sums
 from streamest.inference.game import Bounds
 from streamest.inference.pace import stretch_length, until_narrow
 from streamest.inference.tally import Cell, Mean, Tally, mean, split, walked
@@ -23,6 +25,13 @@ from streamest.study.targets.target import Target
 
 # A new phase begins a new leg if the last one had at most this share left, and this many times as much is to come now.
 _NEARLY_OVER, _PUT_OFF = 0.05, 4.0
+
+
+class Run(NamedTuple):
+    """These are the figures of a run of items by themselves."""
+
+    items: int
+    figures: Figures
 
 
 class Count:
@@ -43,6 +52,7 @@ class Count:
         self._closed: Counter[Cell] = Counter()
         self._weighed: dict[Cell, float] = {}
         self.shown: Shown | None = None
+        self.course: Course | None = None
         # Draws of the last stretch that were passed over. They are many, so they join the tally in bulk.
         self._passed: list[str] = []
         for cell, items in sorted((tally or {}).items(), key=lambda entry: entry[0].stretch):
@@ -93,6 +103,17 @@ class Count:
     def weighed(self) -> dict[Cell, float]:
         """Returns the totals that the estimate rests on, with each stretch weighed by its precision."""
         return self._weigh(dict(self._weighed))
+
+    @property
+    def every_draw(self) -> dict[Cell, float]:
+        """Returns the same with the draws that were settled. Items with a high chance of a label are settled first."""
+        if not self.target.census.sizes:
+            return self.weighed
+        found: dict[Cell, float] = defaultdict(float)
+        for cell, items in sorted(self.tally.items()):
+            # The later a draw, the likelier is its label known, and so the more does it tell.
+            found[cell.anywhere()] += items / (1 + self.target.census.certain(WHOLE, cell.stretch).unlabeled)
+        return found
 
     def by_precision(self) -> list[tuple[float, Tally]]:
         """Returns, for each stretch, the weight of one of its items and its cells."""
@@ -153,8 +174,8 @@ class Count:
         counted = self._items.total()
         to_come = max(self._to_come(phase, counted), 1.0)
         before_leg = self._before_leg(phase, counted, to_come)
-        self.stretches.append(Stretch(phase, counted, to_come, before_leg))
         self.room = stretch_length(counted - before_leg, to_come, self.target.fineness, self.settings.until_decided)
+        self.stretches.append(Stretch(phase, counted, to_come, before_leg, self.room))
 
     def _before_leg(self, phase: int, counted: int, to_come: float) -> int:
         if not self.stretches:
@@ -197,6 +218,19 @@ class Count:
         shares = [certain.yes + certain.unlabeled * mean for certain in by_stretch]
         return float(np.average(shares, weights=[stretch.weight for stretch in self.stretches]))
 
+    def moved(self) -> tuple[Run, Run] | None:
+        """Gives the items before the share moved and those after, if it surely has."""
+        if not (self.course and self.stretches and (move := self.course.move())):
+            return None
+
+        def run(sums: Sums) -> Run:
+            share = min(max(sums.values / sums.items, 0.0), 1.0)
+            evidence = sums.evidence(max(self.sparseness(), 1.0), self.target.bias(self.phases[-1], share))
+            low, high = evidence.bounds(self.settings.confidence)
+            return Run(sums.items, Figures.around(share, max(low, 0.0), min(high, 1.0)))
+
+        return run(move[0]), run(move[1])
+
     def _figures(self, game: int, cells: Tally, raw: float, bounds: Bounds, widening: float) -> Figures:
         unlucky = bounds.crossed and self.settings.in_random_order
         if unlucky:
@@ -217,6 +251,15 @@ class Count:
             raw = self.shown.estimates.get(game, raw)
         return Figures.within(raw, bounds, widening, unlucky and yes and no)
 
+    def _across(self, moved: tuple[Run, Run] | None, whole: Figures, own: Figures) -> Figures:
+        """Widens figures by as far as the whole's share has been from its estimate, before its move and after."""
+        if not moved or whole.estimate is None or own.estimate is None or own.doubt is Doubt.HOPELESS:
+            return own
+        down = whole.estimate - min(run.figures.low for run in moved)
+        up = max(run.figures.high for run in moved) - whole.estimate
+        low, high = max(min(own.low, own.estimate - down), 0.0), min(max(own.high, own.estimate + up), 1.0)
+        return own._replace(low=low, high=high, doubt=own.doubt or Doubt.MOVED)
+
     def with_segments(self, *, segments: bool = True) -> tuple[Figures, dict[int, tuple[Figures, int]]]:
         """Returns the whole's figures, and each segment's figures and items if any item has a segment.
 
@@ -228,19 +271,27 @@ class Count:
         widening = target.widening(tally, bounds)
         worth = target.plain_worths(weighed) if widening >= HOPELESS else target.worths(weighed)
         raw = self.overall(WHOLE, target.estimate(weighed, worth))
-        whole = NOTHING if raw is None else self._figures(WHOLE, tally, raw, bounds, widening)
+        moved = self.moved()
+        whole = NOTHING
+        if raw is not None:
+            whole = self._figures(WHOLE, tally, raw, self.games.in_hindsight(WHOLE) if moved else bounds, widening)
         parts = split(tally, "segment") if segments else {}
         if not segments or set(parts) == {0}:
-            return whole, {}
+            return self._across(moved, whole, whole), {}
         found = dict.fromkeys(parts, NOTHING)
         means = {segment: mean(cells, worth) for segment, cells in split(weighed, "segment").items()}
         sizes = target.census.sizes
         means = {n: Mean(sizes.get(n, items), self.overall(n, own) or 0.0) for n, (items, own) in means.items()}
         shares = {} if whole.raw is None else reconciled(means, whole.raw)
         for segment, share in shares.items():
-            own = bounds if whole.doubt is Doubt.CROSSED else self.games.bounds(segment)
-            found[segment] = self._figures(segment, parts[segment], share, own, widening)
-        return whole, {segment: (found[segment], walked(cells)) for segment, cells in parts.items()}
+            if moved:
+                own = self.games.in_hindsight(segment)
+            else:
+                own = bounds if whole.doubt is Doubt.CROSSED else self.games.bounds(segment)
+            found[segment] = self._across(moved, whole, self._figures(segment, parts[segment], share, own, widening))
+        return self._across(moved, whole, whole), {
+            segment: (found[segment], walked(cells)) for segment, cells in parts.items()
+        }
 
     def allowed(self) -> tuple[float, float]:
         """Returns the estimate if every unresolved item were a no, and if a yes."""

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 
+from streamest.inference.game import Bounds
 from streamest.inference.tally import Cell
 from streamest.study.counting.count import Count
 from streamest.study.counting.games import Games, Placed
 from streamest.study.counting.quality import Rating, ratings_of
+from streamest.study.targets.census import WHOLE
 from streamest.study.targets.target import Target
 
 
@@ -24,6 +26,11 @@ class _Beside(Count):
         if len(self.stretches) < len(self._headline.stretches):
             self._open(phase)
         return len(self.stretches)
+
+    def bounds(self) -> Bounds:
+        """Once the headline has moved, bets on the earlier items have ruled out shares that all of them allow."""
+        bounds = super().bounds()
+        return self.games.in_hindsight(WHOLE) if self._headline.moved() else bounds
 
     def _to_come(self, index: int, counted: int) -> float:
         return self._headline.stretches[len(self.stretches)].to_come

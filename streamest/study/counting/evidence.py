@@ -1,11 +1,13 @@
 """What a finished sample leaves for figures across windows: for the whole and each segment, its `Evidence`."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from streamest.inference.pooled import Evidence
 from streamest.inference.tally import Tally, Worth, mean, split
 from streamest.study.counting.count import Count
 from streamest.study.counting.figures import Doubt, Figures
+from streamest.study.counting.unbiased import Unbiased
 from streamest.study.targets.census import WHOLE
 
 # A sample's interval is about this much wider than one that may look only once.
@@ -36,19 +38,26 @@ def _bias(count: Count, cells: Tally, share: float) -> float:
     return sum(n * count.target.bias(count.phases[phase], share) for phase, n in items.items()) / sum(items.values())
 
 
-def evidence_of(count: Count, figures: Mapping[int, Figures], leans: bool) -> dict[int, tuple[float, Evidence]]:
-    """Returns each game's share of the queue and its evidence.
+class Left(NamedTuple):
+    """Each of these is a game's share of the queue, and its evidence."""
 
-    An estimate that `leans` may be off by its whole interval, every time.
-    """
+    # This is the closer, and serves where the sample stands alone.
+    own: tuple[float, Evidence]
+    # This one does not lean, and serves in a sum.
+    for_sums: tuple[float, Evidence]
+
+
+def evidence_of(count: Count, figures: Mapping[int, Figures], leans: bool) -> dict[int, Left]:
+    """Returns what each game leaves. An estimate that `leans` may be off by its whole interval, every time."""
     weighed, target, found = count.weighed, count.target, {}
     parts = {WHOLE: weighed, **split(weighed, "segment")}
-    total = sum(weighed.values())
+    total, unbiased = sum(weighed.values()), Unbiased(count)
     worths = [target.worths(weighed, label) for label in (None, 0.0, 1.0)]
     for game, (estimate, low, high, _, doubt) in figures.items():
         cells = parts.get(game)
         if estimate is None or not cells:
             continue
+        size, for_sums = target.census.sizes.get(game, sum(cells.values()) / total), None
         if leans or doubt not in (None, Doubt.UNLUCKY) or low == high:
             evidence = Evidence(estimate, slack=(estimate - low, high - estimate))
         else:
@@ -58,5 +67,7 @@ def evidence_of(count: Count, figures: Mapping[int, Figures], leans: bool) -> di
             evidence = Evidence(raw, *_cumulants(count, game, cells, worths[0]), slack=slack)
             low, high = (raw + (bound - raw) / _OVER_ONE_LOOK for bound in (low, high))
             evidence = evidence.with_lumps_of(low, high, count.settings.confidence)
-        found[game] = target.census.sizes.get(game, sum(cells.values()) / total), evidence
+            # A segment whose draws all came after the weight was spent has no part in a sum.
+            for_sums = unbiased.evidence(game, evidence, bias) or (0.0, evidence)
+        found[game] = Left((size, evidence), for_sums or (size, evidence))
     return found

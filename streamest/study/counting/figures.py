@@ -25,6 +25,8 @@ class Doubt(Enum):
     CROSSED = auto()
     # The bounds have crossed in a random order. They are then those of all items at once.
     UNLUCKY = auto()
+    # The share has surely moved along the items, and the bounds span what it was before and after.
+    MOVED = auto()
 
 
 class Figures(NamedTuple):

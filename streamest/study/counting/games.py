@@ -39,6 +39,8 @@ class Stretch:
     to_come: float
     # The items before its leg. A leg is a run of stretches up to one end, and an end that is put off begins another.
     before_leg: int = 0
+    # This is the number of items that it was to take.
+    length: int = 1
     cells: dict[Cell, int] = field(default_factory=dict)
     # These are the weight in the estimate of each of its items, and of all together.
     precision: float = 0.0

@@ -6,8 +6,10 @@ They need no tally of their own. Each is a view of the questions' tallies, with 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from math import fsum
 from typing import Any
 
+import numpy as np
 from msgspec import structs
 
 from streamest.inference.checked import Checked, Label, Usual
@@ -25,6 +27,8 @@ from streamest.study.targets.target import Outcome
 
 # Bets stand for up to this many of the count's stretches, which keeps a status quick. It is part of the stored format.
 _STRETCHES = 10
+# Sums of shares are this exact.
+_ROUNDING = 1e-9
 _OPPOSITE: dict[int, int] = {Label.NO: Label.YES, Label.YES: Label.NO}
 # Gives what a rating makes of a cell that has a first vote.
 View = Callable[[Cell], Cell | None]
@@ -111,7 +115,9 @@ class Rating:
     def _seen(self, tallies: Sequence[Tally]) -> dict[Cell, int]:
         found: dict[Cell, Any] = defaultdict(int)
         for cell, items in (entry for tally in tallies for entry in tally.items()):
-            if cell.rated and cell.label != Label.IDLE and (own := self._view(cell)):
+            # Once the votes are spent, only items that were drawn before have one, and those are no fair sample.
+            fair = cell.rated and cell.label != Label.IDLE and self._target.phases[cell.phase].rule.depth
+            if fair and (own := self._view(cell)):
                 marks = own.forecast, own.chance, own.label, 0, False, own.first_yes
                 found[Cell(own.phase, 0, 0, 1, 0, own.unresolved, 0, *marks)] += items
         return found
@@ -135,8 +141,22 @@ class Rating:
             # A stretch's phase is known by its cells.
             stretch.cells[Cell(stretch.phase, 0, 0, 0, 0, False, label=Label.IDLE)] = 0
 
+    def _possible(self) -> tuple[float, float]:
+        """Gives the least and the most that the items with both a vote and a label leave possible."""
+        censuses = [count.target.census for count in self._counts]
+        # Only one side of each pair is rated.
+        if not censuses[0].sizes or self._counts[0].settings.paired:
+            return 0.0, 1.0
+        known = [{c: share for c, share in own.cells.items() if c.rated and not c.unresolved} for own in censuses]
+        seen = [(own, share) for cells in known for cell, share in cells.items() if (own := self._view(cell))]
+        bearing = [(self._target.is_hit(cell), share) for cell, share in seen if self._target.bears_on(cell)]
+        hits, unknown = fsum(share for hit, share in bearing if hit), max(1 - fsum(known[0].values()), 0.0)
+        unknown = unknown if unknown > _ROUNDING else 0.0
+        total = fsum(share for _, share in bearing) + unknown
+        return (hits / total, (hits + unknown) / total) if total else (0.0, 1.0)
+
     def figures(self) -> Figures:
-        target, weighed = self._target, self._seen([count.weighed for count in self._counts])
+        target, weighed = self._target, self._seen([count.every_draw for count in self._counts])
         totals = self._seen([count.totals for count in self._counts])
         labels = {cell: n for cell, n in totals.items() if target.bears_on(cell)}
         raw = target.rate(weighed) if labels else None
@@ -150,7 +170,9 @@ class Rating:
         unseen = target.unseen(labels)
         hits = {target.is_hit(cell) for cell in labels}
         low, high = min(bounds.low, 1 - unseen), max(bounds.high, unseen)
-        return Figures.around(raw, low if True in hits else 0.0, high if False in hits else 1.0)
+        least, most = self._possible()
+        ends = raw, low if True in hits else 0.0, high if False in hits else 1.0
+        return Figures.around(*np.clip(ends, least, most).tolist())
 
 
 def _where_yes(cell: Cell) -> Cell | None:
@@ -161,6 +183,15 @@ def _as_agreement(cell: Cell) -> Cell:
     if cell.first_yes:
         return cell
     return cell._replace(forecast=-cell.forecast, label=_OPPOSITE.get(cell.label, cell.label))
+
+
+def why_unrated(settings: Settings, phases: Sequence[Phase]) -> str | None:
+    """Says why the items that got votes are no fair sample of all, if they are not."""
+    if settings.equal:
+        return "pairs of equal answers get no votes"
+    if any(phase.rule.depth and band.size and not band.rule.depth for phase in phases for band in phase.bands):
+        return "items whose score leaves no doubt get no votes; to rate the votes, leave out the score"
+    return None
 
 
 def ratings_of(by_question: Sequence[Count], games: Mapping[int, Placed]) -> dict[str, Rating]:

@@ -106,6 +106,7 @@ class Deck:
             # A kept item also stands for those of its weight that were dropped.
             mass = kept.weights if cutoff is None else kept.weights / -np.expm1(-kept.weights * cutoff)
             self.repeats = Repeats.of(kept.weights, mass, length)
+        self.weights = kept.weights
         self.shares = mass / mass.sum()
         self.heaviest = float(self.shares.max())
         bands = np.zeros(size, np.uint8)

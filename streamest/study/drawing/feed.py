@@ -84,7 +84,7 @@ class _FromDeck(Feed):
         self._deck: Deck | None = None
         # The places of the draws that this phase takes; and for the next few, the rest of what a walk needs.
         self._phase, self._taken = -1, np.empty(0, np.int32)
-        self._ready: deque[tuple[int, int, int, int, bool, float]] = deque()
+        self._ready: deque[tuple[int, int, int, int, bool, float, float]] = deque()
 
     @property
     def left(self) -> int:
@@ -134,13 +134,26 @@ class _FromDeck(Feed):
                 return None
             columns = places, *(column[places] for column in (deck.ranks, deck.segments, deck.bands, deck.again))
             shares = deck.shares[deck.ranks[places]] if ledger.sizes else np.zeros(len(places))
-            self._ready.extend(zip(*(column.tolist() for column in (*columns, shares)), strict=True))
+            weights = np.zeros(len(places))
+            if deck.weights is not None and self._settings.weighted and self._settings.window:
+                weights = deck.weights[deck.ranks[places]]
+            self._ready.extend(zip(*(column.tolist() for column in (*columns, shares, weights)), strict=True))
             return Need.BREAK
-        place, rank, segment, band, again, share = self._ready.popleft()
+        place, rank, segment, band, again, share, weight = self._ready.popleft()
         ledger.passed += place - start
         index, passed = ledger.first + ledger.admitted, deck.kinds[start:place]
         return Walk(
-            index, _HELD, "", deck.name(rank), number, segment, band=band, passed=passed, again=again, share=share
+            index,
+            _HELD,
+            "",
+            deck.name(rank),
+            number,
+            segment,
+            band=band,
+            passed=passed,
+            again=again,
+            share=share,
+            weight=weight,
         )
 
 

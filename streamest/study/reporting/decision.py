@@ -18,7 +18,7 @@ MUCH = 0.2
 
 def _labels_to_decide(status: Status, sample: Sample, found: Figures, threshold: float) -> int | None:
     least, most = sample.count.allowed() if status.items_unresolved else (found.estimate or 0.0,) * 2
-    hopeless = least <= threshold <= most or found.doubt in (Doubt.HOPELESS, Doubt.CROSSED)
+    hopeless = least <= threshold <= most or found.doubt in (Doubt.HOPELESS, Doubt.CROSSED, Doubt.MOVED)
     growth = inf if hopeless else growth_to_decide(sample.count, most if most < threshold else least, threshold)
     labels = status.checks - status.checks_open if status.check_budget else status.votes
     more = growth * max(labels, 1)

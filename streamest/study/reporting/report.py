@@ -6,6 +6,7 @@ from streamest.answer.figures import Figure, Quality
 from streamest.answer.subject import OF_A_STUDY, Subject
 from streamest.inference.tally import Tally, split, walked
 from streamest.study.counting.figures import NOTHING, Figures
+from streamest.study.counting.quality import why_unrated
 from streamest.study.machine import Machine
 from streamest.study.reporting.beside import beside
 from streamest.study.reporting.decision import add_decision, finite_hint
@@ -70,7 +71,7 @@ def _projected(sample: Sample, study: Ledger, tally: Tally, found: Figures) -> f
 
 
 def _quality(sample: Sample) -> Quality | None:
-    if not (sample.count.ratings and sample.ledger.votes):
+    if not (sample.count.ratings and sample.ledger.votes) or why_unrated(sample.settings, sample.phases):
         return None
     return Quality(**{name: Figure(*rating.figures()[:3]) for name, rating in sample.count.ratings.items()})
 
@@ -163,5 +164,7 @@ def report(name: str, study: Machine) -> Status:
     add_decision(status, sample, found)
     if settings.target != "crowd" and settings.in_random_order and not settings.reuses_answers:
         status.hints = finite_hint(status.items_labeled, status.items_enrolled)
+    if status.verdicts and status.votes and (why := why_unrated(settings, sample.phases)):
+        status.hints.append(f"The quality of the votes is not given, as {why}.")
     status.warnings = warnings_of(status, sample, study.voters, tally, found, [part for part, _ in parts.values()])
     return status

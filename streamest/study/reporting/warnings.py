@@ -66,7 +66,7 @@ def _about_figures(
             "The earlier and the later items left no share that fits both, so an earlier interval missed. That is bad "
             "luck, unless the answers have drifted. The interval is now that of all items at once, and may grow."
         )
-    elif found.doubt or any_segment_crossed:
+    elif found.doubt is Doubt.CROSSED or any_segment_crossed:
         cause = "That can be bad luck, above all where positives are rare. Or the answers have drifted"
         cause = "The voters may have changed or depend on each other" if status.target == "crowd" else cause
         notices["assumptions"] = (
@@ -74,9 +74,19 @@ def _about_figures(
             f"{cause}, or the items come in an order that follows their labels."
         )
     elif (
-        status.stop_reason not in (None, Ending.DECIDED) and status.items_counted and found.half_width > NEARLY_ALL / 2
+        status.stop_reason not in (None, Ending.DECIDED)
+        and status.items_counted
+        and found.half_width > NEARLY_ALL / 2
+        and not found.doubt
     ):
         notices["wide"] = f"The interval says next to nothing, as {_why_wide(status, sample)}."
+    if moved := sample.count.moved():
+        before, after = (f"{units.whole(*run.figures[:3])} on the {{}} {run.items:,} items" for run in moved)
+        notices["moved"] = (
+            f"The {units.noun} has moved: it was {before.format('first')}, and is {after.format('last')}. The estimate "
+            "is of all items together, and the interval is widened to span both. For a figure of today, begin a new "
+            "study."
+        )
     if status.ambiguous_share and status.ambiguous_share > found.half_width and not found.doubt:
         notices["ambiguous"] = (
             f"The crowd is split on about {status.ambiguous_share:.1%} of the items, which is more than the "

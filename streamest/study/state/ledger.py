@@ -10,6 +10,7 @@ from msgspec import Struct
 
 from streamest import limits
 from streamest.inference.binary_forecaster import BinaryForecaster, Calibration
+from streamest.inference.course import Course
 from streamest.inference.forecaster import Forecaster
 from streamest.inference.multiclass_forecaster import MulticlassForecaster
 from streamest.inference.steering import Holdings
@@ -63,6 +64,20 @@ class Heard(NamedTuple):
     @property
     def patience(self) -> float:
         return PATIENCE + 3 * max(self.pause, self.waited)
+
+
+class Heaviness(NamedTuple):
+    """This counts the positive draws and adds up their items' weights, and does the same for the negative."""
+
+    yeses: float = 0.0
+    of_yeses: float = 0.0
+    noes: float = 0.0
+    of_noes: float = 0.0
+
+    def added(self, yes: bool, weight: float, draws: float) -> "Heaviness":
+        if yes:
+            return self._replace(yeses=self.yeses + draws, of_yeses=self.of_yeses + draws * weight)
+        return self._replace(noes=self.noes + draws, of_noes=self.of_noes + draws * weight)
 
 
 class CheckLedger(Struct):
@@ -161,6 +176,10 @@ class SampleLedger(Struct):
     shown: Shown | None = None
     # The study's changed threshold when the sample began. Its bets stay aimed there.
     threshold: float | None = None
+    # Where items come in no random order, this follows their answers along the way.
+    course: Course | None = None
+    # With weights and windows, this tells for each segment how weight goes with the label.
+    heaviness: dict[int, Heaviness] = {}
 
     def luck(self, seed: int) -> str:
         return f"{seed}:{self.pool.number}{self.salt}"

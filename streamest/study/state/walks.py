@@ -8,6 +8,7 @@ from itertools import zip_longest
 
 from msgspec import Struct
 
+from streamest.inference.checked import chance_at
 from streamest.study.setup.choices import Choices
 from streamest.study.setup.vocabulary import MISSED, NO, YES
 
@@ -91,6 +92,8 @@ class Walk(Struct, array_like=True, omit_defaults=True, gc=False):
     settled: bool = False
     # Whether the study was decided before its turn to be counted.
     withdrawn: bool = False
+    # With weights and windows, this is its item's weight.
+    weight: float = 0.0
 
     @property
     def name(self) -> str:
@@ -133,6 +136,12 @@ class Walk(Struct, array_like=True, omit_defaults=True, gc=False):
             return self.ballot, self.verdict
         verdict = choices.is_yes(self.judged) if self.judged else None
         return [(voter, choices.is_yes(letter)) for voter, letter in self.cast], verdict
+
+    def for_the_roster(self, choices: Choices) -> tuple[list[tuple[str, bool]], bool | None, float | None, bool]:
+        """Returns those two, its chance of a check if it had one, and whether that check went unanswered."""
+        check = self.check or Check(None)
+        chance = None if check.chance is None else chance_at(check.chance)
+        return *self.as_yes_or_no(choices), chance, bool(check.answers) and not self.judged and not self.withdrawn
 
     @property
     def is_equal_pair(self) -> bool:

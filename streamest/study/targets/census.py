@@ -11,6 +11,7 @@ from math import floor
 
 from streamest.inference.game import Bounds
 from streamest.inference.remaining import Certain
+from streamest.inference.tally import Cell
 from streamest.study.state.walks import Walk
 
 # This stands for the whole queue where a segment goes by its number.
@@ -25,6 +26,8 @@ class Census:
         # Each segment's share of the queue, if the whole queue was kept.
         self.sizes: dict[int, float] = {}
         self._steps_per_item, self._step = steps_per_item, 0.0
+        # The share of the queue in each cell, over the items whose label was asked for.
+        self.cells: dict[Cell, float] = defaultdict(float)
         self._labeled_in: dict[str, int] = {}
         # For the whole and each segment, this has the stretches that added to it, and the sums after each.
         self._history: dict[int, tuple[list[int], list[Certain]]] = defaultdict(lambda: ([0], [Certain()]))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamest.inference import checked
-from streamest.inference.checked import Checked, Label, Seen, Usual, value_of
+from streamest.inference.checked import Checked, Label, Seen, Usual, label_of, value_of
 from streamest.inference.estimators import KnownLabel
 from streamest.inference.game import Payoffs
 from streamest.inference.outlook import expected_bounds
@@ -58,6 +58,7 @@ class Labeled(Target):
     def note(self, walk: Walk, cell: Cell) -> None:
         if Label.NO <= cell.label <= Label.UNANSWERED and not walk.recalled:
             self.census.add(walk, known(None)(cell))
+            self.census.cells[cell.anywhere()] += walk.share
 
     def _usual_after(self, earlier: Sequence[Tally]) -> Usual:
         for cells in earlier[len(self._usual) - 1 :]:
@@ -97,6 +98,17 @@ class Labeled(Target):
 
     def value(self, cell: Cell) -> float:
         return checked.worth(cell.forecast, cell.chance, cell.label, cell.spread, cell.part)
+
+    def fair_values(self, tally: Tally, unresolved: float | None, whole: bool) -> Worth:
+        def value(cell: Cell) -> float:
+            if not cell.unresolved:
+                return self.value(cell)
+            label, part = label_of(min(max(likely(cell), 0.0), 1.0) if unresolved is None else unresolved)
+            return self.value(cell._replace(label=label, part=part))
+
+        # The worths take an unresolved item to be like the rest.
+        likely = self.worths(tally)
+        return value
 
     def said(self, cell: Cell) -> tuple[bool, bool]:
         return cell.label in (Label.TIE, Label.YES), cell.label in (Label.NO, Label.TIE)

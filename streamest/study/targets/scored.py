@@ -7,7 +7,7 @@ import numpy as np
 
 from streamest.inference import misfit, mixture, steering, thinned
 from streamest.inference import tally as tallies
-from streamest.inference.checked import Usual, forecast_level
+from streamest.inference.checked import Usual, chance_at, forecast_level
 from streamest.inference.estimators import KnownLabel, stratified
 from streamest.inference.game import Bounds, Payoffs
 from streamest.inference.tally import Cell, Mean, Tally, Worth
@@ -42,6 +42,17 @@ class _ByBand(Target):
         found, foreseen = ((np.clip(items @ each, 0, items.sum()) + 0.5) / (items.sum() + 1) for each in columns)
         yes = forecasts * found / foreseen
         return np.asarray(yes / (yes + (1 - forecasts) * (1 - found) / (1 - foreseen)))
+
+    def _centred(self, value: Worth, whole: bool) -> Worth:
+        """Takes out the luck of which bands come up, where their sizes are known."""
+        means = [sum(band.size * band.forecast for band in phase.bands) for phase in self.phases]
+
+        def centred(cell: Cell) -> float:
+            phase = self.phases[cell.phase]
+            luck = phase.bands[cell.band].forecast - means[cell.phase] if whole and phase.exact else 0.0
+            return value(cell) - luck
+
+        return centred
 
     def parts(self, tally: Tally, worth: Worth) -> dict[int, float]:
         last = self.phases[-1]
@@ -80,13 +91,31 @@ class ScoredCrowd(_ByBand, Crowd):
         band = plan.bands[cell.band]
         return band.forecast if cell.passed else float(thinned.worth(plan, band, band.rule.value[cell.votes, cell.yes]))
 
-    def worths(self, tally: Tally, unresolved: float | None = None) -> Worth:
+    def _walked(self, tally: Tally, unresolved: float | None) -> Worth:
+        """Gives the value that each walk's own rule pays."""
         walks = tallies.split({cell: items for cell, items in tally.items() if not cell.passed}, "band")
         valuers = {
             band: tallies.valuer(cells, [phase.bands[band] for phase in self.phases], self.settings.noise, unresolved)
             for band, cells in walks.items()
         }
-        return self._by_band(tally, lambda cell: None if cell.passed else valuers[cell.band](cell))
+        return lambda cell: valuers[cell.band](cell)
+
+    def worths(self, tally: Tally, unresolved: float | None = None) -> Worth:
+        walked = self._walked(tally, unresolved)
+        return self._by_band(tally, lambda cell: None if cell.passed else walked(cell))
+
+    def fair_values(self, tally: Tally, unresolved: float | None, whole: bool) -> Worth:
+        walked = self._walked(tally, unresolved)
+
+        def value(cell: Cell) -> float:
+            band = self.phases[cell.phase].bands[cell.band]
+            return (
+                band.forecast
+                if cell.passed
+                else band.forecast + (walked(cell) - band.forecast) / chance_at(band.chance)
+            )
+
+        return self._centred(value, whole)
 
     def plain_worths(self, tally: Tally) -> Worth:
         return self._by_band(tally, lambda cell: None if cell.passed else majority(cell))
@@ -155,3 +184,6 @@ class ScoredPanel(_ByBand, Panel):
 
     def worths(self, tally: Tally, unresolved: float | None = None) -> Worth:
         return self._by_band(tally, known(unresolved))
+
+    def fair_values(self, tally: Tally, unresolved: float | None, whole: bool) -> Worth:
+        return self._centred(super().fair_values(tally, unresolved, whole), whole)

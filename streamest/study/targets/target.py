@@ -61,6 +61,13 @@ class Target(ABC):
         An unresolved item is taken to be like the rest, or to have the label `unresolved`.
         """
 
+    def fair_values(self, tally: Tally, unresolved: float | None, whole: bool) -> Worth:
+        """Gives worths that each average the item's label, and were not fitted to the labels.
+
+        An unresolved item has this label, or is taken to be like the rest. Unless `whole`, they are for a segment.
+        """
+        return self.worths(tally, unresolved)
+
     @abstractmethod
     def said(self, cell: Cell) -> tuple[bool, bool]:
         """Returns whether those who define the target gave these items a yes, and whether a no."""

@@ -18,6 +18,7 @@ from streamest.answer.words import moment, plural
 from streamest.inference.pooled import difference
 from streamest.study.reporting.status import Alarm
 from streamest.study.setup.settings import Settings
+from streamest.study.state.ledger import Heaviness
 from streamest.study.windows.recorded import ALL, Part, Recorded, parts_of, pooled, segments_of
 
 # How many windows are held against those before them, and each test's part of the level.
@@ -47,18 +48,32 @@ class _Move(NamedTuple):
         return f"{self.direction} from {before} to {after}"
 
 
-def _of_the_source(part: Part, name: str) -> Part:
-    window = part.window
-    share = window.evidence[name][0] if name in window.evidence else 1.0
-    items = share * (window.effective_items or window.items_enrolled)
-    return part._replace(evidence=part.evidence.of_the_source(max(items, 1.0)))
+def _of_the_source(parts: Sequence[Part], name: str) -> list[Part]:
+    """A window may happen to lack the heavy items of one kind, so each is taken to have at least the usual ones."""
+    known = [part.window.heaviness[name] for part in parts if name in part.window.heaviness]
+    usual = Heaviness(*map(sum, zip(*known, strict=True)))
+    found = []
+    for part in parts:
+        window = part.window
+        share = window.evidence[name][0] if name in window.evidence else 1.0
+        # Without weights, or without knowing how they go with the label, an item holds this share of the queue.
+        of_a_yes = of_a_no = 1 / max(share * (window.effective_items or window.items_enrolled), 1.0)
+        if known and window.weight:
+            both, weight = (usual, window.heaviness.get(name, usual)), share * window.weight
+            of_a_yes = max((own.of_yeses / own.yeses / weight for own in both if own.yeses), default=of_a_yes)
+            of_a_no = max((own.of_noes / own.noes / weight for own in both if own.noes), default=of_a_no)
+        evidence, alone = (
+            own.of_the_source(min(of_a_yes, 1.0), min(of_a_no, 1.0)) for own in (part.evidence, part.alone)
+        )
+        found.append(part._replace(evidence=evidence, alone=alone))
+    return found
 
 
 def _since_its_last_move(windows: Sequence[Recorded], name: str, settings: Settings) -> list[Part]:
     alarms = [window.alarm for window in windows if window.alarm]
     start = max((alarm.since for alarm in alarms if alarm.direction or name in alarm.segments), default=0.0)
     parts = parts_of([window for window in windows if window.start >= start], name, settings)
-    return [_of_the_source(part, name) for part in parts] if settings.weighted or settings.finite else parts
+    return _of_the_source(parts, name) if settings.weighted or settings.finite else parts
 
 
 def _move(name: str, parts: Sequence[Part], since: Recorded, level: float) -> _Move | None:

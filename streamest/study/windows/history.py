@@ -10,7 +10,7 @@ from streamest.study.counting.evidence import evidence_of
 from streamest.study.reporting.status import Status, Trend, Window
 from streamest.study.sample import Sample
 from streamest.study.setup.settings import Settings
-from streamest.study.state.ledger import Changes, Ending, segment_names
+from streamest.study.state.ledger import Changes, Ending, Heaviness, segment_names
 from streamest.study.state.pool import Pool
 from streamest.study.targets.census import WHOLE
 from streamest.study.windows.alarm import LOOKS_BACK, alarm_of
@@ -68,9 +68,15 @@ class History:
         figures = {WHOLE: whole} | {segment: own for segment, (own, _) in parts.items()}
         names = {WHOLE: ALL, **dict(enumerate(segment_names(sample.ledger.segments)))}
         found = evidence_of(sample.count, figures, leans := window.stop_reason == Ending.DECIDED)
-        window.evidence = {names[game]: evidence for game, evidence in found.items()}
+        window.evidence = {names[game]: left.own for game, left in found.items()}
+        window.for_sums = {names[game]: left.for_sums for game, left in found.items()}
+        if heaviness := sample.ledger.heaviness:
+            window.heaviness = {names[segment]: own for segment, own in heaviness.items() if segment in found}
+            window.heaviness[ALL] = Heaviness(*map(sum, zip(*heaviness.values(), strict=True)))
         counts = (sample.count.by_question[number] for number in self._settings.choices.classes)
-        window.of_classes = [evidence_of(count, {WHOLE: count.figures()}, leans)[WHOLE][1] for count in counts]
+        classes = [evidence_of(count, {WHOLE: count.figures()}, leans)[WHOLE] for count in counts]
+        window.of_classes = [left.own[1] for left in classes]
+        window.classes_for_sums = [left.for_sums[1] for left in classes]
         return self.add(window)
 
     def add(self, window: Recorded) -> Recorded:

@@ -12,7 +12,7 @@ from streamest.answer.figures import ClassFigure
 from streamest.inference.pooled import Evidence, together
 from streamest.study.reporting.status import Alarm, Segment, Window
 from streamest.study.setup.settings import Settings
-from streamest.study.state.ledger import OTHER_SEGMENTS
+from streamest.study.state.ledger import OTHER_SEGMENTS, Heaviness
 
 # The name of the whole among the segments.
 ALL = ""
@@ -23,6 +23,11 @@ class Recorded(Window, kw_only=True):
     evidence: dict[str, tuple[float, Evidence]] = field(default_factory=dict)
     # The same for each of `classes`.
     of_classes: list[Evidence] = field(default_factory=list)
+    # These are the same for sums of several windows, where a lean would add up. Releases before 0.4 left none.
+    for_sums: dict[str, tuple[float, Evidence]] = field(default_factory=dict)
+    classes_for_sums: list[Evidence] = field(default_factory=list)
+    # With weights, this tells by name how they go with the label.
+    heaviness: dict[str, Heaviness] = field(default_factory=dict)
     # With weights: how many equal items they amount to (Kish).
     effective_items: float | None = None
     alarm: Alarm | None = None
@@ -37,8 +42,10 @@ class Part(NamedTuple):
 
     window: Recorded
     figure: Window | Segment | ClassFigure
+    # These two are for sums, and the last is for the part by itself.
     weight: float
     evidence: Evidence
+    alone: Evidence
 
 
 def _from_its_interval(window: Recorded, figure: Window | Segment, confidence: float) -> Evidence:
@@ -66,14 +73,19 @@ def parts_of(windows: Sequence[Recorded], name: str, settings: Settings) -> list
                 figure.items_counted / max(window.items_counted, 1),
                 _from_its_interval(window, figure, settings.confidence),
             )
+            share, for_sums = window.for_sums.get(name, (share, evidence))
             if weight * share > 0:
-                found.append(Part(window, figure, weight * share, evidence))
+                found.append(Part(window, figure, weight * share, for_sums, evidence))
     return found
 
 
 def class_parts(whole: Sequence[Part], place: int) -> list[Part]:
     """Turns the parts of the whole into those of the class at this place."""
-    return [part._replace(figure=part.window.classes[place], evidence=part.window.of_classes[place]) for part in whole]
+    found = []
+    for window, _, weight, *_ in whole:
+        for_sums = window.classes_for_sums or window.of_classes
+        found.append(Part(window, window.classes[place], weight, for_sums[place], window.of_classes[place]))
+    return found
 
 
 def segments_of(windows: Sequence[Recorded]) -> list[str]:
@@ -82,6 +94,8 @@ def segments_of(windows: Sequence[Recorded]) -> list[str]:
 
 
 def pooled(parts: Sequence[Part]) -> Evidence:
+    if len(parts) == 1:
+        return parts[0].alone
     whole = together([part.evidence for part in parts], [part.weight for part in parts])
     if not (draws := [part.figure.items_counted for part in parts if isinstance(part.figure, Segment)]):
         return whole

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from math import fsum
 from typing import NamedTuple
 
+from streamest import limits
 from streamest.answer.figures import Change, Notice
 from streamest.answer.subject import Subject, units_of
 from streamest.answer.units import Units
@@ -41,7 +42,7 @@ def _change(parts: Sequence[Part], latest: Recorded, confidence: float) -> Chang
     if len(parts) < 2 or parts[-1].window is not latest:
         return None
     estimate = (parts[-1].figure.estimate or 0.0) - _together(parts[:-1], confidence).estimate
-    low, high = difference(parts[-1].evidence, pooled(parts[:-1]), confidence)
+    low, high = difference(parts[-1].alone, pooled(parts[:-1]), confidence)
     low, high = max(min(low, estimate), -1.0), min(max(high, estimate), 1.0)
     return Change(estimate, low, high, "above" if low > 0 else "below" if high < 0 else "undecided")
 
@@ -90,10 +91,16 @@ def _warnings(windows: Sequence[Recorded], parts: Sequence[Part], trend: Trend, 
             f"{units.noun} could be anywhere from {units.span(known * trend.low, 1 - known * (1 - trend.high))}."
         )
     if len(parts) > 1:
-        if settings.weighted and (older := [part.window for part in parts if part.window.weight is None]):
+        if settings.weighted and (unweighed := [part.window for part in parts if part.window.weight is None]):
             notices["unweighed"] = (
-                f"An earlier release did not record the total weight of {plural(len(older), 'window')} "
-                f"({_when(older)}). The figure assumes that an item weighs as much on average there as in any other."
+                f"An earlier release did not record the total weight of {plural(len(unweighed), 'window')} "
+                f"({_when(unweighed)}). The figure assumes that an item weighs as much on average there as in any "
+                "other."
+            )
+        if (older := sum(not part.window.for_sums for part in parts)) > limits.TREND_WINDOWS:
+            notices["leaning"] = (
+                f"An earlier release recorded {older} of these windows with estimates that lean a little, most "
+                "of all with few checks or --half-width. Over so many windows that adds up, and the interval may miss."
             )
         if stopped := sum(part.window.stop_reason == Ending.DECIDED for part in parts):
             notices["stopped"] = (
