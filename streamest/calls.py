@@ -30,6 +30,7 @@ from streamest.store.keys import EXPERT, VOTERS
 from streamest.store.server import usual_place
 from streamest.study.options.given import Options
 from streamest.study.options.resolving import settings_of
+from streamest.study.setup.choices import with_members_spelled
 from streamest.study.setup.parsing import check_name, within
 from streamest.study.setup.settings import Settings
 
@@ -66,6 +67,7 @@ def estimate(votes: Data, *, classes: bool = False, **options: Unpack[EstimateKe
             raise InvalidInput("a comparison's checks are of pairs, and cannot be the truth of single items.")
         reading = {"labels": earlier.labels, "scale": earlier.scale, "positive": earlier.positive} | reading
         truth["truth"] = earlier.answers
+    reading = with_members_spelled(reading)
     wanted, read_as = EstimateOptions(**own), (ClassFileOptions if classes else VoteFileOptions)(**reading)
     asked = Asked.of(wanted, read_as)
     recorded = read_votes(
@@ -98,7 +100,7 @@ def _settings(options: dict[str, Any], concurrency: int, named: bool, paired: bo
 
 
 def _run(items: Any, judge: Callable[[Any], Any] | None, keywords: Mapping[str, Any]) -> Measured:
-    own, options = by_kind(keywords, CallOptions, Options)
+    own, options = by_kind(with_members_spelled(keywords), CallOptions, Options)
     call = CallOptions(**own)
     within("concurrency", call.concurrency, 1, 1000)
     for flag, role, given in (("scored", "score", call.score), ("weighted", "weight", call.weight)):

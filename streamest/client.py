@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Iterable, Iterator
 from contextlib import asynccontextmanager, closing
+from enum import Enum
 from numbers import Integral
 from pathlib import Path
 from typing import Any, Unpack
@@ -15,7 +16,7 @@ from streamest.errors import InvalidInput
 from streamest.files.readers.item_file import ItemFileOptions, open_items
 from streamest.files.tables.frames import is_dataset, is_frame
 from streamest.judging.calling import Caller
-from streamest.judging.labeler import Labeler
+from streamest.judging.labeler import Labeler, as_said
 from streamest.judging.tries import Patience
 from streamest.judging.watch import Watch, to_stderr
 from streamest.keywords import EnrollKeywords, StudyKeywords
@@ -28,13 +29,14 @@ from streamest.study.events import Item, checked_vote, item_fields
 from streamest.study.options.given import Options
 from streamest.study.options.resolving import settings_of
 from streamest.study.reporting.status import FOR_LABELERS, Status, Trend
+from streamest.study.setup.choices import with_members_spelled
 from streamest.study.setup.parsing import within
 from streamest.study.setup.settings import Settings
 
 __all__ = ["Client", "Item", "Request", "Status", "Study", "Trend", "connect"]
 
 # True or False, None to skip, or a word, label or grade that the votes stream accepts.
-Answer = bool | str | int | None
+Answer = bool | str | int | Enum | None
 
 
 class Study:
@@ -146,7 +148,8 @@ class Study:
         """Answer a request or a check, or the open request (with `expert`, check) of the item with this id."""
         item, request = (to.item, to.request) if isinstance(to, Request) else (to, "")
         expert = to.stage == "check" if isinstance(to, Request) else expert
-        await self._claims(expert).answer([checked_vote(item, answer, request, voter, self._words)])
+        vote = checked_vote(item, as_said(answer, self._words), request, voter, self._words)
+        await self._claims(expert).answer([vote])
 
     @public()
     async def label(
@@ -200,7 +203,7 @@ class Client:
     @public(Options)
     async def create(self, name: str, **options: Unpack[StudyKeywords]) -> Study:
         """Takes the options of `streamest create`, such as `budget=5000, noise=0.1`."""
-        stored, settings = StoredStudy(self._server, name), settings_of(dict(options))
+        stored, settings = StoredStudy(self._server, name), settings_of(with_members_spelled(options))
         await stored.create(settings)
         return Study(stored, settings)
 

@@ -3,7 +3,22 @@
 from dataclasses import dataclass, fields
 from typing import ClassVar
 
-from streamest.study.setup.choices import Choices, as_texts, choices_of, labels_of, scale_of
+from streamest.study.setup.choices import Choices, as_texts, choices_of, labels_of, scale_of, values_of
+from streamest.study.setup.vocabulary import name_of, spelled
+
+
+class Member(str):
+    """An enum's member as an option: its value as text. It keeps its name, as a file may hold either."""
+
+    name: str
+
+
+def _text(value: object) -> str:
+    if not name_of(value):
+        return value if isinstance(value, Member) else spelled(value)
+    member = Member(spelled(value))
+    member.name = name_of(value)
+    return member
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +44,7 @@ class FileOptions:
         for field in fields(self):
             value = getattr(self, field.name)
             if field.default == ():
-                object.__setattr__(self, field.name, as_texts(value))
+                object.__setattr__(self, field.name, tuple(map(_text, values_of(value))))
             elif field.default is None and value is not None:
                 text = ":".join(as_texts(value)) if field.name == "scale" else str(value)
                 object.__setattr__(self, field.name, text)

@@ -5,6 +5,7 @@ A request stays held from its claim until its vote is written. A retry is the sa
 
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from enum import Enum
 from functools import partial
 from math import inf
 from numbers import Real
@@ -14,7 +15,7 @@ import anyio
 from anyio.abc import TaskGroup
 
 from streamest.errors import InvalidInput, StreamestError, Unreachable, sole_error
-from streamest.files.cells.verdicts import OPPOSITES, verdict_in
+from streamest.files.cells.verdicts import OPPOSITES, VERDICTS, verdict_in
 from streamest.judging.calling import Caller
 from streamest.judging.tries import Next, Patience, Tries
 from streamest.judging.watch import Say, to_stderr
@@ -22,7 +23,7 @@ from streamest.store.claims import Claims, Request
 from streamest.store.studies import StoredStudy
 from streamest.study.events import Vote, checked_vote
 from streamest.study.reporting.status import Status
-from streamest.study.setup.vocabulary import EXPIRED, SKIP, WORDS, YES_OR_NO, Vocabulary
+from streamest.study.setup.vocabulary import EXPIRED, SKIP, WORDS, YES_OR_NO, Vocabulary, name_of
 
 _T = TypeVar("_T")
 # In seconds: the longest that a vote waits for others to be written with; between looks at a skip, and at the study.
@@ -33,7 +34,15 @@ _OUTAGE_SHOWS, _SLOW_CALL, _RENEWAL = 2.0, 30.0, 10.0
 _SET_ASIDE = 50
 
 
+def as_said(answer: object, words: Vocabulary) -> object:
+    """Gives what an enum's member says. Its name comes first, also if that is a verdict such as PASS."""
+    if words is YES_OR_NO and (name := name_of(answer).casefold()) in VERDICTS:
+        return name in OPPOSITES
+    return words.text_of(answer) if isinstance(answer, Enum) else answer
+
+
 def vote_of(request: Request, answer: object, voter: str, words: Vocabulary) -> Vote:
+    answer = as_said(answer, words)
     if isinstance(answer, str) and words is YES_OR_NO and not words.letter_of(answer) and (word := verdict_in(answer)):
         answer = word in OPPOSITES
     try:

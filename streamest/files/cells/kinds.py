@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Collection, Iterable
 
 from streamest.files.cells.labels import Labels, Meaning, spelling
+from streamest.files.cells.members import as_in_cells
 from streamest.files.cells.verdicts import OPPOSITES, verdict_in
 from streamest.files.options import VoteFileOptions
 from streamest.study.setup.choices import Choices
@@ -14,7 +15,7 @@ _WORDS = dict.fromkeys(OPPOSITES, "yes") | dict.fromkeys(OPPOSITES.values(), "no
 _NUMBER = r"([-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d{1,3})?) ?(%?)"
 _LIMIT = re.compile(rf"([<>]=?) ?{_NUMBER}")
 _TESTS = {">=": operator.ge, ">": operator.gt, "<=": operator.le, "<": operator.lt}
-_MOST_UNCLEAR = 50
+_MOST_UNCLEAR, _LONGEST_NAME = 50, 100
 
 
 class Verdicts(Labels):
@@ -110,14 +111,12 @@ class NamedLabels(Labels):
 
 def labels_for(options: VoteFileOptions, aliases: dict[str, str] | None = None, cells: Iterable[str] = ()) -> Labels:
     """A limit such as <5 is a label like any other if one of the `cells` says just that."""
-    positive = {spelling(label) for label in options.positive}
+    short = {cell for cell in cells if len(cell) < _LONGEST_NAME}
+    yes, no, skip = (as_in_cells(labels, short) for labels in (options.positive, options.negative, options.skip))
+    positive = {spelling(label) for label in yes}
     if options.choices.multiclass:
-        return NamedLabels(options.choices, options.skip)
-    if (
-        positive
-        and all(map(_LIMIT.fullmatch, positive))
-        and not any(spelling(c) in positive for c in cells if len(c) < 30)
-    ):
-        return Scores(options.positive, options.negative, options.skip)
+        return NamedLabels(options.choices, skip)
+    if positive and all(map(_LIMIT.fullmatch, positive)) and not any(spelling(c) in positive for c in short):
+        return Scores(yes, no, skip)
     kind = Verdicts if positive <= _WORDS.keys() and not options.as_classes else Labels
-    return kind(options.positive, aliases, options.negative, options.skip)
+    return kind(yes, aliases, no, skip)

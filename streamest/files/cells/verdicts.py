@@ -3,7 +3,8 @@
 import re
 
 OPPOSITES = {"yes": "no", "true": "false", "pass": "fail", "passed": "failed", "correct": "incorrect"}
-_WORD = "|".join([*OPPOSITES, *OPPOSITES.values()])
+VERDICTS = (*OPPOSITES, *OPPOSITES.values())
+_WORD = "|".join(VERDICTS)
 _MARKUP = re.compile(r"[*_`#\"“”\[\]]|</?\w+>")
 _THOUGHTS = re.compile(r"\A\s*<think>.*?</think>", re.DOTALL)
 _ENDS = re.compile(r"[.,:;!|()\n—–。]|\s-\s|\b(?=because\b|since\b)")

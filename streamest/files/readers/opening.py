@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from streamest.errors import InvalidInput
+from streamest.files.cells.members import member_texts
 from streamest.files.columns.by_name import columns_named
 from streamest.files.columns.by_tool import TOOLS
 from streamest.files.options import FileOptions
@@ -26,8 +27,9 @@ _HEADER_WORDS = {"item", "itemid", "id", "task", "taskid", "voter", "worker", "a
 _HEADER_WORDS |= {"vote", "label", "answer"} | {mark for tool in TOOLS for mark in tool.marks}
 
 
-def _in_memory(data: Data, known: Collection[str]) -> Table:
+def _in_memory(data: Data, known: Collection[str], options: FileOptions) -> Table:
     source = Source("the table", io.BytesIO(), None)
+    source.member_text = member_texts(options)
     if isinstance(data, Mapping) and any(map(is_dataset, data.values())):
         raise InvalidInput(f"the dataset has the splits {', '.join(map(str, data))}; give one of them.")
     data = iter(data) if is_dataset(data) else data
@@ -65,7 +67,7 @@ def open_table(
     known = _HEADER_WORDS | set(map(plain, named))
 
     def opened(source: Source | None) -> Table:
-        table = _in_file(source, known, spaces, True) if source else _in_memory(data, known)
+        table = _in_file(source, known, spaces, True) if source else _in_memory(data, known, options)
         if source and not (table.tool or named):
             refuse_summary(source)
         made = adapted(table)

@@ -58,7 +58,7 @@ def _labels_in(table: Table, item: int, column: int, options: VoteFileOptions) -
             if row[column].strip():
                 texts.setdefault(row[column], {}).setdefault(row[item].strip(), line)
     # --positive names the voters' labels. The truth may use those, or plain yes and no.
-    labels = labels_for(options)
+    labels = labels_for(options, cells=texts)
     plain = (
         labels.meaning(text) is not Meaning.YES and Verdicts().meaning(text) is not Meaning.UNKNOWN for text in texts
     )

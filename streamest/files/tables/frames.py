@@ -15,7 +15,7 @@ def _table(source: Source, names: Iterable[Any], rows: Callable[[], Iterator[Ite
     def numbered() -> Numbered:
         for number, row in enumerate(rows(), 1):
             try:
-                yield number, [*map(cell, row)]
+                yield number, [cell(value, source.member_text) for value in row]
             except RecursionError:
                 raise InvalidInput(f"{source.name}, row {number}: {TOO_DEEP}.") from None
 

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Collection, Generator, Iterator, Mapping
 from contextlib import closing
+from enum import Enum
 from typing import Any
 
 from streamest.errors import InvalidInput
@@ -10,6 +11,7 @@ from streamest.files.tables.header import HEAD_ROWS, find_header
 from streamest.files.tables.json_stream import TOO_DEEP, Number, Stream, TooLarge
 from streamest.files.tables.source import Source
 from streamest.files.tables.table import DEEPEST, MOST_COLUMNS, Numbered, Table, held, plain
+from streamest.study.setup.vocabulary import spelled
 
 # Each an object or a list, with its line.
 Records = Callable[[], Generator[tuple[int, Any], None, None]]
@@ -23,9 +25,11 @@ def _of_bytes(value: bytes | bytearray) -> str:
     return text if "".join(text.split()).isprintable() and (text == text.strip() or len(text) > 64) else value.hex()
 
 
-def _as_json(value: Any, depth: int) -> Any:
+def _as_json(value: Any, depth: int, member_text: Callable[[Enum], str]) -> Any:
     if depth > DEEPEST:
         raise RecursionError
+    if isinstance(value, Enum):
+        return member_text(value)
     # pandas' missing values, without importing it.
     if type(value).__name__ in ("NAType", "NaTType"):
         return None
@@ -34,9 +38,9 @@ def _as_json(value: Any, depth: int) -> Any:
     if isinstance(value, bytes | bytearray):
         return _of_bytes(value)
     if isinstance(value, Mapping):
-        return {str(key): _as_json(part, depth + 1) for key, part in value.items()}
+        return {str(key): _as_json(part, depth + 1, member_text) for key, part in value.items()}
     if isinstance(value, list | tuple | set):
-        return [_as_json(part, depth + 1) for part in value]
+        return [_as_json(part, depth + 1, member_text) for part in value]
     if isinstance(value, Number):
         return json.loads(value) if len(value) < 100 else str(value)
     if isinstance(value, float):
@@ -45,11 +49,11 @@ def _as_json(value: Any, depth: int) -> Any:
     return value
 
 
-def cell(value: Any) -> str:
+def cell(value: Any, member_text: Callable[[Enum], str] = spelled) -> str:
     """May raise `RecursionError`."""
-    if isinstance(value, str):
+    if isinstance(value, str) and not isinstance(value, Enum):
         return str(value)
-    value = _as_json(value, 1)
+    value = _as_json(value, 1, member_text)
     if isinstance(value, list) and len(value) == 1 and isinstance(value[0], str):
         return value[0]
     if isinstance(value, list | dict | bool):
@@ -124,7 +128,7 @@ def _of_lists(source: Source, records: Records, known: Collection[str], unit: st
                 if not isinstance(record, list | tuple):
                     raise InvalidInput(f"{source.name}, {unit} {line}: the row is no list, as the first is; mend it.")
                 try:
-                    yield from [(line, [*map(cell, record)])] if place >= above else ()
+                    yield from [(line, [cell(value, source.member_text) for value in record])] if place >= above else ()
                 except RecursionError:
                     raise InvalidInput(f"{source.name}, {unit} {line}: {TOO_DEEP}.") from None
 
@@ -167,7 +171,7 @@ def record_table(source: Source, records: Records, known: Collection[str], unit:
     # Spellings of one name share a column, unless a record has two of them.
     names = {name: str(name) for name in names} if apart else names
     places = {key: place for place, key in enumerate(dict.fromkeys(names.values()))}
-    spelled = {key: str(name) for name, key in reversed(names.items())}
+    titles = {key: str(name) for name, key in reversed(names.items())}
 
     def numbered() -> Numbered:
         with closing(rows()) as every:
@@ -175,9 +179,9 @@ def record_table(source: Source, records: Records, known: Collection[str], unit:
                 cells = [""] * len(places)
                 for name, value in row.items():
                     try:
-                        cells[places[names[name]]] = cell(value)
+                        cells[places[names[name]]] = cell(value, source.member_text)
                     except RecursionError:
                         raise InvalidInput(f"{source.name}, {unit} {line}: {TOO_DEEP}.") from None
                 yield line, cells
 
-    return Table(source, [spelled[key] for key in places], numbered, unit)
+    return Table(source, [titles[key] for key in places], numbered, unit)

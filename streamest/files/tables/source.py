@@ -7,12 +7,14 @@ import shutil
 import sys
 import tempfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from enum import Enum
 from pathlib import Path
 from typing import IO, cast
 
 from streamest.errors import InvalidInput
+from streamest.study.setup.vocabulary import spelled
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -38,6 +40,8 @@ codecs.register_error("streamest-1252", _as_windows_1252)
 
 class Source:
     def __init__(self, name: str, raw: IO[bytes], encoding: str | None) -> None:
+        # Rows from Python may hold the members of an enum.
+        self.member_text: Callable[[Enum], str] = spelled
         self.name, self._raw = name, raw
         self._size = max(raw.seek(0, io.SEEK_END), 1)
         raw.seek(0)

@@ -7,16 +7,17 @@ Yes and no are two labels with one question.
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from enum import Enum
 from functools import lru_cache
 from itertools import product
 from math import lcm
 from string import ascii_lowercase, ascii_uppercase, digits
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from streamest import limits
 from streamest.errors import InvalidInput
-from streamest.study.setup.vocabulary import MISSED, NO, WORDS, YES, YES_OR_NO, Vocabulary, folded, spelled
+from streamest.study.setup.vocabulary import MISSED, NO, WORDS, YES, YES_OR_NO, Vocabulary, folded, name_of, spelled
 
 Scale = tuple[int, int]
 _ALPHABET = digits + ascii_lowercase + ascii_uppercase + "".join(map(chr, range(127, 0, -1)))
@@ -143,10 +144,33 @@ class Pairs(Choices):
 
 def as_texts(given: object) -> tuple[str, ...]:
     """Returns an option's values as texts. From Python, one value will do for several, and a number for a text."""
+    return tuple(map(spelled, values_of(given)))
+
+
+def values_of(given: object) -> tuple[object, ...]:
     if given is None:
         return ()
-    values = given if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
-    return tuple(map(spelled, values))
+    return tuple(given) if isinstance(given, Iterable) and not isinstance(given, str | Enum) else (given,)
+
+
+def _label_texts(labels: tuple[object, ...]) -> tuple[str, ...]:
+    """Members go by their values, unless a name then means another answer than its value, as with YES = 0."""
+    values = [folded(spelled(label)) for label in labels]
+    for name, value in zip(map(name_of, labels), values, strict=True):
+        opposed = {YES_OR_NO.letter_of(name), YES_OR_NO.letter_of(value)} == {YES, NO}
+        if name and (opposed or (folded(name) != value and folded(name) in values)):
+            return tuple(name_of(label) or spelled(label) for label in labels)
+    return as_texts(labels)
+
+
+def with_members_spelled(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Returns options from Python in which no label is an enum's member. Each means what it would as an answer."""
+    labels, positive = values_of(options.get("labels")), values_of(options.get("positive"))
+    if not labels and options.get("scale") is None:
+        return {**options, "positive": positive} if positive else dict(options)
+    texts = _label_texts(labels)
+    words = choices_of(labels_of(texts), scale_of(options.get("scale"))).words
+    return {**options, "labels": texts, "positive": tuple(map(words.text_of, positive))}
 
 
 def labels_of(given: Sequence[str]) -> tuple[str, ...]:
@@ -167,7 +191,7 @@ def labels_of(given: Sequence[str]) -> tuple[str, ...]:
 def scale_of(given: object) -> Scale | None:
     if given is None:
         return None
-    text = ":".join(map(str, given)) if isinstance(given, tuple | list) else str(given)
+    text = ":".join(map(spelled, given)) if isinstance(given, tuple | list) else str(given)
     found = _SCALE.fullmatch(text)
     if not found or not 0 < int(found[2]) - int(found[1]) < limits.LABELS:
         raise InvalidInput(

@@ -30,7 +30,16 @@ class Vocabulary:
 
         The answer None is a skip. True and False, also NumPy's, and numbers spell themselves.
         """
-        return self._letters.get(folded(spelled(answer)))
+        return self._letters.get(folded(self.text_of(answer)))
+
+    def text_of(self, answer: object) -> str:
+        """Returns an answer as text. An enum's member goes by its name if that is an answer, as YES may be 0."""
+        return name if (name := name_of(answer)) and folded(name) in self._letters else spelled(answer)
+
+
+def name_of(answer: object) -> str:
+    """Returns the name of an enum's member, and nothing for any other answer."""
+    return (answer.name or "") if isinstance(answer, Enum) else ""
 
 
 def spelled(answer: object) -> str:
