@@ -172,13 +172,15 @@ class Run:
 
     async def _prepare(self, stored: StoredStudy) -> bool:
         """Returns whether there is anything left to ask."""
-        if not await resumed(stored, self._settings, self._elements.digest() if self._name else "unnamed"):
 
-            async def shown(_: int) -> None:
-                self._status = await stored.status()
+        async def shown(_: int) -> None:
+            self._status = await stored.status()
 
-            await enroll(stored, self._elements.entries(self._settings), shown)
-            await stored.start()
+        async def fill(own: StoredStudy) -> None:
+            await enroll(own, self._elements.entries(self._settings), shown)
+
+        digest = self._elements.digest() if self._name else "unnamed"
+        if not await resumed(stored, self._settings, digest, fill, self._say):
             return True
         self._status = status = await stored.status()
         if status.state == "done":

@@ -129,16 +129,21 @@ class StoredStudy:
             await self._send(Command("threshold", repr(settings.threshold)))
         return False
 
-    async def delete(self) -> None:
+    async def _unlink(self, enroller: str = "") -> int:
+        """Returns how many keys there were. With an enroller's token, it deletes only a study that is still theirs."""
         deleted = -1
         while deleted < 0:
             try:
                 pools = await self.server.call("SMEMBERS", self.keys("pools"))
             except StoredDataError:
                 pools = []
-            keys = self.keys.many("pools", *(kind for kind in TYPES if kind not in PER_POOL))
+            keys = self.keys.many("pools", "state", *(kind for kind in TYPES if kind not in (*PER_POOL, "state")))
             keys += [f"{self.keys(kind)}:{number.decode()}" for kind in PER_POOL for number in pools]
-            deleted = await self.server.script("delete", keys, *pools)
+            deleted = await self.server.script("delete", keys, enroller, *pools)
+        return deleted
+
+    async def delete(self) -> None:
+        deleted = await self._unlink()
         listed = await self.server.call("SREM", STUDIES, self.name)
         self.found(deleted or listed or None)
 

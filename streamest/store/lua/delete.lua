@@ -1,12 +1,15 @@
 #!lua flags=allow-oom
 -- Deletes every key of a study at once, so that no worker or labeler sees half of it.
--- KEYS: the set of pool numbers, then all keys to delete.
--- ARGV: the pool numbers that the caller knows of.
+-- KEYS: the set of pool numbers, the state, then all other keys to delete.
+-- ARGV: the token of the enroller whose study it must be, or '', then the pool numbers that the caller knows of.
 -- Returns how many keys existed, or -1 if a pool was added meanwhile.
 
+if ARGV[1] ~= '' and redis.call('HGET', KEYS[2], 'enroller') ~= ARGV[1] then
+  return 0
+end
 local known = {}
-for _, number in ipairs(ARGV) do
-  known[number] = true
+for i = 2, #ARGV do
+  known[ARGV[i]] = true
 end
 for _, number in ipairs(redis.pcall('SMEMBERS', KEYS[1])) do
   if not known[number] then
