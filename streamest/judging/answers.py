@@ -6,6 +6,7 @@ from streamest.store.outcomes import Outcome, outcomes
 from streamest.store.studies import StoredStudy
 from streamest.study.setup.choices import Choices
 from streamest.study.setup.vocabulary import EXPIRED
+from streamest.study.state.ledger import Ending
 from streamest.study.state.walks import unmarked
 
 Answers = list[dict[str, Any]]
@@ -22,6 +23,8 @@ def _row(outcome: Outcome, choices: Choices) -> dict[str, Any]:
     # A check that a decision withdrew is not missing for any fault of its item.
     if outcome.verdict and row["verdict"] is None and outcome.state != "withdrawn":
         row["skipped"] = True
+    if outcome.stop_reason == Ending.DECIDED:
+        row["stopped"] = True
     return row
 
 

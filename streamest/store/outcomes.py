@@ -36,6 +36,7 @@ class Outcome(Struct):
     by_weight: bool = False
     labels: list[str] = []
     verdict_label: str = ""
+    stop_reason: str = ""
 
 
 async def outcomes(stored: StoredStudy, *, previous: bool = False) -> AsyncIterator[Outcome]:
@@ -88,6 +89,7 @@ async def outcomes(stored: StoredStudy, *, previous: bool = False) -> AsyncItera
             by_weight=target.settings.weighted,
             labels=[words[letter] for letter in walk.answers] if choices.multiclass else [],
             verdict_label=words[check.answers[-1]] if choices.multiclass and check.answers else "",
+            stop_reason=counts.ending.value if counts and counts.ending else "",
         )
 
     async def each() -> AsyncIterator[Outcome]:

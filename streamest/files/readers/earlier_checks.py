@@ -7,6 +7,7 @@ from streamest.files.cells.numbers import Numbers
 from streamest.files.tables.table import Table
 from streamest.study.setup.choices import Choices
 from streamest.study.setup.vocabulary import EXPIRED, SKIP, WORDS
+from streamest.study.state.ledger import Ending
 
 _EXPORT, _ANSWERS = {"order", "item", "check_chance", "verdict", "state"}, {"item", "votes", "verdict", "chance"}
 _BY_WEIGHT = "drew its items by weight, so its labels cannot serve other votes; run a study with the new judge"
@@ -15,7 +16,7 @@ _BY_WEIGHT = "drew its items by weight, so its labels cannot serve other votes; 
 def checks_in(table: Table, choices: Choices) -> tuple[dict[str, int | None], dict[str, float], list[str], bool] | None:
     """The fields of `Truth`, or None if the table is of another kind."""
     exported, source = set(table.header) >= _EXPORT, table.source.name
-    if not exported and set(table.header) - {"skipped"} != _ANSWERS:
+    if not exported and set(table.header) - {"skipped", "stopped"} != _ANSWERS:
         return None
     column = "check_chance" if exported else "chance"
     numbers = Numbers(table.values(table.header.index(column)), table.decimal_mark)
@@ -46,7 +47,12 @@ def checks_in(table: Table, choices: Choices) -> tuple[dict[str, int | None], di
                 table.fail_at(line, "the verdict's chance is not as a study wrote it.")
             if chance is None and verdict:
                 raise InvalidInput(f"{source} has no chances, as its study {_BY_WEIGHT}.")
-            stopped |= row.get("state") == "withdrawn"
+            # Before there was a column for it, only withdrawn rows told of a decision.
+            withdrawn = row.get("state") == "withdrawn"
+            stopped |= withdrawn or row.get("stop_reason") == Ending.DECIDED or row.get("stopped", "").lower() == "true"
+            if withdrawn and letter in WORDS:
+                # A check that a decision withdrew is not missing for any fault of its item.
+                verdict = ""
             if item in chances:
                 later += bool(verdict)
             elif chance is not None:
