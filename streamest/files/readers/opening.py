@@ -73,8 +73,12 @@ def open_table(
         made = adapted(table)
         if not made.tool or all(columns_named(made, name) for name in named if "." in name):
             return made
+        if not (source and table.tool):
+            return table
         # A path that the tool's table leaves out is looked for in the document as it is.
-        return _in_file(source, known, spaces, False) if source and table.tool else table
+        document = _in_file(source, known, spaces, False)
+        document.run, document.cluster = table.run, table.cluster
+        return document
 
     if not isinstance(data, str | os.PathLike):
         yield opened(None)

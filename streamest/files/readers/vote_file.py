@@ -131,6 +131,9 @@ def _read(
     if clusters:
         groupings = groupings_in(table, item, options.cluster_column, taken, recorded.items + recorded.unanswered)
         recorded = replace(recorded, groupings=groupings)
+        if cluster is not None and options.cluster_column is None:
+            declared = f"The log declares that its items come in clusters, by {table.header[cluster]!r}."
+            recorded = replace(recorded, notes=[*recorded.notes, declared])
     if truth_at is None:
         return recorded
     note = f"The true labels are in {table.header[truth_at]!r}."

@@ -10,15 +10,21 @@ from streamest.files.columns.doubts import Unclear
 from streamest.files.tables.table import Numbered, Row, Table, plain
 
 
-def filtered(table: Table, conditions: Sequence[str]) -> Table:
-    if not conditions:
-        return table
+def wanted_by(table: Table, conditions: Sequence[str]) -> dict[int, set[str]]:
+    """Gives the spellings that --where allows in each column that it names."""
     wanted: dict[int, set[str]] = {}
     for condition in conditions:
         name, equals, value = condition.partition("=")
         if not equals:
             raise InvalidInput(f"--where is {condition[:60]!r}; write it as COLUMN=VALUE.")
         wanted.setdefault(choose(table, "where", name.strip()) or 0, set()).add(spelling(value))
+    return wanted
+
+
+def filtered(table: Table, conditions: Sequence[str]) -> Table:
+    if not conditions:
+        return table
+    wanted = wanted_by(table, conditions)
     left_out: dict[str, int] = {}
 
     def numbered() -> Numbered:

@@ -113,15 +113,20 @@ class Stream:
             self.pruned(depth + 1)
         return None
 
-    def entries(self, paths: Collection[str], at: str = "") -> Iterator[tuple[str, Any]]:
-        """Of the lists at these paths in a document, each with its path. An object with very many keys has none."""
-        if at in paths and self.takes("["):
+    def entries(self, paths: Collection[str], whole: Collection[str] = (), at: str = "") -> Iterator[tuple[str, Any]]:
+        """Of the lists at these paths in a document, each with its path. An object with very many keys has none.
+
+        The values at the paths in `whole` come in one piece.
+        """
+        if at in whole:
+            yield at, self.pruned()
+        elif at in paths and self.takes("["):
             yield from ((at, self.pruned()) for _ in self.until("]"))
         elif (not at or any(path.startswith(f"{at}.") for path in paths)) and self.takes("{"):
             for number, key in enumerate(self._keys()):
                 if number > _MOST_KEYS and not at:
                     return
-                yield from self.entries(paths, f"{at}.{key}".removeprefix(".") or ".")
+                yield from self.entries(paths, whole, f"{at}.{key}".removeprefix(".") or ".")
         elif at:
             self.pruned()
 

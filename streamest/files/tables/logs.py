@@ -7,19 +7,21 @@ import io
 import json
 import re
 import sys
-from collections.abc import Callable, Collection, Generator, Iterator, Mapping
+from collections.abc import Callable, Collection, Generator, Iterator
 from contextlib import closing
+from dataclasses import replace
 from hashlib import blake2b
 from typing import Any, NamedTuple
 
 from streamest.errors import InvalidInput
 from streamest.files.tables.json_objects import record_table
 from streamest.files.tables.json_stream import Stream
+from streamest.files.tables.repeats import Repeats
+from streamest.files.tables.runs import MOST_TRIES, Record, Run, deepeval_run, inspect_run
 from streamest.files.tables.source import Source
 from streamest.files.tables.table import Table
 
-Record = Mapping[str, Any]
-# Each record with its line and the path of its list.
+# Each record with its line and the path of its list, and each part of the header with its own path.
 Entries = Callable[[], Generator[tuple[int, str, Any], None, None]]
 _SAMPLE = re.compile(r"samples/.+\.json")
 
@@ -68,42 +70,82 @@ class _Log(NamedTuple):
     paths: tuple[str, ...]
     marks: set[str]
     row: Callable[[Record], Record]
+    # The paths of what it says of its run, and how that is read.
+    header: tuple[str, ...] = ()
+    run: Callable[[Record], Run] | None = None
 
 
-_CASES = ("testCases", "conversationalTestCases")
+_CASES = ("testCases", "conversationalTestCases", "testRunData.testCases", "testRunData.conversationalTestCases")
+_TOTALS = ("testPassed", "testFailed", "testRunData.testPassed", "testRunData.testFailed")
+_INSPECT_HEADER = ("status", "eval", "results.scores", "results.headline", "results.total_samples")
 _LOGS = (
-    _Log("Inspect", ("samples",), {"id", "epoch"}, _inspect),
+    _Log("Inspect", ("samples",), {"id", "epoch"}, _inspect, _INSPECT_HEADER, inspect_run),
     _Log("promptfoo", ("results.results", "results", ""), {"success", "provider", "prompt", "vars"}, _promptfoo),
-    _Log("DeepEval", (*_CASES, *(f"testRunData.{name}" for name in _CASES)), {"name", "metricsData"}, _deepeval),
+    _Log("DeepEval", _CASES, {"name", "metricsData"}, _deepeval, _TOTALS, deepeval_run),
 )
 _PATHS = {path for log in _LOGS for path in log.paths} - {""}
+_HEADERS = {path for log in _LOGS for path in log.header}
+
+
+def _run_of(source: Source, log: _Log, header: Record, ran: dict[str, set[str]]) -> Run | None:
+    try:
+        run = log.run(header) if log.run else None
+    except (AttributeError, KeyError, TypeError, ValueError, OverflowError, RecursionError):
+        raise InvalidInput(f"{source.name}: its header is not as {log.tool} writes it; export it again.") from None
+    if run and max(run.size, len(ran)) * run.epochs > MOST_TRIES:
+        raise InvalidInput(f"{source.name} plans over {MOST_TRIES:,} tries; split the run.")
+    return run and replace(run, ran=ran)
 
 
 def _table(source: Source, entries: Entries, unit: str) -> Table | None:
     with closing(entries()) as first:
-        _, path, record = next(first, (0, "", None))
+        _, path, record = next((entry for entry in first if entry[1] not in _HEADERS), (0, "", None))
     fitting = (log for log in _LOGS if path in log.paths and isinstance(record, dict) and log.marks <= record.keys())
     if not (log := next(fitting, None)):
         return None
+    header: dict[str, Any] = {}
+    ran: dict[str, set[str]] = {}
+    repeats = Repeats()
+
+    def row_of(record: Record) -> Record:
+        row = log.row(record)
+        if log.tool == "Inspect":
+            ran.setdefault(str(row.get("id", "")).strip(), set()).add(str(row.get("epoch", "")).removesuffix(".0"))
+        elif log.tool == "DeepEval":
+            repeats.note(row)
+            return repeats.named(row)
+        return row
 
     def rows() -> Generator[tuple[int, Record], None, None]:
         with closing(entries()) as every:
             for line, own, record in every:
+                if own in log.header:
+                    header[own] = record
                 try:
-                    yield from [(line, log.row(record))] if own in log.paths else ()
+                    yield from [(line, row_of(record))] if own in log.paths else ()
                 except (AttributeError, KeyError, TypeError):
                     at = f"{source.name}, {unit} {line}"
                     raise InvalidInput(f"{at}: this is no result as {log.tool} writes it; export it again.") from None
 
+    # Making the table takes a whole pass, which finds the header and the repeats too.
     table = record_table(source, rows, (), unit)
-    table.tool, table.path = log.tool, path
+    if repeats.counts:
+        table = record_table(source, rows, (), unit)
+    table.tool, table.path, table.run = log.tool, path, _run_of(source, log, header, ran)
+    table.cluster = table.run.cluster if table.run else ""
     return table
+
+
+def _without_samples(source: Source) -> InvalidInput:
+    return InvalidInput(
+        f"{source.name} is a log of Inspect without samples; run it to its end, without '--no-log-samples'."
+    )
 
 
 def refuse_summary(source: Source) -> None:
     """These hold a run's totals, among which something always looks like votes."""
     if re.match(rb'\s*\{[^{]*"eval":\s*\{[^{]*"task_id":', source.head):
-        raise InvalidInput(f"{source.name} is a log of Inspect without samples; run it without '--no-log-samples'.")
+        raise _without_samples(source)
     if re.match(rb'\s*\{\s*"results":\s*\{[^{]*\{[^{]*"[\w@]+_stderr,', source.head):
         raise InvalidInput(
             f"{source.name} has only totals; give a samples file, which lm-eval writes with '--log_samples'."
@@ -116,8 +158,8 @@ def json_log(source: Source) -> Table | None:
             stream = Stream(source, text)
             while stream.peek() == "{":
                 found = False
-                for path, record in stream.entries(_PATHS):
-                    found = True
+                for path, record in stream.entries(_PATHS, _HEADERS):
+                    found = found or path in _PATHS
                     yield stream.line, path, record
                 if not found:
                     return
@@ -139,9 +181,21 @@ def packed_log(source: Source) -> Table | None:
     else:
         from backports.zstd import zipfile
 
+    # The parts of the header, which one pass is enough to read.
+    header: dict[str, Any] = {}
+
+    def read_header(archive: zipfile.ZipFile) -> None:
+        # A run that never ended has only the header that it began with.
+        for name, status in (("header.json", None), ("_journal/start.json", "started")):
+            if not header and name in archive.namelist():
+                with io.TextIOWrapper(archive.open(name), "utf-8") as text:
+                    header.update([("status", status), *Stream(source, text).entries(_PATHS, _HEADERS)])
+
     def samples() -> Generator[tuple[int, str, Any], None, None]:
         try:
             with source.reading(), zipfile.ZipFile(source.bytes()) as archive:
+                read_header(archive)
+                yield from ((0, path, part) for path, part in header.items() if path in _HEADERS)
                 # A try that was run again is there twice, and its name opens the later one.
                 for number, name in enumerate(filter(_SAMPLE.fullmatch, dict.fromkeys(archive.namelist())), 1):
                     with io.TextIOWrapper(archive.open(name), "utf-8") as text:
@@ -154,4 +208,7 @@ def packed_log(source: Source) -> Table | None:
                 f"{source.name} is no readable xlsx workbook or log ({error}); export it again."
             ) from None
 
-    return _table(source, samples, "sample")
+    table = _table(source, samples, "sample")
+    if table is None and "eval" in header:
+        raise _without_samples(source)
+    return table

@@ -9,6 +9,7 @@ from itertools import islice
 from typing import NoReturn
 
 from streamest.errors import InvalidInput
+from streamest.files.tables.runs import Run
 from streamest.files.tables.source import Source
 
 Row = list[str]
@@ -69,6 +70,8 @@ class Table:
     tool = path = ""
     # The column by which a log declares that its items come in clusters.
     cluster = ""
+    # What a log says of its run.
+    run: Run | None = None
 
     def __init__(self, source: Source, header: Row, numbered: Callable[[], Numbered], unit: str = "line") -> None:
         if len(header) > MOST_COLUMNS:
@@ -92,7 +95,7 @@ class Table:
         made = Table(self.source, header, numbered, self._unit)
         made.parent, made.notes = self, [note] if note else []
         made.decimal_mark, made.headerless = self.decimal_mark, self.headerless
-        made.tool, made.path, made.cluster = self.tool, self.path, self.cluster
+        made.tool, made.path, made.cluster, made.run = self.tool, self.path, self.cluster, self.run
         return made
 
     def extended(self, names: Row, more: Callable[[int, Row], Iterable[Row]], note: str = "") -> "Table":

@@ -213,8 +213,7 @@ def votes_in(
     made = Votes(names, item, of_text[cell] == Meaning.YES, voters, voter, dropped | +left_out, notes, labels=counted)
     made = replace(made, unanswered=unanswered, choices=choices, warnings=layout.warnings)
     check_items(layout, options, free, made, len(live) + dropped.get("not chosen by --where", 0))
-    if layout.tool and layout.tool.tries:
-        made = as_tries(made, layout, whole, rows)
+    made = as_tries(made, layout, options, whole, rows)
     if choices.multiclass:
         return replace(made, chosen=np.array([*map(layout.labels.number, texts)], np.int32)[cell])
     return replace(made, classes=found, cells=texts, cell=cell) if found else made

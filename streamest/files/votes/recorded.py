@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from streamest.files.cells.labels import Labels, Meaning
 from streamest.files.votes.encoded import Codes
 from streamest.files.votes.groupings import Grouping
+from streamest.files.votes.scoring import Scoring
 from streamest.rules.bernstein import Floats
 from streamest.study.setup.choices import Choices, choices_of
 
@@ -59,6 +60,8 @@ class Votes:
     tries: bool = False
     credit: Floats | None = None
     errors: int = 0
+    # For a log that tells of its run.
+    scoring: Scoring | None = None
 
     @property
     def given(self) -> Codes:
