@@ -14,6 +14,7 @@ from streamest.answer.view import View
 from streamest.answer.words import roughly
 from streamest.files.votes.encoded import Codes
 from streamest.files.votes.recorded import Votes
+from streamest.files.votes.reducers import MEAN
 from streamest.inference import mixture
 from streamest.inference.decision import Decision, decision_of, divergence, without_replacement
 from streamest.offline.asked import Asked
@@ -228,11 +229,9 @@ def estimate(recorded: Votes, asked: Asked) -> Estimate:
             found.low, found.high, threshold, result.labels_to_decide, label
         )
     if recorded.tries and target == "panel" and panel == 1 and not choices.multiclass:
-        result.tries, result.about = (
-            True,
-            "the share of items with a yes"
-            + (", as the mean over each one's tries" if not result.single_votes else ""),
-        )
+        reducer = recorded.scoring.reducer if recorded.scoring else MEAN
+        how = "" if reducer is MEAN and result.single_votes else reducer.words
+        result.tries, result.about = True, f"the share of items with a yes{how}"
         if recorded.credit is not None:
             result.part_credit = Figure(*mean_over_tries(recorded, recorded.credit, asked)[:3])
     if recorded.truth and len(recorded.yes) and not found.doubt:

@@ -17,12 +17,12 @@ from streamest.offline.panel import counted_figures, majorities, panels
 from streamest.offline.plurality import panel_labels
 from streamest.offline.ranges import Ranges, plain_figures
 from streamest.offline.tallied import Tallied
-from streamest.offline.unanswered import by_labels, filled, for_question, skipped_as, with_unanswered
+from streamest.offline.unanswered import ENDS, Policy, by_labels, filled, for_question, skipped_as, with_unanswered
 from streamest.offline.unequal import unequal_figures
 from streamest.offline.warnings import about_crowd, about_labels, about_panel, about_undecided
 from streamest.offline.weighted import weighted_figures
 from streamest.rules.bernstein import Floats
-from streamest.study.counting.figures import Figures
+from streamest.study.counting.figures import NOTHING, Figures
 from streamest.study.options.refusals import NEVER_CERTAIN, NOT_FOR_A_CROWD
 from streamest.study.setup.settings import TargetName
 
@@ -52,9 +52,40 @@ def _by_truth(recorded: Votes, asked: Asked, question: int) -> Figures:
     return with_unanswered(found, recorded, policy, asked.confidence, asked.finite)
 
 
+def scores_over_tries(recorded: Votes, values: Floats, policy: Policy) -> Ranges:
+    """Gives each item's score as its log makes it. Only the policy "ignore" leaves NaN where the tries make none."""
+    means, scoring = recorded.mean_per_item(values), recorded.scoring
+    if not (scoring and scoring.tries):
+        return Ranges.known(means)
+    likely = scoring.scores(values)
+    if policy == "ignore":
+        return Ranges.known(likely)
+    least, most = (np.nan_to_num(scoring.scores(values, end), nan=end) for end in ENDS[policy])
+    known = ~np.isnan(likely)
+    usual = likely[known].mean() if known.any() else means
+    return Ranges(least, np.where(known, likely, usual).clip(least, most), most)
+
+
 def mean_over_tries(recorded: Votes, values: Floats, asked: Asked) -> Figures:
-    means = filled(Ranges.known(recorded.mean_per_item(values)), len(recorded.unanswered), asked.unanswered)
-    return plain_figures(means, recorded.cluster, asked.confidence, asked.finite)
+    """Gives the mean of the items' scores. One that has none is left out, unless the missing answers count."""
+    scores, cluster = scores_over_tries(recorded, values, asked.unanswered), recorded.cluster
+    if not len(scored := np.flatnonzero(~np.isnan(scores.likely)).astype(np.int32)):
+        return NOTHING
+    if cluster is not None and len(scored) < len(scores.likely):
+        cluster = cluster[scored]
+    every = filled(scores.at(scored), len(recorded.unanswered), asked.unanswered)
+    return plain_figures(every, cluster, asked.confidence, asked.finite)
+
+
+def _about_scoring(recorded: Votes, asked: Asked, found: Figures) -> list[Notice]:
+    if not (scoring := recorded.scoring):
+        return []
+    missing, credited = [], None
+    if asked.panel == 1:
+        missing = scoring.about_missing(recorded.yes.astype(float), asked.unanswered == "ignore")
+        credited = None if recorded.credit is None else mean_over_tries(recorded, recorded.credit, asked).estimate
+    notices = [Notice("reading", message) for message in scoring.about_figure(found.estimate, credited)]
+    return notices + [Notice("unresolved", message) for message in missing]
 
 
 def majority_of(recorded: Votes, asked: Asked) -> Figures:
@@ -76,14 +107,15 @@ def _of_yes_or_no(recorded: Votes, asked: Asked) -> Found:
             "add --truth, or run streamest replay --weighted."
         )
     votes, yes = recorded.per_item()
-    if recorded.tries and panel == 1 and votes.max() > 1:
+    if recorded.tries and panel == 1 and (votes.max() > 1 or (recorded.scoring and recorded.scoring.tries)):
         # This is the mean of a panel of one, whose interval takes no credit for the tries.
         found = mean_over_tries(recorded, recorded.yes.astype(float), asked)
-        return Found("panel", found, about_undecided(recorded, 0, found, 1))
+        return Found("panel", found, about_undecided(recorded, 0, found, 1) + _about_scoring(recorded, asked, found))
     if panel:
         labels = filled(panels(votes, yes, panel), len(recorded.unanswered), asked.unanswered)
         found = counted_figures(labels, recorded.cluster, confidence, asked.finite)
-        return Found("panel", found, about_panel(recorded, Tallied.of(votes, yes), found, panel))
+        warnings = about_panel(recorded, Tallied.of(votes, yes), found, panel)
+        return Found("panel", found, warnings + _about_scoring(recorded, asked, found))
     if asked.finite:
         raise InvalidInput(f"{NEVER_CERTAIN}; add --truth FILE or --panel N, or drop --finite.")
     found = crowd_figures(votes, yes, recorded.cluster, asked.noise, confidence)
