@@ -35,9 +35,11 @@ def tool(name):
 
 
 def shared(name):
-    path = ROOT.parent / "shared" / name
-    if not path.exists():
-        pytest.skip(f"the reference data {name} is not beside the checkout")
+    """Skips the test without the data. In CI only a missing folder does that, or a wrong name would never show."""
+    folder = ROOT.parent / "shared"
+    if not (path := folder / name).exists():
+        expected = os.environ.get("CI") and folder.exists()
+        (pytest.fail if expected else pytest.skip)(f"the reference data {name} is not beside the checkout")
     return path
 
 
