@@ -2,13 +2,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test test-long lowest lint faults sweep label-studio image monitoring bench-accuracy bench-service bench-files bench-measure
+.PHONY: demo test test-more test-long lowest lint faults sweep label-studio image monitoring bench-accuracy bench-service bench-files bench-measure
 
 demo: .venv/base
 	$(BIN)/streamest demo
 
 test: .venv/dev
 	$(BIN)/pytest -n 3 --dist worksteal
+
+# The cases that `test` leaves out for time. The pooled coverage test starts two processes of its own.
+test-more: .venv/dev
+	$(BIN)/pytest -n 2 --dist worksteal --more
 
 # Every case of every test but the fault tests, and the statistical ones with many more runs.
 test-long: .venv/dev

@@ -21,11 +21,12 @@ settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--long", action="store_true", help="run the fault and statistical tests at full length")
+    parser.addoption("--more", action="store_true", help="run only the cases that a plain run leaves out")
+    parser.addoption("--long", action="store_true", help="run every case, and each at its full length")
 
 
 def pytest_collection_modifyitems(config, items):
-    """Without --long, a test that is marked `sampled(n)` runs n of its cases, spread evenly from the last."""
+    """A plain run leaves out what is marked `long`, and of a test marked `sampled(n)` all but n evenly spread cases."""
     if config.getoption("--long"):
         return
     cases, left = defaultdict(list), set()
@@ -37,6 +38,8 @@ def pytest_collection_modifyitems(config, items):
     for own in cases.values():
         [kept] = own[0].get_closest_marker("sampled").args
         left |= set(own) - {own[-1 - place * len(own) // kept] for place in range(kept)}
+    if config.getoption("--more"):
+        left = set(items) - left
     config.hook.pytest_deselected(items=[*left])
     items[:] = [item for item in items if item not in left]
 
@@ -55,7 +58,7 @@ def quick_rounds(monkeypatch):
 
 @pytest.fixture
 def sized(request):
-    """Picks between a quick size and the one for --long."""
+    """Picks between the usual size, which --more has too, and the one for --long."""
     return lambda quick, long: long if request.config.getoption("--long") else quick
 
 
