@@ -55,9 +55,18 @@ def graded(seed, size=600, known=100):
     return [{"item": n, "vote": votes[n], "truth": int(truth[n]) if n < known else None} for n in range(size)]
 
 
-def test_a_mean_grade_from_a_file_holds_and_gains_from_a_harsh_judge(sized):
-    found = [streamest.estimate(graded(seed), scale=(1, 5), truth_column="truth") for seed in range(sized(12, 400))]
+def mean_grades(runs):
+    return [streamest.estimate(graded(seed), scale=(1, 5), truth_column="truth") for seed in range(runs)]
+
+
+@pytest.mark.long
+def test_a_mean_grade_from_a_file_holds(sized):
+    found = mean_grades(sized(200, 400))
     assert sum(not each.mean.low <= 3.6 <= each.mean.high for each in found) <= allowed_misses(len(found))
+
+
+def test_a_mean_grade_from_a_file_gains_from_a_harsh_judge(sized):
+    found = mean_grades(sized(12, 400))
     # The normal interval of the 100 true labels alone, which is narrower than any exact one.
     assert np.mean([each.mean.high - each.mean.low for each in found]) < 0.8 * 2 * 1.96 * (1.64 / 100) ** 0.5
     assert np.mean([each.mean.estimate for each in found]) == pytest.approx(3.6, abs=4 * 0.07 / len(found) ** 0.5)

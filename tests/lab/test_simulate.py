@@ -70,39 +70,59 @@ def worst_rates(settings, sign):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.sampled(2)
+@pytest.mark.long
 def test_coverage_holds_for_spread_rates_and_where_the_bias_is_worst(method, sized):
     settings = settings_from(Options(budget=5000, method=method))
     spread = Population(tuple(np.linspace(0, 0.2, 5)), (0.2,) * 5)
     crowds = [Population.mix(spread, spread.mirrored(), 0.1), worst_rates(settings, 1), worst_rates(settings, -1)]
-    runs = sized(5, 300)
+    runs = sized(70, 300)
     misses = [sum(not run.held for run in repeat(settings, crowd, runs)) for crowd in crowds]
     assert max(misses) <= allowed_misses(runs)
     assert sum(misses) <= allowed_misses(3 * runs)
 
 
-def test_a_raised_budget_and_a_pool_that_runs_out_keep_the_coverage_and_narrow_the_interval(sized):
+def walked(runs, budgets, items=None):
     settings, crowd = settings_from(Options(budget=1000, method="walk")), Population.two_point(0.1, 0.2)
+    return [trial.run(*budgets) for trial in trials(settings, crowd, runs, items)]
 
+
+@pytest.mark.parametrize(("budgets", "items"), [([1000, 10_000], None), ([10**6], 460)], ids=["raised", "running out"])
+@pytest.mark.long
+def test_a_raised_budget_and_a_pool_that_runs_out_keep_the_coverage(budgets, items, sized):
+    runs = walked(sized(100, 400), budgets, items)
+    assert sum(not run.held for run in runs) <= allowed_misses(len(runs))
+
+
+def test_a_raised_budget_and_a_pool_that_runs_out_narrow_the_interval(sized):
     def width(runs):
-        assert sum(not run.held for run in runs) <= allowed_misses(len(runs))
         return np.mean([run.figures.half_width for run in runs])
 
-    first, raised, at_once = (
-        width([trial.run(*budgets) for trial in trials(settings, crowd, sized(8, 200))])
-        for budgets in ([1000], [1000, 10_000], [10_000])
-    )
+    first, raised, at_once = (width(walked(sized(8, 200), budgets)) for budgets in ([1000], [1000, 10_000], [10_000]))
     assert at_once < raised < 0.55 * first
     # About 1,000 votes' worth of items, under a far larger budget.
-    assert width([trial.run(10**6) for trial in trials(settings, crowd, sized(15, 200), items=460)]) < 1.1 * first
+    assert width(walked(sized(15, 200), [10**6], items=460)) < 1.1 * first
+
+
+def to_a_wanted_width(runs):
+    """Also the budget that is planned to give that width."""
+    settings = settings_from(Options(budget=10**8, half_width=0.02, method="walk"))
+    return list(repeat(settings, Population.two_point(0.1, 0.2), runs)), budget_for(settings, 0.1, 0.02)
 
 
 @pytest.mark.long
+def test_a_study_that_stops_at_a_wanted_width_holds_and_mostly_ends_near_its_plan():
+    runs, planned = to_a_wanted_width(100)
+    assert sum(not run.held for run in runs) <= allowed_misses(len(runs))
+    # The median of so many has a standard error of 3%, and lies about a tenth past the plan.
+    assert np.median([run.votes for run in runs]) == pytest.approx(planned, rel=0.1 + 4 * 0.03)
+
+
+@pytest.mark.long
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="one study in twenty takes twice the plan or more")
 def test_a_wanted_width_is_reached_for_about_the_votes_of_a_budget_that_gives_it():
-    settings = settings_from(Options(budget=10**8, half_width=0.02, method="walk"))
-    runs = list(repeat(settings, Population.two_point(0.1, 0.2), 40))
-    assert sum(not run.held for run in runs) <= allowed_misses(40)
-    assert np.mean([run.votes for run in runs]) == pytest.approx(budget_for(settings, 0.1, 0.02), rel=0.15)
+    """The votes have a long tail, so fewer runs can pass by luck."""
+    runs, planned = to_a_wanted_width(400)
+    assert np.mean([run.votes for run in runs]) == pytest.approx(planned, rel=0.15)
 
 
 @pytest.mark.parametrize("cap", [1, 2, 3, 5, 9])

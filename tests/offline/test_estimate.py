@@ -31,8 +31,9 @@ def estimate(tmp_path):
 
 @pytest.mark.parametrize("overlaps", [[1], [3], [5], [1, 2, 3, 5, 9, 60]], ids=str)
 @pytest.mark.parametrize(("share", "no", "yes"), [(0.03, 0.2, 0.8), (0.3, 0.0, 0.8), (0.6, 0.2, 1.0), (0.1, 0.08, 0.9)])
+@pytest.mark.long
 def test_the_interval_holds_the_truth_at_any_overlap(overlaps, share, no, yes, sized):
-    random, runs, misses = np.random.default_rng(0), sized(10, 100), 0
+    random, runs, misses = np.random.default_rng(0), sized(100, 400), 0
     for _ in range(runs):
         votes = random.choice(overlaps, 3000)
         found = figures(votes, random.binomial(votes, np.where(random.random(3000) < share, yes, no)), 0.2, 0.95)

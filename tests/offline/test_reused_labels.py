@@ -27,13 +27,23 @@ def world(seed, share, items=1500):
     return [{"item": n, "vote": bool(said[n]), "gold": str(labels[n]), "p": float(chances[n])} for n in range(items)]
 
 
+def with_chances(share, runs):
+    return [streamest.estimate(world(seed, share), truth_column="gold", chance_column="p") for seed in range(runs)]
+
+
 @pytest.mark.parametrize("share", [0.01, 0.2])
+@pytest.mark.long
 def test_every_figure_holds_with_unequal_chances(share, sized):
-    runs, precision = sized(12, 1000), share * 0.85 / (share * 0.85 + (1 - share) * 0.15)
-    found = [streamest.estimate(world(seed, share), truth_column="gold", chance_column="p") for seed in range(runs)]
+    runs, precision = sized(100, 1000), share * 0.85 / (share * 0.85 + (1 - share) * 0.15)
+    found = with_chances(share, runs)
     figures = [(each, each.quality.accuracy, each.quality.precision, each.quality.recall) for each in found]
     for own, truth in zip(zip(*figures, strict=True), (share, 0.85, precision, 0.85), strict=True):
         assert sum(not each.low <= truth <= each.high for each in own) <= allowed_misses(runs)
+
+
+@pytest.mark.parametrize("share", [0.01, 0.2])
+def test_unequal_chances_leave_no_bias(share, sized):
+    found = with_chances(share, runs := sized(12, 1000))
     estimates = np.array([each.estimate for each in found])
     assert estimates.mean() == pytest.approx(share, abs=3.3 * estimates.std() / runs**0.5)
     assert {code for each in found for code in codes(each)} == {"reused"}

@@ -27,7 +27,7 @@ def model_labels(seed, share=0.2, items=1500, checks=150, chosen=None):
 
 
 def test_a_few_true_labels_correct_a_model_and_its_labels_narrow_their_interval(sized):
-    found = [expert_figures(model_labels(seed), 0.95) for seed in range(sized(15, 100))]
+    found = [expert_figures(model_labels(seed), 0.95) for seed in range(sized(100, 400))]
     assert sum(not each.low <= 0.2 <= each.high for each in found) <= allowed_misses(len(found))
     assert not any(each.doubt for each in found)
     assert np.mean([each.half_width for each in found]) < 0.85 * np.diff(exact_interval(30, 150, 0.95))[0] / 2
@@ -104,7 +104,7 @@ def model_scores(seed, chosen=None, items=1500, share=0.2, checks=150):
 
 
 def test_a_column_of_scores_narrows_the_interval_as_votes_do(sized):
-    found = [estimate(model_scores(seed)[0], Asked()) for seed in range(sized(10, 100))]
+    found = [estimate(model_scores(seed)[0], Asked()) for seed in range(sized(100, 400))]
     assert sum(not each.low <= 0.2 <= each.high for each in found) <= allowed_misses(len(found))
     assert np.mean([each.high - each.low for each in found]) < 0.75 * np.diff(exact_interval(30, 150, 0.95))[0]
     assert {(each.majority, each.votes, len(each.warnings)) for each in found} == {(None, 0, 0)}
@@ -116,13 +116,15 @@ def test_checks_that_were_chosen_by_the_score_are_noticed(chosen):
 
 
 @pytest.mark.parametrize("top", [0, 5, 10, 50])
+@pytest.mark.long
 def test_a_few_labels_on_the_highest_scores_are_noticed_among_many_random_ones(top, sized):
     found = []
-    for seed in range(sized(20, 400)):
+    for seed in range(sized(200, 400)):
         recorded, truth = model_scores(seed, items=5000, share=0.01, checks=200)
         recorded.truth.update({str(item): bool(truth[item]) for item in np.argsort(-recorded.scores)[:top]})
         found.append(estimate(recorded, Asked()))
-    assert sum(("assumptions" in codes(each)) != bool(top) for each in found) <= allowed_misses(len(found), 0.005)
+    wrong = sum(("assumptions" in codes(each)) != bool(top) for each in found)
+    assert wrong <= allowed_misses(len(found), 0.005, catches=0.04)
     assert sum(not each.low <= 0.01 <= each.high for each in found) <= allowed_misses(len(found))
 
 
@@ -164,7 +166,7 @@ def test_true_labels_that_were_skipped_draw_a_warning(read):
 
 def test_a_share_of_the_weight_allows_for_a_heavy_item_without_a_label():
     missed, widths = 0, []
-    for seed in range(40):
+    for seed in range(100):
         recorded, truth = model_scores(seed)
         weights = np.random.default_rng([seed, 1]).lognormal(0.5 * truth, 0.5)
         weights[truth.argmax()] = weights.sum() / 9

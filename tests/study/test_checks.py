@@ -91,11 +91,11 @@ class Hostile(SimulatedCrowd):
     ],
     ids=["always yes", "always wrong", "turning half way", "blind to a rare class"],
 )
-@pytest.mark.sampled(2)
+@pytest.mark.long
 def test_the_interval_holds_at_every_look_whatever_the_voters_do(share, habit, sized):
     runs = [
         run_on(settings_from(Options(budget=800, checks=50, seed=s)), Hostile(habit, share, s), share)
-        for s in range(sized(10, 200))
+        for s in range(sized(70, 200))
     ]
     assert sum(not run.held for run in runs) <= allowed_misses(len(runs))
     assert all(45 <= run.checks <= 50 and run.votes <= 800 for run in runs)

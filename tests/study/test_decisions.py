@@ -124,8 +124,9 @@ def test_a_withdrawn_check_is_late_and_a_raise_buys_nothing_more():
 
 
 @pytest.mark.parametrize(("share", "wrong"), [(0.1, "above"), (0.1 + 1e-9, "below")])
+@pytest.mark.long
 def test_next_to_the_threshold_few_runs_decide_wrongly(share, wrong, sized):
-    settings, runs = settings_from(Options(checks=60, threshold=0.1, until_decided=True)), sized(8, 2000)
+    settings, runs = settings_from(Options(checks=60, threshold=0.1, until_decided=True)), sized(200, 2000)
     done = [*simulated(settings, leaning(share, 0.1, 0), share, runs)]
     assert round(runs * decisions_of(done, 0.1)[wrong]) <= allowed_misses(runs)
     assert sum(not run.held for run in done) <= allowed_misses(runs)

@@ -51,12 +51,21 @@ def test_with_every_item_labeled_the_interval_is_a_point(options):
         assert (status.decision, status.decision_text[:10]) == ("below", "Exactly at")
 
 
+def of_200_items(checks, runs):
+    return [*simulated(settings_from(Options(checks=checks, finite=True)), leaning(0.3, 0.1, 0), 0.3, runs, 200)]
+
+
+@pytest.mark.parametrize("checks", [50, 180])
+@pytest.mark.long
+def test_it_holds_with_few_or_nearly_all_items_labeled(checks, sized):
+    done = of_200_items(checks, runs := sized(100, 500))
+    assert sum(not (run.held and run.figures.low <= 0.3 <= run.figures.high) for run in done) <= allowed_misses(runs)
+
+
 @pytest.mark.parametrize("checks", [50, 180])
 @pytest.mark.sampled(1)
-def test_it_is_about_as_wide_as_the_exact_interval_and_holds(checks, sized):
-    settings_, runs = settings_from(Options(checks=checks, finite=True)), sized(10, 500)
-    done = [*simulated(settings_, leaning(0.3, 0.1, 0), 0.3, runs, 200)]
-    assert sum(not (run.held and run.figures.low <= 0.3 <= run.figures.high) for run in done) <= allowed_misses(runs)
+def test_it_is_about_as_wide_as_the_exact_interval(checks, sized):
+    done = of_200_items(checks, runs := sized(10, 500))
     exact = np.diff(finite_interval(round(0.3 * checks), checks, 200, 0.95))[0]
     assert np.mean([2 * run.figures.half_width for run in done]) < 1.2 * exact
     error = (0.3 * 0.7 * (1 / checks - 1 / 200)) ** 0.5

@@ -89,37 +89,58 @@ def test_a_panels_label_is_its_plurality_with_ties_split_or_its_mean_grade(optio
         assert (status.mean.low, status.mean.high, status.estimate) == pytest.approx((2.125, 2.125, 0.5625))
 
 
-@pytest.mark.parametrize("habit", ["sloppy", "always one grade", "upside down"])
-def test_every_figure_holds_at_every_look_and_they_agree(habit, sized):
-    held, runs, truths = [], sized(1, 100), [SHARES @ np.arange(4) / 3, *SHARES]
-    accuracy = {"sloppy": 0.85, "always one grade": 0.2, "upside down": 0.0}[habit]
-    for seed in range(runs):
-        vote = {"sloppy": sloppy(seed), "always one grade": lambda _: "1"}.get(habit, lambda i: str(3 - int(i[0])))
-        bench = Bench(budget=300, checks=100, panel=1, scale="0:3", seed=seed).enroll(world(seed, 300)).start()
-        status, own = finished(bench, lambda i, _, vote=vote: (vote(i), ""), truly, truths, {"accuracy": accuracy})
-        held += own
+ACCURACIES = {"sloppy": 0.85, "always one grade": 0.2, "upside down": 0.0}
+
+
+def graded(habit, seed):
+    """The last status, and whether the mean, each grade's share and the accuracy held."""
+    vote = {"sloppy": sloppy(seed), "always one grade": lambda _: "1"}.get(habit, lambda i: str(3 - int(i[0])))
+    bench = Bench(budget=300, checks=100, panel=1, scale="0:3", seed=seed).enroll(world(seed, 300)).start()
+    truths = [SHARES @ np.arange(4) / 3, *SHARES]
+    return finished(bench, lambda item, _: (vote(item), ""), truly, truths, {"accuracy": ACCURACIES[habit]})
+
+
+@pytest.mark.long
+def test_every_figure_holds_at_every_look(sized):
+    """The figures of one run miss together, so each has its own verdict."""
+    held = np.array([graded([*ACCURACIES][seed % 3], seed)[1] for seed in range(sized(66, 300))])
+    assert max((~held).sum(axis=0)) <= allowed_misses(len(held))
+
+
+@pytest.mark.parametrize("habit", ACCURACIES)
+def test_the_figures_of_a_scale_agree(habit, sized):
+    for seed in range(sized(1, 100)):
+        status, _ = graded(habit, seed)
         assert sum(each.estimate for each in status.classes) == pytest.approx(1)
         assert sum(int(each.label) * each.estimate for each in status.classes) == pytest.approx(status.mean.estimate)
         # The exact interval of 100 grades alone is about 0.42 wide.
         assert status.mean.high - status.mean.low < 0.6
         assert status.mean.estimate == pytest.approx(2, abs=4 * 0.1)
         assert status.quality.recall is None
-    assert held.count(False) <= allowed_misses(len(held))
+
+
+def rated(seed):
+    """The votes find eight positives in ten. Checks favour the items with a yes, among which they seem to find more."""
+    kinds = np.random.default_rng(seed).choice(["yy", "yn", "ny", "nn"], 1500, p=[0.1, 0.025, 0.1, 0.775])
+    items = [f"{kind}-{n}" for n, kind in enumerate(kinds)]
+    bench = Bench(budget=1500, panel=1, checks=250, seed=seed).enroll(items).start()
+    truths = {"accuracy": 0.875, "precision": 0.5, "recall": 0.8}
+    return bench, *finished(bench, lambda item, _: (item[1], ""), truly, [0.125], truths)
+
+
+@pytest.mark.long
+def test_each_figure_of_the_quality_holds(sized):
+    held = np.array([rated(seed)[2] for seed in range(sized(66, 200))])
+    assert max((~held).sum(axis=0)) <= allowed_misses(len(held))
 
 
 def test_the_quality_allows_for_the_unequal_chances_of_a_check(sized):
-    """The votes find eight positives in ten. Checks favour the items with a yes, among which they seem to find more."""
-    truths, held, plain = {"accuracy": 0.875, "precision": 0.5, "recall": 0.8}, [], []
+    plain = []
     for seed in range(sized(2, 100)):
-        kinds = np.random.default_rng(seed).choice(["yy", "yn", "ny", "nn"], 1500, p=[0.1, 0.025, 0.1, 0.775])
-        items = [f"{kind}-{n}" for n, kind in enumerate(kinds)]
-        bench = Bench(budget=1500, panel=1, checks=250, seed=seed).enroll(items).start()
-        status, own = finished(bench, lambda item, _: (item[1], ""), truly, [0.125], truths)
-        held += own[1:]
+        bench, status, _ = rated(seed)
         plain += (walk.item[1] == YES for walk in bench.counted if walk.verdict)
         assert status.quality.recall.high - status.quality.recall.low < 0.45
         assert status.quality.recall.estimate == pytest.approx(0.8, abs=4 * 0.075)
-    assert held.count(False) <= allowed_misses(len(held))
     assert np.mean(plain) > 0.85
 
 

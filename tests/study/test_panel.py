@@ -15,7 +15,7 @@ from streamest.study.state.phases import Phase
 from streamest.study.state.walks import Step, Walk
 from streamest.study.targets.panel import Panel
 from tests.study.test_assumptions import team_with_a_yes_sayer
-from tests.support.memory import Bench, allowed_misses, codes, noisy, queue
+from tests.support.memory import Bench, codes, noisy, queue
 
 
 @pytest.mark.parametrize(("size", "first"), list(product((2, 3, 4, 5), (0, 1))))
@@ -34,8 +34,9 @@ def test_every_sequence_of_votes_is_worth_its_majority_on_average(size, first):
 
 def test_three_colleagues_get_the_width_that_was_planned_or_better(sized):
     settings, judged = settings_from(Options(budget=1500, panel=3)), leaning(0.15, 0.08, 0)
-    runs = list(simulated(settings, judged, panel_share(3, judged), sized(12, 200)))
-    assert sum(not run.held for run in runs) <= allowed_misses(len(runs))
+    runs = list(simulated(settings, judged, truth := panel_share(3, judged), sized(12, 200)))
+    # A half-width is about two standard errors. Coverage has tests of many runs.
+    assert np.mean([run.figures.estimate for run in runs]) == pytest.approx(truth, abs=2 * 0.032 / len(runs) ** 0.5)
     assert np.mean([run.figures.half_width for run in runs]) < by_panel(settings, judged, 1500).half_width < 0.032
 
 

@@ -33,18 +33,31 @@ def finished(items, noise=0.1, **options):
     return bench
 
 
-@each_target
-@pytest.mark.sampled(2)
-def test_the_interval_holds_whatever_the_score(options, sized):
-    missed, runs = 0, sized(4, 64)
-    for seed in range(runs):
+def misses_by_score(options, runs):
+    """In this many runs with each kind of score."""
+    missed = dict.fromkeys(SCORES, 0)
+    for seed, (_, kind) in enumerate(product(range(runs), SCORES)):
         settings = settings_from(Options(**options, scored=True, seed=seed, pool_size=2500))
         crowd = SimulatedCrowd(2501, leaning(0.15, 0.0 if "panel" in options else 0.2, 0), seed, exact=False)
-        crowd.scores = [*SCORES.values()][seed % 4](crowd.positive, np.random.default_rng([seed, 1]))
+        crowd.scores = SCORES[kind](crowd.positive, np.random.default_rng([seed, 1]))
         run = run_on(settings, crowd, 0.15)
         assert run.figures.half_width < 0.13
-        missed += not run.held
-    assert missed <= allowed_misses(runs)
+        missed[kind] += not run.held
+    return missed
+
+
+@each_target
+def test_no_kind_of_score_always_breaks_the_interval(options):
+    missed = misses_by_score(options, 2)
+    assert max(missed.values()) <= allowed_misses(2, catches=1), missed
+
+
+@each_target
+@pytest.mark.long
+def test_the_interval_holds_whatever_the_score(options, sized):
+    missed = misses_by_score(options, runs := sized(17, 64))
+    assert max(missed.values()) <= allowed_misses(runs, catches=0.5, verdicts=len(SCORES)), missed
+    assert sum(missed.values()) <= allowed_misses(runs * len(SCORES)), missed
 
 
 @each_target
@@ -80,22 +93,25 @@ def test_the_top_of_a_rare_class_gets_many_times_its_share_of_the_votes():
 
 
 @pytest.mark.long
-def test_the_share_is_that_of_the_weight_though_one_item_holds_a_tenth():
+def test_the_share_is_that_of_the_weight_though_one_item_holds_a_tenth(sized):
     items = [item._replace(weight=float(number % 5)) for number, item in enumerate(marked(4500, 0.1))]
     items.append(Item("yes-heavy", score=-9, weight=1000))
-    weights, held = {item.item: item.weight for item in items}, []
+    weights, held, cases = {item.item: item.weight for item in items}, [], [*product(TARGETS.values(), (False, True))]
     in_b = sum(weight for item, weight in weights.items() if item.startswith("yes") or len(item) % 2)
-    for seed, (options, scored) in enumerate(product(TARGETS.values(), (False, True))):
+    for seed, (options, scored) in enumerate(cases * (runs := sized(8, 25))):
         bench = finished(items, 0.0, **options, weighted=True, scored=scored, pool_size=3000, seed=seed)
         status, segment = bench.status, bench.status.segments[1]
-        held += status.low < 0.19 < status.high, segment.low < 1900 / in_b < segment.high
+        held.append((status.low < 0.19 < status.high, segment.low < 1900 / in_b < segment.high))
         assert status.high - status.low < 0.18
         assert all(weights[walk.item] for walk in bench.counted)
         assert "weight" in status.share_of
         assert max(Counter(item for _, item in bench.checks).values(), default=1) == 1
         walks = sum(walk.item == "yes-heavy" and bool(walk.votes) for walk in bench.counted)
         assert walks <= 1 if bench.settings.reuses_answers else walks > 20
-    assert held.count(False) <= allowed_misses(len(held))
+    # By case, and for the whole and the segment apart, as those two miss together.
+    missed = (~np.reshape(held, (runs, len(cases), 2))).sum(axis=0)
+    assert missed.max() <= allowed_misses(runs, catches=0.7, verdicts=missed.size)
+    assert missed.sum(axis=0).max() <= allowed_misses(len(held))
 
 
 def test_a_skipped_check_on_a_heavy_item_widens_the_interval_by_its_weight():

@@ -3,6 +3,8 @@
 import heapq
 import random
 
+import pytest
+
 from streamest.study.counting.count import Count
 from streamest.study.state.walks import Step
 from tests.support.memory import Bench, allowed_misses, noisy, queue
@@ -28,6 +30,7 @@ def holds(count):
     return found.low <= SHARE <= found.high
 
 
+@pytest.mark.long
 def test_the_interval_holds_the_truth_at_every_look(sized):
     def always(seed):
         seen = 0
@@ -38,7 +41,7 @@ def test_the_interval_holds_the_truth_at_every_look(sized):
             seen = sample.ledger.counted
         return seen > 500
 
-    runs = sized(15, RUNS)
+    runs = sized(66, RUNS)
     assert runs - sum(map(always, range(runs))) <= allowed_misses(runs)
 
 

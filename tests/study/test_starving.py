@@ -71,6 +71,7 @@ def test_a_lowered_cap_holds_for_every_method_and_keeps_the_votes(options):
     assert status.low < 0.2 < status.high
 
 
+@pytest.mark.long
 def test_the_interval_holds_after_the_cap_is_lowered(sized):
     def held(seed):
         bench = work(started(budget=1200, seed=seed, method="walk"), "abcde", crowd := noisy(0.2, seed))
@@ -78,7 +79,7 @@ def test_the_interval_holds_after_the_cap_is_lowered(sized):
         status = work(bench, "abcde", crowd).status
         return status.low <= 0.2 <= status.high and status.state == "done"
 
-    runs = sized(10, 200)
+    runs = sized(100, 200)
     assert runs - sum(map(held, range(runs))) <= allowed_misses(runs)
 
 

@@ -27,6 +27,7 @@ def unbiased(estimates, truth):
 
 
 def test_a_small_sweep_finds_nothing_amiss(sized):
+    """At its usual size it finds crashes and useless intervals. Coverage has tests of many runs."""
     for draw, run, cases in (study_case, run_study, sized(7, 500)), (file_case, run_file, sized(25, 1000)):
         found = [run(draw(1, number)) for number in range(cases)]
         assert findings(found) == []
@@ -49,14 +50,20 @@ def test_the_sweeps_baseline_is_as_good_as_a_plain_mean_of_grades_or_differences
     assert 1 < plain.width / (2 * 1.96 * variance**0.5) < 1.05
 
 
+def with_a_heavy_item(run):
+    items = [Item(f"yes-{run}", weight=127.0), *(Item(f"no-{run}-{n}", weight=1.0) for n in range(100))]
+    return Bench(checks=80, weighted=True).enroll(items).start().check_all()
+
+
 def test_studies_with_the_default_seed_do_not_share_the_luck_of_a_heavy_item(sized):
-    found = []
-    for run in range(sized(12, 100)):
-        items = [Item(f"yes-{run}", weight=127.0), *(Item(f"no-{run}-{n}", weight=1.0) for n in range(100))]
-        found.append(Bench(checks=80, weighted=True).enroll(items).start().check_all())
-    estimates = [status.estimate for status in found]
-    assert len(set(estimates)) > len(found) / 2
+    estimates = [with_a_heavy_item(run).estimate for run in range(sized(12, 100))]
+    assert len(set(estimates)) > len(estimates) / 2
     assert unbiased(estimates, 127 / 227)
+
+
+@pytest.mark.long
+def test_the_interval_holds_though_one_item_has_most_of_the_weight(sized):
+    found = [with_a_heavy_item(run) for run in range(sized(100, 400))]
     assert sum(not status.low <= 127 / 227 <= status.high for status in found) <= allowed_misses(len(found))
 
 

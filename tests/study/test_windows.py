@@ -1,3 +1,5 @@
+import pytest
+
 from streamest import limits
 from tests.support.memory import Bench, allowed_misses, noisy, queue
 
@@ -6,8 +8,8 @@ DAY = 86_400
 
 def test_each_day_gets_its_own_share_within_its_own_budget(sized):
     days = sized(6, 15)
-    misses, shares = 0, [0.01] * days + [0.03] * days
-    for seed in (seeds := range(sized(1, 6))):
+    shares = [0.01] * days + [0.03] * days
+    for seed in range(sized(1, 6)):
         bench = Bench(budget=4000, window="1d", seed=seed)
         for day, share in enumerate(shares):
             bench.enroll(queue(8000, share)).tick(DAY)
@@ -17,10 +19,21 @@ def test_each_day_gets_its_own_share_within_its_own_budget(sized):
         assert [window.start for window in bench.windows] == [day * DAY for day in range(2 * days)]
         assert all(3950 < window.requests <= 4000 for window in bench.windows)
         assert len({request[0] for request in bench.requests}) == bench.status.total_requests
-        misses += sum(not w.low <= share <= w.high for w, share in zip(bench.windows, shares, strict=True))
+        # An interval's whole width is over four standard errors.
+        assert all(abs(w.estimate - share) < w.high - w.low for w, share in zip(bench.windows, shares, strict=True))
         before, after = (sum(w.estimate for w in half) / days for half in (bench.windows[:days], bench.windows[days:]))
         assert before < 0.015 < 0.025 < after
-    assert misses <= allowed_misses(2 * days * len(seeds))
+
+
+@pytest.mark.long
+def test_each_days_interval_holds_though_it_was_planned_for_another_share(sized):
+    """Whatever the days before it were, a day misses at most at the usual rate."""
+    bench, shares = Bench(budget=1000, max_votes=7, window="1d"), [0.03, 0.03, 0.3, 0.3] * sized(25, 100)
+    for day, share in enumerate(shares):
+        bench.enroll(queue(4000, share)).tick(DAY)
+        bench.answer_all(noisy(0.2, day))
+    misses = sum(not w.low <= share <= w.high for w, share in zip(bench.windows, shares, strict=True))
+    assert misses <= allowed_misses(len(shares))
 
 
 def test_nothing_is_requested_until_the_window_closes():

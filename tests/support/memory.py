@@ -204,8 +204,15 @@ def codes(found):
     return [notice.code for notice in found.warnings]
 
 
-def allowed_misses(runs, rate=0.05):
-    """An interval that misses at exactly this rate stays within this count 99 times in 100."""
+def allowed_misses(runs, rate=0.05, *, catches=None, verdicts=1):
+    """An interval that misses at exactly `rate` stays within this count 99 times in 100, in all `verdicts` at once.
+
+    The runs must be independent, and so many that one which misses at the rate `catches` fails nine times in ten.
+    That is four times `rate`, unless the test owns up to another.
+    """
     from scipy.stats import binom
 
-    return int(binom.ppf(0.99, runs, rate))
+    allowed, catches = int(binom.ppf(1 - 0.01 / verdicts, runs, rate)), catches or 4 * rate
+    if (power := binom.sf(allowed, runs, catches)) < 0.9:
+        raise ValueError(f"{runs} runs catch a miss rate of {catches:.0%} only {power:.0%} of the time; make more")
+    return allowed
