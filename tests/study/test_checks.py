@@ -2,8 +2,8 @@
 
 import random
 from collections import Counter
-from dataclasses import asdict
 
+import msgspec
 import pytest
 
 from streamest.lab.crowds import SimulatedCrowd, leaning
@@ -264,7 +264,10 @@ def test_status_warns_of_a_suspect_voter_without_the_name():
         bench.vote(item, YES if name == "mallory" else crowd(item), request, name)
     status = bench.check_all()
     assert codes(status) == ["voter"]
-    assert ("1 always saying yes" in status.warnings[0].message, "mallory" in str(asdict(status))) == (True, False)
+    assert ("1 always saying yes" in status.warnings[0].message, b"mallory" in msgspec.json.encode(status)) == (
+        True,
+        False,
+    )
     assert near(status, 0.2)
 
 
