@@ -3,6 +3,7 @@
 import random
 from collections import Counter
 
+import msgspec
 import pytest
 
 from streamest.lab.crowds import SimulatedCrowd, leaning
@@ -91,11 +92,11 @@ class Hostile(SimulatedCrowd):
     ],
     ids=["always yes", "always wrong", "turning half way", "blind to a rare class"],
 )
-@pytest.mark.sampled(2)
+@pytest.mark.long
 def test_the_interval_holds_at_every_look_whatever_the_voters_do(share, habit, sized):
     runs = [
         run_on(settings_from(Options(budget=800, checks=50, seed=s)), Hostile(habit, share, s), share)
-        for s in range(sized(10, 200))
+        for s in range(sized(70, 200))
     ]
     assert sum(not run.held for run in runs) <= allowed_misses(len(runs))
     assert all(45 <= run.checks <= 50 and run.votes <= 800 for run in runs)
@@ -263,7 +264,10 @@ def test_status_warns_of_a_suspect_voter_without_the_name():
         bench.vote(item, YES if name == "mallory" else crowd(item), request, name)
     status = bench.check_all()
     assert codes(status) == ["voter"]
-    assert ("1 always saying yes" in status.warnings[0].message, "mallory" in repr(status)) == (True, False)
+    assert ("1 always saying yes" in status.warnings[0].message, b"mallory" in msgspec.json.encode(status)) == (
+        True,
+        False,
+    )
     assert near(status, 0.2)
 
 
