@@ -51,6 +51,7 @@ def alert_rules() -> dict[str, object]:
             "many items are unresolved",
         ),
         "AmbiguousItems": (warning("ambiguous"), "15m", "info", "the crowd is split on many items"),
+        "ShareMoved": (warning("moved"), "5m", "warning", "the share has moved since the study began"),
         "Assumptions": (warning("assumptions"), "5m", "warning", "the votes break the interval's assumptions"),
         "SuspectVoter": (warning("voter"), "15m", "warning", "a voter always gives one answer, or guesses"),
         "Starved": (warning("starved"), "5m", "warning", "requests wait for a voter who is not there"),

@@ -16,6 +16,8 @@ _USELESS = 0.7
 # A row is amiss only if chance would do that this rarely. Pairs are many, so theirs is less.
 _BY_CHANCE = {1: 0.002, 2: 0.0001}
 _FEWEST = 25
+# The figures of fewer cases than this cannot show their noise.
+_FEWEST_CASES = 3
 # A few cases cannot show their own noise, so one case's error and width are taken to vary at least this much.
 _SPREADS = 0.7, 0.4
 _DOUBTS = {"assumptions", "unlucky"}
@@ -68,7 +70,8 @@ class Row(NamedTuple):
     def cells(self):
         counts = (f"{count / self.cases:.1%}" for count in (self.stuck, self.useless, self.doubted))
         ratios = f"{self.bias:+.2f}", f"{self.error:.2f}", f"{self.width:.2f}"
-        return [self.cases, f"{1 - self.missed / self.cases:.1%}", *ratios, *counts]
+        shown = ("",) * 3 if np.isnan(self.error) else ratios
+        return [self.cases, f"{1 - self.missed / self.cases:.1%}", *shown, *counts]
 
 
 def _groups(results, size):
@@ -111,7 +114,9 @@ class Held(NamedTuple):
         if not (total := figures.sum()):
             return None
         by_cases = np.linalg.norm(missed - figures * missed.sum() / total) / total
-        return cls(len(figures), total, 1 - missed.sum() / total, max(by_cases, (0.05 * 0.95 / total) ** 0.5))
+        # With few cases, the normal law is too sure of a rare miss, so it gets a continuity correction.
+        least = (0.05 * 0.95 / total) ** 0.5 + 0.5 / total
+        return cls(len(figures), total, 1 - missed.sum() / total, max(by_cases, least))
 
     def cells(self):
         return [self.cases, f"{self.figures:,}", f"{self.share:.1%}", f"{self.noise:.1%}"]
@@ -124,7 +129,7 @@ def figures_amiss(results):
         own = [result for result in results if tag in ("", *result.tags)]
         for kind in sorted({each.kind for result in own for each in result.figures}):
             held = Held.of(own, kind)
-            if held.share - norm.ppf(_BY_CHANCE[1]) * held.noise < 0.95:
+            if held.cases >= _FEWEST_CASES and held.share - norm.ppf(_BY_CHANCE[1]) * held.noise < 0.95:
                 found.append((kind, tag, held))
     return found
 

@@ -64,6 +64,14 @@ groups:
     annotations:
       summary: 'Study {{ $labels.study }}: the crowd is split on many items.'
       runbook: docs/alerts.md#streamestambiguousitems
+  - alert: StreamestShareMoved
+    expr: max by (study) (streamest_warning{code="moved"}) == 1
+    for: 5m
+    labels:
+      severity: warning
+    annotations:
+      summary: 'Study {{ $labels.study }}: the share has moved since the study began.'
+      runbook: docs/alerts.md#streamestsharemoved
   - alert: StreamestAssumptions
     expr: max by (study) (streamest_warning{code="assumptions"}) == 1
     for: 5m

@@ -15,7 +15,6 @@ from streamest.errors import InvalidInput
 from streamest.files.options import VoteFileOptions
 from streamest.files.readers.true_labels import TruthOptions
 from streamest.files.votes.recorded import Votes
-from streamest.files.votes.reducers import MEAN
 from streamest.offline.asked import Asked
 from streamest.offline.comparison import of_files, of_studies
 from streamest.offline.unanswered import Policy
@@ -62,14 +61,6 @@ class SideOptions:
 _ALIKE = SideOptions()
 
 
-def _by_the_mean(side: Votes) -> Votes:
-    """A comparison takes the mean of an item's tries, whatever its log does with them."""
-    if not side.scoring or side.scoring.reducer is MEAN:
-        return side
-    doubt = f"The figures go by the tries as plain votes, and not by {side.scoring.tool}'s reducer."
-    return replace(side, warnings=[*side.warnings, doubt])
-
-
 def _read(a: str, b: str, reading: VoteFileOptions, sides: SideOptions, repeat_voters: bool) -> tuple[Votes, Votes]:
     for_a = replace(reading, where=reading.where + sides.where_a)
     for_b = replace(
@@ -78,8 +69,8 @@ def _read(a: str, b: str, reading: VoteFileOptions, sides: SideOptions, repeat_v
     truth = TruthOptions(truth=sides.truth_a, truth_column=sides.truth_column, chance_column=sides.chance_column)
     of_b = replace(truth, truth=sides.truth_b, truth_column=sides.truth_column_b or sides.truth_column)
     return (
-        _by_the_mean(read_with_progress(a, for_a, repeat_voters, truth, clusters=True)),
-        _by_the_mean(read_with_progress(b, for_b, repeat_voters, of_b, clusters=True)),
+        read_with_progress(a, for_a, repeat_voters, truth, clusters=True),
+        read_with_progress(b, for_b, repeat_voters, of_b, clusters=True),
     )
 
 

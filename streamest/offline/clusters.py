@@ -11,8 +11,9 @@ import numpy as np
 
 from streamest.answer.figures import Notice
 from streamest.answer.words import plural
+from streamest.files.shapes.item_ids import NO_CLUSTERS
 from streamest.files.votes.encoded import Codes
-from streamest.files.votes.groupings import NO_CLUSTERS, Grouping
+from streamest.files.votes.groupings import Grouping
 from streamest.files.votes.recorded import Votes
 from streamest.rules.bernstein import Floats
 

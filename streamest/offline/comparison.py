@@ -7,13 +7,14 @@ from streamest.answer.view import View
 from streamest.errors import InvalidInput
 from streamest.files.votes.encoded import Codes
 from streamest.files.votes.recorded import Votes
+from streamest.files.votes.reducers import MEAN
 from streamest.inference.decision import Decision
 from streamest.inference.pooled import difference
 from streamest.offline.asked import Asked
 from streamest.offline.clusters import Clustering
 from streamest.offline.pairs import FilePairs
 from streamest.offline.views import comparison_view
-from streamest.offline.warnings import about_labels, about_missing, about_reading
+from streamest.offline.warnings import about_labels, about_missing, about_reading, about_unused_reducer
 from streamest.study.counting.evidence import evidence_of
 from streamest.study.counting.figures import Figures
 from streamest.study.reporting.beside import sides_of
@@ -77,6 +78,13 @@ def _comparison(
     )
 
 
+def _about_tries(side: Votes, asked: Asked) -> list[Notice]:
+    if not side.scoring or asked.panel or side.choices.multiclass:
+        return about_unused_reducer(side)
+    missing = side.scoring.about_missing(side.yes.astype(float), asked.unanswered == "ignore")
+    return [Notice("unresolved", message) for message in missing]
+
+
 def of_files(a: Votes, b: Votes, threshold: str | float | None, asked: Asked) -> Comparison:
     pairs = FilePairs(a, b, asked)
     choices, labeled = a.choices, bool(pairs.both.truth)
@@ -100,9 +108,16 @@ def of_files(a: Votes, b: Votes, threshold: str | float | None, asked: Asked) ->
     found.warnings = about_labels(both, figures[0]) if labeled else []
     found.warnings += about_missing(both, figures[0], asked.unanswered, subject.units)
     found.warnings += clustering.warnings(interval_by)
-    found.warnings += (
-        Notice(own.code, f"{name}: {own.message}") for name, side in named for own in about_reading(side)
-    )
+    for name, side in named:
+        notices = about_reading(side) + ([] if labeled else _about_tries(side, asked))
+        found.warnings += (Notice(own.code, f"{name}: {own.message}") for own in notices)
+    reducers = [side.scoring.reducer.words if side.scoring else MEAN.words for side in (a, b)]
+    if not (labeled or asked.panel or choices.multiclass):
+        found.notes += (
+            f"{name} is the share with a yes{how}."
+            for name, how in zip("AB", reducers, strict=True)
+            if how != MEAN.words
+        )
     return found
 
 

@@ -221,7 +221,8 @@ def estimate(recorded: Votes, asked: Asked) -> Estimate:
     vars(result)["counted"] = counted
     if threshold is not None:
         least, most = allowed_by_missing(recorded, found.estimate or 0.0)
-        hopeless = policy == "widen" and least < most and least <= threshold <= most
+        lacks_tries = any(notice.code == "unresolved" for notice in warnings) and recorded.scoring is not None
+        hopeless = policy == "widen" and (lacks_tries or (least < most and least <= threshold <= most))
         if result.decision == "undecided" and not hopeless:
             result.labels_to_decide = _labels_to_decide(result, threshold)
         label = "true label" if recorded.truth else "item"

@@ -13,6 +13,7 @@ from streamest.offline.asked import Asked
 from streamest.offline.graded import Sign, graded_figures, signs_of
 from streamest.offline.plurality import panel_labels
 from streamest.offline.ranges import Ranges, plain_figures
+from streamest.offline.targets import scores_over_tries
 from streamest.offline.unanswered import ENDS, by_labels, filled, with_labeled, with_unanswered
 from streamest.rules.bernstein import Floats
 from streamest.study.counting.figures import Figures
@@ -36,11 +37,17 @@ def _groupings(sides: tuple[Votes, Votes], names: list[str]) -> list[Grouping]:
     return [*found.values()]
 
 
-def _by_votes(side: Votes, panel: int | None) -> Ranges:
-    """Without a panel, an item counts as the mean of its votes."""
-    if panel:
-        return Ranges(*panel_labels(side, panel)[:, 0])
-    return Ranges.known(side.mean_per_item(np.array(side.choices.questions[0].values)[side.given]))
+def _values(side: Votes) -> Floats:
+    return np.asarray(np.array(side.choices.questions[0].values)[side.given])
+
+
+def _by_votes(side: Votes, asked: Asked) -> Ranges:
+    """Without a panel, an item counts as the mean of its votes, or as its log's reducer makes it."""
+    if asked.panel:
+        return Ranges(*panel_labels(side, asked.panel)[:, 0])
+    if side.choices.multiclass:
+        return Ranges.known(side.mean_per_item(_values(side)))
+    return scores_over_tries(side, _values(side), asked.unanswered)
 
 
 class FilePairs:
@@ -81,7 +88,7 @@ class FilePairs:
     def answers(self) -> list[Floats]:
         """Gives what is known of each pair's difference and of each side, by the votes and by the true labels."""
         sides = list(zip(self._sides, self._rows, strict=True))
-        known = [[_by_votes(side, None).likely[rows] for side, rows in sides]]
+        known = [[side.mean_per_item(_values(side))[rows] for side, rows in sides]]
         known += [[side.true_values()[rows] for side, rows in sides]] if self.both.truth else []
         return [values for a, b in known for values in (b - a, a, b)] if self.both.groupings else []
 
@@ -90,7 +97,7 @@ class FilePairs:
         policy, both = self._asked.unanswered, self.both
         rows = _rows(side, both.items if policy == "ignore" else both.items + both.unanswered)
         # Every item without an answer takes the one that is added last.
-        return filled(_by_votes(side, self._asked.panel), 1, policy).at(np.where(rows < len(side.items), rows, -1))
+        return filled(_by_votes(side, self._asked), 1, policy).at(np.where(rows < len(side.items), rows, -1))
 
     def _labeled(self, side: Votes, rows: Codes) -> Ranges:
         """Gives a side's true labels, which are NaN for the pairs that do not count."""
@@ -122,4 +129,10 @@ class FilePairs:
         if self.both.truth:
             return self._by_truth(replace(self.both, cluster=cluster))
         a, b = map(self._voted, self._sides)
+        scored = np.flatnonzero(~np.isnan(a.likely + b.likely)).astype(np.int32)
+        if not len(scored):
+            raise InvalidInput(
+                "no item's tries make a score on both sides; drop --unanswered ignore, or add --panel 1."
+            )
+        a, b, cluster = a.at(scored), b.at(scored), None if cluster is None else cluster[scored]
         return [plain_figures(own, cluster, self._asked.confidence, self._asked.finite) for own in (b.less(a), a, b)]

@@ -19,7 +19,7 @@ from streamest.offline.ranges import Ranges, plain_figures
 from streamest.offline.tallied import Tallied
 from streamest.offline.unanswered import ENDS, Policy, by_labels, filled, for_question, skipped_as, with_unanswered
 from streamest.offline.unequal import unequal_figures
-from streamest.offline.warnings import about_crowd, about_labels, about_panel, about_undecided
+from streamest.offline.warnings import about_crowd, about_labels, about_panel, about_undecided, about_unused_reducer
 from streamest.offline.weighted import weighted_figures
 from streamest.rules.bernstein import Floats
 from streamest.study.counting.figures import NOTHING, Figures
@@ -134,9 +134,8 @@ def _of_a_multiclass_panel(recorded: Votes, asked: Asked) -> Found:
         every = filled(Ranges(*own), len(recorded.unanswered), for_question(asked.unanswered, number))
         figures.append(plain_figures(every, recorded.cluster, asked.confidence, asked.finite))
     undecided = int((labels[0] < labels[2]).any(axis=0).sum())
-    return Found(
-        "panel", figures[0], about_undecided(recorded.as_yes_or_no(), undecided, figures[0], asked.panel), figures[1:]
-    )
+    warnings = about_undecided(recorded.as_yes_or_no(), undecided, figures[0], asked.panel)
+    return Found("panel", figures[0], warnings + about_unused_reducer(recorded), figures[1:])
 
 
 def figures_of(recorded: Votes, asked: Asked) -> Found:

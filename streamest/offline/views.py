@@ -41,7 +41,7 @@ def _beside_the_headline(found: "Estimate") -> list[Fact]:
     plain = SHARE.whole(found.majority, found.majority_low, found.majority_high)
     if credit := found.part_credit:
         mean = SHARE.whole(credit.estimate, credit.low, credit.high)
-        return [Fact("part credit", f"{mean} is the mean score, as the tool reports it")]
+        return [Fact("part credit", f"{mean} is the mean score, where a partly right answer counts in part")]
     if found.majority is None or found.tries or (found.single_votes and found.target != "expert"):
         return []
     return [Fact("majority", f"{plain} of the items get mostly yes votes, errors included")]

@@ -7,6 +7,7 @@ from streamest.answer.figures import Notice
 from streamest.answer.units import SHARE, Units
 from streamest.answer.words import plural
 from streamest.files.votes.recorded import Votes
+from streamest.files.votes.reducers import MEAN
 from streamest.inference.outlook import standard_errors
 from streamest.offline.crowd import count_follows_answers
 from streamest.offline.tallied import Tallied
@@ -135,6 +136,14 @@ def about_missing(recorded: Votes, found: Figures, policy: Policy, units: Units 
     else:
         fate = f"Each counts as {lowest if policy == 'no' else highest}."
     return [Notice("unanswered", f"{', and '.join(causes)}. {fate}")]
+
+
+def about_unused_reducer(recorded: Votes) -> list[Notice]:
+    if not recorded.scoring or recorded.scoring.reducer is MEAN:
+        return []
+    return [
+        Notice("reading", f"The figures go by the tries as plain votes, and not by {recorded.scoring.tool}'s reducer.")
+    ]
 
 
 def about_reading(recorded: Votes) -> list[Notice]:

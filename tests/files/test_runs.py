@@ -234,10 +234,21 @@ def test_a_declared_cluster_is_used_though_nothing_else_shows_it(log, declared):
     assert streamest.estimate(path, cluster_column="none") == plain
 
 
-def test_a_comparison_says_that_it_goes_by_the_mean_and_that_a_run_was_cut_short(log):
-    path = log(["CI", "C-"] * 10, ["max"], status="cancelled")
-    warnings = " ".join(notice["message"] for notice in run_json("compare", path, path)["warnings"])
-    assert ("B: The run was cancelled" in warnings, "not by Inspect's reducer" in warnings) == (True, True)
+def test_a_comparison_goes_by_each_logs_reducer(log):
+    first = log(reducers=["at_least_4"])
+    first, second = first.rename(first.with_stem("first")), log(reducers=["max"])
+    found = run_json("compare", first, second)
+    assert (found["a"]["estimate"], found["b"]["estimate"], found["estimate"]) == pytest.approx((0.2, 0.8, 0.6))
+    assert "not by Inspect's reducer" in run_json("compare", first, second, "--panel", "3")["warnings"][-1]["message"]
+
+
+def test_a_comparison_is_not_won_on_the_tries_that_a_run_never_made(log):
+    first = log(["CCII"] * 60)
+    first, second = first.rename(first.with_stem("first")), log(["CC--"] * 60, status="cancelled")
+    found = run_json("compare", first, second)
+    assert (found["decision"], found["b"]["low"] < 0.5) == ("undecided", True)
+    assert "B: The run was cancelled" in " ".join(notice["message"] for notice in found["warnings"])
+    assert run_json("compare", first, second, "--unanswered", "ignore")["decision"] == "above"
 
 
 def test_whole_numbers_may_have_a_point(log):

@@ -26,8 +26,12 @@ def model_labels(seed, share=0.2, items=1500, checks=150, chosen=None):
     return Votes([*map(str, range(items))], np.arange(items), yes, ["model"], np.zeros(items, int), {}, [], known)
 
 
+def figures_of(votes):
+    return expert_figures(votes, votes.true_values(), 0.95)
+
+
 def test_a_few_true_labels_correct_a_model_and_its_labels_narrow_their_interval(sized):
-    found = [expert_figures(model_labels(seed), 0.95) for seed in range(sized(100, 400))]
+    found = [figures_of(model_labels(seed)) for seed in range(sized(100, 400))]
     assert sum(not each.low <= 0.2 <= each.high for each in found) <= allowed_misses(len(found))
     assert not any(each.doubt for each in found)
     assert np.mean([each.half_width for each in found]) < 0.85 * np.diff(exact_interval(30, 150, 0.95))[0] / 2
@@ -43,7 +47,7 @@ def test_checks_that_were_chosen_by_the_votes_are_noticed():
 def test_the_order_of_the_rows_changes_nothing():
     votes = model_labels(1)
     turned = replace(votes, items=votes.items[::-1], yes=votes.yes[::-1])
-    assert expert_figures(votes, 0.95)[:3] == pytest.approx(expert_figures(turned, 0.95)[:3])
+    assert figures_of(votes)[:3] == pytest.approx(figures_of(turned)[:3])
 
 
 @pytest.mark.parametrize("checks", [1, 2, 1499, 1500])
@@ -152,11 +156,11 @@ def test_bounds_for_chosen_labels_claim_no_confidence_and_hold_those_of_all_labe
 @pytest.mark.parametrize("seed", range(10))
 def test_names_change_nothing_and_one_vote_on_an_unlabeled_item_hardly_anything(seed):
     votes = model_labels(seed, share=0.3, items=120, checks=40)
-    found, names = expert_figures(votes, 0.95), {name: name[::-1] + "x" for name in votes.items}
+    found, names = figures_of(votes), {name: name[::-1] + "x" for name in votes.items}
     renamed = replace(votes, items=[*names.values()], truth={names[name]: y for name, y in votes.truth.items()})
-    assert expert_figures(renamed, 0.95) == found
+    assert figures_of(renamed) == found
     flipped = votes.yes ^ (np.arange(120) == next(n for n in range(120) if str(n) not in votes.truth))
-    assert expert_figures(replace(votes, yes=flipped), 0.95)[:3] == pytest.approx(found[:3], abs=1.5 / 120)
+    assert figures_of(replace(votes, yes=flipped))[:3] == pytest.approx(found[:3], abs=1.5 / 120)
 
 
 def test_true_labels_that_were_skipped_draw_a_warning(read):

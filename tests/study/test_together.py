@@ -5,8 +5,10 @@ import pytest
 
 from benchmarks.sweep.baseline import baseline
 from benchmarks.sweep.cases import Case, file_case, study_case
-from benchmarks.sweep.report import findings
-from benchmarks.sweep.running import run_file, run_study
+from benchmarks.sweep.files import run_file
+from benchmarks.sweep.report import figures_amiss, findings
+from benchmarks.sweep.running import run_study
+from benchmarks.sweep.truths import Judged
 from benchmarks.sweep.world import World
 from streamest.inference.game import Bounds
 from streamest.study.events import Item
@@ -31,7 +33,8 @@ def test_a_small_sweep_finds_nothing_amiss(sized):
     for draw, run, cases in (study_case, run_study, sized(7, 500)), (file_case, run_file, sized(25, 1000)):
         found = [run(draw(1, number)) for number in range(cases)]
         assert findings(found) == []
-        assert all(each.parts[2] <= 0.1 * (each.high - each.low) + 1e-9 for each in found)
+        assert figures_amiss(found) == []
+        assert all(each.apart <= 0.1 * (each.high - each.low) + 1e-9 for each in found)
 
 
 def test_the_sweep_names_an_option_that_is_wrong():
@@ -40,6 +43,13 @@ def test_the_sweep_names_an_option_that_is_wrong():
     named = {tags: causes for tags, _, causes in findings([right] * 300 + [wrong] * 10)}
     assert named["expert", "other"] == ["coverage", "error", "width", "useless"]
     assert ("expert", "one") not in named
+
+
+def test_the_sweep_names_a_figure_beside_the_headline_that_is_wrong():
+    right = run_file(Case((0,), "expert", 0.15, ["expert"], true_labels=150))
+    assert {"accuracy", "precision", "recall", "voter"} <= {each.kind for each in right.figures}
+    right, wrong = (right._replace(figures=[Judged("accuracy", False), Judged("recall", own)]) for own in (False, True))
+    assert {kind for kind, *_ in figures_amiss([right] * 170 + [wrong] * 30)} == {"recall"}
 
 
 @pytest.mark.parametrize(("options", "equal"), [({}, None), ({"scale": "0:3"}, None), ({}, 0.6)])
@@ -101,7 +111,7 @@ def test_a_very_rare_class_gets_a_useful_interval_and_segments_that_add_up(optio
     for each in results(sized(1, 100), 0.002, {"budget": 1500, "checks": 150} | options, **world):
         assert "assumptions" not in each.warnings
         assert each.high - each.low < 0.1
-        assert each.parts[2] < 1e-9
+        assert each.apart < 1e-9
 
 
 @pytest.mark.long

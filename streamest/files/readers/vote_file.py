@@ -15,14 +15,14 @@ from streamest.files.options import VoteFileOptions
 from streamest.files.readers.opening import Data, open_table
 from streamest.files.readers.scores_and_weights import MarkOptions, Marks, read_marks
 from streamest.files.readers.true_labels import Truth, TruthOptions, read_truth, truth_in
-from streamest.files.shapes.item_ids import with_item
+from streamest.files.shapes.item_ids import given_cluster, with_item
 from streamest.files.shapes.layout import vote_layout
 from streamest.files.shapes.nested import unnested
 from streamest.files.shapes.reshaping import filtered
 from streamest.files.tables.table import Table, table_notes
 from streamest.files.votes.from_counts import counted_votes
 from streamest.files.votes.from_rows import votes_in
-from streamest.files.votes.groupings import given_cluster, groupings_in
+from streamest.files.votes.groupings import groupings_in
 from streamest.files.votes.recorded import Votes
 
 

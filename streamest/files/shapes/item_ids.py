@@ -3,12 +3,14 @@
 from dataclasses import replace
 
 from streamest.errors import InvalidInput
-from streamest.files.columns.by_name import ITEM, choose, matching, usual, which_column
+from streamest.files.columns.by_name import ITEM, choose, columns_named, matching, usual, which_column
 from streamest.files.columns.by_tool import tool_of
-from streamest.files.options import FileOptions
+from streamest.files.options import FileOptions, VoteFileOptions
 from streamest.files.shapes.reshaping import joined
 from streamest.files.tables.json_objects import KEY
 from streamest.files.tables.table import Table, plain
+
+NO_CLUSTERS = "none"
 
 
 def same_groups(table: Table, first: int, second: int) -> bool:
@@ -17,12 +19,26 @@ def same_groups(table: Table, first: int, second: int) -> bool:
     return len(set(left)) == len(set(right)) == len(set(zip(left, right, strict=True)))
 
 
+def given_cluster(table: Table, given: str | None) -> int | None:
+    """Gives the column that the user names, or else the one that a log declares."""
+    if given is None:
+        return next(iter(columns_named(table, table.cluster)), None) if table.cluster else None
+    return None if given == NO_CLUSTERS and given not in table.header else choose(table, "cluster", given)
+
+
+def _named_like_an_item(table: Table, options: FileOptions) -> list[int]:
+    """The column of the clusters is the item only where no other can be."""
+    given = options.cluster_column if isinstance(options, VoteFileOptions) else None
+    others = [place for place, name in enumerate(table.header) if given is None or plain(name) != plain(given)]
+    return usual(table, ITEM, others) or usual(table, ITEM) or matching(table, KEY)
+
+
 def with_item(table: Table, options: FileOptions) -> tuple[Table, int | None]:
     if options.item_column:
         places = [choose(table, "item", name) or 0 for name in options.item_column]
     elif tool := tool_of(table):
         places = matching(table, tool.items)
-    elif len(places := usual(table, ITEM) or matching(table, KEY)) > 1:
+    elif len(places := _named_like_an_item(table, options)) > 1:
         raise which_column(table, "item", places)
     if len(places) > 1:
         return joined(table, places), len(table.header)

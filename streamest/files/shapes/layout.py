@@ -29,7 +29,7 @@ from streamest.files.columns.by_tool import Drop, Tool, tool_of
 from streamest.files.columns.doubts import Blank, Unclear
 from streamest.files.options import VoteFileOptions
 from streamest.files.shapes import reshaping
-from streamest.files.shapes.item_ids import same_groups, with_item
+from streamest.files.shapes.item_ids import given_cluster, same_groups, with_item
 from streamest.files.tables.table import Table
 
 
@@ -210,11 +210,20 @@ class _Finder:
         table, others = self.table, [place for place in self._others if place not in votes]
         if self.item is None:
             more = ", for each if several name it together; or --wide if each row is an item"
+            if self.voter is None and others:
+                more += ", or --cluster-column NAME if those come in groups"
             raise no_column(table, "item", by_content.likely_items(table, others), more)
         guessed = not (self._options.item_column or self._tool)
         if guessed and (rival := by_content.rival_item(table, self.item, others, self.voter)) is not None:
             raise which_column(table, "item", [rival, self.item])
         return self.item
+
+    def _cluster_of_the_rows(self) -> int | None:
+        """Gives the column of the clusters, if the rows have no id but that."""
+        if not self._options.cluster_column or self._options.item_column or self._tool or self.voter is not None:
+            return None
+        cluster = given_cluster(self.table, self._options.cluster_column)
+        return cluster if self.item in (None, cluster) else None
 
     def _lists(self, vote: int) -> bool:
         """A row of one voter has one vote, however many labels."""
@@ -270,6 +279,8 @@ class _Finder:
                     None if voter is None else width,
                     [width + 1],
                 )
+        elif (cluster := self._cluster_of_the_rows()) is not None:
+            table, item = reshaping.numbered_within(table, cluster), width
         else:
             item = self._checked_item(votes)
         if unread:

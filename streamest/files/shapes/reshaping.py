@@ -1,5 +1,6 @@
 """Tables of other shapes as tables with a row for each vote, or for each item. Old columns keep their places."""
 
+from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import closing
 
@@ -73,6 +74,20 @@ def numbered_rows(table: Table) -> Table:
                 yield line, [*row, str(number)]
 
     return table.derive([*table.header, "(the row's number)"], numbered)
+
+
+def numbered_within(table: Table, cluster: int) -> Table:
+    """Adds a last column for items that have no id but their place in their cluster, by which two files pair them."""
+
+    def numbered() -> Numbered:
+        seen: Counter[str] = Counter()
+        with closing(table.filled()) as rows:
+            for line, row in rows:
+                seen[name := row[cluster].strip()] += 1
+                yield line, [*row, f"{name} #{seen[name]}"]
+
+    note = f"Each row is an item, known by its place among those of its {table.header[cluster]!r}."
+    return table.derive([*table.header, "(the row's place)"], numbered, note)
 
 
 def listed_votes(table: Table, vote: int, voter: int | None) -> Table:

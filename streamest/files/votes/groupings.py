@@ -7,7 +7,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from streamest.errors import InvalidInput
-from streamest.files.columns.by_name import called, choose, columns_named, last_part
+from streamest.files.columns.by_name import called, last_part
+from streamest.files.shapes.item_ids import given_cluster
 from streamest.files.tables.table import Table
 from streamest.files.votes.encoded import Codes, Column, read_columns
 
@@ -25,7 +26,6 @@ _OUTCOME = (
 # With fewer values, a column holds kinds of item that are all present, and no sample of clusters.
 _FEWEST = {"named": 5, "other": 8}
 _MOST_COLUMNS, _LONGEST = 8, 200
-NO_CLUSTERS = "none"
 Kind = Literal["given", "named", "other"]
 
 
@@ -62,13 +62,6 @@ def _by_item(items: Sequence[str], ids: Column, column: Column) -> tuple[Codes, 
     torn = np.intersect1d(item[filled][group[item[filled]] != value[filled]], rows)
     own = np.where(group[rows] < 0, len(values) + np.arange(len(items)), group[rows])
     return np.unique(own, return_inverse=True)[1].astype(np.int32), names[torn[0]] if len(torn) else None
-
-
-def given_cluster(table: Table, given: str | None) -> int | None:
-    """Gives the column that the user names, or else the one that a log declares."""
-    if given is None:
-        return next(iter(columns_named(table, table.cluster)), None) if table.cluster else None
-    return None if given == NO_CLUSTERS and given not in table.header else choose(table, "cluster", given)
 
 
 def groupings_in(
