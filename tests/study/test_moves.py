@@ -26,7 +26,8 @@ def test_an_observer_soon_says_that_its_share_has_moved_and_decides_nothing_on_t
     status = observed(bench, 900, 0.3)
     assert (status.decision, codes(status)) == ("undecided", ["moved"])
     assert status.estimate == pytest.approx((20_000 * 0.05 + 300) / 21_000, abs=4 * 0.0017)
-    assert (status.low < 0.05, 0.3 < status.high < 0.4) == (True, True)
+    # Each bound is two standard errors past one part's estimate, and is allowed four more.
+    assert (status.low, status.high) == (pytest.approx(0.047, abs=4 * 0.0016), pytest.approx(0.335, abs=4 * 0.017))
     bench.reload()
     assert bench.status.warnings == status.warnings
 
