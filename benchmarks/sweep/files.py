@@ -114,7 +114,8 @@ def _one_file(world, truths):
     figures = truths.beside(structs.replace(found, quality=None) if case.missing_votes and case.skips else found)
     if recorded.truth and len(item) and not case.clusters:
         figures += _voters(world, recorded)
-    if found.majority is not None and len(case.overlaps) == 1 and case.equal is None:
+    # The majority of a finite batch is a plain count.
+    if found.majority is not None and len(case.overlaps) == 1 and not found.finite:
         source = world.source()
         majority = Figure(found.majority, found.majority_low, found.majority_high)
         figures += judged("majority", majority, source.mass @ majority_chance(source.rate, case.overlaps[0]))

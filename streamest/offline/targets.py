@@ -96,7 +96,7 @@ def majority_of(recorded: Votes, asked: Asked) -> Figures:
     labels = filled(
         majorities(votes[voted], yes[voted]), len(recorded.unanswered) + int(np.sum(~voted)), asked.unanswered
     )
-    return counted_figures(labels, recorded.cluster, asked.confidence)
+    return counted_figures(labels, recorded.cluster, asked.confidence, asked.finite)
 
 
 def _of_yes_or_no(recorded: Votes, asked: Asked) -> Found:

@@ -46,6 +46,11 @@ def test_any_other_column_whose_rows_agree_draws_a_warning_with_the_wider_interv
     assert f"{wider.low:.2%} to {wider.high:.2%}" in found.warnings[0].message
 
 
+def test_a_finite_batch_has_no_error_from_its_clusters_in_any_figure():
+    found = streamest.estimate(chats("conversation_id"), panel=1, finite=True)
+    assert (found.low, found.high, found.majority_low, found.majority_high) == pytest.approx((0.4,) * 4)
+
+
 def test_rows_need_no_id_of_their_own(tmp_path):
     path = tmp_path / "turns.csv"
     path.write_text("chat_id,passed\n" + "".join(f"{row['chat']},{row['vote']}\n" for row in chats("chat")))
