@@ -13,10 +13,10 @@ from benchmarks.sweep.world import World, majority_chance
 from streamest.answer.figures import Figure
 from streamest.files.votes.groupings import Grouping
 from streamest.files.votes.recorded import Votes
-from streamest.inference.roster import Roster
 from streamest.offline.asked import Asked
 from streamest.offline.comparison import of_files
 from streamest.offline.estimate import estimate
+from streamest.offline.voters import roster_of
 from streamest.study.setup.choices import choices_of
 
 
@@ -93,15 +93,11 @@ def _asked(case):
 
 
 def _voters(world, recorded):
-    roster, right, ballot = Roster(), defaultdict(list), (recorded := recorded.as_yes_or_no()).ballots()
-    skipped = set(recorded.skipped)
-    for place, name in enumerate(recorded.items):
-        cast, label = [(voter, bool(yes)) for voter, yes in ballot(place)], recorded.truth.get(name)
-        chance = recorded.chances.get(name) if recorded.chances else 1.0
-        roster.add(cast, None if label is None else bool(label), chance, name in skipped)
-        for voter, yes in cast:
-            right[voter].append(yes == world.positive[world.number(name)])
-    return judged_voters(roster, right)
+    right, own = defaultdict(list), recorded.as_yes_or_no()
+    true = world.positive[[*map(world.number, own.items)]][own.item]
+    for voter, agrees in zip(own.voter.tolist(), (own.yes == true).tolist(), strict=True):
+        right[own.voters[voter]].append(agrees)
+    return judged_voters(roster_of(recorded)[0], right)
 
 
 def _one_file(world, truths):

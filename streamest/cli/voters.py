@@ -10,6 +10,7 @@ from streamest.cli.display import table
 from streamest.cli.estimate import AS_WRITTEN, NO_TRUTH, Reading, Truth, notes_on, read_with_progress
 from streamest.errors import InvalidInput
 from streamest.inference.roster import Roster, Voter
+from streamest.offline.voters import roster_of
 from streamest.store.outcomes import voters_of
 from streamest.study.setup.parsing import is_name
 
@@ -48,18 +49,9 @@ async def voters(
     """Show each voter's votes and agreement, and who always gives one answer or guesses."""
     found, notes = Roster(), []
     if Path(source).is_file() or not is_name(source):
-        recorded = read_with_progress(source, reading, repeat_voters, truth).as_yes_or_no()
-        ballot, notes = recorded.ballots(), notes_on(recorded)
-        skipped = set(recorded.skipped)
-        for number, item in enumerate(recorded.items):
-            label = recorded.truth.get(item)
-            chance = recorded.chances.get(item) if recorded.chances else 1.0
-            found.add(
-                [(name, bool(yes)) for name, yes in ballot(number)],
-                None if label is None else bool(label),
-                chance,
-                item in skipped,
-            )
+        recorded = read_with_progress(source, reading, repeat_voters, truth)
+        found, doubts = roster_of(recorded)
+        notes = notes_on(recorded) + doubts
     elif (reading, truth) != (AS_WRITTEN, NO_TRUTH):
         raise InvalidInput(f"there is no file {source}; check the path, or for a study drop the options for files.")
     else:

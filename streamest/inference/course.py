@@ -13,7 +13,8 @@ from msgspec import Struct
 from streamest.inference.decision import divergence
 from streamest.inference.pooled import Evidence
 
-# A checkpoint is made after every so many items. Two gaps are merged once they are this share of their age.
+# A checkpoint is made after every so many items. Two gaps are merged once they are this share of the way to
+# the nearer end.
 _BLOCK, _COARSENESS = 16, 0.5
 # The likelihood ratio must pass this for each block so far.
 _ODDS = 1000
@@ -39,7 +40,7 @@ class Sums(NamedTuple):
 
 
 class Course(Struct):
-    """It keeps the sums at checkpoints that are the further apart the older they are, so it stays small."""
+    """It keeps the sums at checkpoints that thin out away from both ends, so it stays small."""
 
     now: Sums = Sums()
     checkpoints: list[Sums] = []
@@ -51,7 +52,8 @@ class Course(Struct):
             kept = self.checkpoints
             kept.append(self.now)
             for place in range(len(kept) - 2, 0, -1):
-                if kept[place + 1].items - kept[place - 1].items < _COARSENESS * (items - kept[place + 1].items):
+                first, last = kept[place - 1].items, kept[place + 1].items
+                if last - first < _COARSENESS * min(first, items - last):
                     del kept[place]
 
     def _log_ratio(self, before: Sums) -> float:

@@ -88,14 +88,21 @@ class Clustering(NamedTuple):
 
     def warnings(self, interval_by: Callable[[Codes], str]) -> list[Notice]:
         """`interval_by` words the interval that these clusters would give."""
+        notices = []
+        if self.used and self.used.loose:
+            message = (
+                f"{self.column!r} is empty for {plural(self.used.loose, 'item')}, each of which counts as a cluster "
+                "of its own. If they belong to others, the interval is too narrow; fill in their cells."
+            )
+            notices.append(Notice("clusters", message))
         if not (doubted := self.doubted):
-            return []
+            return notices
         message = (
             f"Items with the same {doubted.column!r} agree beyond chance. If its {int(doubted.codes.max()) + 1:,} "
             f"values are a sample of many more, as conversations or documents are, the interval is too narrow, and "
             f"should be {interval_by(doubted.codes)}. For that, add --cluster-column {doubted.column!r}."
         )
-        return [Notice("clusters", message)]
+        return [*notices, Notice("clusters", message)]
 
 
 def answers_of(recorded: Votes) -> list[Floats]:

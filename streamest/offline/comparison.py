@@ -13,8 +13,9 @@ from streamest.inference.pooled import difference
 from streamest.offline.asked import Asked
 from streamest.offline.clusters import Clustering
 from streamest.offline.pairs import FilePairs
+from streamest.offline.targets import about_scoring, mean_over_tries
 from streamest.offline.views import comparison_view
-from streamest.offline.warnings import about_labels, about_missing, about_reading, about_unused_reducer
+from streamest.offline.warnings import about_labels, about_lacking, about_missing, about_reading, about_unused_reducer
 from streamest.study.counting.evidence import evidence_of
 from streamest.study.counting.figures import Figures
 from streamest.study.reporting.beside import sides_of
@@ -78,11 +79,26 @@ def _comparison(
     )
 
 
-def _about_tries(side: Votes, asked: Asked) -> list[Notice]:
-    if not side.scoring or asked.panel or side.choices.multiclass:
-        return about_unused_reducer(side)
-    missing = side.scoring.about_missing(side.yes.astype(float), asked.unanswered == "ignore")
-    return [Notice("unresolved", message) for message in missing]
+def _about_votes(side: Votes, asked: Asked) -> list[Notice]:
+    """Says where a side's figure is not its tool's own, and which of its votes are missing."""
+    notices = about_lacking(side, asked.unanswered)
+    if asked.panel or side.choices.multiclass:
+        return notices + about_unused_reducer(side)
+    if not side.scoring:
+        credit = "Partly right answers count as noes, so this figure is not the tool's own."
+        return notices + ([] if side.credit is None else [Notice("reading", credit)])
+    alone = asked._replace(panel=1, finite=True)
+    return notices + about_scoring(side, alone, mean_over_tries(side, side.yes.astype(float), alone))
+
+
+def _reducers(a: Votes, b: Votes) -> tuple[list[str], list[Notice]]:
+    """Gives notes on the sides' reducers, and a warning if those differ."""
+    of_a, of_b = (side.scoring.reducer.words if side.scoring else MEAN.words for side in (a, b))
+    if of_a != of_b:
+        return [], [
+            Notice("targets", f"A is the share with a yes{of_a}, and B with a yes{of_b}. That alone may differ.")
+        ]
+    return [] if of_a == MEAN.words else [f"Each side is the share with a yes{of_a}."], []
 
 
 def of_files(a: Votes, b: Votes, threshold: str | float | None, asked: Asked) -> Comparison:
@@ -109,15 +125,11 @@ def of_files(a: Votes, b: Votes, threshold: str | float | None, asked: Asked) ->
     found.warnings += about_missing(both, figures[0], asked.unanswered, subject.units)
     found.warnings += clustering.warnings(interval_by)
     for name, side in named:
-        notices = about_reading(side) + ([] if labeled else _about_tries(side, asked))
+        notices = about_reading(side) + ([] if labeled else _about_votes(side, asked))
         found.warnings += (Notice(own.code, f"{name}: {own.message}") for own in notices)
-    reducers = [side.scoring.reducer.words if side.scoring else MEAN.words for side in (a, b)]
     if not (labeled or asked.panel or choices.multiclass):
-        found.notes += (
-            f"{name} is the share with a yes{how}."
-            for name, how in zip("AB", reducers, strict=True)
-            if how != MEAN.words
-        )
+        notes, warnings = _reducers(a, b)
+        found.notes, found.warnings = found.notes + notes, found.warnings + warnings
     return found
 
 

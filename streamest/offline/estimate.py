@@ -21,10 +21,10 @@ from streamest.offline.asked import Asked
 from streamest.offline.clusters import Clustering, answers_of
 from streamest.offline.quality import quality_of
 from streamest.offline.tallied import Tallied
-from streamest.offline.targets import figures_of, majority_of, mean_over_tries
+from streamest.offline.targets import beside_the_headline, figures_of, majority_of, with_part_credit
 from streamest.offline.unanswered import with_labeled
 from streamest.offline.views import Counted, classes_view, estimate_view
-from streamest.offline.warnings import about_missing, about_reading, allowed_by_missing
+from streamest.offline.warnings import about_missing, about_reading, about_unvoted, allowed_by_missing
 from streamest.rules.goal import DesignFailed
 from streamest.study.counting.figures import NEARLY_ALL, NOTHING, Figures
 from streamest.study.methods.budgets import rough_budget_for
@@ -157,6 +157,19 @@ def _labels_to_decide(found: Estimate, threshold: float) -> int | None:
     return None if stuck or growth > FARTHEST else roughly(growth * labels)
 
 
+def _could_tip(recorded: Votes, asked: Asked, found: Figures, threshold: float) -> bool:
+    """Tells whether the answers that are missing could tip the balance, however many items there were."""
+    if asked.panel and not recorded.truth:
+        least, most = figures_of(recorded, asked._replace(finite=True)).figures[1:3]
+    elif asked.unanswered != "widen":
+        return False
+    elif len(recorded.lacking) and not recorded.truth:
+        return True
+    else:
+        least, most = allowed_by_missing(recorded, found.estimate or 0.0)
+    return least < most and least <= threshold <= most
+
+
 def _clustering(recorded: Votes, asked: Asked) -> Clustering:
     # Without true labels, the figure of these very items has no error.
     if not recorded.groupings or (asked.finite and not recorded.truth):
@@ -166,10 +179,12 @@ def _clustering(recorded: Votes, asked: Asked) -> Clustering:
 
 def estimate(recorded: Votes, asked: Asked) -> Estimate:
     noise, confidence, panel, threshold, finite, question, policy = asked
-    unanswered, recorded = len(recorded.unanswered), with_labeled(recorded, policy)
+    unanswered, recorded = len(recorded.unanswered), with_labeled(recorded)
     recorded = (clustering := _clustering(recorded, asked)).applied(recorded)
     tallied, choices = Tallied.of(*recorded.per_item()), recorded.choices
-    plain = majority_of(recorded, asked) if len(recorded.yes) and not choices.multiclass else NOTHING
+    plain = (
+        beside_the_headline(majority_of, recorded, asked) if len(recorded.yes) and not choices.multiclass else NOTHING
+    )
     target, found, warnings, others = figures_of(recorded, asked)
     labels = choices.labels if choices.multiclass else ()
     subject = Subject(target, panel, recorded.weights is not None, finite, labels, choices.scale, choices.positive)
@@ -180,9 +195,14 @@ def estimate(recorded: Votes, asked: Asked) -> Estimate:
         return subject.units.span(wider.low, wider.high)
 
     warnings += about_missing(recorded, found, policy, subject.units)
+    warnings += about_unvoted(unanswered - len(recorded.unanswered))
     warnings += clustering.warnings(interval_by) + about_reading(recorded)
     # A study would be as wide for the missing answers, and draws single items.
-    steerable = target == "crowd" and recorded.cluster is None and (policy == "ignore" or not unanswered)
+    steerable = (
+        target == "crowd"
+        and recorded.cluster is None
+        and (policy == "ignore" or not (unanswered or len(recorded.lacking)))
+    )
     result = Estimate(
         target=target,
         share_of=subject.share_of,
@@ -220,10 +240,7 @@ def estimate(recorded: Votes, asked: Asked) -> Estimate:
     counted = Counted(int(tallied.votes.min()), int(tallied.votes.max()), sum(recorded.truth.values()))
     vars(result)["counted"] = counted
     if threshold is not None:
-        least, most = allowed_by_missing(recorded, found.estimate or 0.0)
-        lacks_tries = any(notice.code == "unresolved" for notice in warnings) and recorded.scoring is not None
-        hopeless = policy == "widen" and (lacks_tries or (least < most and least <= threshold <= most))
-        if result.decision == "undecided" and not hopeless:
+        if result.decision == "undecided" and not _could_tip(recorded, asked, found, threshold):
             result.labels_to_decide = _labels_to_decide(result, threshold)
         label = "true label" if recorded.truth else "item"
         result.decision_text = subject.units.decision_text(
@@ -234,9 +251,9 @@ def estimate(recorded: Votes, asked: Asked) -> Estimate:
         how = "" if reducer is MEAN and result.single_votes else reducer.words
         result.tries, result.about = True, f"the share of items with a yes{how}"
         if recorded.credit is not None:
-            result.part_credit = Figure(*mean_over_tries(recorded, recorded.credit, asked)[:3])
+            result.part_credit = Figure(*beside_the_headline(with_part_credit, recorded, asked)[:3])
     if recorded.truth and len(recorded.yes) and not found.doubt:
-        result.quality = quality_of(recorded, confidence, policy != "ignore")
+        result.quality = quality_of(recorded, confidence, policy != "ignore", finite or recorded.weights is not None)
     if not finite and recorded.weights is None and not recorded.chances:
         result.hints = finite_hint(len(recorded.truth), len(recorded.items))
     return result
@@ -249,7 +266,7 @@ def by_class(recorded: Votes, asked: Asked) -> Classes:
     recorded = clustering.applied(recorded)
     for label, own in zip(recorded.classes, map(clustering.applied, each), strict=True):
         target, found, warnings, _ = figures_of(own, asked)
-        plain = majority_of(own, asked).estimate
+        plain = beside_the_headline(majority_of, own, asked).estimate
         warnings += about_missing(own, found, asked.unanswered) + about_reading(own)
         warnings += clustering.warnings(lambda cluster: "wider")
         shares.append(ClassShare(label, int(own.yes.sum()), target, *found[:3], plain, warnings))

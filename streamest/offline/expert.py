@@ -44,7 +44,7 @@ def expert_figures(recorded: Votes, labels: Floats, confidence: float, finite: b
     share = share if 0 < positive < known else positive / known
     # Whichever items were chosen, these hold for all of them together.
     worst = exact(positive, items)[0], exact(items - known + positive, items)[1]
-    if not recorded.chances and seems_chosen(recorded, labeled, signs):
+    if seems_chosen(recorded, labeled, signs):
         return Figures.around(share, *worst, Doubt.HOPELESS)
     if positive in (0, known) or np.ptp(signs.expected) == 0:
         # Nothing shows what the votes or scores mean.

@@ -8,13 +8,14 @@ import numpy as np
 from streamest.errors import InvalidInput
 from streamest.files.votes.encoded import Codes
 from streamest.files.votes.groupings import Grouping
+from streamest.files.votes.planned import is_made_up, made_up
 from streamest.files.votes.recorded import Votes
 from streamest.offline.asked import Asked
 from streamest.offline.graded import Sign, graded_figures, signs_of
 from streamest.offline.plurality import panel_labels
 from streamest.offline.ranges import Ranges, plain_figures
 from streamest.offline.targets import scores_over_tries
-from streamest.offline.unanswered import ENDS, by_labels, filled, with_labeled, with_unanswered
+from streamest.offline.unanswered import ENDS, by_labels, filled, settled, voted_as, with_labeled, with_unanswered
 from streamest.rules.bernstein import Floats
 from streamest.study.counting.figures import Figures
 
@@ -41,7 +42,7 @@ def _values(side: Votes) -> Floats:
     return np.asarray(np.array(side.choices.questions[0].values)[side.given])
 
 
-def _by_votes(side: Votes, asked: Asked) -> Ranges:
+def _by_cast_votes(side: Votes, asked: Asked) -> Ranges:
     """Without a panel, an item counts as the mean of its votes, or as its log's reducer makes it."""
     if asked.panel:
         return Ranges(*panel_labels(side, asked.panel)[:, 0])
@@ -50,9 +51,25 @@ def _by_votes(side: Votes, asked: Asked) -> Ranges:
     return scores_over_tries(side, _values(side), asked.unanswered)
 
 
+def _by_votes(side: Votes, asked: Asked) -> Ranges:
+    found = _by_cast_votes(settled(side, asked.unanswered), asked)
+    if asked.unanswered != "widen" or not len(side.lacking):
+        return found
+    least, most = (_by_cast_votes(voted_as(side, end), asked) for end in ENDS["widen"])
+    return Ranges(least.least, found.likely.clip(least.least, most.most), most.most)
+
+
+def _unanswered(sides: tuple[Votes, Votes], paired: list[str]) -> list[str]:
+    """An item that never ran may have no known id. It is then taken for one that only the other side lists."""
+    listed = [side.items + side.unanswered for side in sides]
+    named = {name for own in listed for name in own if not is_made_up(name)}
+    nameless = max(map(len, listed)) - len(named)
+    return [*sorted(named - {*paired}), *map(made_up, range(nameless))]
+
+
 class FilePairs:
     def __init__(self, a: Votes, b: Votes, asked: Asked) -> None:
-        self._asked, self._sides = asked, (with_labeled(a, asked.unanswered), with_labeled(b, asked.unanswered))
+        self._asked, self._sides = asked, (with_labeled(a), with_labeled(b))
         a, b = self._sides
         items = sorted({*a.items} & {*b.items})
         if not items:
@@ -67,7 +84,7 @@ class FilePairs:
             raise InvalidInput("no item has a true label on both sides; label both answers to a random few inputs.")
         # A label on one side shows that the pair was drawn, so the other side's is missing.
         drawn = {*a.truth, *a.skipped, *b.truth, *b.skipped}
-        unanswered = sorted({*a.items, *a.unanswered, *b.items, *b.unanswered} - {*items})
+        unanswered = _unanswered(self._sides, items)
         self._rows = [_rows(side, items) for side in self._sides]
         yes = [
             side.mean_per_item(side.yes.astype(float))[own] > 0.5

@@ -8,10 +8,20 @@ from streamest.offline.unequal import Mask, Sampled
 from streamest.study.counting.figures import Figures
 
 
-def quality_of(recorded: Votes, confidence: float, widened: bool) -> Quality:
+def _possible(own: Sampled, found: Figures, hits: Mask, rows: Mask, among: Mask) -> Figures:
+    if found.estimate is None:
+        return found
+    known, unknown = rows & own.labeled, float(own.mass[among & ~own.labeled].sum())
+    surely, total = float(own.mass[known & hits].sum()), float(own.mass[known].sum()) + unknown
+    ends = found.estimate, found.low, found.high
+    return Figures.around(*np.clip(ends, surely / total, (surely + unknown) / total).tolist())
+
+
+def quality_of(recorded: Votes, confidence: float, widened: bool, of_these: bool) -> Quality:
     """Each is a share of some of the labeled items. With equal chances its interval is the exact one.
 
-    If `widened`, a true label that was skipped counts against each bound.
+    If `widened`, a true label that was skipped counts against each bound. If the figures are `of_these` items and not
+    of their source, they stay within what the labels leave possible.
     """
     voted, first = np.unique(recorded.item, return_index=True)
     every, said, right = np.zeros((3, len(recorded.items)), bool)
@@ -26,7 +36,10 @@ def quality_of(recorded: Votes, confidence: float, widened: bool) -> Quality:
         questions = [(np.where(skipped, as_said, right), every, every)]
         if not recorded.choices.questions[0].graded:
             questions += (yes, said, said), (said, yes & every, every)
-        return [own.mean(hits.astype(float), rows, among, confidence) for hits, rows, among in questions]
+        found = [own.mean(hits.astype(float), rows, among, confidence) for hits, rows, among in questions]
+        return (
+            [_possible(own, each, *asked) for each, asked in zip(found, questions, strict=True)] if of_these else found
+        )
 
     likely = worst = best = figures(np.zeros(len(labels), bool), True)
     if widened and recorded.skipped:

@@ -1,6 +1,6 @@
 """The figures of a file, by whose answer counts: the true labels, a panel, or the crowd."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -17,9 +17,26 @@ from streamest.offline.panel import counted_figures, majorities, panels
 from streamest.offline.plurality import panel_labels
 from streamest.offline.ranges import Ranges, plain_figures
 from streamest.offline.tallied import Tallied
-from streamest.offline.unanswered import ENDS, Policy, by_labels, filled, for_question, skipped_as, with_unanswered
+from streamest.offline.unanswered import (
+    ENDS,
+    Policy,
+    by_labels,
+    by_votes,
+    filled,
+    for_question,
+    settled,
+    skipped_as,
+    with_unanswered,
+)
 from streamest.offline.unequal import unequal_figures
-from streamest.offline.warnings import about_crowd, about_labels, about_panel, about_undecided, about_unused_reducer
+from streamest.offline.warnings import (
+    about_crowd,
+    about_labels,
+    about_lacking,
+    about_panel,
+    about_undecided,
+    about_unused_reducer,
+)
 from streamest.offline.weighted import weighted_figures
 from streamest.rules.bernstein import Floats
 from streamest.study.counting.figures import NOTHING, Figures
@@ -77,13 +94,13 @@ def mean_over_tries(recorded: Votes, values: Floats, asked: Asked) -> Figures:
     return plain_figures(every, cluster, asked.confidence, asked.finite)
 
 
-def _about_scoring(recorded: Votes, asked: Asked, found: Figures) -> list[Notice]:
+def about_scoring(recorded: Votes, asked: Asked, found: Figures) -> list[Notice]:
     if not (scoring := recorded.scoring):
         return []
     missing, credited = [], None
     if asked.panel == 1:
         missing = scoring.about_missing(recorded.yes.astype(float), asked.unanswered == "ignore")
-        credited = None if recorded.credit is None else mean_over_tries(recorded, recorded.credit, asked).estimate
+        credited = with_part_credit(recorded, asked).estimate
     notices = [Notice("reading", message) for message in scoring.about_figure(found.estimate, credited)]
     return notices + [Notice("unresolved", message) for message in missing]
 
@@ -110,12 +127,12 @@ def _of_yes_or_no(recorded: Votes, asked: Asked) -> Found:
     if recorded.tries and panel == 1 and (votes.max() > 1 or (recorded.scoring and recorded.scoring.tries)):
         # This is the mean of a panel of one, whose interval takes no credit for the tries.
         found = mean_over_tries(recorded, recorded.yes.astype(float), asked)
-        return Found("panel", found, about_undecided(recorded, 0, found, 1) + _about_scoring(recorded, asked, found))
+        return Found("panel", found, about_undecided(recorded, 0, found, 1) + about_scoring(recorded, asked, found))
     if panel:
         labels = filled(panels(votes, yes, panel), len(recorded.unanswered), asked.unanswered)
         found = counted_figures(labels, recorded.cluster, confidence, asked.finite)
         warnings = about_panel(recorded, Tallied.of(votes, yes), found, panel)
-        return Found("panel", found, warnings + _about_scoring(recorded, asked, found))
+        return Found("panel", found, warnings + about_scoring(recorded, asked, found))
     if asked.finite:
         raise InvalidInput(f"{NEVER_CERTAIN}; add --truth FILE or --panel N, or drop --finite.")
     found = crowd_figures(votes, yes, recorded.cluster, asked.noise, confidence)
@@ -138,9 +155,34 @@ def _of_a_multiclass_panel(recorded: Votes, asked: Asked) -> Found:
     return Found("panel", figures[0], warnings + about_unused_reducer(recorded), figures[1:])
 
 
+def _of_the_votes(recorded: Votes, asked: Asked) -> Found:
+    of_cast_votes = _of_a_multiclass_panel if recorded.choices.multiclass else _of_yes_or_no
+
+    def answer(question: int, votes: Votes) -> Figures:
+        own = of_cast_votes(votes, asked)
+        return (own.figures, *own.others)[question]
+
+    found = of_cast_votes(settled(recorded, asked.unanswered), asked)
+    figures = [
+        by_votes(partial(answer, question), likely, recorded, asked.unanswered, question)
+        for question, likely in enumerate((found.figures, *found.others))
+    ]
+    return Found(found.target, figures[0], found.warnings + about_lacking(recorded, asked.unanswered), figures[1:])
+
+
+def beside_the_headline(figures_of: Callable[[Votes, Asked], Figures], recorded: Votes, asked: Asked) -> Figures:
+    """Gives another figure of the votes, in which the missing ones count as they do in the headline."""
+    likely = figures_of(settled(recorded, asked.unanswered), asked)
+    return by_votes(lambda votes: figures_of(votes, asked), likely, recorded, asked.unanswered)
+
+
+def with_part_credit(recorded: Votes, asked: Asked) -> Figures:
+    return NOTHING if recorded.credit is None else mean_over_tries(recorded, recorded.credit, asked)
+
+
 def figures_of(recorded: Votes, asked: Asked) -> Found:
     if not recorded.truth:
-        return (_of_a_multiclass_panel if recorded.choices.multiclass else _of_yes_or_no)(recorded, asked)
+        return _of_the_votes(recorded, asked)
     figures = [_by_truth(recorded, asked, number) for number in range(len(recorded.choices.questions))]
     doubted = next((each for each in figures if each.doubt), figures[0])
     return Found("expert", figures[0], about_labels(recorded, doubted), figures[1:])

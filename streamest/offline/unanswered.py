@@ -35,10 +35,41 @@ def filled(answered: Ranges, count: int, policy: Policy) -> Ranges:
     return Ranges.joined([answered, Ranges(*(np.full(count, value) for value in (least, likely, most)))])
 
 
-def with_labeled(recorded: Votes, policy: Policy) -> Votes:
+def voted_as(recorded: Votes, end: float, question: int = 0) -> Votes:
+    """Casts each missing vote as the question's lowest label, or for an `end` of 1 its highest."""
+    values = recorded.choices.questions[question].values
+    label, count = values.index(max(values) if end else min(values)), len(recorded.lacking)
+    return replace(
+        recorded,
+        item=np.append(recorded.item, recorded.lacking),
+        yes=np.append(recorded.yes, np.full(count, bool(end))),
+        voters=[*recorded.voters, ""],
+        voter=np.append(recorded.voter, np.full(count, len(recorded.voters), np.int32)),
+        chosen=None if recorded.chosen is None else np.append(recorded.chosen, np.full(count, label, np.int32)),
+        credit=None if recorded.credit is None else np.append(recorded.credit, np.full(count, end)),
+        lacking=recorded.lacking[:0],
+    )
+
+
+def settled(recorded: Votes, policy: Policy) -> Votes:
+    """Casts the missing votes if the policy says what they are."""
+    return voted_as(recorded, ENDS[policy][0]) if policy in ("no", "yes") and len(recorded.lacking) else recorded
+
+
+def by_votes(
+    figures_of: Callable[[Votes], Figures], likely: Figures, recorded: Votes, policy: Policy, question: int = 0
+) -> Figures:
+    """Takes each bound from the missing votes that go most against it. `likely` are the figures once `settled`."""
+    if for_question(policy, question) != "widen" or not len(recorded.lacking) or likely.estimate is None:
+        return likely
+    least, most = (figures_of(voted_as(recorded, end, question)) for end in ENDS["widen"])
+    return likely._replace(low=min(likely.low, least.low), high=max(likely.high, most.high))
+
+
+def with_labeled(recorded: Votes) -> Votes:
     """Where the true labels were drawn from the unanswered items too, those are items like any other, without votes."""
     names = recorded.unanswered
-    if policy == "ignore" or not any(name in recorded.unanswered_truth for name in names):
+    if not any(name in recorded.unanswered_truth for name in names):
         return recorded
     scores, weights = np.array([recorded.unanswered_marks.get(name, (None, None)) for name in names], float).T
     labels = recorded.unanswered_truth

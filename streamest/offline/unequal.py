@@ -148,7 +148,7 @@ def forecast_figures(recorded: Votes, labels: Floats, forecast: Forecast, confid
         votes = recorded.mean_per_item(recorded.yes.astype(float))
         guess = float(np.average(np.nan_to_num(votes[unseen], nan=reached), weights=own.mass[unseen]))
         return Figures.around(reached + beyond * (guess - reached), found.low, found.high, Doubt.MISFIT)
-    if recorded.chances or own.labeled.all() or not seems_chosen(recorded, own.labeled, Signs(recorded)):
+    if recorded.has_unequal_chances or own.labeled.all() or not seems_chosen(recorded, own.labeled, Signs(recorded)):
         return found
     return own.at_worst(labels, found.estimate or 0.0, confidence)
 

@@ -39,6 +39,8 @@ def _promise(confidence: float, finite: bool = False) -> str:
 
 def _beside_the_headline(found: "Estimate") -> list[Fact]:
     plain = SHARE.whole(found.majority, found.majority_low, found.majority_high)
+    if found.majority_low == found.majority_high:
+        plain = percent(found.majority)
     if credit := found.part_credit:
         mean = SHARE.whole(credit.estimate, credit.low, credit.high)
         return [Fact("part credit", f"{mean} is the mean score, where a partly right answer counts in part")]

@@ -1,11 +1,11 @@
 """What to beware of in a file's figures."""
 
-import re
 from math import sqrt
 
 from streamest.answer.figures import Notice
 from streamest.answer.units import SHARE, Units
 from streamest.answer.words import plural
+from streamest.files.cells.labels import sounds_like_a_failure
 from streamest.files.votes.recorded import Votes
 from streamest.files.votes.reducers import MEAN
 from streamest.inference.outlook import standard_errors
@@ -16,7 +16,6 @@ from streamest.study.counting.figures import NEARLY_ALL, Doubt, Figures
 
 # Few votes are blamed when certain labels would make the interval this many times narrower.
 _WIDE = 1.6
-_FAILURE = re.compile(r"\b(\w*error|\w*exception|failed|timeout|timed out|unparse?able|rate limit\w*)\b")
 
 
 def _wide(found: Figures, cause: str) -> list[Notice]:
@@ -65,9 +64,7 @@ def about_panel(recorded: Votes, tallied: Tallied, found: Figures, size: int) ->
 def about_undecided(recorded: Votes, undecided: int, found: Figures, size: int) -> list[Notice]:
     message = f"The votes of {plural(undecided, 'item')} do not decide a panel of {size}. That widens the interval."
     notices = (
-        [Notice("unresolved", message)]
-        if undecided
-        else _wide(found, f"it rests on only {plural(len(recorded.items), 'item')}")
+        [Notice("unresolved", message)] if undecided else _wide(found, _rests_on(recorded, len(recorded.items), "item"))
     )
     return notices + (_adaptive(recorded) if recorded.per_item()[0].max() > size else [])
 
@@ -84,7 +81,7 @@ def about_labels(recorded: Votes, found: Figures) -> list[Notice]:
             "threshold, and this interval may miss more often than it says."
         )
         notices += [Notice("stopped", stopped)] if recorded.labels_stopped else []
-        return notices + _wide(found, f"it rests on only {plural(len(recorded.truth), 'true label')}")
+        return notices + _wide(found, _rests_on(recorded, len(recorded.truth), "true label"))
     if found.doubt is Doubt.MISFIT:
         message = (
             "Many items had next to no chance of a label, and got none, so the labels say nothing of them. The "
@@ -109,6 +106,38 @@ def allowed_by_missing(recorded: Votes, estimate: float) -> tuple[float, float]:
     return known * estimate, known * estimate + 1 - known
 
 
+def _fate(policy: Policy, graded: bool) -> str:
+    if policy == "widen":
+        return (
+            "They count against both ends of the interval, and the estimate takes them to be like the rest. If they "
+            "are, add --unanswered ignore; if they are failures, --unanswered no."
+        )
+    lowest, highest = ("the lowest grade", "the highest grade") if graded else ("a no", "a yes")
+    return f"Each counts as {lowest if policy == 'no' else highest}."
+
+
+def about_lacking(recorded: Votes, policy: Policy) -> list[Notice]:
+    """Tells of the missing votes of items that have others. Those that are left out are among the notes."""
+    if policy == "ignore" or not (count := len(recorded.lacking)):
+        return []
+    fate = _fate(policy, recorded.choices.questions[0].graded)
+    return [Notice("unanswered", f"Items that have other votes lack {plural(count, 'vote')}. {fate}")]
+
+
+def about_unvoted(items: int) -> list[Notice]:
+    message = (
+        f"No vote came for {plural(items, 'item')}. The true labels speak for those too, but the quality of the votes "
+        "is that on the other items."
+    )
+    return [Notice("unanswered", message)] if items else []
+
+
+def _rests_on(recorded: Votes, count: int, noun: str) -> str:
+    if recorded.cluster is not None and (clusters := int(recorded.cluster.max()) + 1) < count:
+        count, noun = clusters, "cluster"
+    return f"it rests on only {plural(count, noun)}"
+
+
 def about_missing(recorded: Votes, found: Figures, policy: Policy, units: Units = SHARE) -> list[Notice]:
     """Says what became of the answers that were asked for and are missing."""
     causes = []
@@ -118,7 +147,6 @@ def about_missing(recorded: Votes, found: Figures, policy: Policy, units: Units 
         causes.append(f"{count:,} of {count + len(recorded.truth):,} true labels were skipped")
     if not causes:
         return []
-    lowest, highest = ("the lowest grade", "the highest grade") if units.graded else ("a no", "a yes")
     if policy == "ignore":
         ends = "one end to the other" if units.graded or units.paired else "all no to all yes"
         shares = allowed_by_missing(recorded, found.estimate or 0.0)
@@ -128,13 +156,8 @@ def about_missing(recorded: Votes, found: Figures, policy: Policy, units: Units 
             f"{units.noun} is {units.span(*shares)}, and the interval about {units.span(*bounds)}. To allow for that, "
             "add --unanswered widen."
         )
-    elif policy == "widen":
-        fate = (
-            "They count against both ends of the interval, and the estimate takes them to be like the rest. If they "
-            "are, add --unanswered ignore; if they are failures, --unanswered no."
-        )
     else:
-        fate = f"Each counts as {lowest if policy == 'no' else highest}."
+        fate = _fate(policy, units.graded)
     return [Notice("unanswered", f"{', and '.join(causes)}. {fate}")]
 
 
@@ -152,7 +175,7 @@ def about_reading(recorded: Votes) -> list[Notice]:
 
 def _failures(recorded: Votes) -> list[Notice]:
     """Beside --positive, every other label is a no. Only the user knows whether "error" is a class."""
-    found = {label: n for label, n in recorded.labels.get("no", {}).items() if _FAILURE.search(label.replace("_", " "))}
+    found = {label: n for label, n in recorded.labels.get("no", {}).items() if sounds_like_a_failure(label)}
     if "passed" in recorded.labels.get("yes", ()):
         found.pop("failed", None)
     if recorded.errors:

@@ -17,6 +17,7 @@ UNSURE = re.compile(
 _SEPARATORS = re.compile(r"[\n|;,]")
 # Python's own parser is slow, and needs much memory for a long text.
 _LONGEST_LITERAL = 100_000
+_FAILURE = re.compile(r"\b(\w*error|\w*exception|failed|timeout|timed out|unparse?able|rate limit\w*)\b")
 
 
 class Meaning(IntEnum):
@@ -25,6 +26,10 @@ class Meaning(IntEnum):
     EMPTY = 2
     SKIPPED = 3
     UNKNOWN = 4
+
+
+def sounds_like_a_failure(label: str) -> bool:
+    return bool(_FAILURE.search(label.replace("_", " ")))
 
 
 def spelling(label: str) -> str:

@@ -26,9 +26,9 @@ class MarkColumns:
     Parameters
     ----------
     score_column
-        The column of a classifier's scores; higher means more likely yes. Default: score, if there is one.
+        The column of a classifier's scores; higher means more likely yes. Default: score, in a table of items.
     weight_column
-        The column of weights, such as views. Default: weight, if there is one.
+        The column of weights, such as views. Default: weight, in a table of items.
     """
 
     score_column: str | None = None

@@ -1,13 +1,15 @@
 """Reads true labels: a table of item and label, or a column of the vote file that is filled in on some rows."""
 
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from streamest.answer.words import plural
 from streamest.errors import InvalidInput
 from streamest.files.cells.kinds import Verdicts, labels_for
-from streamest.files.cells.labels import Meaning
+from streamest.files.cells.labels import Meaning, sounds_like_a_failure, spelling
 from streamest.files.cells.numbers import Numbers
 from streamest.files.columns.by_name import choose, no_column
 from streamest.files.options import VoteFileOptions
@@ -49,14 +51,18 @@ class Truth(NamedTuple):
     # How it was understood.
     notes: list[str]
     stopped: bool = False
+    # The items that a table of true labels lists without one, and doubts about its reading.
+    blank: Sequence[str] = ()
+    warnings: Sequence[str] = ()
 
 
-def _labels_in(table: Table, item: int, column: int, options: VoteFileOptions) -> dict[str, int | None]:
+def _labels_in(table: Table, item: int, column: int, options: VoteFileOptions) -> Truth:
     texts: dict[str, dict[str, int]] = {}
     with closing(table.filled()) as rows:
         for line, row in rows:
-            if row[column].strip():
-                texts.setdefault(row[column], {}).setdefault(row[item].strip(), line)
+            texts.setdefault(row[column], {}).setdefault(row[item].strip(), line)
+    listed = dict.fromkeys(name for items in texts.values() for name in items)
+    texts = {text: items for text, items in texts.items() if text.strip()}
     # --positive names the voters' labels. The truth may use those, or plain yes and no.
     labels = labels_for(options, cells=texts)
     plain = (
@@ -80,7 +86,15 @@ def _labels_in(table: Table, item: int, column: int, options: VoteFileOptions) -
     if not found:
         raise InvalidInput(f"{table.source.name}: {table.header[column]!r} holds no true labels; check --truth-column.")
     skipped = (name for text, items in texts.items() if labels.meaning(text) is Meaning.SKIPPED for name in items)
-    return {**dict.fromkeys(skipped), **found}
+    known = {**dict.fromkeys(skipped), **found}
+    failures = [text for text in texts if labels.meaning(text) is Meaning.NO and sounds_like_a_failure(spelling(text))]
+    doubts = [
+        f"The true label {text[:40]!r} of {plural(len(texts[text]), 'item')} counted as no. If it means that no answer "
+        "came, name it with --skip."
+        for text in failures[:1]
+        if not multiclass and "passed" not in map(spelling, texts)
+    ]
+    return Truth(known, {}, [], blank=[name for name in listed if name not in known], warnings=doubts)
 
 
 def _chances_in(table: Table, item: int, column: int, labels: dict[str, int | None]) -> dict[str, float]:
@@ -102,10 +116,11 @@ def _chances_in(table: Table, item: int, column: int, labels: dict[str, int | No
 
 
 def truth_in(table: Table, item: int, column: int, chance: int | None, options: VoteFileOptions, note: str) -> Truth:
-    labels = _labels_in(table, item, column, options)
+    found = _labels_in(table, item, column, options)
     if chance is None:
-        return Truth(labels, {}, [note])
-    return Truth(labels, _chances_in(table, item, chance, labels), [note, f"Chances are in {table.header[chance]!r}."])
+        return found._replace(notes=[note])
+    notes = [note, f"Chances are in {table.header[chance]!r}."]
+    return found._replace(chances=_chances_in(table, item, chance, found.labels), notes=notes)
 
 
 def read_truth(data: Data, truth: TruthOptions, options: VoteFileOptions) -> Truth:

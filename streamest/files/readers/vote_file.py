@@ -25,6 +25,8 @@ from streamest.files.votes.from_rows import votes_in
 from streamest.files.votes.groupings import groupings_in
 from streamest.files.votes.recorded import Votes
 
+_NEARLY_ALL, _BY_CHANCE = 0.9, 0.001
+
 
 def _holds_scores(table: Table, place: int, labels: Labels) -> bool:
     values = table.values(place)
@@ -59,8 +61,28 @@ def _lone_score(table: Table, options: VoteFileOptions, taken: set[int | None]) 
     return place if lone and not _has_votes(table, options, taken | {place}) else None
 
 
+def _about_spare(recorded: Votes, kept: dict[str, int], spare: dict[str, int | None]) -> list[str]:
+    """A judge that fails may write no row at all, and the true labels can show that."""
+    if not spare:
+        return []
+    from scipy.stats import fisher_exact
+
+    yes = np.array(recorded.choices.questions[0].values) > 0.5
+    parts = [yes[[int(label) for label in own.values() if label is not None]] for own in (spare, kept)]
+    if not len(parts[0]) or fisher_exact([[own.sum(), (~own).sum()] for own in parts]).pvalue > _BY_CHANCE:
+        return []
+    return [
+        f"The true labels of items that are not in the file are {parts[0].mean():.0%} yes, and the others "
+        f"{parts[1].mean():.0%}. If those items belong in the figure, give each a row with an empty vote."
+    ]
+
+
 def _with_truth(recorded: Votes, truth: Truth) -> Votes:
-    labels, chances, notes, stopped = truth
+    labels, chances, notes, stopped, blank, warnings = truth
+    # A table of only some items lists those that were drawn, so a row without a label is a skip.
+    every = {*recorded.items, *recorded.unanswered}
+    if len(every & {*labels, *blank}) < _NEARLY_ALL * len(every) and not chances.keys() - {*labels, *blank}:
+        labels = {name: None for name in blank if name in every} | labels
     kept = {name: label for name in recorded.items if (label := labels.get(name)) is not None}
     skipped = [name for name in recorded.items if name in labels and name not in kept]
     if not kept:
@@ -72,6 +94,7 @@ def _with_truth(recorded: Votes, truth: Truth) -> Votes:
     spare = len(labels) - len(kept) - len(skipped) - len(unanswered)
     more = [f"Left out the true labels of {spare:,} items that are not in the file."] if spare else []
     notes = recorded.notes + notes + more
+    warnings = [*warnings, *_about_spare(recorded, kept, {name: labels[name] for name in labels.keys() - every})]
     return replace(
         recorded,
         truth=kept,
@@ -79,6 +102,7 @@ def _with_truth(recorded: Votes, truth: Truth) -> Votes:
         skipped=skipped,
         unanswered_truth=unanswered,
         labels_stopped=stopped,
+        warnings=recorded.warnings + warnings,
         notes=notes,
     )
 

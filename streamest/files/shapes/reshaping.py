@@ -77,14 +77,19 @@ def numbered_rows(table: Table) -> Table:
 
 
 def numbered_within(table: Table, cluster: int) -> Table:
-    """Adds a last column for items that have no id but their place in their cluster, by which two files pair them."""
+    """Adds a last column for items that have no id but their place in their cluster, by which two files pair them.
+
+    The id also has the cluster's size, as a row that one file lacks would shift the pairs.
+    """
 
     def numbered() -> Numbered:
+        with closing(table.filled()) as rows:
+            sizes = Counter(row[cluster].strip() for _, row in rows)
         seen: Counter[str] = Counter()
         with closing(table.filled()) as rows:
             for line, row in rows:
                 seen[name := row[cluster].strip()] += 1
-                yield line, [*row, f"{name} #{seen[name]}"]
+                yield line, [*row, f"{name}: {seen[name]} of {sizes[name]}"]
 
     note = f"Each row is an item, known by its place among those of its {table.header[cluster]!r}."
     return table.derive([*table.header, "(the row's place)"], numbered, note)

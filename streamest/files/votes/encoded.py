@@ -16,6 +16,8 @@ from numpy.typing import NDArray
 from streamest.files.tables.table import CHUNK_ROWS, Row, Table, is_blank, is_total
 
 Codes = NDArray[np.int32]
+# What spreadsheets and data frames write in place of an id that they lost.
+NO_ID = frozenset(("", "#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "NaN", "nan", "n/a", "N/A", "<NA>"))
 
 
 class Column:

@@ -17,21 +17,18 @@ from streamest.files.shapes.layout import Layout
 from streamest.files.shapes.reshaping import shortened
 from streamest.files.tables.table import table_notes
 from streamest.files.votes.countable import LONGEST_LABEL, MOST_LABELS, check_labels, free_text, summary
-from streamest.files.votes.encoded import Codes, Column, read_columns
+from streamest.files.votes.encoded import NO_ID, Codes, Column, read_columns
 from streamest.files.votes.latest import newest_first
 from streamest.files.votes.one_question import check_pooling, free_columns
 from streamest.files.votes.plausible import check_gaps, check_items
 from streamest.files.votes.recorded import Votes
 from streamest.files.votes.tries import as_tries
 
-# What spreadsheets and data frames write in place of an id that they lost.
-_NO_ID = frozenset(("", "#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "NaN", "nan", "n/a", "N/A", "<NA>"))
-
 
 def _missing(names: list[str], codes: Codes) -> NDArray[np.bool_]:
-    if _NO_ID.isdisjoint(names):
+    if NO_ID.isdisjoint(names):
         return np.zeros(len(codes), bool)
-    return np.isin(codes, [code for code, name in enumerate(names) if name in _NO_ID])
+    return np.isin(codes, [code for code, name in enumerate(names) if name in NO_ID])
 
 
 def _look_alikes(names: list[str]) -> list[str]:
@@ -89,9 +86,26 @@ def _voters(
     """Of the votes in these rows and vote columns."""
     if layout.voter is not None:
         names, codes = columns[layout.voter].ids()
-        return ["" if name in _NO_ID else name for name in names], codes[rows]
+        return ["" if name in NO_ID else name for name in names], codes[rows]
     header = layout.table.header
     return [header[place] for place in layout.votes] if len(layout.votes) > 1 else [""], places.astype(np.int32)
+
+
+def _asked_in_vain(meanings: NDArray[np.int8], cast: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Marks the cells whose vote is missing. In a sparse table of voters, an empty cell was never asked for."""
+    answered = cast[cast.any(axis=1)]
+    dense = answered.all(axis=1).any() and answered.mean() > 0.5
+    return np.asarray((meanings == Meaning.SKIPPED) | ((meanings == Meaning.EMPTY) & dense))
+
+
+def _lacking(
+    layout: Layout, columns: dict[int, Column], cast: NDArray[np.bool_], missing: NDArray[np.bool_], repeats: bool
+) -> Codes:
+    """Gives each missing vote's item. Unless `repeats` count, a voter is asked for at most one vote on an item."""
+    rows, across = np.concatenate([np.nonzero(cast), np.nonzero(missing)], axis=1)
+    item, (voters, voter) = columns[layout.item].ids()[1][rows], _voters(layout, columns, rows, across)
+    again = _repeats(item, voter, ~_missing(voters, voter) & (not repeats))
+    return item[~again & missing[rows, across]]
 
 
 def _description(layout: Layout) -> str:
@@ -197,7 +211,11 @@ def votes_in(
         seen.subtract(dict(zip(texts, np.bincount(cell[repeated]).tolist(), strict=False)))
         item, cell, voter, rows = item[~repeated], cell[~repeated], voter[~repeated], rows[~repeated]
     voted = np.bincount(item, minlength=len(names)) > 0
-    unanswered = [names[code] for code in np.flatnonzero(listed & ~voted) if names[code] not in _NO_ID]
+    lacking, missing = np.empty(0, np.int32), _asked_in_vain(meanings, cast) & live[:, None]
+    if missing.any() and not options.latest:
+        lacking = _lacking(layout, columns, cast, missing, repeat_voters)
+        lacking = (np.cumsum(voted, dtype=np.int32) - 1)[lacking[voted[lacking]]]
+    unanswered = [names[code] for code in np.flatnonzero(listed & ~voted) if names[code] not in NO_ID]
     if not voted.all():
         names = [name for name, kept in zip(names, voted.tolist(), strict=True) if kept]
         item = (np.cumsum(voted, dtype=np.int32) - 1)[item]
@@ -211,7 +229,7 @@ def votes_in(
         *_look_alikes(names),
     ]
     made = Votes(names, item, of_text[cell] == Meaning.YES, voters, voter, dropped | +left_out, notes, labels=counted)
-    made = replace(made, unanswered=unanswered, choices=choices, warnings=layout.warnings)
+    made = replace(made, unanswered=unanswered, lacking=lacking, choices=choices, warnings=layout.warnings)
     check_items(layout, options, free, made, len(live) + dropped.get("not chosen by --where", 0))
     made = as_tries(made, layout, options, whole, rows)
     if choices.multiclass:

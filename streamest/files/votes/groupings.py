@@ -10,7 +10,7 @@ from streamest.errors import InvalidInput
 from streamest.files.columns.by_name import called, last_part
 from streamest.files.shapes.item_ids import given_cluster
 from streamest.files.tables.table import Table
-from streamest.files.votes.encoded import Codes, Column, read_columns
+from streamest.files.votes.encoded import NO_ID, Codes, Column, read_columns
 
 _ID = "id|uuid|key|no|num|number|idx|index"
 _CLUSTER = (
@@ -24,7 +24,9 @@ _OUTCOME = (
     "|rationale|error|result|confidence|truth|gold|votes?|count|value)s?"
 )
 # With fewer values, a column holds kinds of item that are all present, and no sample of clusters.
-_FEWEST = {"named": 5, "other": 8}
+_FEWEST = {"named": 2, "other": 8}
+# A column that is named like a cluster, with fewer values than this, is only warned of.
+_ENOUGH = 5
 _MOST_COLUMNS, _LONGEST = 8, 200
 Kind = Literal["given", "named", "other"]
 
@@ -36,6 +38,8 @@ class Grouping(NamedTuple):
     kind: Kind
     # Each item's group as a number. An item whose cell is empty has a group of its own.
     codes: Codes
+    # The number of those items.
+    loose: int = 0
 
 
 def _may_group(table: Table, item: int, place: int) -> bool:
@@ -50,10 +54,10 @@ def _may_group(table: Table, item: int, place: int) -> bool:
     return len({(row[item], row[place]) for row in table.sample}) == items and 1 < len(set(cells)) <= 0.8 * items
 
 
-def _by_item(items: Sequence[str], ids: Column, column: Column) -> tuple[Codes, str | None]:
-    """Gives each item's group, and an item whose rows name two, if there is one."""
+def _by_item(items: Sequence[str], ids: Column, column: Column) -> tuple[Codes, int, str | None]:
+    """Gives each item's group, the number that have none, and an item whose rows name two, if there is one."""
     (names, item), (values, value) = ids.ids(), column.ids()
-    filled = value != (values.index("") if "" in values else -1)
+    filled = ~np.isin(value, [code for code, name in enumerate(values) if name in NO_ID or name in ("NA", "null")])
     group = np.full(len(names) + 1, -1, np.int32)
     group[item[filled]] = value[filled]
     places = {name: place for place, name in enumerate(names)}
@@ -61,7 +65,8 @@ def _by_item(items: Sequence[str], ids: Column, column: Column) -> tuple[Codes, 
     rows = np.array([places.get(name, -1) for name in items], np.int32)
     torn = np.intersect1d(item[filled][group[item[filled]] != value[filled]], rows)
     own = np.where(group[rows] < 0, len(values) + np.arange(len(items)), group[rows])
-    return np.unique(own, return_inverse=True)[1].astype(np.int32), names[torn[0]] if len(torn) else None
+    loose = int(np.sum((group[rows] < 0) & (rows >= 0)))
+    return np.unique(own, return_inverse=True)[1].astype(np.int32), loose, names[torn[0]] if len(torn) else None
 
 
 def groupings_in(
@@ -79,12 +84,13 @@ def groupings_in(
     columns = read_columns(table, {item, *places}) if places else {}
     for place in places:
         name, kind = called(table, place), kinds[place]
-        codes, torn = _by_item(items, columns[item], columns[place])
+        codes, loose, torn = _by_item(items, columns[item], columns[place])
         if torn is not None and kind == "given":
             raise InvalidInput(
                 f"{table.source.name}: item {torn[:40]!r} is in two clusters of {name!r}. If each cluster numbers its "
                 "own items, repeat --item-column to name both columns."
             )
         if torn is None and (kind == "given" or _FEWEST[kind] <= int(codes.max()) + 1 < len(items)):
-            found.append(Grouping(name, kind, codes))
+            few = kind == "named" and int(codes.max()) + 1 < _ENOUGH
+            found.append(Grouping(name, "other" if few else kind, codes, loose))
     return found

@@ -7,11 +7,20 @@ from streamest.files.cells.labels import spelling
 from streamest.files.tables.runs import Run
 
 _ENDINGS = {"cancelled": "was cancelled", "error": "failed", "started": "is still going, or was killed"}
+_NEVER_RUN = "(never run "
+
+
+def made_up(number: int) -> str:
+    return f"{_NEVER_RUN}{number + 1})"
+
+
+def is_made_up(name: str) -> bool:
+    return name.startswith(_NEVER_RUN)
 
 
 def never_run(run: Run) -> dict[str, list[str]]:
     """Gives the missing epochs by item. An item whose id the log does not list gets a made-up one."""
-    unlisted = (f"(never run {number + 1})" for number in range(0 if run.ids else run.size - len(run.ran)))
+    unlisted = map(made_up, range(0 if run.ids else run.size - len(run.ran)))
     epochs = [str(epoch + 1) for epoch in range(run.epochs)]
     names = dict.fromkeys([*run.ids, *run.ran, *unlisted])
     return {name: own for name in names if (own := [e for e in epochs if e not in run.ran.get(name, ())])}

@@ -48,7 +48,11 @@ def check_gaps(layout: Layout, options: VoteFileOptions, free: list[int], seen: 
         meanings[Meaning.YES] + meanings[Meaning.NO] + meanings[Meaning.UNKNOWN],
     )
     tries = layout.tool and layout.tool.tries
-    if votes == meanings[Meaning.YES] > 3 and 10 * seen.get("", 0) >= votes and not tries:
+    if (
+        votes == meanings[Meaning.YES] > 3
+        and 10 * seen.get("", 0) >= votes
+        and not (tries or options.choices.multiclass)
+    ):
         problem = f"{names} holds only ticks and blanks, so its share is 100%; if a blank means no, add --negative ''."
         layout.doubt(options.vote_column or options.wide, problem)
     elif blank > max(votes, _LARGE) and free and (layout.tool or not usual(table, VOTE[:1], layout.votes)):

@@ -42,6 +42,8 @@ class Votes:
     unanswered: list[str] = field(default_factory=list)
     unanswered_truth: dict[str, int | None] = field(default_factory=dict)
     unanswered_marks: dict[str, tuple[float | None, float | None]] = field(default_factory=dict)
+    # For each vote that was asked for and is missing on an item that has others, this has that item.
+    lacking: Codes = field(default_factory=lambda: np.empty(0, np.int32))
     # Those of `items` whose true label was skipped.
     skipped: list[str] = field(default_factory=list)
     # The columns that group the items, and the clusters that the interval goes by. Both go on to the unanswered items.

@@ -84,6 +84,8 @@ def _with_run(
         if run.epochs > 1 or len(rows) > len(made.items):
             labels = [spelling(cells["vote"][row]) for row in rows.tolist()]
             scoring = replace(scoring, tries=_in_order(made, cells, rows, lacking), labels=labels)
+            # The tries now tell which are missing, and in which place.
+            made = replace(made, lacking=made.lacking[:0])
     else:
         # The items are not the tool's, so each missing try may be one.
         missing = [f"{name}/{epoch}" for name, epochs in lacking.items() for epoch in epochs]

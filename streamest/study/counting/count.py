@@ -26,6 +26,9 @@ from streamest.study.targets.target import Target
 # A new phase begins a new leg if the last one had at most this share left, and this many times as much is to come now.
 _NEARLY_OVER, _PUT_OFF = 0.05, 4.0
 
+# A bound is near the estimate within this share of the interval's width.
+_NEAR = 1 / 3
+
 
 class Run(NamedTuple):
     """These are the figures of a run of items by themselves."""
@@ -231,10 +234,22 @@ class Count:
 
         return run(move[0]), run(move[1])
 
+    def _up_to_date(self, game: int, raw: float, bounds: Bounds) -> Bounds:
+        """A bound that early items have set stays put while the share drifts, so one near the estimate is renewed."""
+        near = _NEAR * (bounds.high - bounds.low)
+        stale_low, stale_high = bounds.low > 0 and raw - bounds.low < near, bounds.high < 1 and bounds.high - raw < near
+        if not (stale_low or stale_high):
+            return bounds
+        renewed = self.games.in_hindsight(game)
+        low, high = min(bounds.low, renewed.low), max(bounds.high, renewed.high)
+        return bounds._replace(low=low if stale_low else bounds.low, high=high if stale_high else bounds.high)
+
     def _figures(self, game: int, cells: Tally, raw: float, bounds: Bounds, widening: float) -> Figures:
         unlucky = bounds.crossed and self.settings.in_random_order
         if unlucky:
             bounds = self.games.in_hindsight(game)
+        elif not (bounds.crossed or self.settings.in_random_order):
+            bounds = self._up_to_date(game, raw, bounds)
         # Without a yes, a lower bound could rest only on forecasts or on items that were passed over.
         yes, no = map(any, zip(*map(self.target.said, cells), strict=True))
         # A gambler can also win by the luck of which items were checked, and so claim more than any labels could show.
@@ -252,11 +267,10 @@ class Count:
         return Figures.within(raw, bounds, widening, unlucky and yes and no)
 
     def _across(self, moved: tuple[Run, Run] | None, whole: Figures, own: Figures) -> Figures:
-        """Widens figures by as far as the whole's share has been from its estimate, before its move and after."""
+        """Widens figures by as far as the whole's share is from its estimate since its move."""
         if not moved or whole.estimate is None or own.estimate is None or own.doubt is Doubt.HOPELESS:
             return own
-        down = whole.estimate - min(run.figures.low for run in moved)
-        up = max(run.figures.high for run in moved) - whole.estimate
+        down, up = whole.estimate - moved[1].figures.low, moved[1].figures.high - whole.estimate
         low, high = max(min(own.low, own.estimate - down), 0.0), min(max(own.high, own.estimate + up), 1.0)
         return own._replace(low=low, high=high, doubt=own.doubt or Doubt.MOVED)
 

@@ -25,7 +25,7 @@ class Doubt(Enum):
     CROSSED = auto()
     # The bounds have crossed in a random order. They are then those of all items at once.
     UNLUCKY = auto()
-    # The share has surely moved along the items, and the bounds span what it was before and after.
+    # The share has surely moved along the items, and the bounds take in what it has been since.
     MOVED = auto()
 
 

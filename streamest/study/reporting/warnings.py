@@ -84,8 +84,8 @@ def _about_figures(
         before, after = (f"{units.whole(*run.figures[:3])} on the {{}} {run.items:,} items" for run in moved)
         notices["moved"] = (
             f"The {units.noun} has moved: it was {before.format('first')}, and is {after.format('last')}. The estimate "
-            "is of all items together, and the interval is widened to span both. For a figure of today, begin a new "
-            "study."
+            "is of all items together, and the interval is widened to take in the later share. For a figure of "
+            "today, begin a new study."
         )
     if status.ambiguous_share and status.ambiguous_share > found.half_width and not found.doubt:
         notices["ambiguous"] = (
