@@ -1,7 +1,7 @@
-"""The bounds of all items at once, by a mixture of fixed bets, for a game whose own bounds have crossed.
+"""The bounds of all items at once, by a mixture of fixed bets, for a game whose bounds have crossed or gone stale.
 
-A game crosses only after it has missed, so its promise is spent, and these bounds can do it no harm. They do not
-depend on the order of the items within a phase, and hold by themselves with about the same confidence.
+They replace a game's own only once those have missed, and otherwise just widen them, so they can do it no harm. They do
+not depend on the order of the items within a phase, and hold by themselves with about the same confidence.
 """
 
 from collections.abc import Sequence

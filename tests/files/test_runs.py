@@ -239,6 +239,7 @@ def test_a_comparison_goes_by_each_logs_reducer(log):
     first, second = first.rename(first.with_stem("first")), log(reducers=["max"])
     found = run_json("compare", first, second)
     assert (found["a"]["estimate"], found["b"]["estimate"], found["estimate"]) == pytest.approx((0.2, 0.8, 0.6))
+    assert [notice["code"] for notice in found["warnings"]] == ["targets"]
     assert "not by Inspect's reducer" in run_json("compare", first, second, "--panel", "3")["warnings"][-1]["message"]
 
 
@@ -249,6 +250,20 @@ def test_a_comparison_is_not_won_on_the_tries_that_a_run_never_made(log):
     assert (found["decision"], found["b"]["low"] < 0.5) == ("undecided", True)
     assert "B: The run was cancelled" in " ".join(notice["message"] for notice in found["warnings"])
     assert run_json("compare", first, second, "--unanswered", "ignore")["decision"] == "above"
+
+
+def test_a_comparison_says_that_it_gives_no_part_credit(log):
+    path = log(["P", "I"] * 10, scores=[score(0.25)])
+    assert "A: This figure is not Inspect's own" in run_json("compare", path, path)["warnings"][0]["message"]
+
+
+def test_samples_that_never_ran_and_have_no_id_count_once_in_a_comparison(log):
+    first = log(["C", "I"] * 20, dataset={"samples": 40})
+    first, second = (
+        first.rename(first.with_stem("first")),
+        log(["C", "I"] * 5, dataset={"samples": 40}, status="cancelled"),
+    )
+    assert "30 of 40 items have no answer" in run_json("compare", first, second)["warnings"][0]["message"]
 
 
 def test_whole_numbers_may_have_a_point(log):

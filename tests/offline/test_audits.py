@@ -1,5 +1,7 @@
 """True labels that were drawn with unequal chances, such as half among the flagged items."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,7 @@ from streamest.files.votes.recorded import Votes
 from streamest.inference.roster import Roster
 from streamest.offline.asked import Asked
 from streamest.offline.estimate import estimate
+from streamest.offline.voters import roster_of
 from tests.support.memory import allowed_misses, codes
 from tests.support.processes import run_json
 
@@ -80,3 +83,18 @@ def test_the_voters_of_a_file_are_weighed_by_its_chances(tmp_path):
     )
     [ann] = run_json("voters", path, "--truth-column", "truth", "--chance-column", "chance")["voters"]
     assert (ann["checked"], ann["expert_agreement"]) == (190, pytest.approx(0.9))
+
+
+def test_chosen_labels_rate_no_voter_and_equal_chances_do_not_hide_them():
+    drawn = audit(0, False)
+    for chances in {}, dict.fromkeys(drawn.chances, 0.5):
+        found, (roster, notes) = estimate(own := replace(drawn, chances=chances), Asked()), roster_of(own)
+        assert (codes(found), found.quality) == (["assumptions"], None)
+        assert ([voter.expert_agreement for voter in roster.listed()], len(notes)) == ([None], 1)
+
+
+def test_a_finite_file_with_every_label_gets_its_exact_rates():
+    rows = np.arange(200)
+    quality = estimate(file_of((rows >= 30) & (rows < 80), rows < 60, rows, {}), Asked(finite=True)).quality
+    for rate, truth in (quality.accuracy, 0.75), (quality.precision, 0.6), (quality.recall, 0.5):
+        assert (rate.estimate, rate.low, rate.high) == pytest.approx((truth,) * 3)

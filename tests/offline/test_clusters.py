@@ -59,6 +59,22 @@ def test_rows_need_no_id_of_their_own(tmp_path):
     assert (found["low"], found["high"]) == BY_CHAT
 
 
+def test_rows_without_ids_are_not_paired_in_a_cluster_that_lacks_one(tmp_path):
+    lines = ["chat_id,passed", *(f"{row['chat']},{row['vote']}" for row in chats("chat", False))]
+    (a := tmp_path / "a.csv").write_text("\n".join(lines))
+    (b := tmp_path / "b.csv").write_text("\n".join(lines[:1] + lines[2:]))
+    found = run_json("compare", a, b, "--cluster-column", "chat_id", "--unanswered", "ignore")
+    assert (found["items_counted"], found["estimate"]) == (232, 0)
+
+
+def test_a_few_clusters_and_cells_without_one_draw_a_warning():
+    rows = chats("conversation_id")
+    few = streamest.estimate([row | {"conversation_id": row["vote"] * 2} for row in rows], panel=1, vote_column="vote")
+    loose = [row | {"conversation_id": "NA"} for row in rows[:16]] + rows[16:]
+    found = streamest.estimate(loose, panel=1)
+    assert (codes(few), codes(found), found.clusters) == (["clusters"], ["clusters"], 28 + 16)
+
+
 def test_an_item_in_two_clusters_is_refused():
     rows = [{"item": n % 8, "shelf": n // 8, "voter": f"v{n}", "vote": "yes"} for n in range(80)]
     with pytest.raises(InvalidInput, match="is in two clusters of 'shelf'"):

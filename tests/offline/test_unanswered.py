@@ -73,3 +73,94 @@ def test_b_is_not_better_because_the_expert_skips_its_failures(tmp_path):
     assert found["low"] < 0 < found["high"]
     assert found["b"]["low"] < 0.7 < found["b"]["high"]
     assert "120 of 1,000 true labels were skipped" in found["warnings"][0]["message"]
+
+
+def three_votes(path, third, wide=False):
+    """Two votes on each of 300 items are yes."""
+    if wide:
+        return written(path, rater1=["yes"] * 300, rater2=["yes"] * 300, rater3=third)
+    rows = (
+        f"{n},{voter},{vote}"
+        for n, own in enumerate(third)
+        for voter, vote in zip("abc", ("yes", "yes", own), strict=True)
+    )
+    path.write_text("\n".join(["item,voter,vote", *rows]))
+    return path
+
+
+@pytest.mark.parametrize(("missing", "wide"), [("", False), ("skip", False), ("", True)])
+def test_a_missing_vote_counts_also_where_its_item_has_others(tmp_path, missing, wide):
+    a, b = (
+        three_votes(tmp_path / "a.csv", ["no"] * 300),
+        three_votes(tmp_path / "b.csv", ["no"] * 30 + [missing] * 270, wide),
+    )
+    found = run_json("compare", a, b, "--finite")
+    assert (found["low"], found["high"], found["decision"]) == (0, pytest.approx(0.3), "undecided")
+    assert "B: Items that have other votes lack 270 votes" in found["warnings"][0]["message"]
+    for policy, least, most in ("widen", 2 / 3, 29 / 30), ("no", 2 / 3, 2 / 3), ("ignore", 29 / 30, 29 / 30):
+        own = streamest.estimate(b, panel=1, finite=True, threshold=0.9, unanswered=policy)
+        assert (own.low, own.high) == pytest.approx((least, most))
+
+
+def test_no_vote_is_missing_where_a_voter_was_never_asked_or_answered_after_all(tmp_path):
+    turns = {
+        name: ["" if n % 3 == place else "yes" if n % 2 else "no" for n in range(90)]
+        for place, name in enumerate(("ann", "bob", "cy"))
+    }
+    sparse = written(tmp_path / "sparse.csv", **turns)
+    again = [
+        {"item": n, "voter": "ann", "vote": vote} for n in range(90) for vote in ("skip", "yes" if n % 2 else "no")
+    ]
+    for votes in sparse, again:
+        found = streamest.estimate(votes, panel=1, finite=True, threshold=0.9)
+        assert (found.low, found.high, found.warnings) == (0.5, 0.5, [])
+
+
+def test_each_class_allows_for_a_missing_vote_being_its_own():
+    votes = [
+        {"item": n, "voter": voter, "vote": vote} for n in range(50) for voter, vote in (("a", "ham"), ("b", "skip"))
+    ]
+    found = streamest.estimate(votes, panel=1, finite=True, labels=["spam", "ham", "eggs"], unanswered="widen")
+    assert [(each.low, each.high) for each in found.classes] == [(0, 0.5), (0.5, 1), (0, 0.5)]
+
+
+@pytest.fixture
+def failing_on_positives():
+    """Of 1,000 items 300 are positive, and the judge has no answer for 200 of those."""
+    votes = ["" if n % 10 < 2 else "yes" if n % 10 == 2 else "no" for n in range(1000)]
+    truth = [{"item": n, "truth": "yes" if n % 10 < 3 else "no"} for n in range(300)]
+    return [{"item": n, "vote": vote} for n, vote in enumerate(votes)], truth
+
+
+def test_the_true_labels_of_items_without_a_vote_are_used_by_default(failing_on_positives):
+    votes, truth = failing_on_positives
+    found = streamest.estimate(votes, truth=truth)
+    assert (found.estimate, found.checks, codes(found)) == (pytest.approx(0.3, abs=0.005), 300, ["unanswered"])
+
+
+def test_true_labels_show_that_the_rows_of_some_items_are_absent(failing_on_positives):
+    votes, truth = failing_on_positives
+    found = streamest.estimate([row for row in votes if row["vote"]], truth=truth)
+    assert "not in the file are 100% yes, and the others 12%" in found.warnings[0].message
+    assert (
+        streamest.estimate(
+            [row | {"vote": "yes" if row["item"] % 10 < 3 else "no"} for row in votes[100:]], truth=truth
+        ).warnings
+        == []
+    )
+
+
+def test_a_row_without_a_label_is_a_skip_only_in_a_table_of_the_items_that_were_drawn():
+    votes = [{"item": n, "vote": "yes"} for n in range(500)]
+    truth = [{"item": n, "truth": "yes" if n < 125 else "NA"} for n in range(500)]
+    drawn, every = (streamest.estimate(votes, truth=own, threshold=0.9) for own in (truth[:200], truth))
+    assert (drawn.decision, every.decision) == ("undecided", "above")
+    assert drawn.low == pytest.approx(exact_interval(125, 200, 0.95)[0], abs=0.001)
+
+
+def test_a_true_label_that_sounds_like_a_failure_draws_a_warning():
+    votes = [{"item": n, "vote": "good" if n % 5 else "bad"} for n in range(100)]
+    truth = [{"item": row["item"], "truth": "error" if row["item"] == 1 else row["vote"]} for row in votes[:40]]
+    assert (
+        "'error' of 1 item counted as no" in streamest.estimate(votes, truth=truth, positive="bad").warnings[0].message
+    )
