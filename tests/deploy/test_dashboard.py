@@ -133,12 +133,14 @@ def check_the_answers(show, draw, status, windows):
     assert varies(segments["fr: estimate"])
 
 
-def check_the_labels(draw, top):
-    mean, classes, quality = map(draw, OF_LABELS)
-    assert [bool(chart) for chart in (mean, classes, quality)] == [bool(getattr(top, f)) for f in OF_LABELS.values()]
+def check_the_labels(draw, status):
+    top, (mean, classes, quality) = status.headline, map(draw, OF_LABELS)
+    assert (bool(mean), bool(classes)) == (bool(top.mean), bool(top.classes))
+    # With a score, the quality is withheld once some items get no votes, so its chart may end early.
+    assert bool(quality) == bool(status.total_votes and status.total_verdicts)
     assert not mean or ends_at(mean, top.mean)
     assert [classes[f"{each.label}: lower"][-1][1] for each in top.classes] == [each.low for each in top.classes]
-    assert not quality or quality["recall: upper"][-1][1] == top.quality.recall.high
+    assert not top.quality or quality["recall: upper"][-1][1] == top.quality.recall.high
 
 
 def check_the_labeling(show, draw, status):
@@ -175,7 +177,7 @@ def test_every_panel_shows_what_each_kind_of_study_has_to_show(processes):
 
             print(name)
             check_the_answers(show, draw, status, windows)
-            check_the_labels(draw, status.headline)
+            check_the_labels(draw, status)
             kinds = check_the_labeling(show, draw, status)
             assert show("Time left at this pace") == "Nobody is labeling"
             left = show("Time left at this pace", now=midway[0])

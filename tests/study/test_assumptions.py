@@ -34,11 +34,11 @@ def test_a_team_in_which_one_always_says_yes_is_warned_and_keeps_the_truth(noise
     assert status.estimate > 0.1
 
 
-def test_a_sorted_queue_in_arrival_order_crosses_the_bounds():
+def test_a_sorted_queue_in_arrival_order_is_said_to_have_moved():
     bench = Bench(budget=10_000, order="arrival", method="walk").enroll(queue(4000, 0.1)).start()
     status = bench.answer_all(noisy(0.1, 0))
-    assert (status.low, status.high) == (0, 1)
-    assert "order that follows their labels" in status.warnings[0].message
+    assert status.low == 0 < 0.1 < status.high
+    assert ([notice.code for notice in status.warnings], "sorted" in status.warnings[0].message) == (["moved"], True)
 
 
 def test_a_crowd_that_only_gets_noisier_or_skips_at_random_raises_no_alarm():

@@ -85,7 +85,7 @@ def _about_figures(
         notices["moved"] = (
             f"The {units.noun} has moved: it was {before.format('first')}, and is {after.format('last')}. The estimate "
             "is of all items together, and the interval is widened to take in the later share. For a figure of "
-            "today, begin a new study."
+            "today, begin a new study. If the items only come sorted, take them in a random order."
         )
     if status.ambiguous_share and status.ambiguous_share > found.half_width and not found.doubt:
         notices["ambiguous"] = (
