@@ -76,14 +76,14 @@ def test_b_is_not_better_because_the_expert_skips_its_failures(tmp_path):
 
 
 def three_votes(path, third, wide=False):
-    """The first two votes are yes on 299 of the 300 items."""
-    first = ["no"] + ["yes"] * 299
+    """The first two votes are yes on 280 of the 300 items."""
+    first = ["no", "yes"] * 20 + ["yes"] * 260
     if wide:
-        return written(path, rater1=first, rater2=first, rater3=third)
+        return written(path, rater1=first, rater2=first[::-1], rater3=third)
     rows = (
         f"{n},{voter},{vote}"
         for n, own in enumerate(third)
-        for voter, vote in zip("abc", (first[n], first[n], own), strict=True)
+        for voter, vote in zip("abc", (first[n], first[-1 - n], own), strict=True)
     )
     path.write_text("\n".join(["item,voter,vote", *rows]))
     return path
@@ -98,7 +98,8 @@ def test_a_missing_vote_counts_also_where_its_item_has_others(tmp_path, missing,
     found = run_json("compare", a, b, "--finite")
     assert (found["low"], found["high"], found["decision"]) == (0, pytest.approx(0.3), "undecided")
     assert "B: Items that have other votes lack 270 votes" in found["warnings"][0]["message"]
-    for policy, least, most in ("widen", 598, 868), ("no", 598, 598), ("ignore", 868, 868):
+    # Left out, the first 30 items have 45 yeses of three votes each, and the others 515 of two.
+    for policy, least, most in ("widen", 560, 830), ("no", 560, 560), ("ignore", 817.5, 817.5):
         own = streamest.estimate(b, panel=1, finite=True, threshold=0.9, unanswered=policy)
         assert (own.low, own.high) == pytest.approx((least / 900, most / 900))
 
