@@ -14,8 +14,9 @@ from streamest.offline.asked import Asked
 from streamest.offline.clusters import Clustering
 from streamest.offline.pairs import FilePairs
 from streamest.offline.targets import about_scoring, mean_over_tries
+from streamest.offline.unanswered_warnings import about_lacking, about_missing
 from streamest.offline.views import comparison_view
-from streamest.offline.warnings import about_labels, about_lacking, about_missing, about_reading, about_unused_reducer
+from streamest.offline.warnings import about_labels, about_reading, about_unused_reducer
 from streamest.study.counting.evidence import evidence_of
 from streamest.study.counting.figures import Figures
 from streamest.study.reporting.beside import sides_of

@@ -23,8 +23,9 @@ from streamest.offline.quality import quality_of
 from streamest.offline.tallied import Tallied
 from streamest.offline.targets import beside_the_headline, figures_of, majority_of, with_part_credit
 from streamest.offline.unanswered import with_labeled
+from streamest.offline.unanswered_warnings import about_missing, about_unvoted, allowed_by_missing
 from streamest.offline.views import Counted, classes_view, estimate_view
-from streamest.offline.warnings import about_missing, about_reading, about_unvoted, allowed_by_missing
+from streamest.offline.warnings import about_reading
 from streamest.rules.goal import DesignFailed
 from streamest.study.counting.figures import NEARLY_ALL, NOTHING, Figures
 from streamest.study.methods.budgets import rough_budget_for

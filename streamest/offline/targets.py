@@ -28,15 +28,9 @@ from streamest.offline.unanswered import (
     skipped_as,
     with_unanswered,
 )
+from streamest.offline.unanswered_warnings import about_lacking
 from streamest.offline.unequal import unequal_figures
-from streamest.offline.warnings import (
-    about_crowd,
-    about_labels,
-    about_lacking,
-    about_panel,
-    about_undecided,
-    about_unused_reducer,
-)
+from streamest.offline.warnings import about_crowd, about_labels, about_panel, about_undecided, about_unused_reducer
 from streamest.offline.weighted import weighted_figures
 from streamest.rules.bernstein import Floats
 from streamest.study.counting.figures import NOTHING, Figures

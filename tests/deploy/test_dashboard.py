@@ -36,7 +36,7 @@ KINDS = {
     "observing": ({"observe": True, "overlap": 3, "panel": 3}, 150),
     "decided": ({"checks": 500, "threshold": 0.05, "until_decided": True}, 3),
 }
-OF_LABELS = {"Mean grade": "mean", "Classes": "classes", "Quality of the votes": "quality"}
+OF_LABELS = ("Mean grade", "Classes", "Quality of the votes")
 # Only a worker gives these.
 LIVE = ("Backlog", "Oldest open request", "Commit time", "Rejections a minute")
 

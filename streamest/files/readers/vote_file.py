@@ -12,9 +12,10 @@ from streamest.files.cells.labels import Labels
 from streamest.files.cells.numbers import Numbers
 from streamest.files.columns.by_name import choose, no_column
 from streamest.files.options import VoteFileOptions
+from streamest.files.readers.labeled_votes import with_truth
 from streamest.files.readers.opening import Data, open_table
 from streamest.files.readers.scores_and_weights import MarkOptions, Marks, read_marks
-from streamest.files.readers.true_labels import Truth, TruthOptions, read_truth, truth_in
+from streamest.files.readers.true_labels import TruthOptions, read_truth, truth_in
 from streamest.files.shapes.item_ids import given_cluster, with_item
 from streamest.files.shapes.layout import vote_layout
 from streamest.files.shapes.nested import unnested
@@ -24,8 +25,6 @@ from streamest.files.votes.from_counts import counted_votes
 from streamest.files.votes.from_rows import votes_in
 from streamest.files.votes.groupings import groupings_in
 from streamest.files.votes.recorded import Votes
-
-_NEARLY_ALL, _BY_CHANCE = 0.9, 0.001
 
 
 def _holds_scores(table: Table, place: int, labels: Labels) -> bool:
@@ -59,52 +58,6 @@ def _lone_score(table: Table, options: VoteFileOptions, taken: set[int | None]) 
     place = others[0] if len(others) == 1 and not (options.positive or named) else choose(table, "score", None, "score")
     lone = place is not None and _holds_scores(table, place, labels)
     return place if lone and not _has_votes(table, options, taken | {place}) else None
-
-
-def _about_spare(recorded: Votes, kept: dict[str, int], spare: dict[str, int | None]) -> list[str]:
-    """A judge that fails may write no row at all, and the true labels can show that."""
-    if not spare:
-        return []
-    from scipy.stats import fisher_exact
-
-    yes = np.array(recorded.choices.questions[0].values) > 0.5
-    parts = [yes[[int(label) for label in own.values() if label is not None]] for own in (spare, kept)]
-    if not len(parts[0]) or fisher_exact([[own.sum(), (~own).sum()] for own in parts]).pvalue > _BY_CHANCE:
-        return []
-    return [
-        f"The true labels of items that are not in the file are {parts[0].mean():.0%} yes, and the others "
-        f"{parts[1].mean():.0%}. If those items belong in the figure, give each a row with an empty vote."
-    ]
-
-
-def _with_truth(recorded: Votes, truth: Truth) -> Votes:
-    labels, chances, notes, stopped, blank, warnings = truth
-    # A table of only some items lists those that were drawn, so a row without a label is a skip.
-    every = {*recorded.items, *recorded.unanswered}
-    if len(every & {*labels, *blank}) < _NEARLY_ALL * len(every) and not chances.keys() - {*labels, *blank}:
-        labels = {name: None for name in blank if name in every} | labels
-    kept = {name: label for name in recorded.items if (label := labels.get(name)) is not None}
-    skipped = [name for name in recorded.items if name in labels and name not in kept]
-    if not kept:
-        raise InvalidInput(
-            f"no item with a true label has votes: the labels are for ids such as {next(iter(labels))[:40]!r}, and "
-            f"the votes for ids such as {recorded.items[0][:40]!r}; check --item-column."
-        )
-    unanswered = {name: labels[name] for name in recorded.unanswered if name in labels}
-    spare = len(labels) - len(kept) - len(skipped) - len(unanswered)
-    more = [f"Left out the true labels of {spare:,} items that are not in the file."] if spare else []
-    notes = recorded.notes + notes + more
-    warnings = [*warnings, *_about_spare(recorded, kept, {name: labels[name] for name in labels.keys() - every})]
-    return replace(
-        recorded,
-        truth=kept,
-        chances=chances,
-        skipped=skipped,
-        unanswered_truth=unanswered,
-        labels_stopped=stopped,
-        warnings=recorded.warnings + warnings,
-        notes=notes,
-    )
 
 
 def _with_marks(recorded: Votes, marks: Marks) -> Votes:
@@ -161,7 +114,7 @@ def _read(
     if truth_at is None:
         return recorded
     note = f"The true labels are in {table.header[truth_at]!r}."
-    return _with_truth(recorded, truth_in(table, item, truth_at, chance, options, note))
+    return with_truth(recorded, truth_in(table, item, truth_at, chance, options, note))
 
 
 def read_votes(
@@ -198,4 +151,4 @@ def read_votes(
         recorded = _read(whole, options, own, TruthOptions() if labeled else truth, bool(labeled), count, clusters)
     if marks.items is not None:
         recorded = _with_marks(recorded, read_marks(marks.items, marks, options))
-    return _with_truth(recorded, labeled) if labeled else recorded
+    return with_truth(recorded, labeled) if labeled else recorded
