@@ -29,7 +29,7 @@ def windows_of(count, share, options, **world):
 def test_four_hundred_windows_together_do_not_lean(share, options):
     """The windows' own estimates lean by over half of their spread, so their plain mean would be far out."""
     windows, settings = windows_of(400, share, options, items=200, noise=0.003)
-    trend, sums = trend_of(windows, settings, None), [window.for_sums[""][1].estimate for window in windows]
+    trend, sums = trend_of(windows, settings, None), [window.for_sums[""][1].mean for window in windows]
     assert trend.estimate == pytest.approx(share, abs=3 * np.std(sums) / 400**0.5)
     assert trend.low < share < trend.high
     assert trend.high - trend.low < 0.6 * share
