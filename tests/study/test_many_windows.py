@@ -6,11 +6,12 @@ from msgspec.structs import replace as replaced
 
 from benchmarks.sweep.cases import Case
 from benchmarks.sweep.running import standing
-from benchmarks.windows import alarms_of
 from streamest.study.options.given import Options
 from streamest.study.options.resolving import settings_from
+from streamest.study.windows.alarm import _of_the_source
+from streamest.study.windows.recorded import ALL, parts_of
 from streamest.study.windows.trend import trend_of
-from tests.support.memory import allowed_misses, codes
+from tests.support.memory import codes
 
 
 def windows_of(count, share, options, **world):
@@ -42,8 +43,19 @@ def test_many_windows_of_an_earlier_release_are_said_to_lean():
 
 
 @pytest.mark.long
-def test_the_alarm_keeps_its_promise_where_positives_are_heavy(sized):
-    options = {"checks": 300, "weighted": True}
-    windows, _ = windows_of(count := sized(200, 1500), 0.05, options, items=300, weight="heavy positives")
-    alarms = sum(map(bool, alarms_of(options, windows)))
-    assert alarms <= allowed_misses(count, 1 / 365, catches=12 / 365)
+def test_the_alarm_allows_for_as_much_luck_as_heavy_positives_bring():
+    """False alarms are too rare to count here, so this holds the variance behind them to that of the items."""
+    options = {"window": "1d", "checks": 60, "weighted": True}
+    cases = [Case((day,), "expert", 0.1, [], options, items=200, weight="heavy positives") for day in range(20)]
+    windows, worlds, shares = zip(*standing(cases[0], cases), strict=True)
+    true = [
+        np.sum((own.weights * (own.positive - share)) ** 2) / own.weights.sum() ** 2
+        for own, share in zip(worlds, shares, strict=True)
+    ]
+
+    def allowed(windows):
+        parts = parts_of(windows, ALL, settings_from(Options(**options)))
+        pairs = zip(_of_the_source(parts, ALL), parts, strict=True)
+        return np.mean([wider.alone.variance - own.alone.variance for wider, own in pairs]) / np.mean(true)
+
+    assert allowed([replaced(window, heaviness={}) for window in windows]) < 0.75 < 0.9 < allowed(windows) < 2

@@ -46,13 +46,15 @@ def test_a_batch_whose_items_all_have_a_label_gets_its_exact_rates():
 def test_with_reused_labels_precision_holds_and_does_not_lean_or_sit_on_a_bound(kind, sized):
     random, errors, missed, stuck = np.random.default_rng(0), [], 0, 0
     for run in range(runs := sized(64, 400)):
-        weights = random.lognormal(0, 1, 400) if kind == "weighted" else np.ones(400)
-        items = [Item(f"{name}-{run}", weight=float(own)) for name, own in zip(queue(400, 0.2), weights, strict=True)]
+        weights = random.lognormal(0, 1, 100) if kind == "weighted" else np.ones(100)
+        items = [Item(f"{name}-{run}", weight=float(own)) for name, own in zip(queue(100, 0.2), weights, strict=True)]
         flagged = weights * [lenient(item.item) == YES for item in items]
-        bench = Bench(budget=400, checks=150, panel=1, **{kind: True}).enroll(items).start()
-        rate, truth = bench.finish(lenient).quality.precision, flagged[:80].sum() / flagged.sum()
-        errors.append(rate.estimate - truth)
+        bench = Bench(budget=100, checks=40, panel=1, **{kind: True}).enroll(items).start()
+        rate, truth = bench.finish(lenient).quality.precision, flagged[:20].sum() / flagged.sum()
+        # Now and then no check falls on a flagged item.
+        errors += [] if rate.estimate is None else [rate.estimate - truth]
         missed += not rate.low - 1e-9 <= truth <= rate.high + 1e-9
         stuck += rate.low < rate.high and rate.estimate in (rate.low, rate.high)
     assert max(missed, stuck) <= allowed_misses(runs)
+    assert len(errors) > 0.9 * runs
     assert abs(np.mean(errors)) < 4 * np.std(errors) / runs**0.5
