@@ -109,8 +109,7 @@ def answers_of(recorded: Votes) -> list[Floats]:
     """Gives what is known of each item's answer: the mean of its votes, or else its score, and its true label."""
     found = [recorded.true_values()] if recorded.truth else []
     if len(recorded.yes):
-        values = np.array(recorded.choices.questions[0].values)[recorded.given]
-        found.append(recorded.mean_per_item(values if recorded.credit is None else recorded.credit))
+        found.append(recorded.mean_per_item(recorded.values() if recorded.credit is None else recorded.credit))
     elif recorded.scores is not None:
         found.append(recorded.scores)
     return found

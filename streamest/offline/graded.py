@@ -29,7 +29,7 @@ class Sign(NamedTuple):
 def signs_of(recorded: Votes, question: int = 0) -> list[Sign]:
     signs: list[Sign] = []
     if len(recorded.yes):
-        values, voter = np.array(recorded.choices.questions[question].values)[recorded.given], recorded.voter
+        values, voter = recorded.values(question), recorded.voter
         leniency = np.bincount(voter, values - values.mean()) / (np.bincount(voter) + _SHRINKAGE)
 
         def per_item(of_votes: Floats) -> Floats:

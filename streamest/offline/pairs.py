@@ -38,17 +38,13 @@ def _groupings(sides: tuple[Votes, Votes], names: list[str]) -> list[Grouping]:
     return [*found.values()]
 
 
-def _values(side: Votes) -> Floats:
-    return np.asarray(np.array(side.choices.questions[0].values)[side.given])
-
-
 def _by_cast_votes(side: Votes, asked: Asked) -> Ranges:
     """Without a panel, an item counts as the mean of its votes, or as its log's reducer makes it."""
     if asked.panel:
         return Ranges(*panel_labels(side, asked.panel)[:, 0])
     if side.choices.multiclass:
-        return Ranges.known(side.mean_per_item(_values(side)))
-    return scores_over_tries(side, _values(side), asked.unanswered)
+        return Ranges.known(side.mean_per_item(side.values()))
+    return scores_over_tries(side, side.values(), asked.unanswered)
 
 
 def _by_votes(side: Votes, asked: Asked) -> Ranges:
@@ -104,10 +100,12 @@ class FilePairs:
 
     def answers(self) -> list[Floats]:
         """Gives what is known of each pair's difference and of each side, by the votes and by the true labels."""
+        if not self.both.groupings:
+            return []
         sides = list(zip(self._sides, self._rows, strict=True))
-        known = [[side.mean_per_item(_values(side))[rows] for side, rows in sides]]
+        known = [[side.mean_per_item(side.values())[rows] for side, rows in sides]]
         known += [[side.true_values()[rows] for side, rows in sides]] if self.both.truth else []
-        return [values for a, b in known for values in (b - a, a, b)] if self.both.groupings else []
+        return [values for a, b in known for values in (b - a, a, b)]
 
     def _voted(self, side: Votes) -> Ranges:
         """Gives a side's labels for the pairs, and then for the items that lack an answer on either side."""

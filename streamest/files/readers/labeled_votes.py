@@ -44,10 +44,10 @@ def with_truth(recorded: Votes, truth: Truth) -> Votes:
             f"the votes for ids such as {recorded.items[0][:40]!r}; check --item-column."
         )
     unanswered = {name: labels[name] for name in recorded.unanswered if name in labels}
-    spare = len(labels) - len(kept) - len(skipped) - len(unanswered)
-    more = [f"Left out the true labels of {spare:,} items that are not in the file."] if spare else []
+    spare = {name: label for name, label in labels.items() if name not in every}
+    more = [f"Left out the true labels of {len(spare):,} items that are not in the file."] if spare else []
     notes = recorded.notes + notes + more
-    warnings = [*warnings, *_about_spare(recorded, kept, {name: labels[name] for name in labels.keys() - every})]
+    warnings = [*warnings, *_about_spare(recorded, kept, spare)]
     return replace(
         recorded,
         truth=kept,

@@ -211,14 +211,16 @@ def votes_in(
         seen.subtract(dict(zip(texts, np.bincount(cell[repeated]).tolist(), strict=False)))
         item, cell, voter, rows = item[~repeated], cell[~repeated], voter[~repeated], rows[~repeated]
     voted = np.bincount(item, minlength=len(names)) > 0
+    # The items without a vote drop out, and the others move up.
+    renumbered = np.cumsum(voted, dtype=np.int32) - 1
     lacking, missing = np.empty(0, np.int32), _asked_in_vain(meanings, cast) & live[:, None]
     if missing.any() and not options.latest:
         lacking = _lacking(layout, columns, cast, missing, repeat_voters)
-        lacking = (np.cumsum(voted, dtype=np.int32) - 1)[lacking[voted[lacking]]]
+        lacking = renumbered[lacking[voted[lacking]]]
     unanswered = [names[code] for code in np.flatnonzero(listed & ~voted) if names[code] not in NO_ID]
     if not voted.all():
         names = [name for name, kept in zip(names, voted.tolist(), strict=True) if kept]
-        item = (np.cumsum(voted, dtype=np.int32) - 1)[item]
+        item = renumbered[item]
     (counted, said), (notes, dropped) = summary(layout, +seen), table_notes(table)
     choices = options.choices
     notes = [

@@ -70,6 +70,10 @@ class Votes:
         """Each vote's place among the choices."""
         return self.yes.astype(np.int32) if self.chosen is None else self.chosen
 
+    def values(self, question: int = 0) -> Floats:
+        """Gives each vote's value, from 0 to 1."""
+        return np.asarray(np.array(self.choices.questions[question].values)[self.given])
+
     def true_values(self, question: int = 0) -> Floats:
         """As `items`. NaN where there is no true label."""
         values = np.array([*self.choices.questions[question].values, np.nan])
