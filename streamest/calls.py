@@ -72,7 +72,7 @@ def estimate(votes: Data, *, classes: bool = False, **options: Unpack[EstimateKe
     asked = Asked.of(wanted, read_as)
     recorded = read_votes(
         votes,
-        read_as,
+        asked.reading(read_as),
         repeat_voters=wanted.repeat_voters,
         classes=classes,
         clusters=True,

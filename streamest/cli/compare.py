@@ -123,11 +123,8 @@ async def compare(
     within("confidence", confidence, *limits.CONFIDENCE)
     within("panel", panel, 1, limits.TUNED_VOTE_CAP)
     if any(Path(source).is_file() or not is_name(source) for source in (a, b)):
-        found = of_files(
-            *_read(a, b, reading, sides, repeat_voters),
-            threshold,
-            Asked(confidence=confidence, panel=panel, finite=finite, unanswered=unanswered or "widen"),
-        )
+        asked = Asked(confidence=confidence, panel=panel, finite=finite, unanswered=unanswered or "widen")
+        found = of_files(*_read(a, b, asked.reading(reading), sides, repeat_voters), threshold, asked)
     elif (reading, sides) != (AS_WRITTEN, _ALIKE) or panel or finite or unanswered:
         raise InvalidInput(f"there is no file {a}; check the path, or for studies drop the options for files.")
     else:

@@ -76,7 +76,7 @@ def estimate(
     """
     asked = Asked.of(options, reading)
     check_gate(expect, asked.threshold, "add --threshold SHARE")
-    reading = ClassFileOptions(**asdict(reading)) if classes else reading
+    reading = asked.reading(ClassFileOptions(**asdict(reading)) if classes else reading)
     recorded = read_with_progress(
         file, reading, options.repeat_voters, truth, marks, classes or not (json or expect), clusters=True
     )

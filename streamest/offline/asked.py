@@ -1,11 +1,12 @@
 """What is asked of a file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, get_args
 
 from streamest import limits
 from streamest.answer.subject import Subject
 from streamest.errors import InvalidInput
+from streamest.files.cells.labels import FAILURES
 from streamest.files.options import VoteFileOptions
 from streamest.offline.unanswered import Policy
 from streamest.study.setup.parsing import within
@@ -71,3 +72,9 @@ class Asked(NamedTuple):
             raise InvalidInput(f"--unanswered is {options.unanswered!r}; give {', '.join(get_args(Policy))}.")
         unanswered = options.unanswered or ("ignore" if threshold is None else "widen")
         return cls(options.noise, options.confidence, panel, threshold, options.finite, options.question, unanswered)
+
+    def reading(self, options: VoteFileOptions) -> VoteFileOptions:
+        """Where missing answers widen the interval, a label such as "timeout" is one too, and no plain no."""
+        if self.unanswered == "widen" and options.positive and not options.choices.multiclass:
+            return replace(options, skip=(*options.skip, FAILURES))
+        return options

@@ -116,9 +116,8 @@ def about_reading(recorded: Votes) -> list[Notice]:
 
 def _failures(recorded: Votes) -> list[Notice]:
     """Beside --positive, every other label is a no. Only the user knows whether "error" is a class."""
-    found = {label: n for label, n in recorded.labels.get("no", {}).items() if sounds_like_a_failure(label)}
-    if "passed" in recorded.labels.get("yes", ()):
-        found.pop("failed", None)
+    noes, yeses = recorded.labels.get("no", {}), recorded.labels.get("yes", {})
+    found = {label: count for label, count in noes.items() if sounds_like_a_failure(label, yeses)}
     if recorded.errors:
         cure = "To leave them out, add --where errored=false."
         return [

@@ -40,6 +40,23 @@ def test_the_user_may_say_what_a_missing_answer_is(gated, policy, yeses, items, 
     assert run("estimate", gated, *GATE, "--unanswered", policy, check=False).returncode == status
 
 
+def test_a_gate_does_not_pass_on_labels_that_name_a_failure(tmp_path):
+    path = written(tmp_path / "errors.csv", vote=["spam"] + ["ham"] * 159 + ["API_ERROR"] * 39 + ["Timeout"])
+    gate = "estimate", path, "--positive", "spam", "--panel", "1", "--threshold", "0.1", "--expect", "below"
+    assert run(*gate, check=False).returncode == 3
+    assert run(*gate, "--negative", "api_error", "--negative", "timeout", check=False).returncode == 0
+    found = streamest.estimate(path, positive="spam", panel=1, threshold=0.1)
+    assert found.high == pytest.approx(exact_interval(41, 200, 0.95)[1], abs=1e-3)
+    assert codes(found) == ["unanswered"]
+
+
+def test_b_is_not_better_because_its_judge_timed_out(tmp_path):
+    a = written(tmp_path / "a.csv", vote=["bad"] * 60 + ["fine"] * 140)
+    b = written(tmp_path / "b.csv", vote=["bad"] * 10 + ["timeout"] * 50 + ["fine"] * 140)
+    assert run_json("compare", a, b, "--positive", "bad")["decision"] == "undecided"
+    assert run_json("compare", a, b, "--positive", "bad", "--unanswered", "no")["decision"] == "below"
+
+
 def test_without_a_decision_they_are_left_out_with_a_warning(gated):
     found = streamest.estimate(gated, panel=1)
     assert (found.low, found.high) == pytest.approx(exact_interval(59, 60, 0.95), abs=1e-3)

@@ -17,7 +17,9 @@ UNSURE = re.compile(
 _SEPARATORS = re.compile(r"[\n|;,]")
 # Python's own parser is slow, and needs much memory for a long text.
 _LONGEST_LITERAL = 100_000
-_FAILURE = re.compile(r"\b(\w*error|\w*exception|failed|timeout|timed out|unparse?able|rate limit\w*)\b")
+_FAILURE = re.compile(r"\b(\w*error|\w*exception|timeout|timed out|unparse?able|rate limit\w*)\b")
+# Among the labels to skip, this stands for all that name a failure, such as "timeout".
+FAILURES = "(failures)"
 
 
 class Meaning(IntEnum):
@@ -28,8 +30,13 @@ class Meaning(IntEnum):
     UNKNOWN = 4
 
 
-def sounds_like_a_failure(label: str) -> bool:
-    return bool(_FAILURE.search(label.replace("_", " ")))
+def _names_a_failure(word: str) -> bool:
+    return bool(_FAILURE.search(word.replace("_", " ")))
+
+
+def sounds_like_a_failure(word: str, others: Collection[str]) -> bool:
+    """Beside "passed" among the other labels, "failed" is an answer."""
+    return _names_a_failure(word) or ("failed" in word.replace("_", " ").split() and "passed" not in others)
 
 
 def spelling(label: str) -> str:
@@ -113,7 +120,7 @@ class Labels:
         word = self._aliases.get(word, word)
         if _MISSING.fullmatch(word):
             return Meaning.EMPTY
-        if word in ("skip", "skipped"):
+        if word in ("skip", "skipped") or (FAILURES in self._given and _names_a_failure(word)):
             return Meaning.SKIPPED
         if self.positive:
             return Meaning.NO

@@ -87,12 +87,14 @@ def _labels_in(table: Table, item: int, column: int, options: VoteFileOptions) -
         raise InvalidInput(f"{table.source.name}: {table.header[column]!r} holds no true labels; check --truth-column.")
     skipped = (name for text, items in texts.items() if labels.meaning(text) is Meaning.SKIPPED for name in items)
     known = {**dict.fromkeys(skipped), **found}
-    failures = [text for text in texts if labels.meaning(text) is Meaning.NO and sounds_like_a_failure(spelling(text))]
+    words = set(map(spelling, texts))
+    noes = (text for text in texts if labels.meaning(text) is Meaning.NO)
+    failures = [text for text in noes if sounds_like_a_failure(spelling(text), words)]
     doubts = [
         f"The true label {text[:40]!r} of {plural(len(texts[text]), 'item')} counted as no. If it means that no answer "
         "came, name it with --skip."
         for text in failures[:1]
-        if not multiclass and "passed" not in map(spelling, texts)
+        if not multiclass
     ]
     return Truth(known, {}, [], blank=[name for name in listed if name not in known], warnings=doubts)
 
