@@ -10,7 +10,6 @@ from typing import Any, Unpack
 
 import anyio
 
-from streamest import limits
 from streamest.answer.spelling import PYTHON
 from streamest.errors import InvalidInput
 from streamest.files.readers.item_file import ItemFileOptions, open_items
@@ -25,7 +24,7 @@ from streamest.service import cures, enrolling
 from streamest.store.claims import Claims, Request, side_of
 from streamest.store.server import Server, open_server, usual_place
 from streamest.store.studies import StoredStudy, study_names
-from streamest.study.events import Item, checked_vote, item_fields
+from streamest.study.events import Item, checked_vote, details_of, item_fields
 from streamest.study.options.given import Options
 from streamest.study.options.resolving import settings_of
 from streamest.study.reporting.status import FOR_LABELERS, Status, Trend
@@ -120,7 +119,7 @@ class Study:
         return await self._stored.status()
 
     @public()
-    async def trend(self, last: int = limits.TREND_WINDOWS) -> Trend:
+    async def trend(self, last: int | None = None) -> Trend:
         """The last finished windows together, and the latest's change. It has the JSON fields of `streamest trend`."""
         return await self._stored.trend(last)
 
@@ -144,12 +143,17 @@ class Study:
                 break
         return requests
 
-    async def vote(self, to: Request | str, answer: Answer, *, voter: str = "", expert: bool = False) -> None:
-        """Answer a request or a check, or the open request (with `expert`, check) of the item with this id."""
-        item, request = (to.item, to.request) if isinstance(to, Request) else (to, "")
+    async def vote(self, to: Request | Item | str, answer: Answer, *, voter: str = "", expert: bool = False) -> None:
+        """Answer a request or a check, or the open request (with `expert`, check) of the item with this id.
+
+        An observer with windows also takes an `Item`, for its segment, payload, score and weight.
+        """
+        about = to if isinstance(to, Item) else Item(to.item if isinstance(to, Request) else to)
+        item, request = about.item, to.request if isinstance(to, Request) else ""
         expert = to.stage == "check" if isinstance(to, Request) else expert
         vote = checked_vote(item, as_said(answer, self._words), request, voter, self._words)
-        await self._claims(expert).answer([vote])
+        details = details_of(about, self._settings, self._settings.gathers and not expert)
+        await self._claims(expert).answer([vote], [details])
 
     @public()
     async def label(

@@ -34,6 +34,8 @@ class StudyKeywords(TypedDict, total=False):
     pool_size: int | None
     window: str | None
     observe: bool
+    settle: str | float | None
+    trend_windows: int | None
     labels: Texts
     scale: str | Sequence[int] | None
     positive: Texts

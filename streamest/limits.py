@@ -25,9 +25,19 @@ PAIRED_LABELS = 11
 REJECTED_ENTRIES = 100_000
 STUDIES_PER_WORKER = 500
 WAITING_WINDOWS = 31
-WINDOW_HISTORY = 400
-# In a status and its metrics: the windows that are taken together, and those that are given one by one.
-TREND_WINDOWS, RECENT_WINDOWS = 7, 31
+# The figures of a year's windows are kept, within these numbers.
+WINDOW_HISTORY = (400, 10_000)
+# Status and history list this many of them.
+SHOWN_WINDOWS = 400
+# A status gives a week's windows one by one, within these numbers.
+RECENT_WINDOWS = (31, 168)
+# The windows that a status takes together: by default, and at most.
+TREND_WINDOWS, MOST_TREND_WINDOWS = 7, 1000
+# An observer holds the pools that are settling in memory.
+SETTLING_WINDOWS, GATHERED_POOL = 500, 1_000_000
+SOURCES, SOURCE_FIELDS, EXPRESSION_LENGTH = 16, 256, 1000
+ASKED_PAST_WINDOWS = 400
+STUDIES_FILE_BYTES = 2**20
 TRACE_POINTS = 1000
 HTTP_BODY_BYTES = 4 * 2**20
 HTTP_BATCH = 1000

@@ -1,11 +1,13 @@
 """Figures and states in words, for every place that shows them to people."""
 
 from datetime import UTC, datetime
+from math import ceil
 
 import msgspec
 
 # A figure this near to a round one is that one, but for the error of arithmetic.
 _NOISE = 5e-7
+_UNITS = (("d", 86_400), ("h", 3600), ("m", 60), ("s", 1))
 
 
 def decimals(number: float, *ends: float) -> int:
@@ -36,6 +38,12 @@ def moment(seconds: float, step: float = 60) -> str:
     """Words a time in UTC, as finely as times differ that are multiples of `step`."""
     clock = " %H:%M:%S" if step % 60 else " %H:%M" if step % 86_400 else ""
     return datetime.fromtimestamp(seconds, UTC).strftime("%Y-%m-%d" + clock)
+
+
+def lasting(seconds: float) -> str:
+    """Words a duration as an option takes it, rounded up."""
+    unit, length = next((each for each in _UNITS if seconds >= 10 * each[1] or not seconds % each[1]), _UNITS[-1])
+    return f"{ceil(seconds / length)}{unit}" if seconds else "0s"
 
 
 def roughly(number: float) -> int:

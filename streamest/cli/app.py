@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from cyclopts import App, ArgumentCollection, CycloptsError, Group, Parameter, Token
 
 from streamest import __version__
-from streamest.cli import analysis, batches, compare, estimate, operate, records, serve, simulate, trials, voters
+from streamest.cli import analysis, apply, batches, compare, estimate, operate, records, serve, simulate, trials, voters
 from streamest.cli.refusals import asked, refusal
 from streamest.errors import StreamestError, sole_error
 from streamest.files.columns.doubts import Unclear
@@ -25,6 +25,10 @@ Have none? Watch a simulated study:
 
     streamest demo
 
+Have a pipeline that writes its votes to a Redis stream? Describe that in a file, and keep a worker running:
+
+    streamest apply studies.toml --dry-run
+
 To steer a live one: create, enroll, start, and keep a worker running. Every option can also come from a
 variable, such as STREAMEST_REDIS for --redis. See 'streamest COMMAND --help'.
 """
@@ -32,6 +36,7 @@ _COMMANDS: dict[str, dict[str, Callable[..., object]]] = {
     "Try it": {"estimate": estimate.estimate, "compare": compare.compare, "demo": trials.demo, "replay": trials.replay},
     "Before you spend": {"plan": analysis.plan, "simulate": simulate.simulate},
     "Run a study": {
+        "apply": apply.apply,
         "create": operate.create,
         "enroll": operate.enroll,
         "start": operate.start,

@@ -6,7 +6,6 @@ from typing import Annotated, Literal
 import msgspec
 from cyclopts import Parameter
 
-from streamest import limits
 from streamest.answer.layout.report import write_report
 from streamest.answer.parts import cells_of
 from streamest.answer.subject import units_of
@@ -43,7 +42,7 @@ async def trend(
     study: Name,
     /,
     *,
-    last: Annotated[int, Parameter(help="How many finished windows.")] = limits.TREND_WINDOWS,
+    last: Annotated[int | None, Parameter(help="How many finished windows. Default: its --trend-windows.")] = None,
     expect: Expect = None,
     json: Json = False,
     place: Where = EMBEDDED,

@@ -8,8 +8,8 @@ from streamest import limits
 from streamest.cli.common import EMBEDDED, Json, Name, Seconds, Where, show, stop_on_signal
 from streamest.cli.display import laid_out
 from streamest.service import logs
-from streamest.service.declared import read_declared
 from streamest.service.owner import LEASE_SECONDS
+from streamest.service.watching import FileWatch
 from streamest.service.worker import Worker
 from streamest.study.setup.parsing import within
 
@@ -33,7 +33,7 @@ async def worker(
     token
         The bearer token for routes that write or show payloads. Better given as STREAMEST_TOKEN.
     studies
-        A TOML file of studies to create at the start.
+        A TOML file of studies, which is applied at the start and whenever it changes.
     lease
         The time after which a silent worker's studies go to another.
     max_studies
@@ -45,12 +45,12 @@ async def worker(
 
     within("lease", lease, 0.2, 3600)
     within("max_studies", max_studies, 1, limits.STUDIES_PER_WORKER)
-    declared = read_declared(studies) if studies else {}
+    file = FileWatch(studies) if studies else None
     async with place.server() as server:
         if not wait_for_redis:
             await server.check()
         port = Port(listen, token) if listen else default_port(token)
-        running = Worker(server, lease_seconds=lease, max_studies=max_studies, declared=declared)
+        running = Worker(server, lease_seconds=lease, max_studies=max_studies, file=file)
         logs.log_as_json()
         async with anyio.create_task_group() as tasks:
             tasks.start_soon(stop_on_signal, tasks.cancel_scope)

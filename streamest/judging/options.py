@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 # A call asks about the items that it is given, and ends.
-NOT_FOR_A_CALL = ("window", "observe")
+NOT_FOR_A_CALL = ("window", "observe", "settle", "trend_windows")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -86,7 +86,7 @@ async def _carry_on(stored: StoredStudy, before: Settings, settings: Settings) -
     alike |= {"budget": before.budget} if before.budget and settings.budget else {}
     alike |= {"checks": before.checks} if before.checks and settings.checks else {}
     # It refuses any other difference.
-    await stored.declare(replace(settings, **alike))
+    await stored.create_or_set_threshold(replace(settings, **alike))
     await catch_up(stored)
     status = await stored.status()
     if (status.budget, status.check_budget) != (settings.budget, settings.checks or 0):

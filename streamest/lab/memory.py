@@ -116,7 +116,7 @@ def run_on(settings: Settings, crowd: Crowd, truth: float) -> Run:
     items = ((kept.name(rank), "") for rank in range(len(kept.keys)))
     study.ledger.pools[0].size, study.ledger.pools[0].cutoff = len(kept.keys), cutoff
     study.command(Command("start", "0-0"), 0.0)
-    study.items_read(0.0)
+    study.pools.read_until(0.0)
     sample = study.begin_at_once(0.0)
     sample.count = count = Followed(sample.count.target, truth)
     letter = cache(lambda answer: settings.choices.words.letter_of(answer) or SKIP)

@@ -17,7 +17,7 @@ from streamest.service.owner import settle
 from streamest.store import claims
 from streamest.store.server import Server
 from streamest.store.studies import Point, StoredStudy, all_statuses
-from streamest.study.events import Item, checked_vote, item_fields
+from streamest.study.events import Item, checked_vote, details_of, item_fields
 from streamest.study.options.given import Options
 from streamest.study.options.resolving import settings_of
 from streamest.study.reporting.status import FOR_LABELERS, Status, Trend, Window
@@ -48,6 +48,14 @@ class NewVote(Struct, forbid_unknown_fields=True):
     )
     request: str | None = None
     voter: str | None = None
+    # An observer with windows meets its items in their votes, so these may tell of the item.
+    payload: str | None = None
+    segment: str | None = None
+    score: float | None = None
+    weight: float | None = None
+
+    def as_item(self) -> Item:
+        return Item(self.item, self.payload or "", self.segment or "", self.score, self.weight)
 
 
 class Claim(Struct, forbid_unknown_fields=True):
@@ -169,10 +177,10 @@ class Api:
         return History(await stored.trace(), await stored.windows())
 
     async def trend(self, request: Request) -> Trend:
-        last = request.query_params.get("last", str(limits.TREND_WINDOWS))
-        if not (last.isascii() and last.isdigit() and len(last) < 10):
-            raise InvalidInput(f"last is {last[:40]!r}; give a whole number from 1 to {limits.WINDOW_HISTORY}.")
-        return await self._stored(request).trend(int(last))
+        last = request.query_params.get("last")
+        if last is not None and not (last.isascii() and last.isdigit() and len(last) < 10):
+            raise InvalidInput(f"last is {last[:40]!r}; give a whole number of windows.")
+        return await self._stored(request).trend(None if last is None else int(last))
 
     async def create(self, request: Request) -> Status:
         stored = self._stored(request)
@@ -198,7 +206,8 @@ class Api:
         words = settings.choices.words
         votes = _checked(given, lambda new: checked_vote(new.item, new.vote, new.request or "", new.voter or "", words))
         names = {name: await _voter(request, stored, name) for name in {vote[3] for vote in votes}}
-        await _claims(stored, settings, expert).answer([(*vote[:3], names[vote[3]]) for vote in votes])
+        details = _checked(given, lambda new: details_of(new.as_item(), settings, settings.gathers and not expert))
+        await _claims(stored, settings, expert).answer([(*vote[:3], names[vote[3]]) for vote in votes], details)
         return Written(len(votes))
 
     async def claim(self, request: Request) -> Claimed:

@@ -1,45 +1,44 @@
 """Drives one study's state machine from its streams: read a batch, apply it, commit it.
 
-A driver lives until its first error. What it holds in memory may then be ahead of the store, so the next
-one loads afresh and starts with the entries that were left pending.
+A driver lives until its first error, or until the study has followed its file. What it holds in memory may then
+differ from the store, so the next one loads afresh and starts with the entries that were left pending.
 """
 
 import time
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeVar
+from collections.abc import Callable, Iterable, Sequence
+from math import inf
+from typing import NamedTuple
 
 import anyio
-import anyio.lowlevel
-import anyio.to_thread
 
 from streamest.errors import sole_error
 from streamest.service import logs
-from streamest.service.intake import add_items, take_in
+from streamest.service.answers import Answers
+from streamest.service.arrivals import Arrivals
+from streamest.service.committer import Committer
+from streamest.service.intake import add_items
+from streamest.service.merging import Lanes
+from streamest.service.needs import Needs
 from streamest.service.publisher import Publisher
 from streamest.store.address import LONGEST_BLOCK
 from streamest.store.codec import FORMAT
-from streamest.store.commit import Commit
-from streamest.store.inbox import BATCH, Entry, Inbox
+from streamest.store.declarations import Declared
+from streamest.store.inbox import BATCH, Inbox
 from streamest.store.keys import INPUTS, inputs_of
 from streamest.store.lease import Lease
 from streamest.store.loader import Loaded
-from streamest.study.asking.desk import UNCHECKED
-from streamest.study.asking.voters import ENDED, UNKNOWN_ITEM
-from streamest.study.drawing.feed import Need
-from streamest.study.events import Item, Refusal, Vote, parse_command, parse_vote, position
-from streamest.study.methods import next_phase
-from streamest.study.sample import Sample
-from streamest.study.setup.vocabulary import EXPIRED
+from streamest.study.events import Entry, Item, Refusal, parse_command, parse_vote, position, time_of
+from streamest.study.following import follow
 from streamest.study.windows.history import History
 from streamest.study.windows.recorded import Recorded
 
 Batch = dict[str, list[Entry]]
-_T = TypeVar("_T")
-_Take = Callable[[Sample, Vote, float], Refusal | None]
-# A window closes by the clock only once items have paused this long, so that a backfill is not cut short.
-_QUIET_SECONDS = 1.0
-# Turns of the event loop for a commit to reach its socket before the next batch takes the processor.
-_SENDING_TURNS = 20
+# A command that finds no worker reads a source's backlog for at most this long.
+_COMMAND_SECONDS = 5.0
+
+
+class Followed(Exception):
+    """The study has followed its file, and needs a new driver."""
 
 
 class _Read(NamedTuple):
@@ -55,7 +54,7 @@ def _read_until(read: _Read, stream: str) -> float:
     """Returns the time before which every entry that was written to the stream is in hand."""
     if stream in read.drained:
         return read.started
-    return position(read.batch[stream][-1][0].decode())[0] / 1000 if stream in read.batch else 0.0
+    return time_of(read.batch[stream][-1]) / 1000 if stream in read.batch else 0.0
 
 
 class Driver:
@@ -67,45 +66,52 @@ class Driver:
         designers: anyio.CapacityLimiter,
         neighbours: Callable[[], int],
     ) -> None:
-        self._lease, self._designers = lease, designers
-        self._study, self._batch = loaded.study, loaded.batch
-        self._answer_streams = inputs_of(loaded.study.settings)[2:]
-        self._words = loaded.study.settings.choices.words
-        self._inbox = Inbox(lease.stored)
-        self._publisher = Publisher(loaded.status, History(loaded.study.settings, windows), neighbours)
-        self._commit = Commit(lease)
-        self._last_item_at = 0.0
-        # Set once the last commit has been stored.
-        self._stored = anyio.Event()
-        self._stored.set()
-        self._study.take_over(lease.now())
+        self._lease, self._study = lease, (study := loaded.study)
+        self._answer_streams = inputs_of(study.settings)[2:]
+        self._inbox, self._declared = Inbox(lease.stored), Declared(lease.stored)
+        self._publisher = Publisher(loaded.status, History(study.settings, windows), neighbours)
+        self._out = Committer(lease, study, loaded.batch, self._publisher)
+        self._needs = Needs(lease, study, self._out, designers)
+        self._answers = Answers(lease, study, self._out, self._needs)
+        study.take_over(lease.now())
         if loaded.format < FORMAT:
-            self._commit.rewrite(self._study)
+            self._out.commit.rewrite(study)
 
     async def run(self, *, until_idle: bool = False) -> None:
-        if await self._inbox.restore_groups(self._study.settings):
+        study = self._study
+        if await self._inbox.restore_groups(study.settings):
             logs.warning("restored a deleted consumer group", study=self._lease.stored.name)
-        if (sample := self._study.sample) and sample.count.tally:
+        if study.sample and study.sample.count.tally:
             # The first look may have many stretches to play, if no status was stored for a while.
-            await self._off_the_loop(sample.count.with_segments)
+            await self._needs.off_the_loop(study.sample.count.with_segments)
+        if gatherer := study.pools.gatherer:
+            gatherer.restore(*await self._inbox.gathered(study.ledger.pools, study.settings))
+        # A worker of an earlier release may have passed over the command that announced a table.
+        if await self._declared.read() and self._is_announced_by(await self._lease.stored.cursor("control")):
+            await self._follow_the_file()
         with sole_error():
             async with anyio.create_task_group() as self._tasks:
+                self._lanes = Lanes(study, self._lease, self._tasks)
+                self._arrivals = Arrivals(study, self._lanes, self._inbox, self._out, self._answers)
                 await self._catch_up()
                 await self._follow(until_idle)
+                self._tasks.cancel_scope.cancel()
 
     async def _follow(self, until_idle: bool) -> None:
-        read = await self._read(0.0)
+        await self._lanes.refill()
+        read, began = await self._read(0.0), time.monotonic()
         while True:
             must_commit, urgent = await self._apply(read)
-            if until_idle and read.drained >= {"control", "items"} and not self._study.can_begin:
-                await self._send(publish=True)
+            if until_idle and self._is_idle(read, began):
+                await self._out.send(publish=True)
                 return
             if self._is_flood(read) and not until_idle:
                 read = await self._drain(read, urgent)
                 continue
             if must_commit:
-                await self._send(publish=urgent)
+                await self._out.send(publish=urgent)
             self._lease.problem = ""
+            await self._lanes.refill()
             wait = 0.0 if until_idle or any(len(entries) == BATCH for entries in read.batch.values()) else self._wait()
             if wait < self._longest_wait:
                 read = await self._read(wait)
@@ -116,13 +122,17 @@ class Driver:
                 # A former owner's last read may have taken entries, and no commit would notice.
                 await self._catch_up()
 
+    def _is_idle(self, read: _Read, began: float) -> bool:
+        long_enough = bool(self._lanes.sources) and time.monotonic() > began + _COMMAND_SECONDS
+        return "control" in read.drained and (long_enough or not (self._lanes.is_busy or self._study.can_begin))
+
     def _is_flood(self, read: _Read) -> bool:
         """Returns whether this is a whole batch of votes, with no command or item.
 
         Applying such a batch reads no stream, so the next may be read early.
         """
-        only_answers = read.batch.keys().isdisjoint(INPUTS[:2]) and not self._study.order.votes_bring_items
-        return only_answers and len(read.batch.get("votes", ())) == BATCH
+        only_answers = read.batch.keys().isdisjoint(INPUTS[:2]) and not self._study.settings.observe
+        return only_answers and len(read.batch.get("votes", ())) == BATCH and not self._lanes.sources
 
     async def _drain(self, read: _Read, urgent: bool) -> _Read:
         """The server stores one batch and reads a third while we apply the second. Returns the first other read."""
@@ -135,229 +145,142 @@ class Driver:
         fetched = anyio.Event()
         await read_ahead(read, fetched)
         while True:
-            commit = self._prepare(publish=urgent, flooded=True)
+            commit = self._out.prepare(publish=urgent, flooded=True)
             await fetched.wait()
-            await self._stored.wait()
-            await self._stock_up()
+            await self._out.stored.wait()
+            await self._needs.stock_up()
             read = ahead.pop()
             flood = self._is_flood(read)
             if flood:
                 fetched = anyio.Event()
                 self._tasks.start_soon(read_ahead, read, fetched)
-            await self._deliver(commit, wait=not flood)
+            await self._out.deliver(commit, self._tasks if flood else None)
             if not flood:
                 return read
             _, urgent = await self._apply(read)
 
-    async def _read(self, wait: float, *, after: bytes = b"") -> _Read:
-        started, streams = self._lease.now(), self._streams()
-        inbox = self._inbox
+    async def _read(self, wait: float, *, after: bytes = b"", among: Sequence[str] = INPUTS) -> _Read:
+        started, inbox = self._lease.now(), self._inbox
+        streams = [name for name in self._lanes.to_read() if name in among]
         batch = await (inbox.read_ahead(streams, after) if after else inbox.read(streams, pending=False, wait=wait))
         return _Read(batch, started, {name for name in streams if len(batch.get(name, ())) < BATCH}, after)
 
-    async def _stock_up(self) -> None:
-        """Fetch the items that the next batch may admit now, as that read would wait behind the commit."""
-        sample = self._study.sample
-        if sample and not sample.ledger.archived and (first := sample.feed.short_of(BATCH)) is not None:
-            sample.supply(await self._inbox.upcoming(sample.ledger.pool.number, first), self._lease.now())
+    async def _read_pending(self, among: Sequence[str] = INPUTS) -> _Read:
+        streams = [name for name in self._lanes.to_read() if name in among]
+        return _Read(await self._inbox.read(streams, pending=True, wait=0), 0.0, set())
 
     async def _catch_up(self) -> None:
-        await self._stored.wait()
-        while batch := await self._inbox.read(self._streams(), pending=True, wait=0):
-            _, urgent = await self._apply(_Read(batch, 0.0, set()))
-            await self._send(publish=urgent)
-
-    def _streams(self) -> Sequence[str]:
-        return (*INPUTS[:2], *self._study.answer_streams)
+        await self._out.stored.wait()
+        while (read := await self._read_pending()).batch:
+            _, urgent = await self._apply(read)
+            await self._out.send(publish=urgent)
 
     @property
     def _longest_wait(self) -> float:
         return min(LONGEST_BLOCK, self._lease.seconds)
 
     def _wait(self) -> float:
-        now = self._lease.now()
-        closing = max(self._study.window_ends_at(), self._last_item_at + _QUIET_SECONDS)
-        due = min(self._study.next_deadline(), closing) - now
+        study, lanes, now = self._study, self._lanes, self._lease.now()
+        if lanes.is_busy or study.can_begin:
+            return 0.0
+        # Time passes only as far as the sources have been read, so a deadline may be long overdue.
+        if (due := lanes.seconds_until_poll) == inf:
+            closing = max(study.pools.next_closing() - now, lanes.seconds_until_quiet)
+            due = min(study.next_deadline() - now, closing if "votes" in study.answer_streams else inf)
         return max(0.0, min(due, self._publisher.seconds_until_due(), self._longest_wait))
 
     async def _apply(self, read: _Read) -> tuple[bool, bool]:
         """Returns whether there is anything to commit, and whether users should see it at once."""
-        batch, started, drained, after = read
-        study, now = self._study, self._lease.now()
-        entries = batch.get("votes", [])
+        study, now, batch = self._study, self._lease.now(), read.batch
         before = study.landmarks()
-        await self._take_commands_and_items(batch, now)
-        if "items" in drained and (not study.settings.window or started > self._last_item_at + _QUIET_SECONDS):
-            study.items_read(started)
-        if study.order.votes_bring_items and entries:
-            await self._meet_voted_items([parse_vote(fields, self._words) for _, fields in entries], now)
-
-        await self._take_answers("votes", entries, Sample.vote, now, after)
-        verdicts = batch.get("verdicts", [])
-        await self._take_answers("verdicts", verdicts, Sample.verdict, now)
-        until = min(started, *(_read_until(read, stream) for stream in self._answer_streams))
-        study.tick(until, now)
-        while await self._meet_needs(may_commit=True):
-            study.tick(until, self._lease.now())
-        changed = bool(entries or verdicts) or study.has_changes or study.landmarks() != before
-        self._publisher.note(changed=changed or bool(batch))
+        took_items = await self._take_commands_and_items(read, now)
+        votes, verdicts = [] if study.settings.gathers else batch.get("votes", []), batch.get("verdicts", [])
+        if study.order.votes_bring_items and votes:
+            parsed = (parse_vote(fields, study.settings.choices.words) for _, fields in votes)
+            await self._meet_voted_items((Item(vote[0]) for vote in parsed if not isinstance(vote, Refusal)), now)
+        await self._answers.take_own("votes", votes, now, read.after)
+        await self._answers.take_own("verdicts", verdicts, now)
+        for lane, entries in (mapped_answers := self._lanes.next_answers()):
+            mapped = lane.read(entries)
+            if study.order.votes_bring_items and lane.brings_items:
+                await self._meet_voted_items((event.as_item() for event in mapped.events), now)
+            await self._arrivals.take_answers(lane, entries, mapped, now)
+        own = (_read_until(read, stream) for stream in self._answer_streams)
+        await self._tick(min(read.started, self._lanes.answers_read_to, *own))
+        news = self._lanes.has_news() or bool(votes or verdicts or mapped_answers)
+        changed = news or study.has_changes or study.landmarks() != before
+        self._publisher.note(changed=changed or took_items or bool(batch))
         urgent = "control" in batch or study.landmarks() != before
         return changed or urgent or self._publisher.seconds_until_due() <= 0, urgent
 
-    async def _take_commands_and_items(self, batch: Batch, now: float) -> None:
+    async def _tick(self, until: float) -> None:
+        self._study.tick(until, self._lease.now())
+        while await self._needs.meet(may_commit=True):
+            self._study.tick(until, self._lease.now())
+
+    async def _take_commands_and_items(self, read: _Read, now: float) -> bool:
+        """Returns whether there were any items."""
+        lanes, commands = self._lanes, read.batch.get("control", [])
         # Commands go first: `start` says which of the items in this batch came too late.
-        for entry in batch.get("control", ()):
+        if commands:
+            await self._take_commands(commands, now)
+        lanes.deliver(read.batch, read.drained, read.started)
+        if commands and not lanes.own["items"].waiting:
+            # `start` must not close the pool on items that a former owner's read took.
+            self._out.commit.expect_none_pending("items")
+        took_items = await self._arrivals.take_items(now)
+        if commands or took_items:
+            # Admission reads the pool from the store, so the pool is stored first.
+            await self._out.send(publish=bool(commands))
+        if (until := lanes.items_read_to) is not None:
+            self._study.pools.read_until(until)
+        return took_items
+
+    async def _take_commands(self, entries: list[Entry], now: float) -> None:
+        await self._declared.read()
+        for place, entry in enumerate(entries, 1):
             command = parse_command(entry[1])
             refusal = command if isinstance(command, Refusal) else self._study.command(command, now)
             if refusal is not None:
-                self._reject("control", entry, refusal)
+                self._out.reject("control", entry, refusal)
             else:
                 logs.info("command", study=self._lease.stored.name, command=" ".join(command).strip())
-        if items := batch.get("items"):
-            self._last_item_at = now
-            for entry, refusal in await take_in(self._study, items, self._inbox, self._commit):
-                self._reject("items", entry, refusal)
-        taken = [name for name in ("control", "items") if name in batch]
-        if taken == ["control"]:
-            # `start` must not close the pool on items that a former owner's read took.
-            self._commit.expect_none_pending("items")
-        for name in taken:
-            self._commit.acknowledge(name, batch[name])
-        if taken:
-            # Admission reads the pool from the store, so the pool is stored first.
-            await self._send(publish="control" in batch)
+            if self._is_announced_by(entry[0].decode()):
+                await self._follow_the_file(entries[:place])
+        self._out.commit.acknowledge("control", entries)
 
-    async def _meet_voted_items(self, votes: list[Vote | Refusal], now: float) -> None:
+    def _is_announced_by(self, command_id: str) -> bool:
+        """Returns whether a table that has not been looked at was announced by this command, or before it."""
+        at = self._declared.at
+        return bool(at) and at != self._study.ledger.declared_at and position(command_id) >= position(at)
+
+    async def _follow_the_file(self, commands: Sequence[Entry] = ()) -> None:
+        study, name, record = self._study, self._lease.stored.name, self._declared.record
+        if commands:
+            self._out.commit.acknowledge("control", commands)
+        if study.settings.gathers:
+            # A window that a crash left half counted needs its pool, which reading the past again would replace.
+            await self._tick(0.0)
+        if record:
+            announced = position(self._declared.at)[0] / 1000
+            self._out.commit.set_state("settings", follow(study, record.declaration, name, announced))
+        study.ledger.declared_at = self._declared.at
+        await self._out.send(publish=True)
+        raise Followed
+
+    async def _meet_voted_items(self, items: Iterable[Item], now: float) -> None:
         """Enrolls the items that votes are the first sign of, after any that still wait in `items`."""
-        study = self._study
-        for pending in (True, False):
-            while batch := await self._inbox.read(INPUTS[:2], pending=pending, wait=0):
-                await self._take_commands_and_items(batch, now)
-                if not pending and all(len(entries) < BATCH for entries in batch.values()):
-                    break
-        study.items_read(now)
-        sample = study.begin_at_once(now)
-        named = dict.fromkeys(vote[0] for vote in votes if not isinstance(vote, Refusal))
-        new = [Item(item) for item in named if sample.line.find(item) is None]
+        study, streams = self._study, INPUTS[:2]
+        while (read := await self._read_pending(streams)).batch:
+            await self._take_commands_and_items(read, now)
+        while True:
+            await self._take_commands_and_items(read := await self._read(0.0, among=streams), now)
+            if all(len(entries) < BATCH for entries in read.batch.values()):
+                break
+        sample, first = study.begin_at_once(now), dict[str, Item]()
+        for item in items:
+            first.setdefault(item.item, item)
+        new = [item for item in first.values() if sample.line.find(item.item) is None]
         if new and not sample.ledger.pool.closed:
-            await add_items(study, sample.ledger.pool, new, self._inbox, self._commit)
-            await self._send()
-
-    async def _take_answers(
-        self, stream: str, entries: list[Entry], take: _Take, now: float, after: bytes = b""
-    ) -> None:
-        if not entries:
-            return
-        sample, strangers, words = self._study.sample, [], self._words
-        voters: dict[str, None] = {}
-        if sample is not None:
-            sample.admit(now)
-            await self._meet_needs(may_commit=True)
-        # All in one pass, as a batch is larger than the processor's cache.
-        for entry in entries:
-            if sample is not None and sample.need is not None:
-                await self._meet_needs()
-                now = self._lease.now()
-            vote = parse_vote(entry[1], words)
-            if isinstance(vote, Refusal):
-                self._reject(stream, entry, vote)
-                continue
-            if vote[1] != EXPIRED:
-                voters[vote[3]] = None
-            refusal = take(sample, vote, now) if sample else UNKNOWN_ITEM
-            if refusal is None:
-                continue
-            if refusal is UNKNOWN_ITEM or refusal is UNCHECKED:
-                strangers.append((entry, vote[0], refusal))
-            else:
-                self._reject(stream, entry, refusal)
-        await self._meet_needs()
-        counted = await self._counted([item for _, item, _ in strangers]) if strangers else set()
-        for entry, item, refusal in strangers:
-            self._reject(stream, entry, ENDED if item in counted else refusal)
-        if sample and stream == "votes":
-            sample.asking.heard_from(voters, now)
-        self._study.ledger.last_vote_at = now
-        self._commit.acknowledge(stream, entries, after)
-
-    async def _counted(self, items: list[str]) -> set[str]:
-        """Returns those of the items that were counted. The machine forgets them, but the pool's order tells."""
-        counts = self._study.ledger.sample
-        if counts is None or not counts.counted:
-            return set()
-        rank = min(counts.counted + counts.passed, counts.pool.size) - 1
-        highest = max((await self._inbox.ranked(counts.pool.number, rank, rank)).values(), default=-1.0)
-        keys = await self._inbox.keys_of(counts.pool.number, items)
-        return {item for item, key in zip(items, keys, strict=True) if key is not None and key <= highest}
-
-    async def _meet_needs(self, *, may_commit: bool = False) -> bool:
-        """Meets the sample's needs, and returns whether it had any.
-
-        Events wait meanwhile, so the result does not depend on how long a design takes.
-        """
-        sample = self._study.sample
-        if sample is None or sample.need is None:
-            return False
-        while sample.need is not None:
-            if sample.need is Need.PHASE:
-                await self._open_phase(sample)
-                continue
-            if sample.need is Need.ITEMS:
-                sample.feed.supply(await self._inbox.upcoming(sample.ledger.pool.number, sample.ledger.admitted))
-            elif sample.need is Need.POOL:
-                await self._off_the_loop(sample.feed.deal, await self._inbox.kept(sample.ledger.pool, sample.settings))
-            await anyio.lowlevel.checkpoint()
-            sample.admit(self._lease.now())
-            # One script for a huge admission would block the server. Not while votes are half applied.
-            if may_commit and len(sample.changes.walks) + len(sample.changes.counted) > 2 * BATCH:
-                await self._send()
-        return True
-
-    async def _off_the_loop(self, work: Callable[..., _T], *arguments: object) -> _T:
-        """Runs the work in a thread, as seconds of it must not keep leases from being renewed."""
-        return await anyio.to_thread.run_sync(work, *arguments, abandon_on_cancel=True, limiter=self._designers)
-
-    async def _open_phase(self, sample: Sample) -> None:
-        phase = await self._off_the_loop(next_phase, sample.settings, sample.progress())
-        if phase is not None:
-            say = logs.warning if phase.failure else logs.info
-            facts = {"role": phase.role, "prevalence": round(phase.expected.prevalence, 5)}
-            say("new phase", study=self._lease.stored.name, failure=phase.failure, **facts)
-        sample.open_phase(phase, self._lease.now())
-
-    def _reject(self, stream: str, entry: Entry, refusal: Refusal) -> None:
-        self._study.note_rejection(refusal)
-        self._commit.reject(stream, entry, refusal)
-
-    def _prepare(self, *, publish: bool, flooded: bool = False) -> Commit:
-        commit, self._commit = self._commit, Commit(self._lease)
-        changes = self._study.take_changes()
-        commit.record(self._study, changes)
-        self._publisher.add_to(commit, self._study, changes, force=publish, flooded=flooded)
-        self._batch += 1
-        return commit.seal(self._batch)
-
-    async def _send(self, *, publish: bool = False) -> None:
-        await self._deliver(self._prepare(publish=publish))
-
-    async def _deliver(self, commit: Commit, *, wait: bool = True) -> None:
-        """Sends a commit after the last one.
-
-        Without `wait` it returns before the reply, and a failure still ends the driver.
-        """
-        await self._stored.wait()
-        self._stored = stored = anyio.Event()
-
-        async def deliver() -> None:
-            started = time.perf_counter()
-            await commit.send()
-            self._lease.problem = ""
-            self._publisher.committed(time.perf_counter() - started)
-            stored.set()
-
-        if wait:
-            await deliver()
-        else:
-            self._tasks.start_soon(deliver)
-            for _ in range(_SENDING_TURNS):
-                await anyio.lowlevel.checkpoint()
+            await add_items(study, sample.ledger.pool, new, self._inbox, self._out.commit)
+            await self._out.send()

@@ -3,32 +3,28 @@
 from collections.abc import Iterator, Sequence
 
 from streamest.store.commit import Commit
-from streamest.store.inbox import Entry, Inbox
-from streamest.study.events import Item, Refusal, parse_item
+from streamest.store.inbox import Inbox
+from streamest.study.events import Event, Item, Refusal
+from streamest.study.gathering.gatherer import Gatherer
 from streamest.study.machine import ENROLLED, POOL_CLOSED, Machine
 from streamest.study.state.pool import Pool
 
-Refused = list[tuple[Entry, Refusal]]
+Refused = list[tuple[Event, Refusal]]
 
 
-def _sort(
-    study: Machine, entries: Sequence[Entry], refused: Refused
-) -> Iterator[tuple[Pool, list[tuple[Entry, Item]]]]:
-    """Gives the runs of entries that belong to one pool, and adds the other entries to `refused`."""
+def _sort(study: Machine, events: Sequence[Event], refused: Refused) -> Iterator[tuple[Pool, list[Event]]]:
+    """Gives the runs of events that belong to one pool, and adds the other events to `refused`."""
     current: Pool | None = None
-    run: list[tuple[Entry, Item]] = []
-    for entry in entries:
-        item = parse_item(entry[1], study.settings)
-        if isinstance(item, Refusal):
-            refused.append((entry, item))
-        elif (pool := study.pool_for(entry[0].decode())) is None:
-            refused.append((entry, POOL_CLOSED))
-        else:
-            if current is not None and pool is not current:
-                yield current, run
-                run = []
-            current = pool
-            run.append((entry, item))
+    run: list[Event] = []
+    for event in events:
+        if (pool := study.pools.pool_for(event.entry[0].decode())) is None:
+            refused.append((event, POOL_CLOSED))
+            continue
+        if current is not None and pool is not current:
+            yield current, run
+            run = []
+        current = pool
+        run.append(event)
     if current is not None:
         yield current, run
 
@@ -57,9 +53,17 @@ async def add_items(study: Machine, pool: Pool, items: Sequence[Item], inbox: In
     return repeated
 
 
-async def take_in(study: Machine, entries: Sequence[Entry], inbox: Inbox, commit: Commit) -> Refused:
+async def _gather(gatherer: Gatherer, pool: Pool, events: Sequence[Event], inbox: Inbox) -> Refused:
+    sighted = gatherer.sighted(pool, events)
+    return gatherer.take(pool, sighted, await inbox.marks_of(gatherer.strangers(sighted)))
+
+
+async def take_in(study: Machine, events: Sequence[Event], inbox: Inbox, commit: Commit) -> Refused:
+    """For an observer with windows, all earlier changes must be stored, and no window may end among these events."""
+    if events and (gatherer := study.pools.gatherer):
+        return await _gather(gatherer, study.pools.pool_at(events[0].time), events, inbox)
     refused: Refused = []
-    for pool, run in _sort(study, entries, refused):
-        repeated = await add_items(study, pool, [item for _, item in run], inbox, commit)
-        refused += [(run[place][0], ENROLLED) for place in repeated]
+    for pool, run in _sort(study, events, refused):
+        repeated = await add_items(study, pool, [event.as_item() for event in run], inbox, commit)
+        refused += [(run[place], ENROLLED) for place in repeated]
     return refused

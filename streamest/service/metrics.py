@@ -38,6 +38,11 @@ WARNINGS = (
     "stopped",
     "moved",
     "leaning",
+    "source",
+    "gap",
+    "declared",
+    "settle",
+    "reweighed",
 )
 
 _Bounded = Status | Window | Segment | Trend | SegmentTrend | Change
@@ -62,6 +67,10 @@ _GAUGES: dict[str, tuple[str, _Figure]] = {
         "Closed windows that wait for labelers.",
         lambda s: s.windows_waiting if s.window_seconds else None,
     ),
+    "windows_settling": (
+        "An observer's windows that still take votes.",
+        lambda s: s.windows_settling if s.gathers else None,
+    ),
     "last_window_end_timestamp_seconds": (
         "When the last finished window closed.",
         lambda s: s.last_window.end if s.last_window else None,
@@ -77,6 +86,15 @@ _COUNTERS: dict[str, tuple[str, _Figure]] = {
     "verdicts": ("Verdicts accepted, without skips.", lambda s: s.total_verdicts),
     "windows_skipped": ("Windows that were never labeled.", lambda s: s.windows_skipped if s.window_seconds else None),
 }
+# A source's field, its metric, what that says, and whether it is a counter.
+_OF_A_SOURCE = (
+    ("entries", "entries", "Entries read from the source.", True),
+    ("ignored", "ignored", "Those that the study has no use for.", True),
+    ("unreadable", "unreadable", "Those that could not be read.", True),
+    ("unreadable_share", "unreadable_ratio", "Their share of the latest entries that were not ignored.", False),
+    ("lag_seconds", "lag_seconds", "How far reading the source is behind.", False),
+    ("silent_seconds", "silent_seconds", "How long a source that brings items has had no entry.", False),
+)
 _BOUNDS = (
     ("estimate", "estimate_ratio", "Estimate"),
     ("low", "estimate_lower_ratio", "Lower end of the interval"),
@@ -93,13 +111,13 @@ _FIGURES: list[tuple[str, str, Callable[[Status], _Bounded | None], Callable[[St
     ),
     (
         "trend_",
-        "the share in the last seven windows together",
+        "the share in the last windows together",
         lambda s: s.trend if s.trend and s.trend.windows else None,
         lambda s: _named(s.trend.segments if s.trend else []),
     ),
     (
         "change_",
-        "the last finished window's share less that of the six before",
+        "the last finished window's share less that of those before it",
         lambda s: s.trend.change if s.trend else None,
         lambda s: {part.segment: part.change for part in (s.trend.segments if s.trend else []) if part.change},
     ),
@@ -107,7 +125,7 @@ _FIGURES: list[tuple[str, str, Callable[[Status], _Bounded | None], Callable[[St
 _WHEN: list[tuple[str, str, Callable[[Status], Status | Window | Trend | None]]] = [
     ("", "so far", lambda s: s),
     ("last_window_", "in the last finished window", lambda s: s.last_window),
-    ("trend_", "in the last seven windows together", lambda s: s.trend),
+    ("trend_", "in the last windows together", lambda s: s.trend),
 ]
 
 
@@ -180,6 +198,14 @@ def _recent_windows(statuses: Sequence[Status]) -> Iterator[Metric]:
         yield _family(f"window_{name}", f"{text} of each recent finished window.", ["study", "ago"], rows)
 
 
+def _sources(statuses: Sequence[Status]) -> Iterator[Metric]:
+    """Several sources of one study may read one stream, so each also has its place."""
+    sources = [([s.study, own.stream, str(place)], own) for s in statuses for place, own in enumerate(s.sources, 1)]
+    for field, name, text, counter in _OF_A_SOURCE:
+        rows = ((labels, getattr(source, field)) for labels, source in sources)
+        yield _family(f"source_{name}", text, ["study", "stream", "source"], rows, counter)
+
+
 def _directions(status: Status) -> dict[str, int]:
     alarm = status.trend.alarm if status.trend else None
     rung = (alarm.direction or "segments") if alarm else None
@@ -201,6 +227,7 @@ def _study_metrics(statuses: Sequence[Status]) -> Iterator[Metric]:
     yield from _estimates(statuses)
     yield from _beside(statuses)
     yield from _recent_windows(statuses)
+    yield from _sources(statuses)
     yield by("direction", "change_alarm", "1 while the last finished window has rung the alarm.", _directions)
     yield by("segment", "segment_change_alarm", "1 for each segment that the alarm names.", _moved)
     for table in (_GAUGES, _COUNTERS):

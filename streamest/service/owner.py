@@ -10,11 +10,12 @@ import anyio
 
 from streamest.errors import StreamestError, UnknownStudy, Unreachable, sole_error
 from streamest.service import logs
-from streamest.service.driver import Driver
+from streamest.service.driver import Driver, Followed
 from streamest.store.commit import Reload
 from streamest.store.lease import Lease, LeaseLost
 from streamest.store.studies import StoredStudy
 from streamest.study.events import position
+from streamest.study.windows.history import needed_windows
 
 LEASE_SECONDS = 10.0
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 5.0
@@ -40,9 +41,12 @@ async def _drive(lease: Lease, designers: anyio.CapacityLimiter, neighbours: Cal
             # Reading without the lease would take entries from under the new owner.
             if not await lease.renew():
                 return
-            loaded, windows = await lease.stored.load(), await lease.stored.recorded()
+            loaded = await lease.stored.load()
+            windows = await lease.stored.recorded(needed_windows(loaded.study.settings))
             await Driver(lease, loaded, windows, designers, neighbours).run(until_idle=once)
             return
+        except Followed:
+            continue
         except (LeaseLost, UnknownStudy):
             logs.warning("lost the lease", study=name)
             return

@@ -66,7 +66,7 @@ class Publisher:
         status = report(self._last.study, study)
         status.commits, status.commit_seconds = self._commits, self._commit_seconds
         for window in self._history.record(changes, study.sample, status):
-            commit.add_window(window)
+            commit.add_window(window, study.settings.kept_windows)
         self._history.add_to(status)
         ended = status.stop_reason is not None and (changes.archived or self._last.stop_reason is None)
         if ended:

@@ -2,7 +2,6 @@
 
 import gc
 import random
-from collections.abc import Mapping
 from contextlib import suppress
 from math import ceil
 
@@ -12,13 +11,12 @@ from anyio.abc import TaskGroup
 from streamest import limits
 from streamest.errors import InvalidInput, StoredDataError, StreamestError, Unreachable
 from streamest.service import logs
-from streamest.service.declared import apply_declared
 from streamest.service.owner import LEASE_SECONDS, keep_renewing, own, unique_name
+from streamest.service.watching import FileWatch
 from streamest.store.keys import ROSTER
 from streamest.store.lease import Lease
 from streamest.store.server import Server
 from streamest.store.studies import StoredStudy
-from streamest.study.setup.settings import Settings
 
 # How soon a new study is noticed.
 _ROUND_SECONDS = 0.5
@@ -44,11 +42,11 @@ class Worker:
         lease_seconds: float = LEASE_SECONDS,
         max_studies: int = limits.STUDIES_PER_WORKER,
         only: str | None = None,
-        declared: Mapping[str, Settings] | None = None,
+        file: FileWatch | None = None,
     ) -> None:
         """With `only`, it runs that one study and takes no part in sharing out the others.
 
-        It creates the `declared` studies as soon as it reaches the server.
+        It applies the `file` as soon as it reaches the server, and whenever that changes.
         """
         self.server, self.name = server, unique_name()
         self._lease_seconds, self._max_studies, self._only = lease_seconds, max_studies, only
@@ -58,7 +56,7 @@ class Worker:
         self._leases: dict[Lease, anyio.CancelScope] = {}
         self._problem: str | None = "not connected yet"
         self._answered_at = self._next_probe = 0.0
-        self._declared = dict(declared or {})
+        self._file = file
 
     @property
     def problem(self) -> str | None:
@@ -86,6 +84,8 @@ class Worker:
                 gc.set_threshold(*usual)
                 with anyio.move_on_after(1, shield=True), suppress(StreamestError):
                     await self.server.script("roster", ROSTER, self.name, 0, 0, 0)
+                    if self._file:
+                        await self._file.leave(self.server, self.name)
 
     def _say_once(self, event: str, **fields: object) -> None:
         if (key := f"{event}{fields}") not in self._said:
@@ -100,7 +100,8 @@ class Worker:
             if self._problem is not None or anyio.current_time() > self._next_probe:
                 await self.server.check_writable()
                 self._next_probe = anyio.current_time() + self._lease_seconds / 5
-            await apply_declared(self.server, self._declared)
+            if self._file:
+                await self._file.keep_up(self.server, self.name, self._lease_seconds)
             if self._problem is not None:
                 self._said.clear()
                 logs.info("connected", server=self.server.address, worker=self.name)

@@ -18,16 +18,20 @@ from streamest.rules.population import Population
 from streamest.rules.table import Rule
 from streamest.study.counting.games import Placed
 from streamest.study.events import Item
+from streamest.study.state.gathered import Cast
 from streamest.study.state.phases import Phase, Role
 from streamest.study.state.walks import Walk
 
-FORMAT = 3
+FORMAT = 4
+# The formats before this one stored no games.
+WITH_GAMES = 3
 
 _CELL_FORM = ",".join(["%d"] * len(Cell._fields))
 _CELL_TYPES = [*Cell.__annotations__.values()]
 _LAST_ZEROS = re.compile("(,0)+$")
 _encoder = msgspec.json.Encoder()
 decode_walk = msgspec.json.Decoder(Walk).decode
+decode_cast = msgspec.json.Decoder(Cast).decode
 decode_walks = msgspec.json.Decoder(list[Walk]).decode
 
 

@@ -9,13 +9,13 @@ import msgspec
 from streamest import limits
 from streamest.inference.tally import Cell
 from streamest.store import codec
-from streamest.store.inbox import Entry
 from streamest.store.keys import GROUP, PER_POOL, TYPES
 from streamest.store.lease import Lease, LeaseLost
 from streamest.store.studies import Point
 from streamest.study.counting.games import Placed
-from streamest.study.events import Fields, Item, Reason, Refusal
+from streamest.study.events import Entry, Fields, Item, Reason, Refusal
 from streamest.study.machine import Machine
+from streamest.study.state.gathered import GatheredChanges
 from streamest.study.state.ledger import Changes, SampleLedger
 from streamest.study.windows.recorded import Recorded
 
@@ -32,8 +32,8 @@ class Reload(Exception):
     """The batch was refused, and what is in memory can no longer be trusted."""
 
 
-def _copy(fields: Fields, oversized: bool) -> list[str]:
-    if oversized:
+def _copy(fields: Fields, cut_short: bool) -> list[str]:
+    if cut_short:
         fields = [part[:_OVERSIZED_BYTES] for part in fields[: 2 * limits.FIELDS]]
     copy = [part.decode(errors="backslashreplace") for part in fields]
     copy[::2] = [f"entry.{name}" if name in _OWN_FIELDS else name for name in copy[::2]]
@@ -94,10 +94,11 @@ class Commit:
     def expect_none_pending(self, stream: str) -> None:
         self._pending[self._key(stream)] = _LAST_ID
 
-    def reject(self, stream: str, entry: Entry, refusal: Refusal) -> None:
+    def reject(self, stream: str, entry: Entry, refusal: Refusal, *, foreign: bool = False) -> None:
+        """Of a `foreign` entry, which is a source's and stays there, only the beginning is kept."""
         key = self._key("rejected")
         own = zip(_OWN_FIELDS, (*refusal, stream, entry[0].decode()), strict=True)
-        copy = _copy(entry[1] or [], refusal.reason is Reason.OVERSIZED)
+        copy = _copy(entry[1] or [], foreign or refusal.reason is Reason.OVERSIZED)
         self._write("XADD", key, "*", *chain.from_iterable(own), *copy)
         self._trims[key] = limits.REJECTED_ENTRIES
 
@@ -116,9 +117,23 @@ class Commit:
             self._write("UNLINK", self._key(kind, pool))
         self._write("SREM", self._key("pools"), str(pool))
 
-    def add_window(self, window: Recorded) -> None:
+    def _gather(self, changes: GatheredChanges) -> None:
+        for pool, own in changes.pools.items():
+            self.change_pool(pool, own.keys, own.items, own.removed)
+            self._set("cast", ((item, codec.encode(cast)) for item, cast in own.cast.items()), pool)
+        for kind, marks in (("seen", changes.seen), ("overdue", changes.overdue)):
+            if changes.forget_before is not None:
+                self._write("ZREMRANGEBYSCORE", self._key(kind), "-inf", f"({changes.forget_before}")
+            if marks:
+                self._write_many(
+                    "ZADD", self._key(kind), [part for each in marks for part in (repr(marks[each]), each)]
+                )
+        for lowest, end in changes.out_of_reach:
+            self._write("ZREMRANGEBYSCORE", self._key("seen"), repr(lowest), f"({end}")
+
+    def add_window(self, window: Recorded, most: int) -> None:
         self._write("RPUSH", self._key("windows"), codec.encode(window))
-        self._write("LTRIM", self._key("windows"), -limits.WINDOW_HISTORY, -1)
+        self._write("LTRIM", self._key("windows"), -most, -1)
 
     def add_point(self, point: Point) -> None:
         self._write("RPUSH", self._key("trace"), codec.encode(point))
@@ -157,7 +172,8 @@ class Commit:
 
     def record(self, study: Machine, changes: Changes) -> None:
         self.set_state("ledger", study.ledger)
-        for pool in changes.skipped:
+        self._gather(changes.gathered)
+        for pool in (*changes.skipped, *changes.dropped):
             self._drop_pool(pool.number)
         if changes.retired is not None:
             self._retire(changes.retired)

@@ -1,6 +1,6 @@
 """The owner's reads: new entries, and the parts of a pool that it needs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from sys import intern
 
 import anyio
@@ -11,12 +11,12 @@ from streamest.store import codec
 from streamest.store.keys import GROUP, INPUTS, inputs_of
 from streamest.store.studies import StoredStudy, pairs
 from streamest.study.drawing.deck import Kept, Names
-from streamest.study.events import Fields
+from streamest.study.events import Entry
+from streamest.study.gathering.gatherer import KeptItem
 from streamest.study.setup.settings import Settings
+from streamest.study.state.gathered import Cast
 from streamest.study.state.pool import Pool
 
-# The fields are None when the entry was trimmed while pending.
-Entry = tuple[bytes, Fields | None]
 BATCH = 1000
 _PAGE = 5000
 # Every owner reads as this one consumer, so it inherits what its predecessor left pending.
@@ -80,6 +80,31 @@ class Inbox:
             raise self._lost_items()
         segments = await self._details("segments", pool, items)
         return [(item.decode(), (segment or b"").decode()) for item, segment in zip(items, segments, strict=True)]
+
+    async def marks_of(self, items: Sequence[str]) -> dict[str, float]:
+        """Returns the marks of those that an observer remembers."""
+        reply = await self._call("ZMSCORE", self._keys("seen"), *items) if items else []
+        return {item: float(mark) for item, mark in zip(items, reply, strict=True) if mark is not None}
+
+    async def cast(self, pool: int) -> dict[str, Cast]:
+        """Fetches the votes that a pool has gathered."""
+        found, cursor = {}, None
+        while cursor != 0:
+            cursor, texts = await self._call("HSCAN", self._keys("cast", pool), cursor or 0, "COUNT", _PAGE)
+            with codec.reading(self._stored.name):
+                found.update({item.decode(): codec.decode_cast(text) for item, text in texts.items()})
+        return found
+
+    async def gathered(self, pools: Iterable[Pool], settings: Settings) -> tuple[dict[str, KeptItem], dict[str, int]]:
+        """Fetches the items of an observer's pools that are settling, and the items whose votes are overdue."""
+        found = {}
+        for pool in (pool for pool in pools if pool.settling):
+            kept, cast = await self.kept(pool, settings), await self.cast(pool.number)
+            weights = [1.0] * pool.size if kept.weights is None else kept.weights.tolist()
+            for rank, (key, weight) in enumerate(zip(kept.keys.tolist(), weights, strict=True)):
+                found[kept.name(rank)] = KeptItem(pool.number, key, weight, cast.get(kept.name(rank)) or Cast())
+        overdue = pairs(await self._call("ZRANGE", self._keys("overdue"), 0, -1, "WITHSCORES"))
+        return found, {item.decode(): int(window) for item, window in overdue.items()}
 
     async def kept(self, pool: Pool, settings: Settings) -> Kept:
         """Fetches all of a closed pool."""

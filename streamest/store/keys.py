@@ -8,6 +8,7 @@ from streamest.study.setup.settings import Settings
 # No study can be named "_".
 STUDIES = "streamest:{_}:studies"
 ROSTER = ["streamest:{_}:workers", "streamest:{_}:loads", STUDIES, "streamest:{_}:limits"]
+FILES = "streamest:{_}:files"
 
 # The workers' group on the streams that they read, and the labelers' on `requests` and `checks`.
 GROUP, LABELERS = "streamest", "labelers"
@@ -58,6 +59,9 @@ TYPES = {
     "payloads": "hash",
     "segments": "hash",
     "marks": "hash",
+    "cast": "hash",
+    "seen": "zset",
+    "overdue": "zset",
     "claims": "hash",
     "holds": "zset",
     "sent": "list",
@@ -71,7 +75,7 @@ TYPES = {
     "label-studio-checks": "hash",
 }
 # These exist once per pool, with the pool's number after a colon.
-PER_POOL = ("pool", "payloads", "segments", "marks")
+PER_POOL = ("pool", "payloads", "segments", "marks", "cast")
 
 
 class Keys:

@@ -52,7 +52,7 @@ def _sample(settings: Settings, ledger: Ledger, counts: SampleLedger, rows: Rows
     if check and (len(rows.walks), walked(tally)) != whole:
         raise ValueError("the walks or the tally do not match the ledger")
     target.recall(counts.sizes, rows.counted)
-    if (version := int(rows.state[b"format"])) < codec.FORMAT:
+    if (version := int(rows.state[b"format"])) < codec.WITH_GAMES:
         count = converted(version, target, tally, counts, rows.state[b"ledger"], rows.phases)
     else:
         count = Counts(target, tally, {int(game): codec.decode_game(text) for game, text in rows.games.items()})

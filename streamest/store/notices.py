@@ -3,12 +3,16 @@
 from typing import NamedTuple
 
 from streamest.answer.figures import Notice
+from streamest.answer.words import lasting
 from streamest.study.reporting.status import Status
 
 # A holder without a sign of life for this long has probably gone.
 SILENCE_SECONDS = 40.0
 # A request that has waited this long is probably lost, and holds up the count.
 _STUCK_SECONDS = 3600
+_BEHIND_SECONDS = 300
+# A source is silent after this many windows without an entry, but not before this many seconds.
+_SILENT_WINDOWS, _SILENT_SECONDS = 2, 3600
 
 
 class Waiting(NamedTuple):
@@ -53,10 +57,9 @@ def notices_now(status: Status, problem: bytes | None, waiting: Waiting) -> list
     notices, running = {}, status.state == "running"
     if problem:
         notices["halted"] = f"The study cannot go on: {problem.decode(errors='replace')}"
-    if status.owner is None and (running or status.backlog):
-        notices["no_owner"] = (
-            "No worker is running this study. Files from hand-out need none. For other labelers, run: streamest worker"
-        )
+    if status.owner is None and (running or status.backlog or (status.sources and status.state == "enrolling")):
+        need = "To read its sources" if status.sources else "Files from hand-out need none. For other labelers"
+        notices["no_owner"] = f"No worker is running this study. {need}, run: streamest worker"
     # Votes that wait in their stream may be the missing ones.
     if running and (waiting.forsaken or (waiting.starved and not (status.backlog and status.owner is None))):
         notices["starved"] = _starved(status, waiting)
@@ -68,6 +71,30 @@ def notices_now(status: Status, problem: bytes | None, waiting: Waiting) -> list
             f"run: streamest give-up {status.study} --older-than 1h"
         )
     return [Notice(code, message) for code, message in notices.items()]
+
+
+def time_sources(status: Status, now: float, is_read: bool) -> None:
+    """Works out how far behind each source is, and for how long it has had no entry."""
+    for source in status.sources:
+        in_time = source.caught_up and is_read and not source.problem
+        source.lag_seconds = 0.0 if in_time else max(now - source.read_to, 0.0)
+        if source.caught_up and source.brings_items and status.window_seconds and source.entries:
+            source.silent_seconds = max((now if in_time else source.read_to) - source.last_entry_at, 0.0)
+
+
+def about_sources(status: Status) -> list[Notice]:
+    silence, messages = max(_SILENT_WINDOWS * (status.window_seconds or 0), _SILENT_SECONDS), []
+    for source in status.sources if status.owner and status.state in ("enrolling", "running") else ():
+        if source.lag_seconds > _BEHIND_SECONDS and not source.problem:
+            messages.append(f"Reading the source {source.stream!r} is {lasting(source.lag_seconds)} behind.")
+        elif source.silent_seconds > silence:
+            messages.append(f"The source {source.stream!r} has had no entry for {lasting(source.silent_seconds)}.")
+    return [Notice("source", message) for message in messages]
+
+
+def about_the_file(problem: bytes | None) -> list[Notice]:
+    text = "A worker cannot use its studies file, and keeps to the last good one: "
+    return [Notice("declared", text + problem.decode(errors="replace"))] if problem else []
 
 
 def hints_now(status: Status) -> list[str]:

@@ -28,6 +28,14 @@ _IDLE_SECONDS = 1.0
 _FAILURES = (exceptions.RedisError, exceptions.RedisClusterException, OSError)
 
 
+class Denied(Unreachable):
+    """The user may not run a command, or not on that key."""
+
+
+class NoSuchKey(Unreachable):
+    """A command needs a key that does not exist."""
+
+
 @cache
 def _script(name: str) -> tuple[str, str]:
     own, shared = ((files(__package__) / "lua" / f"{each}.lua").read_text("utf-8") for each in (name, "shared"))
@@ -55,10 +63,10 @@ def _has_moved(error: Exception) -> bool:
 
 
 class Server:
-    def __init__(self, url: str, folder: Path | None = None) -> None:
-        """`folder` is where the server keeps its data, if it is an embedded one."""
+    def __init__(self, url: str, folder: Path | None = None, given_as: str = "--redis") -> None:
+        """`folder` is where an embedded server keeps its data. `given_as` tells users where to correct the URL."""
         self._client, self.address = _client_for(url)
-        self.url, self._folder = url, folder
+        self.url, self._folder, self._given_as = url, folder, given_as
         self._used_at, self._refreshing = time.time(), anyio.Lock()
 
     def _explain(self, error: Exception) -> StreamestError:
@@ -68,13 +76,15 @@ class Server:
         if "MISCONF" in text:
             return Unreachable(f"{self.address} cannot write to its disk ({text}); make room there.")
         if isinstance(error, exceptions.AuthenticationError):
-            return Unreachable(f"{self.address} refused the login; check the user and password in --redis.")
+            return Unreachable(f"{self.address} refused the login; check the user and password in {self._given_as}.")
         if isinstance(error, exceptions.NoPermissionError) or "NOPERM" in text:
-            return Unreachable(f"{self.address} denied a command ({text}); see the ACL rule in docs/operations.md.")
+            return Denied(f"{self.address} denied a command ({text}); see the ACL rule in docs/operations.md.")
         if isinstance(error, exceptions.OutOfMemoryError):
             return Unreachable(f"{self.address} is out of memory; raise its maxmemory or delete old studies.")
         if isinstance(error, exceptions.MovedError):
             return Unreachable(f"{self.address} is part of a cluster; start the URL with redis+cluster://.")
+        if text.endswith("no such key"):
+            return NoSuchKey(f"{self.address} has lost a key ({text}).")
         if "WRONGTYPE" in text:
             return StoredDataError(f"a key of the study holds something else ({text}); delete that key.")
         if isinstance(error, exceptions.ResponseError):
@@ -83,7 +93,7 @@ class Server:
             return Unreachable(
                 f"{self.address} refused a command ({text}); it must be Redis 7 or Valkey, and writable."
             )
-        return Unreachable(f"cannot reach {self.address} ({text}); start the server or correct --redis.")
+        return Unreachable(f"cannot reach {self.address} ({text}); start the server or correct {self._given_as}.")
 
     async def _start_afresh(self, old: Redis | RedisCluster) -> None:
         """Makes a new client, as behind one address only a new connection finds the new primary.

@@ -1,7 +1,7 @@
 """Creating, reading, commanding and deleting stored studies. None of this needs the lease."""
 
 from collections.abc import AsyncIterator, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import anyio
 import anyio.to_thread
@@ -14,7 +14,7 @@ from streamest.store import codec, notices
 from streamest.store.keys import GROUP, PER_POOL, STUDIES, TYPES, Keys, inputs_of
 from streamest.store.loader import Loaded, Rows, assemble
 from streamest.store.server import Server
-from streamest.study.events import Command
+from streamest.study.events import Command, position
 from streamest.study.machine import Machine, new_ledger
 from streamest.study.methods import METHODS
 from streamest.study.options.refusals import check_budget
@@ -22,13 +22,13 @@ from streamest.study.reporting.report import report
 from streamest.study.reporting.status import Status, Trend, Window
 from streamest.study.setup.parsing import within
 from streamest.study.setup.settings import Settings, cap_problem, threshold_problem
+from streamest.study.state.ledger import Ledger
 from streamest.study.state.phases import Phase
 from streamest.study.state.walks import Walk
 from streamest.study.windows.history import decided
-from streamest.study.windows.recorded import Recorded
+from streamest.study.windows.recorded import Recorded, in_order
 from streamest.study.windows.trend import trend_of
 
-_W = TypeVar("_W", bound=Window)
 _HOLDING = ("walks", "holders", "signs", "holds", "check-holds")
 
 
@@ -94,6 +94,11 @@ class StoredStudy:
     async def settings(self) -> Settings:
         return self._settings(*await self.server.call("HMGET", self.keys("state"), "format", "settings"))
 
+    async def ledger(self) -> Ledger:
+        stored = self.found(await self.server.call("HGET", self.keys("state"), "ledger"))
+        with codec.reading(self.name):
+            return msgspec.json.decode(stored, type=Ledger)
+
     async def create(self, settings: Settings) -> bool:
         """Returns whether the study is new. The same settings again are harmless; others are refused."""
         ledger = new_ledger(settings)
@@ -118,7 +123,7 @@ class StoredStudy:
                 )
         return not existing
 
-    async def declare(self, settings: Settings) -> bool:
+    async def create_or_set_threshold(self, settings: Settings) -> bool:
         """As `create`, but a study that differs only in its threshold is given this one, if there is one."""
         try:
             before = await self.settings()
@@ -157,6 +162,10 @@ class StoredStudy:
 
     async def start(self) -> str:
         settings, last = await self.settings(), await self.last_id("items")
+        if not settings.window and any(source.brings_items for source in (await self.status()).sources):
+            seconds, microseconds = await self.server.call("TIME")
+            now = f"{1000 * int(seconds) + int(microseconds) // 1000}-{2**63}"
+            return await self._send(Command("start", max(now, last or now, key=position)))
         if last is None and (settings.observe or settings.window):
             # These need no start, and closing an observer's empty pool would end it.
             return "0-0"
@@ -227,15 +236,18 @@ class StoredStudy:
     async def status(self) -> Status:
         keys = self.keys.many("state", "lease", "items", "votes", "verdicts", *_HOLDING)
         reply = await self.server.script("status", keys, round(notices.SILENCE_SECONDS * 1000))
-        version, stored, problem, lease, backlog, seconds, microseconds, *waiting = self.found(reply)
+        version, stored, problem, lease, backlog, seconds, microseconds, *waiting, file_problem = self.found(reply)
         codec.check_format(self.name, version)
         with codec.reading(self.name):
             status = msgspec.json.decode(stored, type=Status)
         status.backlog = backlog
         status.share_of, status.about = (subject := Subject.of(status)).share_of, subject.about
         status.owner = lease.decode(errors="replace").rpartition("#")[0] if lease else None
+        now = int(seconds) + int(microseconds) / 1e6
         if status.oldest_request_at is not None:
-            status.oldest_request_age = max(0.0, int(seconds) + int(microseconds) / 1e6 - status.oldest_request_at)
+            status.oldest_request_age = max(0.0, now - status.oldest_request_at)
+        notices.time_sources(status, now, is_read=bool(status.owner and not problem))
+        status.warnings += notices.about_the_file(file_problem) + notices.about_sources(status)
         status.warnings += notices.notices_now(status, problem, notices.Waiting(*waiting))
         status.hints += notices.hints_now(status)
         return status
@@ -245,26 +257,27 @@ class StoredStudy:
         with codec.reading(self.name):
             return [msgspec.json.decode(row, type=Point) for row in rows]
 
-    async def _windows(self, kind: type[_W]) -> list[_W]:
-        rows = await self.server.call("LRANGE", self.keys("windows"), 0, -1)
+    async def recorded(self, last: int) -> list[Recorded]:
+        """Returns the last windows, oldest first."""
+        # A window that is skipped is stored ahead of the one that is being labeled.
+        rows = await self.server.call("LRANGE", self.keys("windows"), -last - limits.WAITING_WINDOWS, -1)
         with codec.reading(self.name):
-            return sorted((msgspec.json.decode(row, type=kind) for row in rows), key=lambda window: window.start)
-
-    async def recorded(self) -> list[Recorded]:
-        return await self._windows(Recorded)
+            return in_order(msgspec.json.decode(row, type=Recorded) for row in rows)[-last:]
 
     async def windows(self, status: Status | None = None) -> list[Window]:
-        """Oldest first, and held against the threshold of this status or a fresh one."""
-        windows = await self._windows(Window)
+        """Returns the latest, oldest first, held against the threshold of this status or a fresh one."""
+        windows = await self.recorded(limits.SHOWN_WINDOWS)
         threshold = (status or await self.status()).threshold if windows else None
         return [decided(window, threshold) for window in windows]
 
-    async def trend(self, last: int = limits.TREND_WINDOWS) -> Trend:
-        if not isinstance(last, int) or not 0 < last <= limits.WINDOW_HISTORY:
-            raise InvalidInput(f"--last is {str(last)[:40]}; give a whole number from 1 to {limits.WINDOW_HISTORY}.")
-        if not (settings := await self.settings()).window:
+    async def trend(self, last: int | None = None) -> Trend:
+        settings = await self.settings()
+        last, most = settings.trend_windows if last is None else last, settings.kept_windows
+        if not isinstance(last, int) or not 0 < last <= most:
+            raise InvalidInput(f"--last is {str(last)[:40]}; give a whole number from 1 to {most}.")
+        if not settings.window:
             raise InvalidInput(f"study {self.name} has no windows, and so no trend; that needs --window at create.")
-        windows, threshold = (await self.recorded())[-last:], (await self.status()).threshold
+        windows, threshold = await self.recorded(last), (await self.status()).threshold
         return await anyio.to_thread.run_sync(trend_of, windows, settings, threshold)
 
     async def load(self, *, check: bool = True) -> Loaded:

@@ -104,7 +104,7 @@ class _Recount(Counts):
 
 def _audit(loaded: Loaded, count: Counts) -> tuple[list[str], int]:
     """Returns what is wrong with the stored games, and how many items could not be played again."""
-    if loaded.format < codec.FORMAT:
+    if loaded.format < codec.WITH_GAMES:
         # The loader has just played them.
         return [], 0
     wrong, stretches = count.games.audit()

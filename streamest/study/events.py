@@ -4,12 +4,16 @@ from enum import StrEnum
 from math import isfinite
 from typing import Any, Literal, NamedTuple, Protocol, Self
 
+from msgspec import Struct
+
 from streamest import limits
 from streamest.errors import InvalidInput
 from streamest.study.setup.vocabulary import YES_OR_NO, Vocabulary, spelled
 
 # Field names and values in turn, as the server sends them.
 Fields = list[bytes]
+# An id and its fields, which are None if the entry was trimmed while pending.
+Entry = tuple[bytes, Fields | None]
 
 
 class Reason(StrEnum):
@@ -25,6 +29,9 @@ class Reason(StrEnum):
 class Refusal(NamedTuple):
     reason: Reason
     detail: str
+
+
+REPEAT_VOTER = Refusal(Reason.REPEAT_VOTER, "this voter has voted on the item; see --repeat-voters")
 
 
 class _Texts(NamedTuple):
@@ -66,6 +73,34 @@ class Wanted(Protocol):
 Vote = tuple[str, str, str, str]
 
 
+def time_of(entry: Entry) -> int:
+    """Returns the milliseconds in an entry's id."""
+    return int(entry[0].partition(b"-")[0])
+
+
+class Event(Struct, gc=False):
+    """All that one entry says of an item. A vote and a verdict are letters, and empty if there is none."""
+
+    stream: str
+    entry: Entry
+    item: str
+    payload: str = ""
+    segment: str = ""
+    score: float | None = None
+    weight: float | None = None
+    vote: str = ""
+    verdict: str = ""
+    request: str = ""
+    voter: str = ""
+
+    @property
+    def time(self) -> int:
+        return time_of(self.entry)
+
+    def as_item(self, with_payload: bool = True) -> Item:
+        return Item(self.item, self.payload if with_payload else "", self.segment, self.score, self.weight)
+
+
 class Command(NamedTuple):
     action: Literal["start", "pause", "resume", "budget", "checks", "cap", "threshold", "batches", "report"]
     # For start, this is the id of the last item that belongs to the pool. For budget, checks, cap and threshold, it is
@@ -79,7 +114,7 @@ _NOT_TEXT = Refusal(Reason.MALFORMED, "a field is not UTF-8 text")
 _NO_ITEM = Refusal(Reason.MALFORMED, "the field 'item' is missing or empty")
 
 
-def _too_long(name: str, most: int) -> Refusal:
+def too_long(name: str, most: int) -> Refusal:
     return Refusal(Reason.OVERSIZED, f"'{name}' is longer than {most:,} bytes")
 
 
@@ -97,7 +132,7 @@ def _named(fields: Fields | None) -> dict[bytes, bytes] | Refusal:
     return named
 
 
-def _number(name: str, text: bytes | None) -> float | Refusal | None:
+def parse_number(name: str, text: bytes | None) -> float | Refusal | None:
     if not text:
         return None
     try:
@@ -109,16 +144,16 @@ def _number(name: str, text: bytes | None) -> float | Refusal | None:
     return Refusal(Reason.MALFORMED, f"'{name}' is {text[:40].decode(errors='replace')!r}, which is no finite number")
 
 
-def _weight(text: bytes | None) -> float | Refusal:
+def parse_weight(text: bytes | None) -> float | Refusal:
     least, most = limits.WEIGHT
-    if (weight := _number("weight", text)) is None:
+    if (weight := parse_number("weight", text)) is None:
         return Refusal(Reason.MALFORMED, "the study is weighted, and the field 'weight' is missing or empty")
     if isinstance(weight, Refusal) or weight == 0 or least <= weight <= most:
         return weight
     return Refusal(Reason.MALFORMED, f"'weight' is {weight:g}; give 0, or a number from {least:g} to {most:g}")
 
 
-def parse_item(fields: Fields | None, wanted: Wanted | None = None) -> Item | Refusal:
+def parse_item(fields: Fields | None, wanted: Wanted | None = None, *, needs_weight: bool = True) -> Item | Refusal:
     named = _named(fields)
     if isinstance(named, Refusal):
         return named
@@ -126,13 +161,14 @@ def parse_item(fields: Fields | None, wanted: Wanted | None = None) -> Item | Re
     if not item:
         return _NO_ITEM
     if len(item) > limits.ID_BYTES:
-        return _too_long("item", limits.ID_BYTES)
+        return too_long("item", limits.ID_BYTES)
     if len(payload) > limits.PAYLOAD_BYTES:
-        return _too_long("payload", limits.PAYLOAD_BYTES)
+        return too_long("payload", limits.PAYLOAD_BYTES)
     if len(segment) > limits.SEGMENT_BYTES:
-        return _too_long("segment", limits.SEGMENT_BYTES)
-    score = _number("score", named.get(b"score")) if wanted and wanted.scored else None
-    weight = _weight(named.get(b"weight")) if wanted and wanted.weighted else None
+        return too_long("segment", limits.SEGMENT_BYTES)
+    score = parse_number("score", named.get(b"score")) if wanted and wanted.scored else None
+    weighted = wanted and wanted.weighted and (needs_weight or named.get(b"weight"))
+    weight = parse_weight(named.get(b"weight")) if weighted else None
     if isinstance(score, Refusal):
         return score
     if isinstance(weight, Refusal):
@@ -156,14 +192,14 @@ def parse_vote(fields: Fields | None, words: Vocabulary = YES_OR_NO) -> Vote | R
         return _NO_ITEM
     if (answer := words.exact.get(word)) is None:
         if len(word) > limits.ID_BYTES:
-            return _too_long("vote", limits.ID_BYTES)
+            return too_long("vote", limits.ID_BYTES)
         text = word.decode(errors="replace")
         if (answer := words.letter_of(text)) is None:
             return Refusal(Reason.MALFORMED, f"'vote' is {text[:40]!r}; use {words.listed} or skip")
     if len(item) > limits.ID_BYTES:
-        return _too_long("item", limits.ID_BYTES)
+        return too_long("item", limits.ID_BYTES)
     if len(request) > limits.ID_BYTES or len(voter) > limits.ID_BYTES:
-        return _too_long("voter" if len(voter) > len(request) else "request", limits.ID_BYTES)
+        return too_long("voter" if len(voter) > len(request) else "request", limits.ID_BYTES)
     try:
         return item.decode(), answer, request.decode(), voter.decode()
     except UnicodeDecodeError:
@@ -190,7 +226,7 @@ def parse_command(fields: Fields | None) -> Command | Refusal:
             return Command("checks", argument.decode())
         case b"cap" if argument.isdigit():
             return Command("cap", argument.decode())
-        case b"threshold" if isinstance(_number("threshold", argument), float):
+        case b"threshold" if isinstance(parse_number("threshold", argument), float):
             return Command("threshold", argument.decode())
         case b"batches":
             return Command("batches")
@@ -234,6 +270,15 @@ def item_fields(item: Item, wanted: Wanted | None = None) -> list[str]:
     if isinstance(parsed := parse_item(_encoded(fields), wanted), Refusal):
         raise InvalidInput(f"item {item.item[:40]!r} cannot be enrolled: {parsed.detail}.")
     return fields
+
+
+def details_of(item: Item, wanted: Wanted, allowed: bool) -> list[str]:
+    """Returns the fields with which a vote tells of its item."""
+    if item == (item.item, "", "") and not vars(item):
+        return []
+    if not allowed:
+        raise InvalidInput("only the votes of an observer with windows may tell of their item; enroll that instead.")
+    return item_fields(item, wanted if item.weight is not None else None)[2:]
 
 
 def checked_vote(item: str, answer: object, request: str, voter: str, words: Vocabulary = YES_OR_NO) -> Vote:

@@ -2,13 +2,11 @@
 
 The rules:
 
-1. Without windows there is one pool. `start` closes it, with every item written before the command. In
-   hash order the sample begins then; in arrival order it begins at once. An observer also begins with its
-   first vote, and then puts later items, and those that it first meets in a vote, at the end of the line.
-2. With windows, an item belongs to the window of the time in its stream id. A window closes when a later
-   item arrives or its time is over. Closed windows are labeled one at a time, oldest first.
+1. In hash order the sample begins once its pool has closed, and in arrival order at once. An observer without
+   windows begins with its first vote, and puts later items, and those that it first meets in a vote, at the end.
+2. Windows are labeled one at a time, oldest first, once they have closed and settled.
 3. While another window waits, a sample admits items for one window length (half of one if several wait),
-   and gives up on its open walks after two. Past `WAITING_WINDOWS`, the oldest waiting one is skipped.
+   and gives up on its open walks after two.
 4. Time passes only in `tick`, and only as far as the votes have been read. So a vote that waited in its
    stream while no worker ran is never late.
 
@@ -21,7 +19,8 @@ from streamest import limits
 from streamest.inference.voters import Voters
 from streamest.study.asking.voters import asking_of
 from streamest.study.drawing.order import order_of
-from streamest.study.events import Command, Reason, Refusal, position
+from streamest.study.events import Command, Reason, Refusal
+from streamest.study.pools import pools_of
 from streamest.study.sample import Sample
 from streamest.study.setup.settings import Settings, cap_problem, threshold_problem
 from streamest.study.state.ledger import Changes, Ending, Ledger, SampleLedger
@@ -45,12 +44,13 @@ class Machine:
         self.settings, self.ledger, self.sample = settings, ledger, sample
         # Only warnings rest on this, so it is stored with the status and may miss a moment after a crash.
         self.voters = voters or Voters(_WATCHED_VOTERS)
-        self.order = order_of(settings)
+        self.order, self.pools = order_of(settings), pools_of(settings, ledger)
         self._takes_votes_while_paused = asking_of(settings).steers
         self._changes = sample.changes if sample else Changes()
 
     def take_changes(self) -> Changes:
         taken, self._changes = self._changes, Changes()
+        self.pools.hand_over(taken)
         if self.sample:
             self.sample.changes = self._changes
             taken.cells = self.sample.count.take_changed()
@@ -67,7 +67,7 @@ class Machine:
 
     @property
     def has_changes(self) -> bool:
-        return self._changes != Changes()
+        return self._changes != Changes() or self.pools.has_changes
 
     @property
     def answer_streams(self) -> tuple[str, ...]:
@@ -75,11 +75,15 @@ class Machine:
         votes = ("votes",) if self._takes_votes_while_paused or not self.ledger.paused else ()
         return (*votes, "verdicts") if self.ledger.check_budget else votes
 
+    @property
+    def is_done(self) -> bool:
+        return bool(self.ledger.sample and self.ledger.sample.ending) and not self.settings.window
+
     def landmarks(self) -> object:
         """Returns a value that differs after any change of state that users should see at once."""
         sample = self.ledger.sample
         labeling = (sample.pool.number, sample.pool.closed, sample.cut, sample.ending) if sample else None
-        return labeling, self.ledger.next_window
+        return labeling, self.ledger.next_window, len(self.ledger.pools)
 
     def take_over(self, now: float) -> None:
         """Restarts a window's time once a worker has loaded the study. Time without one is not the labelers' fault."""
@@ -146,64 +150,21 @@ class Machine:
             return Refusal(Reason.LATE, f"{labeling.checks.requested:,} checks have been requested already")
         else:
             ledger.check_budget = most
+        ledger.next_budgets.pop(kind, None)
         if labeling:
             labeling.replan = labeling.replan or before != (ledger.budget, ledger.check_budget)
             labeling.ending = None
-            labeling.pool.grow(self._room)
+            labeling.pool.grow(self.pools.room)
         for pool in ledger.pools:
-            pool.grow(self._room)
+            pool.grow(self.pools.room)
         return None
 
-    @property
-    def _room(self) -> int:
-        return self.order.room(self.ledger.budget, self.ledger.check_budget)
-
-    def _only_pool(self) -> Pool:
-        return self.ledger.sample.pool if self.ledger.sample else self.ledger.pools[0]
-
-    def _close_only_pool(self) -> None:
-        if self.ledger.sample and not self.ledger.sample.pool.closed:
-            # The end is known now, so the items that are left get a new aim.
-            self.ledger.sample.replan = True
-        self._only_pool().closed = True
-
-    def pool_for(self, entry_id: str) -> Pool | None:
-        """Returns the pool that an item with this stream id belongs to, or None if that is closed."""
-        ledger, window = self.ledger, self.settings.window
-        if not window:
-            if ledger.close_at is not None and position(entry_id) > position(ledger.close_at):
-                self._close_only_pool()
-            return None if self._only_pool().closed else self._only_pool()
-        number = position(entry_id)[0] // round(window * 1000)
-        if number < ledger.next_window:
-            return None
-        if not ledger.pools or ledger.pools[-1].number != number:
-            self._close_windows(number)
-            ledger.pools.append(Pool.new(number, max(self.settings.pool_size, self._room)))
-        return ledger.pools[-1]
-
-    def items_read(self, until: float) -> None:
-        """Closes the pools that are complete.
-
-        Every item written before `until`, and before the commands seen so far, must have been passed in.
-        """
-        if self.settings.window:
-            self._close_windows(int(until * 1000) // round(self.settings.window * 1000))
-        elif self.ledger.close_at is not None:
-            self._close_only_pool()
-
-    def _close_windows(self, before: int) -> None:
-        for pool in self.ledger.pools:
-            if pool.number < before:
-                pool.closed = True
-                self.ledger.next_window = max(self.ledger.next_window, pool.number + 1)
-        while self.windows_waiting > limits.WAITING_WINDOWS:
-            self._changes.skipped.append(self.ledger.pools.pop(0))
-            self.ledger.windows_skipped += 1
-
-    @property
-    def windows_waiting(self) -> int:
-        return sum(pool.closed for pool in self.ledger.pools) if self.settings.window else 0
+    def set_budget_soon(self, kind: str, most: int) -> None:
+        """Sets a budget. A window that has spent more than that stops where it is, and the next one gets it."""
+        sample = self.ledger.sample
+        if self._set_budget(kind, most) and sample:
+            self._set_budget(kind, sample.checks.requested if kind == "checks" and sample.checks else sample.spent)
+            self.ledger.next_budgets[kind] = most
 
     @property
     def can_begin(self) -> bool:
@@ -235,6 +196,8 @@ class Machine:
 
     def _begin(self, now: float) -> Sample:
         ledger, last = self.ledger, self.sample
+        for kind, most in [*ledger.next_budgets.items()]:
+            self._set_budget(kind, most)
         ledger.sample = SampleLedger(ledger.pools.pop(0), first=0, started_at=now, threshold=ledger.threshold)
         if last is not None:
             ledger.sample.first = last.ledger.first + last.ledger.admitted
@@ -254,10 +217,11 @@ class Machine:
 
     def _deadlines(self, sample: Sample) -> tuple[float, float]:
         """Returns when the sample must stop admitting, and when it must give up."""
-        if not self.settings.window or not self.windows_waiting or self.ledger.paused:
+        waiting, ledger = self.pools.waiting, self.ledger
+        if not (self.settings.window and waiting) or ledger.paused or sample.ledger.pool.number < ledger.past_before:
             return inf, inf
         start, length = sample.ledger.started_at, self.settings.window
-        return start + length / min(self.windows_waiting, 2), start + 2 * length
+        return start + length / min(waiting, 2), start + 2 * length
 
     def _keep_up(self, sample: Sample, until: float, now: float) -> None:
         stop_admitting, give_up = self._deadlines(sample)
@@ -266,10 +230,6 @@ class Machine:
             if until >= give_up:
                 sample.abandon(now)
             sample.admit(now)
-
-    def window_ends_at(self) -> float:
-        pools, window = self.ledger.pools, self.settings.window
-        return (pools[-1].number + 1) * window if window and pools and not pools[-1].closed else inf
 
     def next_deadline(self) -> float:
         """Returns when `tick` next has something to do if no event comes."""

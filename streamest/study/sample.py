@@ -29,10 +29,11 @@ from streamest.study.asking.voters import asking_of
 from streamest.study.counting.counts import Counts
 from streamest.study.counting.watching import watchers_of
 from streamest.study.drawing.feed import Need, feed_of
-from streamest.study.events import Reason, Refusal, Vote
+from streamest.study.events import REPEAT_VOTER, Refusal, Vote
 from streamest.study.methods import longest_walk
 from streamest.study.setup.settings import Settings
 from streamest.study.setup.vocabulary import EXPIRED, NO, SKIP
+from streamest.study.state.gathered import Cast
 from streamest.study.state.ledger import Changes, Ending, Ledger, SampleLedger
 from streamest.study.state.phases import Phase, Progress
 from streamest.study.state.walks import Line, Step, Walk, stop_draw, yes_after
@@ -42,7 +43,6 @@ from streamest.study.targets import target_of
 # What a window shows of the bands counts this much in the next.
 _CARRIED = 0.5
 
-_REPEAT = Refusal(Reason.REPEAT_VOTER, "this voter has voted on the item; see --repeat-voters")
 _OPEN, _HELD, _FINISHED, _UNRESOLVED = Step
 
 
@@ -189,17 +189,19 @@ class Sample:
             self.admit(now)
             return None
         if voter and voter in walk.voters and not self.settings.repeat_voters and walk.has_voted(voter):
-            return _REPEAT
+            return REPEAT_VOTER
         if answer == SKIP:
             self.ledger.skips += 1
             if not asking.steers:
                 return None
         if voter:
-            walk.voters += ("",) * (len(walk.answers) - len(walk.voters)) + (voter,)
+            walk.note_voter(voter)
         if answer == SKIP:
             self._miss(walk, SKIP, voter, now)
-        else:
-            self._step(walk, answer, voter, now)
+            return None
+        self._step(walk, answer, voter, now)
+        if self.in_flight < self._ahead.in_flight:
+            self.admit(now)
         return None
 
     def verdict(self, verdict: Vote, now: float) -> Refusal | None:
@@ -298,6 +300,9 @@ class Sample:
                 return
             if not desk.admits(depth > 0):
                 return
+            if self.asking.needs_votes:
+                self.need = Need.VOTES
+                return
             drawn = self.feed.next(self.phases[-1], len(self.phases) - 1)
             if isinstance(drawn, Walk):
                 self._begin(drawn, now)
@@ -338,10 +343,23 @@ class Sample:
             self.refining += 1
             ledger.refined += 1
         self.line.add(walk)
-        if not self.desk.remember(walk) and table.longest[0][0]:
-            self._ask(walk, now)
-        else:
+        if self.desk.remember(walk) or not table.longest[0][0]:
             self._end(walk, _FINISHED, now)
+            return
+        self._ask(walk, now)
+        if (cast := self.asking.cast_for(walk)) is not None:
+            self._replay(walk, cast, now)
+
+    def _replay(self, walk: Walk, cast: Cast, now: float) -> None:
+        """Takes the votes that are in already. If the rule wants more, the walk ends unresolved."""
+        for answer, voter in zip(cast.answers.rstrip(EXPIRED), cast.voters, strict=False):
+            if walk.step is not _OPEN:
+                return
+            if voter:
+                walk.note_voter(voter)
+            self._step(walk, answer, voter, now)
+        if walk.step is _OPEN:
+            self._withdraw([walk], now)
 
     def _ask(self, walk: Walk, now: float) -> None:
         changes, study_ledger = self.changes, self._study_ledger
@@ -380,8 +398,6 @@ class Sample:
             self._ask(walk, now)
         else:
             self._end(walk, _UNRESOLVED, now)
-        if self.in_flight < self._ahead.in_flight:
-            self.admit(now)
 
     def _miss(self, walk: Walk, how: str, voter: str, now: float) -> None:
         del self._open[walk.index]

@@ -147,9 +147,9 @@ def test_a_bad_studies_file_is_refused(tmp_path, text, cause):
 
 
 def test_a_declared_study_with_other_settings_is_left_as_it_is(redis, processes, tmp_path):
-    run_json("create", "a", "--budget", 500, "--redis", redis.url)
+    run_json("create", "a", "--budget", 500, "--panel", 3, "--redis", redis.url)
     (tmp_path / "studies.toml").write_text("[studies.a]\nbudget = 900\n[studies.b]\nbudget = 900\nmax-votes = 9")
     worker = WorkerProcess(processes, redis.url, "--studies", tmp_path / "studies.toml")
     assert worker.name
-    assert "budget 500" in worker.events("declared study left unchanged")[0]["cause"]
+    assert "panel from 3 to none" in worker.events("declared study left unchanged")[0]["cause"]
     assert [study["budget"] for study in run_json("list", "--redis", redis.url)["studies"]] == [500, 900]

@@ -11,10 +11,8 @@ from streamest import limits
 from streamest.client import connect
 from streamest.errors import InvalidInput
 from streamest.lab.live import answer_until_done
-from streamest.service.declared import apply_declared
 from streamest.service.owner import catch_up
 from streamest.store.verify import verify
-from streamest.study.options.resolving import settings_of
 from tests.support.browser import browser
 from tests.support.live import FixedCrowd, background, create, status_when, working
 from tests.support.memory import marked
@@ -111,12 +109,10 @@ async def test_skipped_windows_are_stored_and_shown(server, redis):
     assert {window.stop_reason for window in await stored.windows()} == {"skipped"}
 
 
-async def test_a_declared_threshold_is_applied_and_create_names_the_command(server):
+async def test_create_names_the_command_that_changes_a_threshold(server):
     stored = await create(server, budget=100, window="1d")
-    for given, expected in (("5%", 0.05), (None, 0.05), (0.01, 0.01)):
-        await apply_declared(server, {"s": settings_of({"budget": 100, "window": "1d", "threshold": given})})
-        await catch_up(stored)
-        assert (await stored.status()).threshold == expected
+    await stored.set_threshold(0.01)
+    await catch_up(stored)
     await create(server, budget=100, window="1d", threshold=0.01)
     with pytest.raises(InvalidInput, match=r"0\.01, not 0\.02; .* streamest threshold s 0\.02"):
         await create(server, budget=100, window="1d", threshold=0.02)

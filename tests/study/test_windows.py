@@ -42,7 +42,7 @@ def test_nothing_is_requested_until_the_window_closes():
     assert (bench.status.state, bench.requests) == ("enrolling", [])
     bench.tick(1)
     assert len(bench.requests) == 3
-    assert bench.study.pool_for("3599999-0") is None
+    assert bench.study.pools.pool_for("3599999-0") is None
 
 
 def test_labelers_who_fall_behind_finish_what_is_open_and_move_on():

@@ -45,7 +45,7 @@ class Bench:
         given = [item if isinstance(item, Item) else Item(item) for item in items]
         items = [item.item for item in given]
         self.marks |= {item.item: (item.score, item.weight) for item in given}
-        pool = self.study.pool_for(f"{round(self.now * 1000)}-0")
+        pool = self.study.pools.pool_for(f"{round(self.now * 1000)}-0")
         kept = self.pools.setdefault(pool.number, {})
         scored = zip(items, self.study.order.keys(pool, given), strict=True)
         add, remove = pool.merge({item: score for item, score in scored if pool.could_keep(score)}, kept)
@@ -73,7 +73,7 @@ class Bench:
 
     def tick(self, seconds=0.0):
         self.now += seconds
-        self.study.items_read(self.now)
+        self.study.pools.read_until(self.now)
         while True:
             self.study.tick(self.now, self.now)
             if not self._settle() and not self.study.can_begin:

@@ -1,7 +1,7 @@
 #!lua
 -- Writes votes and settles the claims that they answer, so that a crash cannot do just one of the two.
 -- KEYS: state, votes, requests, claims, holds, holders, signs, sent (see claim.lua).
--- ARGV: group, '1' if a voter may repeat, and a MessagePack list of {item, vote, request, voter}.
+-- ARGV: group, '1' if a voter may repeat, and a MessagePack list of {item, vote, request, voter, further fields...}.
 -- Returns 1, or nothing if there is no such study.
 -- include shared
 
@@ -28,6 +28,9 @@ for _, vote in ipairs(cmsgpack.unpack(ARGV[3])) do
   if voter ~= '' then
     table.insert(fields, 'voter')
     table.insert(fields, voter)
+  end
+  for i = 5, #vote do
+    table.insert(fields, vote[i])
   end
   local written = redis.call('XADD', votes, '*', unpack(fields))
   local id = redis.call('HGET', claims, request)

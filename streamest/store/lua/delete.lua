@@ -16,4 +16,8 @@ for _, number in ipairs(redis.pcall('SMEMBERS', KEYS[1])) do
     return -1
   end
 end
-return redis.call('UNLINK', unpack(KEYS))
+local deleted = 0
+for _, key in ipairs(KEYS) do
+  deleted = deleted + redis.call('UNLINK', key)
+end
+return deleted

@@ -1,12 +1,13 @@
 """What a walk asks next, and of whom, beyond what its rule says."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from math import inf
 
 from streamest.study.asking.presence import hear
 from streamest.study.events import Reason, Refusal, Vote
 from streamest.study.setup.settings import Settings
 from streamest.study.setup.vocabulary import EXPIRED, SKIP
+from streamest.study.state.gathered import Cast
 from streamest.study.state.ledger import Changes, Heard, Ledger, SampleLedger
 from streamest.study.state.walks import Step, Walk, parse_request
 
@@ -25,6 +26,8 @@ class Asking:
 
     # Whether it makes requests. A pause then holds them, and a skip uses one up.
     steers = True
+    # Whether it must be given the votes that its pool has gathered before any item is admitted.
+    needs_votes = False
 
     def __init__(self, settings: Settings, study_ledger: Ledger, ledger: SampleLedger) -> None:
         self._settings, self._study_ledger, self._ledger = settings, study_ledger, ledger
@@ -40,6 +43,13 @@ class Asking:
         most = self._settings.max_votes + 1
         for voter in [*voters][-most:]:
             hear(self._ledger.heard, voter, now, self._ledger.votes, most)
+
+    def supply(self, cast: Mapping[str, Cast]) -> None:
+        """Takes the votes that the pool has gathered, by item."""
+
+    def cast_for(self, walk: Walk) -> Cast | None:
+        """Returns all the votes that a new walk will ever get, if they are in already."""
+        return None
 
     def send(self, walk: Walk, filter_votes: int, changes: Changes) -> None:
         changes.requests.append(
@@ -159,7 +169,19 @@ class _Observing(Asking):
         return False
 
 
+class _FromThePool(_Observing):
+    """The votes came before the sample began, and its pool has them."""
+
+    needs_votes = True
+
+    def supply(self, cast: Mapping[str, Cast]) -> None:
+        self._cast, self.needs_votes = cast, False
+
+    def cast_for(self, walk: Walk) -> Cast:
+        return self._cast.get(walk.item) or Cast()
+
+
 def asking_of(settings: Settings) -> type[Asking]:
     if settings.observe:
-        return _Observing
+        return _FromThePool if settings.gathers else _Observing
     return _WhoIsPresent if settings.checks else Asking

@@ -25,6 +25,8 @@ class Need(Enum):
     ITEMS = auto()
     # It needs all of the pool, to deal a deck.
     POOL = auto()
+    # An observer needs the votes that its pool has gathered.
+    VOTES = auto()
     # The next phase must be planned.
     PHASE = auto()
     # Only another call of `admit` is needed.

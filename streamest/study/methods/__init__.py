@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Literal
 from streamest.study.methods import (
     checked,
     filter_refine,
+    gathered,
     known,
     majority,
     multiclass,
@@ -35,6 +36,15 @@ SCORED: dict[str, scored.Banded] = {
 }
 _MULTICLASS: dict[str, Method] = {"panel": multiclass.MulticlassVotes(), "expert": multiclass.MulticlassChecks()}
 _SCORED_MULTICLASS = multiclass.ScoredMulticlass()
+# These are for an observer with windows, by its target, whether it has several labels, and whether scores.
+_GATHERED: dict[tuple[str, bool, bool], Method] = {
+    ("panel", False, False): gathered.GatheredPanel(),
+    ("panel", True, False): _MULTICLASS["panel"],
+    ("expert", False, False): checked.WithGivenVotes(),
+    ("expert", False, True): gathered.GatheredScored(),
+    ("expert", True, False): gathered.GatheredMulticlass(),
+    ("expert", True, True): gathered.GatheredScoredMulticlass(),
+}
 
 if TYPE_CHECKING:
     MethodName = str
@@ -44,6 +54,8 @@ else:
 
 
 def method_of(settings: Settings) -> Method:
+    if settings.gathers and settings.target != "crowd":
+        return _GATHERED[settings.target, settings.choices.multiclass, settings.scored]
     if settings.scored:
         return _SCORED_MULTICLASS if settings.choices.multiclass else SCORED[settings.target]
     of_target = _MULTICLASS if settings.choices.multiclass else _OF_TARGET

@@ -121,12 +121,16 @@ class WithChecks(Method):
         return Phase(rule, aim, expected, role, next_checkpoint(progress, progress.budget))
 
 
-class _Observed(WithChecks):
+class WithGivenVotes(WithChecks):
+    """Takes the votes that come anyway."""
+
     def longest_walk(self, settings: Settings) -> int:
         return settings.overlap
 
     def _voting(self, settings: Settings, progress: Progress, expected: Population, items: float) -> Rule:
         return majority_rule(settings.overlap) if progress.budget - progress.spent >= settings.overlap else NO_VOTES
 
+
+class _Observed(WithGivenVotes):
     def aim(self, settings: Settings, progress: Progress, rule: Rule) -> Aim:
         return replace(aim_at_the_end(progress, rule), open_ended=progress.items_left is None)

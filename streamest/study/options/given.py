@@ -84,11 +84,15 @@ class LiveOptions(PlanOptions):
         Let a named voter vote on an item more than once, as one model sampled many times does.
     pool_size
         How many items to keep for sampling. Default: the budget and ten times the checks, and more with --scored
-        or --weighted. Set it higher to leave room for a raise.
+        or --weighted. Set it higher to leave room for a raise. An observer keeps 10,000 of each window.
     window
         Make a standing study with one estimate and one budget per window, such as 1d or 90m.
     observe
-        Send no requests, and read the votes that the pipeline produces anyway. Needs --overlap.
+        Send no requests, and read the votes that the pipeline produces anyway. Needs --panel or --overlap.
+    settle
+        For an observer with windows: how long after a window's end its items' votes still count. Default: one window.
+    trend_windows
+        How many finished windows are taken together. Default: 7.
     """
 
     question: str = ""
@@ -102,6 +106,8 @@ class LiveOptions(PlanOptions):
     pool_size: int | None = None
     window: str | None = None
     observe: bool = False
+    settle: str | float | None = None
+    trend_windows: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

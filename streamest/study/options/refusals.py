@@ -11,6 +11,17 @@ NEVER_CERTAIN = "--finite needs labels that are certain, and no number of votes 
 NOT_FOR_A_CROWD = "is not for the crowd, whose method knows only yes and no"
 
 
+def gathers(options: Options) -> bool:
+    return options.observe and options.window is not None
+
+
+def _as_they_come(options: Options) -> str:
+    """Returns the option that has the study take its items as they come, if there is one."""
+    if options.observe and not gathers(options):
+        return "--observe without --window"
+    return "--order arrival" if options.order == "arrival" else ""
+
+
 def check_ranges(options: Options) -> None:
     for name, least, most in (
         ("budget", 1, limits.BUDGET),
@@ -27,7 +38,7 @@ def check_ranges(options: Options) -> None:
         ("half_width", *limits.HALF_WIDTH),
         ("max_in_flight", 1, limits.IN_FLIGHT),
         ("max_skips", 1, 100),
-        ("pool_size", 1, limits.BUDGET),
+        ("pool_size", 1, limits.GATHERED_POOL if gathers(options) else limits.BUDGET),
     ):
         within(name, getattr(options, name), least, most)
 
@@ -40,19 +51,18 @@ def check_combination(options: Options) -> None:
         for name in method.options:
             if getattr(options, name) and name not in usable:
                 raise InvalidInput(f"{flag_of(name)} has no effect on {options.method}; add --method {other}.")
-    if options.observe and options.overlap is None:
-        raise InvalidInput("--observe needs the number of votes that each item gets; add --overlap N.")
+    if options.observe and options.overlap is None and not (gathers(options) and options.checks):
+        raise InvalidInput("--observe needs the number of votes that each item gets; add --panel N or --overlap N.")
     if options.observe and METHODS[options.method].observer() is None:
         raise InvalidInput(f"--observe cannot steer votes as {options.method} must; drop --method.")
-    if options.observe and options.window is not None:
-        raise InvalidInput("a window is labeled on request once it closes; drop --observe or --window.")
+    if options.settle is not None and not gathers(options):
+        raise InvalidInput("--settle is how long an observer waits for a window's votes; add --observe and --window.")
+    if options.trend_windows is not None and options.window is None:
+        raise InvalidInput("--trend-windows counts windows; add --window, or drop it.")
     if options.window is not None and options.order == "arrival":
         raise InvalidInput("a window is always sampled at random; drop --order arrival or --window.")
-    if (options.scored or options.weighted) and (options.observe or options.order == "arrival"):
-        flag, other = (
-            "--scored" if options.scored else "--weighted",
-            "--observe" if options.observe else "--order arrival",
-        )
+    if (options.scored or options.weighted) and (other := _as_they_come(options)):
+        flag = "--scored" if options.scored else "--weighted"
         raise InvalidInput(
             f"{flag} must choose among all items, and {other} takes them as they come; drop one of them."
         )
@@ -87,11 +97,16 @@ def check_question(options: Options) -> None:
         raise InvalidInput("--until-decided needs a limit to decide on; add --threshold SHARE.")
     if options.finite and not (options.checks or options.panel):
         raise InvalidInput(f"{NEVER_CERTAIN}; add --checks N or --panel N, or drop --finite.")
-    if options.finite and (options.observe or options.order == "arrival"):
-        other = "--observe" if options.observe else "--order arrival"
+    if options.finite and (other := _as_they_come(options)):
         raise InvalidInput(
             f"--finite must know all items first, and {other} takes them as they come; drop one of them."
         )
+
+
+def check_windows(settings: Settings) -> None:
+    within("trend_windows", settings.trend_windows, 1, min(settings.kept_windows, limits.MOST_TREND_WINDOWS))
+    if settings.window and (settings.settle or 0) > limits.SETTLING_WINDOWS * settings.window:
+        raise InvalidInput(f"--settle is over {limits.SETTLING_WINDOWS} windows; shorten it, or lengthen --window.")
 
 
 def check_budget(settings: Settings, budget: int) -> None:

@@ -10,16 +10,25 @@ from streamest.answer.subject import units_of
 from streamest.errors import InvalidInput
 from streamest.rules.virtual import flip_size
 from streamest.rules.walk import PUBLISHED_DEPTH, PUBLISHED_NOISE
-from streamest.study.drawing.order import order_of
+from streamest.study.drawing.order import DRAWS_PER_ITEM, order_of
 from streamest.study.methods import METHODS
 from streamest.study.options.given import Options
-from streamest.study.options.refusals import check_budget, check_combination, check_labels, check_question, check_ranges
+from streamest.study.options.refusals import (
+    check_budget,
+    check_combination,
+    check_labels,
+    check_question,
+    check_ranges,
+    check_windows,
+    gathers,
+)
 from streamest.study.setup.choices import as_texts, choices_of, labels_of, scale_of
 from streamest.study.setup.parsing import DAY, duration, flag_of
 from streamest.study.setup.settings import Rates, Settings
 
 _DEFAULT_CAP = 25
 _OBSERVED_BUDGET = 1_000_000
+_GATHERED_POOL = 10_000
 # Checks are few, so the pool has room for a raise.
 _POOL_PER_CHECK = 10
 
@@ -77,8 +86,22 @@ def usual_flight(budget: int, options: Options | Settings) -> int:
     return min(max(at_once, 20), 1000)
 
 
+def _as_gathered(options: Options) -> Options:
+    """Fills in the defaults of an observer with windows. Its votes are free, so a score can only steer checks."""
+    size = options.pool_size or _GATHERED_POOL
+    votes = min(DRAWS_PER_ITEM * size * (options.overlap or options.panel or _DEFAULT_CAP), limits.BUDGET)
+    return replace(
+        options,
+        pool_size=size,
+        budget=options.budget or max(votes, _OBSERVED_BUDGET),
+        settle=options.window if options.settle is None else options.settle,
+        scored=options.scored and bool(options.checks),
+    )
+
+
 def settings_from(options: Options, paired: bool = False) -> Settings:
     check_ranges(options)
+    options = _as_gathered(options) if gathers(options) else options
     check_labels(options, paired)
     options = _with_panel(options)
     check_combination(options)
@@ -88,7 +111,7 @@ def settings_from(options: Options, paired: bool = False) -> Settings:
         raise InvalidInput(f"the published coefficients are for depth 15, not {depth}; use optimised ones.")
     published = depth == PUBLISHED_DEPTH and options.noise <= PUBLISHED_NOISE
     budget = options.budget or (_OBSERVED_BUDGET if options.observe else 0)
-    timeout = DAY if options.observe else None
+    timeout = DAY if options.observe and not gathers(options) else None
     if options.request_timeout is not None:
         timeout = duration("request_timeout", str(options.request_timeout), 0.01)
     settings = Settings(
@@ -128,7 +151,10 @@ def settings_from(options: Options, paired: bool = False) -> Settings:
         question=options.question,
         image_field=tuple(options.image_field),
         paired=paired,
+        settle=None if options.settle is None else duration("settle", str(options.settle), 0),
+        trend_windows=limits.TREND_WINDOWS if options.trend_windows is None else options.trend_windows,
     )
+    check_windows(settings)
     settings = msgspec.structs.replace(settings, threshold=units_of(settings).threshold(options.threshold))
     if not options.pool_size:
         room = order_of(settings).room(budget, options.checks or 0)
@@ -144,6 +170,8 @@ def settings_from(options: Options, paired: bool = False) -> Settings:
 def settings_of(options: dict[str, Any], paired: bool = False) -> Settings:
     """Settings from options that no type checker has seen, such as keyword arguments or a TOML table."""
     unknown = sorted(set(options) - set(Options.__dataclass_fields__))
+    if "sources" in unknown:
+        raise InvalidInput("sources can be given only in a studies file; see: streamest apply --help")
     if unknown:
         raise InvalidInput(f"{unknown[0]!r} is no option; use {', '.join(Options.__dataclass_fields__)}.")
     scale, texts = (

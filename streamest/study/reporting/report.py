@@ -10,6 +10,7 @@ from streamest.study.counting.quality import why_unrated
 from streamest.study.machine import Machine
 from streamest.study.reporting.beside import beside
 from streamest.study.reporting.decision import add_decision, finite_hint
+from streamest.study.reporting.intake import about_the_intake, source_status
 from streamest.study.reporting.status import Band, Segment, State, Status
 from streamest.study.reporting.warnings import warnings_of
 from streamest.study.sample import Sample
@@ -77,17 +78,17 @@ def _quality(sample: Sample) -> Quality | None:
 
 
 def _state(study: Machine) -> State:
-    sample = study.ledger.sample
-    if sample and sample.ending and not study.settings.window:
+    if study.is_done:
         return "done"
     if study.ledger.paused:
         return "paused"
-    return "running" if sample or study.ledger.close_at else "enrolling"
+    return "running" if study.ledger.sample or study.ledger.close_at or study.settings.gathers else "enrolling"
 
 
 def report(name: str, study: Machine) -> Status:
     settings, ledger, sample = study.settings, study.ledger, study.sample
     subject, choices = Subject.of(settings), settings.choices
+    pools = [pool for pool in ledger.pools if pool.number >= ledger.first_window]
     status = Status(
         study=name,
         state=_state(study),
@@ -106,13 +107,17 @@ def report(name: str, study: Machine) -> Status:
         vote_cap=ledger.cap or settings.max_votes,
         rejected=sum(ledger.rejected.values()),
         rejected_by_reason=dict(ledger.rejected),
-        items_enrolled=sum(pool.enrolled for pool in ledger.pools),
-        items_waiting=sum(pool.size for pool in ledger.pools),
+        items_enrolled=sum(pool.enrolled for pool in pools),
+        items_waiting=sum(pool.size for pool in pools),
         pool_closed=ledger.close_at is not None,
         wanted_half_width=settings.half_width,
         observe=settings.observe,
         window_seconds=settings.window,
-        windows_waiting=study.windows_waiting,
+        windows_waiting=study.pools.waiting,
+        settle_seconds=settings.settle,
+        windows_settling=sum(pool.settling and pool.size > 0 for pool in pools),
+        sources=[source_status(reading, settings) for reading in ledger.sources],
+        warnings=about_the_intake(name, settings, ledger),
         windows_skipped=ledger.windows_skipped,
         last_vote_at=ledger.last_vote_at,
     )
@@ -162,9 +167,9 @@ def report(name: str, study: Machine) -> Status:
     if counts.counted >= _ITEMS_FOR_FIT:
         status.ambiguous_share = sample.count.target.ambiguous_share(tally)
     add_decision(status, sample, found)
-    if settings.target != "crowd" and settings.in_random_order and not settings.reuses_answers:
+    if settings.target != "crowd" and settings.in_random_order and not (settings.reuses_answers or settings.gathers):
         status.hints = finite_hint(status.items_labeled, status.items_enrolled)
     if status.verdicts and status.votes and (why := why_unrated(settings, sample.phases)):
         status.hints.append(f"The quality of the votes is not given, as {why}.")
-    status.warnings = warnings_of(status, sample, study.voters, tally, found, [part for part, _ in parts.values()])
+    status.warnings += warnings_of(status, sample, study.voters, tally, found, [part for part, _ in parts.values()])
     return status

@@ -15,6 +15,8 @@ from streamest.study.setup.settings import TargetName
 State = Literal["enrolling", "running", "paused", "done"]
 # The warnings that a labeler should hear. None of them gives an estimate away.
 FOR_LABELERS = ("starved", "stuck", "no_owner", "halted")
+# These are about a standing study, and not about the window that is being labeled.
+OF_THE_STUDY = (*FOR_LABELERS, "behind", "source", "gap", "declared", "settle", "reweighed")
 
 
 class Segment(Struct):
@@ -61,6 +63,26 @@ class Window(Struct, kw_only=True):
     classes: list[ClassFigure] = []
     mean: Figure | None = None
     quality: Quality | None = None
+    # Whether a source had lost entries that may have been this window's.
+    gap: bool = False
+
+
+class SourceStatus(Struct, kw_only=True):
+    stream: str
+    entries: int
+    ignored: int
+    unreadable: int
+    # This is of the latest entries that were not ignored.
+    unreadable_share: float
+    brings_items: bool
+    problem: str
+    read_to: float
+    caught_up: bool
+    # When its last entry was written, or else when reading began.
+    last_entry_at: float
+    # These two are worked out at the time of asking.
+    lag_seconds: float = 0.0
+    silent_seconds: float = 0.0
 
 
 class SegmentTrend(Struct):
@@ -200,6 +222,9 @@ class Status(Result, kw_only=True):
     window_start: float | None = None
     windows_waiting: int = 0
     windows_skipped: int = 0
+    settle_seconds: float | None = None
+    windows_settling: int = 0
+    sources: list[SourceStatus] = []
     last_window: Window | None = None
     trend: Trend | None = None
     # The start, estimate and bounds of each, oldest first.
@@ -223,6 +248,10 @@ class Status(Result, kw_only=True):
     def headline(self) -> "Status | Window":
         """A standing study starts from nothing in each window, so people are first shown the last that finished."""
         return self.last_window or self
+
+    @property
+    def gathers(self) -> bool:
+        return self.settle_seconds is not None
 
     @property
     def units(self) -> Units:

@@ -7,8 +7,8 @@ from streamest.answer import parts
 from streamest.answer.charts import trace_chart, window_chart
 from streamest.answer.subject import Subject
 from streamest.answer.view import Chart, Fact, Table, View
-from streamest.answer.words import moment, percent, plural
-from streamest.study.reporting.status import FOR_LABELERS, Band, Status, Window
+from streamest.answer.words import lasting, moment, percent, plural
+from streamest.study.reporting.status import OF_THE_STUDY, Band, SourceStatus, Status, Window
 from streamest.study.reporting.trend_view import trend_facts, trend_tables
 
 ENDINGS = {
@@ -21,6 +21,8 @@ ENDINGS = {
     "skipped": "skipped, as too many were waiting",
 }
 _SHOWN_WINDOWS = 14
+# A status is itself a few seconds old.
+_IN_TIME = 10
 # Each point is the answers so far, the estimate and its bounds.
 Trace = Sequence[tuple[int, float, float, float]]
 
@@ -106,6 +108,8 @@ class Wording:
     def _spent(self, spending: Spending) -> Fact:
         status = self._status
         budget = plural(spending.budget, spending.unit) if status.paired else f"{spending.budget:,}"
+        if status.gathers and spending.name == "votes":
+            return Fact(spending.name, f"{spending.answered:,} used", True)
         if status.observe and spending.name == "votes":
             text = f"{spending.answered:,} read, of at most {spending.budget:,}"
         else:
@@ -119,9 +123,27 @@ class Wording:
             text += "; a pair counts as two"
         return Fact(spending.name, text, True, min(spending.requested / spending.budget, 1.0))
 
+    def _enrolled(self, found: Status | Window) -> str:
+        if not self._status.gathers:
+            return f"{found.items_enrolled:,} enrolled"
+        # An observer knows their number only where it has kept them all.
+        return f"{'' if found.items_enrolled == found.items_counted else 'about '}{found.items_enrolled:,} seen"
+
+    def _ending(self, reason: str) -> str:
+        return "its sample is counted" if self._status.gathers and reason == "items" else ENDINGS[reason]
+
+    def _intake(self) -> list[Fact]:
+        status = self._status
+        facts = [Fact("source", _source_text(source), True) for source in status.sources]
+        if status.windows_settling:
+            settle = lasting(status.settle_seconds or 0)
+            text = f"{plural(status.windows_settling, 'window')}; votes count until {settle} after a window's end"
+            facts.append(Fact("gathering", text, True))
+        return facts
+
     def _items(self) -> Fact:
         status, drawn = self._status, self._drawn
-        counts = [f"{status.items_enrolled:,} enrolled"]
+        counts = [self._enrolled(status)]
         if drawn == "draw" and status.target == "expert" and not status.paired:
             counts.append(f"{status.verdicts:,} labeled")
         elif drawn == "draw" and status.target != "crowd":
@@ -175,7 +197,7 @@ class Wording:
         view = self._figures(status, status.window_start)
         view.decision_text, view.facts, view.hints = status.decision_text, self._progress(), list(status.hints)
         if status.window_start is not None and status.stop_reason:
-            view.facts.insert(0, Fact("window", f"finished: {ENDINGS[status.stop_reason]}", True))
+            view.facts.insert(0, Fact("window", f"finished: {self._ending(status.stop_reason)}", True))
         view.charts += [] if trace is None else self._trace(trace)
         view.tables += [self._bands()] if status.bands else []
         return view
@@ -184,10 +206,13 @@ class Wording:
         view, threshold = self._figures(window, window.start), self._status.threshold
         if window.decision and threshold is not None:
             view.decision_text = self._units.decision_text(window.low, window.high, threshold)
-        counts = f"{window.items_enrolled:,} enrolled"
+        counts = self._enrolled(window)
         if self._drawn != "draw":
             counts += f", {window.items_counted:,} counted, {window.items_unresolved:,} unresolved"
-        view.facts = [Fact("window", f"finished: {ENDINGS[window.stop_reason]}", True), Fact("items", counts, True)]
+        view.facts = [
+            Fact("window", f"finished: {self._ending(window.stop_reason)}", True),
+            Fact("items", counts, True),
+        ]
         return view
 
     def _history(self, windows: Sequence[Window]) -> Table:
@@ -197,9 +222,9 @@ class Wording:
                 moment(window.start, status.window_seconds or 1),
                 *(["none", ""] if window.estimate is None else parts.cells_of(window, self._units)),
                 window.decision or "",
-                f"{window.requests:,}" if status.budget else "",
+                f"{window.requests:,}" if status.budget and not status.observe else "",
                 f"{window.checks:,}" if status.check_budget else "",
-                ENDINGS[window.stop_reason],
+                self._ending(window.stop_reason) + ("; a source had a gap" if window.gap else ""),
             ]
             for window in reversed(windows[-_SHOWN_WINDOWS:])
         )
@@ -214,10 +239,11 @@ class Wording:
         if last and status.window_start is not None and last.start != status.window_start:
             under_way, view = view, self._window(last)
             under_way.title = f"The window of {self._when(status.window_start)} is being labeled"
-            of_the_study = {*FOR_LABELERS, "behind", *(notice.code for notice in (trend.warnings if trend else ()))}
+            of_the_study = {*OF_THE_STUDY, *(notice.code for notice in (trend.warnings if trend else ()))}
             view.warnings = [notice for notice in status.warnings if notice.code in of_the_study]
             under_way.warnings = [notice for notice in status.warnings if notice.code not in of_the_study]
             view.under_way = under_way
+        view.facts += self._intake()
         view.method = [_promise(status)]
         view.name, view.question, view.state = status.study, status.question, status.state
         if status.stop_reason and not status.window_seconds:
@@ -231,6 +257,12 @@ class Wording:
             view.charts[:0] = [chart] if chart else []
             view.tables.append(self._history(windows))
         return view
+
+
+def _source_text(source: SourceStatus) -> str:
+    counts = [f"{source.entries:,} read", f"{source.ignored:,} ignored", f"{source.unreadable:,} unreadable"]
+    lag = f"{lasting(source.lag_seconds)} behind" if source.lag_seconds >= _IN_TIME else "up to date"
+    return f"{source.stream}: {', '.join(counts)}; {'cannot be read' if source.problem else lag}"
 
 
 def _promise(status: Status) -> str:

@@ -35,7 +35,8 @@ def _why_wide(status: Status, sample: Sample) -> str:
         and expected_half_width(endless, noise, Population.two_point(0.5, noise), status.confidence) > NEARLY_ALL / 4
     ):
         return "so few votes per item cannot tell yes from no at this --noise; raise --max-votes"
-    return f"it rests on {status.items_counted:,} items; it needs more items or a larger budget"
+    cure = "a longer window" if status.gathers else "more items or a larger budget"
+    return f"it rests on {status.items_counted:,} items; it needs {cure}"
 
 
 def _unanswered(status: Status, sample: Sample) -> str:
@@ -118,13 +119,14 @@ def _about_figures(
             f"No new rule could be designed ({sample.phases[-1].failure}). The study goes on with the last "
             "one, or a plain one, which costs more votes. The interval still holds."
         )
-    if status.weighted and status.target == "crowd" and any_named and sample.ledger.heaviest > found.half_width:
+    asked_again = status.weighted and status.target == "crowd" and not status.observe
+    if asked_again and any_named and sample.ledger.heaviest > found.half_width:
         notices["heavy"] = (
             f"One item holds {sample.ledger.heaviest:.1%} of the weight, so votes on it are requested again and "
             "again. The interval holds only if they are fresh draws from the crowd each time. Where the same few "
             "voters would repeat themselves, use --panel or --checks, which ask once."
         )
-    if sample.ledger.ending is Ending.ITEMS and sample.ledger.pool.cutoff is not None:
+    if sample.ledger.ending is Ending.ITEMS and sample.ledger.pool.cutoff is not None and not status.gathers:
         notices["pool"] = "The items that were kept ran out. Next time leave room with --pool-size."
     if status.windows_waiting and not sample.ledger.archived:
         notices["behind"] = f"Labelers are behind. Closed windows waiting: {status.windows_waiting}."
@@ -166,7 +168,7 @@ def warnings_of(
 ) -> list[Notice]:
     named = bool(voters.records) and not sample.settings.repeat_voters
     notices = _about_figures(status, sample, whole, any(part.doubt is Doubt.CROSSED for part in segments), named)
-    if not named or len(voters.records) == 1:
+    if (not named or len(voters.records) == 1) and not status.gathers:
         notices += _unvarying(tally)
     if status.weighted and status.target == "panel":
         notices += _asked_once(status, tally)

@@ -1,5 +1,6 @@
 """A study's settings as they are stored: checked, and with every default filled in."""
 
+from math import ceil
 from typing import Literal
 
 from msgspec import Struct
@@ -7,12 +8,15 @@ from msgspec.structs import replace
 
 from streamest import limits
 from streamest.study.setup.choices import Choices, Scale, choices_of
+from streamest.study.setup.parsing import DAY
 
 TargetName = Literal["crowd", "panel", "expert"]
 Order = Literal["hash", "arrival"]
 Coefficients = Literal["published", "plain", "optimised"]
 # (vote rate, weight) pairs.
 Rates = tuple[tuple[float, float], ...]
+# An observer remembers an id for this many times `settle` after its window, and for at least as many windows.
+_HORIZON = 4
 
 
 class Settings(Struct, frozen=True, kw_only=True):
@@ -62,6 +66,46 @@ class Settings(Struct, frozen=True, kw_only=True):
     # equal.
     paired: bool = False
     equal: float = 0.0
+    settle: float | None = None
+    trend_windows: int = limits.TREND_WINDOWS
+
+    @property
+    def gathers(self) -> bool:
+        """Returns whether it observes window by window. A pool then has its votes before it is counted."""
+        return self.observe and self.window is not None
+
+    @property
+    def asks(self) -> bool:
+        """Returns whether it asks anybody, so that labels cost money and may be slow to come."""
+        return not self.observe or bool(self.checks)
+
+    @property
+    def majority_decides(self) -> bool:
+        """Returns whether an item needs no more votes once most of its `overlap` agree."""
+        return (self.target == "panel" and not self.scale) or self.stop_when_decided
+
+    @property
+    def window_ms(self) -> int:
+        return round(1000 * (self.window or 0))
+
+    @property
+    def settle_ms(self) -> int:
+        return round(1000 * (self.settle or 0))
+
+    @property
+    def horizon_windows(self) -> int:
+        return ceil(_HORIZON * max(self.settle_ms / self.window_ms, 1))
+
+    def _windows_in(self, seconds: float, least: int, most: int) -> int:
+        return min(max(ceil(seconds / (self.window or DAY)), least), most)
+
+    @property
+    def kept_windows(self) -> int:
+        return self._windows_in(366 * DAY, *limits.WINDOW_HISTORY)
+
+    @property
+    def recent_windows(self) -> int:
+        return self._windows_in(7 * DAY, *limits.RECENT_WINDOWS)
 
     @property
     def different(self) -> float:
@@ -87,8 +131,8 @@ class Settings(Struct, frozen=True, kw_only=True):
 
     @property
     def in_random_order(self) -> bool:
-        """Returns whether items are admitted in a random order. An observer also takes items as their votes come."""
-        return self.order == "hash" and not self.observe
+        """Returns whether items are admitted at random. Without windows, an observer takes them as they come."""
+        return self.order == "hash" and (self.gathers or not self.observe)
 
     @property
     def lowest_cap(self) -> int:

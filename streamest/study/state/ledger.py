@@ -16,8 +16,11 @@ from streamest.inference.multiclass_forecaster import MulticlassForecaster
 from streamest.inference.steering import Holdings
 from streamest.inference.tally import Cell
 from streamest.rules.population import Population
+from streamest.study.setup.declaration import Declaration
 from streamest.study.setup.settings import Settings
+from streamest.study.state.gathered import GatheredChanges, Memory
 from streamest.study.state.pool import Pool
+from streamest.study.state.readings import Reading
 from streamest.study.state.walks import Walk
 
 NO_SEGMENT, OTHER_SEGMENTS = "(none)", "(other)"
@@ -226,6 +229,23 @@ class Ledger(Struct):
     batched: bool = False
     # The threshold, once it has been changed. 0 means none.
     threshold: float | None = None
+    # Budgets that begin with the next window, as the one under way had spent more. The names are those of the commands.
+    next_budgets: dict[str, int] = {}
+    # The table of the studies file that the study last followed, and why it could not follow a later one.
+    declared: Declaration | None = None
+    declined: str = ""
+    # The id of the command that announced the last table that was looked at.
+    declared_at: str = ""
+    sources: list[Reading] = []
+    # The windows from the first of these on are counted. Those before the second had ended before reading began.
+    first_window: int = 0
+    past_before: int = 0
+    # The times between which a source had lost entries, in milliseconds.
+    gaps: list[tuple[int, int]] = []
+    # The edition of new pools, and the windows with which the next ones begin.
+    edition: int = 0
+    switches: list[int] = []
+    memory: Memory = msgspec.field(default_factory=Memory)
 
     def threshold_of(self, settings: Settings) -> float | None:
         if self.threshold is None:
@@ -256,3 +276,6 @@ class Changes:
     retired: SampleLedger | None = None
     archived: bool = False
     skipped: list[Pool] = field(default_factory=list)
+    # Pools that leave no record.
+    dropped: list[Pool] = field(default_factory=list)
+    gathered: GatheredChanges = field(default_factory=GatheredChanges)

@@ -25,6 +25,14 @@ class Pool(Struct):
     cutoff: float | None = None
     # The sums of the enrolled items' weights and of their squares, unless a release that kept none began the pool.
     weights: tuple[float, float] | None = None
+    # An observer's pool takes votes until it has settled.
+    settling: bool = False
+    # An observer only estimates `enrolled` and `weights`. This is the variance of that, over the estimate's square.
+    size_variance: float = 0.0
+    # Whether entries of its time were gone from a source before they were read.
+    gap: bool = False
+    # This grows with each change of the mappings, as figures by different ones are not comparable.
+    edition: int = 0
 
     @classmethod
     def new(cls, number: int, capacity: int) -> "Pool":

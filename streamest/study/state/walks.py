@@ -148,6 +148,10 @@ class Walk(Struct, array_like=True, omit_defaults=True, gc=False):
         """Returns whether the item is a pair of equal answers. That has a meaning only in a study of pairs."""
         return is_marked_equal(self.item)
 
+    def note_voter(self, voter: str) -> None:
+        """Names who gives the next answer."""
+        self.voters += ("",) * (len(self.answers) - len(self.voters)) + (voter,)
+
     def has_voted(self, voter: str) -> bool:
         pairs = zip(self.voters, self.answers, strict=False)
         return any(name == voter and answer not in MISSED for name, answer in pairs)

@@ -3,7 +3,8 @@
 The rules:
 
 1. When a window finishes, the latest one, two, four and eight are each held against up to 28 before them.
-2. All those tests together, of the whole and of the segments, ring falsely less than once in 365 windows.
+2. All those tests together, of the whole and of the segments, ring falsely less than once in 365 windows, and
+   less than once a year where windows are shorter than a day.
 3. Windows from before the last change take no part, so that one change rings once.
 4. It is about the source. A study of its own items also allows for the luck of which items came that day.
 """
@@ -17,6 +18,7 @@ from streamest.answer.units import Units
 from streamest.answer.words import moment, plural
 from streamest.inference.pooled import difference
 from streamest.study.reporting.status import Alarm
+from streamest.study.setup.parsing import DAY
 from streamest.study.setup.settings import Settings
 from streamest.study.state.ledger import Heaviness
 from streamest.study.windows.recorded import ALL, Part, Recorded, parts_of, pooled, segments_of
@@ -97,9 +99,10 @@ def alarm_of(windows: Sequence[Recorded], settings: Settings) -> Alarm | None:
     """Tests whether the last of these windows rings. They all have estimates, and are in their order."""
     latest, names = windows[-1], segments_of(windows[-1:])
     parts = {name: _since_its_last_move(windows, name, settings) for name in (ALL, *names)}
-    whole = _scan(ALL, parts[ALL], latest, _LEVEL * (1 - _FOR_SEGMENTS) if names else _LEVEL)
+    level = _LEVEL * min((settings.window or DAY) / DAY, 1.0)
+    whole = _scan(ALL, parts[ALL], latest, level * (1 - _FOR_SEGMENTS) if names else level)
     found = (
-        _scan(name, parts[name], latest, _LEVEL * _FOR_SEGMENTS / len(names))
+        _scan(name, parts[name], latest, level * _FOR_SEGMENTS / len(names))
         or (whole and _move(name, parts[name], whole.since, _BLAME / len(names)))
         for name in names
     )

@@ -14,11 +14,13 @@ from streamest.study.state.ledger import Changes, Ending, Heaviness, segment_nam
 from streamest.study.state.pool import Pool
 from streamest.study.targets.census import WHOLE
 from streamest.study.windows.alarm import LOOKS_BACK, alarm_of
-from streamest.study.windows.recorded import ALL, Recorded
+from streamest.study.windows.recorded import ALL, Recorded, comparable, in_order
 from streamest.study.windows.trend import trend_of
 
-# Those that a status and an alarm can need, with room for skipped ones in between.
-_KEPT = LOOKS_BACK + limits.WAITING_WINDOWS
+
+def needed_windows(settings: Settings) -> int:
+    """Returns how many a status and an alarm can need, with room for skipped ones in between."""
+    return max(LOOKS_BACK, settings.trend_windows, settings.recent_windows) + limits.WAITING_WINDOWS
 
 
 def decided(window: Window, threshold: float | None) -> Window:
@@ -36,10 +38,10 @@ class History:
 
     def _keep(self, windows: Iterable[Recorded]) -> None:
         # A window can be skipped while an earlier one is still being labeled.
-        ordered = sorted(windows, key=lambda each: each.start)
+        ordered, most = in_order(windows), needed_windows(self._settings)
         # However many are skipped, the last that was labeled stays.
         labeled = [each for each in ordered if each.stop_reason != Ending.SKIPPED][-1:]
-        self._windows = [each for each in ordered[:-_KEPT] if each in labeled] + ordered[-_KEPT:]
+        self._windows = [each for each in ordered[:-most] if each in labeled] + ordered[-most:]
         self._trend: Trend | None = None
 
     def _add(self, window: Recorded) -> Recorded:
@@ -50,6 +52,7 @@ class History:
         length, (weight, squares) = self._settings.window or 0.0, pool.weights or (None, 0.0)
         start = pool.number * length
         window = Recorded(start=start, end=start + length, stop_reason=ending, items_enrolled=pool.enrolled)
+        window.gap, window.edition, window.size_variance = pool.gap, pool.edition, pool.size_variance
         if self._settings.weighted:
             window.weight, window.effective_items = weight, weight**2 / squares if weight else None
         return window
@@ -60,7 +63,7 @@ class History:
         return [*skipped, self._finish(sample, status)] if sample and changes.archived else skipped
 
     def _finish(self, sample: Sample, status: Status) -> Recorded:
-        shared = set(Window.__struct_fields__) - {"start", "end", "weight"}
+        shared = set(Window.__struct_fields__) - {"start", "end", "weight", "gap"}
         window = replace(self._of(sample.ledger.pool, ""), **{name: getattr(status, name) for name in shared})
         if window.estimate is None:
             return self._add(window)
@@ -82,15 +85,16 @@ class History:
     def add(self, window: Recorded) -> Recorded:
         """Takes a window that has an estimate, and is later than all others that have one."""
         labeled = [each for each in self._windows if each.estimate is not None]
-        window.alarm = alarm_of([*labeled, window][-LOOKS_BACK:], self._settings)
+        window.alarm = alarm_of(comparable([*labeled, window])[-LOOKS_BACK:], self._settings)
         return self._add(window)
 
     def add_to(self, status: Status) -> None:
         if not self._windows:
             return
         if self._trend is None or self._trend.threshold != status.threshold:
-            self._trend = trend_of(self._windows[-limits.TREND_WINDOWS :], self._settings, status.threshold)
+            self._trend = trend_of(self._windows[-self._settings.trend_windows :], self._settings, status.threshold)
         labeled = [window for window in self._windows if window.stop_reason != Ending.SKIPPED]
         status.trend, status.last_window = self._trend, decided(labeled[-1], status.threshold) if labeled else None
-        status.recent_windows = [(w.start, w.estimate, w.low, w.high) for w in self._windows[-limits.RECENT_WINDOWS :]]
+        recent = self._windows[-self._settings.recent_windows :]
+        status.recent_windows = [(window.start, window.estimate, window.low, window.high) for window in recent]
         status.warnings += self._trend.warnings

@@ -1,6 +1,6 @@
 """A finished window as it is stored, and several of them as one estimate."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from math import fsum
 from statistics import NormalDist
 from typing import NamedTuple
@@ -31,6 +31,9 @@ class Recorded(Window, kw_only=True):
     # With weights: how many equal items they amount to (Kish).
     effective_items: float | None = None
     alarm: Alarm | None = None
+    # These two are its pool's.
+    edition: int = 0
+    size_variance: float = 0.0
 
     def figure(self, name: str) -> Window | Segment | None:
         own = self if name == ALL else next((part for part in self.segments if part.segment == name), None)
@@ -55,6 +58,21 @@ def _from_its_interval(window: Recorded, figure: Window | Segment, confidence: f
     deviation = max((down + up) / 2 - unresolved, 0.0) / NormalDist().inv_cdf((1 + confidence) / 2)
     slack = (down, up) if down + up >= 1 else (min(unresolved, down), min(unresolved, up))
     return Evidence(estimate, deviation**2, slack=slack).with_lumps_of(figure.low, figure.high, confidence)
+
+
+def in_order(windows: Iterable[Recorded]) -> list[Recorded]:
+    """Sorts them by time. Where the past was read again, the later edition takes the place of the earlier."""
+    kept: list[Recorded] = []
+    for window in sorted(windows, key=lambda each: (each.edition, each.start)):
+        while kept and kept[-1].start >= window.start:
+            kept.pop()
+        kept.append(window)
+    return kept
+
+
+def comparable(windows: Sequence[Recorded]) -> list[Recorded]:
+    """Returns those that were read by the same mappings as the last."""
+    return [window for window in windows if window.edition == windows[-1].edition]
 
 
 def weights_of(windows: Sequence[Recorded], weighted: bool) -> list[float]:
@@ -93,13 +111,16 @@ def segments_of(windows: Sequence[Recorded]) -> list[str]:
     return sorted({part.segment for window in windows for part in window.segments} - {OTHER_SEGMENTS})
 
 
+def _size_variance(part: Part) -> float:
+    of_a_segment = 1 / max(part.figure.items_counted, 1) if isinstance(part.figure, Segment) else 0.0
+    return part.window.size_variance + of_a_segment
+
+
 def pooled(parts: Sequence[Part]) -> Evidence:
     if len(parts) == 1:
         return parts[0].alone
     whole = together([part.evidence for part in parts], [part.weight for part in parts])
-    if not (draws := [part.figure.items_counted for part in parts if isinstance(part.figure, Segment)]):
-        return whole
-    # A segment's size in each window is an estimate too, which matters as far as its shares differ.
+    # The sizes of a segment and of an observed window are estimates too, which matters as far as the shares differ.
     weights, means = np.array([(part.weight, part.evidence.mean) for part in parts]).T
     errors = weights / weights.sum() * (means - whole.mean)
-    return whole._replace(variance=whole.variance + float(errors**2 @ (1 / np.maximum(draws, 1))))
+    return whole._replace(variance=whole.variance + float(errors**2 @ [*map(_size_variance, parts)]))

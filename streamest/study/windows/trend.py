@@ -16,7 +16,17 @@ from streamest.study.counting.figures import Figures, raked, reconciled
 from streamest.study.reporting.status import ClassTrend, SegmentTrend, Trend
 from streamest.study.setup.settings import Settings
 from streamest.study.state.ledger import Ending
-from streamest.study.windows.recorded import ALL, Part, Recorded, class_parts, parts_of, pooled, segments_of, weights_of
+from streamest.study.windows.recorded import (
+    ALL,
+    Part,
+    Recorded,
+    class_parts,
+    comparable,
+    parts_of,
+    pooled,
+    segments_of,
+    weights_of,
+)
 
 _NAMED = 3
 
@@ -90,6 +100,12 @@ def _warnings(windows: Sequence[Recorded], parts: Sequence[Part], trend: Trend, 
             f"of the {what}, got no labels and {'is' if len(missing) == 1 else 'are'} left out. With every item, the "
             f"{units.noun} could be anywhere from {units.span(known * trend.low, 1 - known * (1 - trend.high))}."
         )
+    if gaps := [window for window in windows if window.gap]:
+        notices["gap"] = (
+            f"A source had lost entries before they were read, which may have belonged to "
+            f"{plural(len(gaps), 'window')} ({_when(gaps)}). The figure is of the entries that were left, and is off "
+            "if the others differed. Have the pipeline keep its stream for longer than a worker may be down."
+        )
     if len(parts) > 1:
         if settings.weighted and (unweighed := [part.window for part in parts if part.window.weight is None]):
             notices["unweighed"] = (
@@ -127,7 +143,8 @@ def _change_sentence(change: Change | None, others: int, units: Units) -> str:
 
 
 def trend_of(windows: Sequence[Recorded], settings: Settings, threshold: float | None) -> Trend:
-    """Takes all these windows together. They are in their order."""
+    """Takes these windows together, from the last change of a mapping on. They are in their order."""
+    earlier, windows = len(windows), comparable(windows)
     parts, confidence, units = parts_of(windows, ALL, settings), settings.confidence, units_of(settings)
     trend = Trend(confidence=confidence, threshold=threshold, windows=len(parts))
     vars(trend)["subject"] = Subject.of(settings)
@@ -153,4 +170,6 @@ def trend_of(windows: Sequence[Recorded], settings: Settings, threshold: float |
     trend.change_text = _change_sentence(trend.change, len(parts) - 1, units)
     trend.warnings = [Notice("changed", trend.alarm.message)] if trend.alarm else []
     trend.warnings += _warnings(windows, parts, trend, settings)
+    if len(windows) < earlier:
+        trend.together_text += " Earlier windows were read by another mapping, and are left out."
     return trend

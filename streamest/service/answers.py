@@ -1,0 +1,97 @@
+"""Passes votes and verdicts to the sample, from the study's own streams or from a source."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+from streamest.service.committer import Committer
+from streamest.service.intake import Refused
+from streamest.service.needs import Needs
+from streamest.store.inbox import Inbox
+from streamest.store.lease import Lease
+from streamest.study.asking.desk import UNCHECKED
+from streamest.study.asking.voters import ENDED, UNKNOWN_ITEM
+from streamest.study.events import Entry, Event, Refusal, Vote, parse_vote
+from streamest.study.machine import Machine
+from streamest.study.sample import Sample
+from streamest.study.setup.vocabulary import EXPIRED
+
+_TAKE: dict[str, Callable[[Sample, Vote, float], Refusal | None]] = {"votes": Sample.vote, "verdicts": Sample.verdict}
+# A pipeline's stream is full of answers that the study has no use for, and those are no faults.
+_UNWANTED = (UNKNOWN_ITEM, UNCHECKED, ENDED)
+
+
+class Answers:
+    def __init__(self, lease: Lease, study: Machine, out: Committer, needs: Needs) -> None:
+        self._lease, self._study, self._out, self._needs = lease, study, out, needs
+        self._inbox, self._words = Inbox(lease.stored), study.settings.choices.words
+
+    def _note_voters(self, voters: Iterable[str], now: float) -> None:
+        if self._study.sample:
+            self._study.sample.asking.heard_from([*voters], now)
+
+    async def take_own(self, stream: str, entries: list[Entry], now: float, after: bytes = b"") -> None:
+        if not entries:
+            return
+        sample, strangers, words, take = self._study.sample, [], self._words, _TAKE[stream]
+        voters: dict[str, None] = {}
+        if sample is not None:
+            sample.admit(now)
+            await self._needs.meet(may_commit=True)
+        # All in one pass, as a batch is larger than the processor's cache.
+        for entry in entries:
+            if sample is not None and sample.need is not None:
+                await self._needs.meet()
+                now = self._lease.now()
+            vote = parse_vote(entry[1], words)
+            if isinstance(vote, Refusal):
+                self._out.reject(stream, entry, vote)
+                continue
+            if vote[1] != EXPIRED:
+                voters[vote[3]] = None
+            refusal = take(sample, vote, now) if sample else UNKNOWN_ITEM
+            if refusal is None:
+                continue
+            if refusal is UNKNOWN_ITEM or refusal is UNCHECKED:
+                strangers.append((entry, vote[0], refusal))
+            else:
+                self._out.reject(stream, entry, refusal)
+        await self._needs.meet()
+        counted = await self._counted([item for _, item, _ in strangers]) if strangers else set()
+        for entry, item, refusal in strangers:
+            self._out.reject(stream, entry, ENDED if item in counted else refusal)
+        if stream == "votes":
+            self._note_voters(voters, now)
+        self._study.ledger.last_vote_at = now
+        self._out.commit.acknowledge(stream, entries, after)
+
+    async def _counted(self, items: list[str]) -> set[str]:
+        """Returns those of the items that were counted. The machine forgets them, but the pool's order tells."""
+        counts = self._study.ledger.sample
+        if counts is None or not counts.counted:
+            return set()
+        rank = min(counts.counted + counts.passed, counts.pool.size) - 1
+        highest = max((await self._inbox.ranked(counts.pool.number, rank, rank)).values(), default=-1.0)
+        keys = await self._inbox.keys_of(counts.pool.number, items)
+        return {item for item, key in zip(items, keys, strict=True) if key is not None and key <= highest}
+
+    async def take_mapped(self, events: Sequence[Event], now: float, *, votes: bool) -> tuple[Refused, int]:
+        """Takes the events' verdicts, and if told to their votes. It commits nothing.
+
+        Returns those that are refused, and how many answer nothing that was asked.
+        """
+        answers = [(e, "votes", e.vote) for e in events if e.vote] if votes else []
+        answers += ((e, "verdicts", e.verdict) for e in events if e.verdict)
+        sample, refused, used = self._study.sample, [], set()
+        if sample and answers and not sample.ledger.archived:
+            sample.admit(now)
+            for event, kind, answer in answers:
+                await self._needs.meet()
+                refusal = _TAKE[kind](sample, (event.item, answer, event.request, event.voter), now)
+                if refusal not in _UNWANTED:
+                    used.add(event.entry[0])
+                    refused += [(event, refusal)] if refusal else []
+            await self._needs.meet()
+        if used:
+            self._note_voters({e.voter: None for e in events if votes and e.vote and e.entry[0] in used}, now)
+            self._study.ledger.last_vote_at = now
+        observes = self._study.settings.observe
+        return refused, len({e.entry[0] for e, _, _ in answers if not (observes and e.vote)} - used)

@@ -1,0 +1,1 @@
+"""How an observer with windows keeps a sample of the items that go by, with their votes."""
