@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import baselines, clusters, decisions, intervals, labels, plots, scores, truth, windows
+from benchmarks import baselines, clusters, decisions, intervals, labels, observed, plots, scores, truth, windows
 from benchmarks.tables import SETTINGS, SETTINGS_HEADER, geometric_mean, table
 from streamest.files.readers.vote_file import read_votes
 from streamest.lab.simulate import repeat, summarise, trials
@@ -157,6 +157,7 @@ PARTS = {
     "finite": decisions.finite,
     "trend": windows.trend,
     "change-alarm": windows.alarm,
+    "observed": observed.observed,
     "clusters": clusters.widths,
     "equal-models": clusters.equal_models,
     "panel": truth.panel,

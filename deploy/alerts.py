@@ -23,6 +23,11 @@ def alert_rules() -> dict[str, object]:
     above = (
         f"{figure(f'{prefix}estimate_lower_ratio')} > {figure('threshold_ratio')}" for prefix in ("", "last_window_")
     )
+    lag, silence = (figure(f"source_{name}_seconds", "stream") for name in ("lag", "silent"))
+    # A backlog that is being worked off is no stall.
+    not_falling = f"{lag} > 600 and {lag} >= {figure('source_lag_seconds', 'stream', at=' offset 10m')}"
+    silent = f"{silence} > 86400 and {silence} > on (study) group_left 2 * {figure('window_seconds')}"
+    at_rest = figure("state", where='state=~"paused|done"')
     alerts = {
         "ShareHigh": (
             f"({' or '.join(above)}) unless {state('done')} == 1",
@@ -39,7 +44,7 @@ def alert_rules() -> dict[str, object]:
             "requests are open and no votes come",
         ),
         "ManyRejections": (
-            f"{rejections} > 0.1 * ({answers}) and {rejections} * 900 > 10",
+            f"{rejections} > 0.1 * ({answers}) and {rejections} * 900 > 10 unless {figure('windows_settling')}",
             "5m",
             "warning",
             "many entries are rejected",
@@ -61,6 +66,20 @@ def alert_rules() -> dict[str, object]:
             "warning",
             "checks are open and no verdicts come",
         ),
+        "SourceStalled": (
+            f"(({not_falling}) or ({silent})) unless on (study) {at_rest} == 1",
+            "5m",
+            "critical",
+            "nothing new is read from the source {{ $labels.stream }}",
+        ),
+        "SourceUnreadable": (
+            f"{figure('source_unreadable_ratio', 'stream')} > 0.5 unless on (study) {at_rest} == 1",
+            "5m",
+            "critical",
+            "most entries of the source {{ $labels.stream }} cannot be read",
+        ),
+        "SourceGap": (warning("gap"), "1m", "warning", "a source lost entries before they were read"),
+        "NotAsDeclared": (warning("declared"), "5m", "warning", "it does not follow its studies file"),
         "NoOwner": (f"{figure('owned')} == 0 and {state('done')} == 0", "2m", "critical", "no worker holds it"),
         "Halted": (f"{warning('halted')} or {figure('study_readable')} == 0", "2m", "critical", "it cannot go on"),
         "Down": ("absent(streamest_server_up == 1)", "2m", "critical", ""),

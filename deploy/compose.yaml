@@ -29,19 +29,23 @@ services:
 
   worker-1:
     <<: *streamest
-    command: [worker, --wait-for-redis]
+    command: [worker, --wait-for-redis, --studies, /etc/streamest/studies.toml]
+    # The whole folder, so that the workers see an edit of the file.
+    volumes: [./studies:/etc/streamest:ro]
     ports: ["127.0.0.1:9464:9464"]
     restart: unless-stopped
 
   worker-2:
     <<: *streamest
-    command: [worker, --wait-for-redis]
+    command: [worker, --wait-for-redis, --studies, /etc/streamest/studies.toml]
+    volumes: [./studies:/etc/streamest:ro]
     restart: unless-stopped
 
-  crowd:
+  # This stands for your pipeline. It only writes events of its own shape to the stream demo.events.
+  pipeline:
     <<: *streamest
-    command: [demo, --crowd-only, --study, demo, --budget, "60000", --seconds, "900"]
-    restart: on-failure
+    command: [demo, --pipeline, --crowd-only]
+    restart: unless-stopped
 
   prometheus:
     image: prom/prometheus:v3.5.0

@@ -12,6 +12,8 @@ from deploy.queries import figure, series
 _STUDY, _AT_THE_END, _RATE = 'study="$study"', " @ end()", "$__rate_interval"
 _BOUNDS = {"estimate": "estimate_ratio", "lower": "estimate_lower_ratio", "upper": "estimate_upper_ratio"}
 _NO_FIGURE, _NO_WINDOWS, _NO_CHANGE = "No figure yet", "Needs a finished window", "Needs two finished windows"
+_NO_SOURCE = "No source"
+_COUNTED = {"read": "entries", "ignored": "ignored", "unreadable": "unreadable"}
 _IN_FLIGHT = 'stage=~"filter|refine"'
 # An interval is drawn once it is at most this many times as wide as the headline's.
 _WIDEST = 4
@@ -82,16 +84,16 @@ def _limit_and_change() -> list:
         _figure("Share", 9, headline, _NO_FIGURE).description("With windows, that of the last finished one."),
         number("Threshold", "percentunit", 3, {"threshold": chosen("threshold_ratio")}, "None"),
         words("Change", 4, f"({low} > bool 0) - ({high} < bool 0)", moved, _NO_CHANGE).description(
-            "The last finished window against the six before it. At 95%, one window in twenty may differ by chance."
+            "The last finished window against those before it. At 95%, one window in twenty may differ by chance."
         ),
         words("Change alarm", 4, f"{up} - {down} + 2 * {parts}", rung, _NO_CHANGE).description(
-            "On a steady share it rings less than once in 365 windows."
+            "On a steady share it rings less than once in 365 windows, and less than once a year."
         ),
         band("Finished windows", 16, _against_the_limit(finished), _NO_FIGURE).description(
-            "Each of the last 31 is drawn over its own time, and a skipped one is a gap. Older ones are drawn from "
-            "when they finished. A study without windows shows its one figure."
+            "Each of the last week's, and at least of the last 31, is drawn over its own time, and a skipped one is a "
+            "gap. Older ones are drawn from when they finished. A study without windows shows its one figure."
         ),
-        band("Latest less the six before", 8, _bounds(_of("change_")), _NO_CHANGE).description(
+        band("Latest less those before", 8, _bounds(_of("change_")), _NO_CHANGE).description(
             "A difference of shares, drawn from when the latest window finished."
         ),
     ]
@@ -106,7 +108,7 @@ def _together() -> list:
         ),
         number("Windows", "none", 5, counts, _NO_WINDOWS).description("The figure leaves out skipped windows."),
         names("Segments that moved", 6, {"{{segment}}": f"{chosen('segment_change_alarm', 'segment')} == 1"}, "None"),
-        band("Seven windows together, day by day", 12, _against_the_limit(_of("trend_")), _NO_WINDOWS),
+        band("The last windows together, over time", 12, _against_the_limit(_of("trend_")), _NO_WINDOWS),
         _by_name("Segments", 12, "segment", "segment", "No segments"),
     ]
 
@@ -175,6 +177,32 @@ def _labeling() -> list:
     ]
 
 
+def _sources() -> list:
+    def each(name: str, over: str = "") -> str:
+        return chosen(f"source_{name}", "stream, source", over=over)
+
+    legend, gaps = "{{stream}} ({{source}})", {0: ("None", "green"), 1: ("Entries were lost", "red")}
+    rates = {f"{legend}: {kind}": f"60 * {each(f'{name}_total', _RATE)}" for kind, name in _COUNTED.items()}
+    lost = f"""{chosen("warning", where='code="gap"')} and on (study) {each("lag_seconds")}"""
+    graphs = [
+        graph("Entries a minute", "short", 12, rates, _NO_SOURCE),
+        graph("Lag over time", "s", 12, {legend: each("lag_seconds")}, _NO_SOURCE),
+    ]
+    return [
+        number("Entries read", "short", 6, {legend: each("entries_total")}, _NO_SOURCE),
+        number("Lag", "s", 6, {legend: each("lag_seconds")}, _NO_SOURCE).description(
+            "How far reading is behind. No window closes beyond that."
+        ),
+        number("Unreadable", "percentunit", 6, {legend: each("unreadable_ratio")}, _NO_SOURCE).description(
+            "Of about the last thousand entries that were not ignored."
+        ),
+        words("Gaps", 6, lost, gaps, _NO_SOURCE).description(
+            "Whether entries of the last windows were trimmed or deleted before they were read."
+        ),
+        *(panel.time_from("24h") for panel in graphs),
+    ]
+
+
 def _health() -> list:
     commit = [chosen(f"commit_duration_seconds_{part}", over=_RATE) for part in ("sum", "count")]
     rejected = f"60 * {chosen('rejected_total', 'reason', over=_RATE)} > 0"
@@ -191,8 +219,9 @@ def _health() -> list:
 def study_dashboard() -> models.Dashboard:
     rows = {
         "Is it over the limit, and did it change?": _limit_and_change(),
-        "What was it over the last seven windows, and in which segment?": _together(),
+        "What was it over the last windows, and in which segment?": _together(),
         "Which classes, what grade, and how good are the votes?": _labels_and_votes(),
+        "Do the sources come in?": _sources(),
         "How far is the labeling?": _labeling(),
         "Is anything wrong?": _health(),
     }

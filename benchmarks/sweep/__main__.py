@@ -8,8 +8,9 @@ from multiprocessing import Pool
 from pathlib import Path
 
 import benchmarks.sweep
-from benchmarks.sweep.cases import file_case, standing_case, study_case
+from benchmarks.sweep.cases import file_case, observed_case, standing_case, study_case
 from benchmarks.sweep.files import run_file
+from benchmarks.sweep.observed import run_observed
 from benchmarks.sweep.report import show, show_standing
 from benchmarks.sweep.running import run_study
 from benchmarks.sweep.standing import run_standing
@@ -30,6 +31,7 @@ def main():
     parser.add_argument("--files", type=int, default=5000)
     parser.add_argument("--standing", type=int, default=60, help="studies of many small windows")
     parser.add_argument("--windows", type=int, default=400, help="in each of those")
+    parser.add_argument("--observed", type=int, default=400, help="observers of seven windows each")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--only", default="", help="keep the cases that have all these tags")
     parser.add_argument("--pairs", action="store_true", help="print every pair of options, not only those amiss")
@@ -47,6 +49,7 @@ def main():
             show_standing,
             arguments.standing,
         ),
+        ("Observers with windows", observed_case, run_observed, show_standing, arguments.observed),
     )
     with Pool(arguments.processes) as pool:
         for title, draw, run, report, number in kinds:

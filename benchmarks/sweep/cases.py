@@ -136,6 +136,15 @@ STANDING_TRAITS = [
     Trait("until decided", 0.08, lambda pick: {"threshold": pick(0.15, 0.5), "until_decided": True}),
     Trait("swings", 0.3, lambda pick: {"swings": True}),
 ]
+OBSERVED_TRAITS = [
+    *(trait for trait in STANDING_TRAITS if trait.tag not in ("no votes", "scored", "finite", "half-width")),
+    Trait("scored", 0.3, lambda pick: {"scored": True, "score": pick(*_SCORES)}, "expert"),
+    Trait("finite", 0.15, lambda pick: {"finite": True}, "panel expert"),
+    Trait("half-width", 0.1, lambda pick: {"half_width": 0.15}),
+    Trait("all kept", 0.3, lambda pick: {"pool_size": None}),
+    Trait("short settle", 0.3, lambda pick: {"settle": pick("0s", "6h")}),
+    Trait("trend windows", 0.1, lambda pick: {"trend_windows": 3}),
+]
 
 
 def _drawn(seed, traits, start):
@@ -213,13 +222,32 @@ def _start_standing(case, pick):
     }[case.target]
 
 
-def standing_case(seed, number, windows=400):
-    for attempt in range(2000, 3000):
-        case = _drawn((seed, number, attempt), STANDING_TRAITS, _start_standing)
+def _with_windows(seeds, traits, start, windows, **fixed):
+    for seed in seeds:
+        case = _drawn(seed, traits, start)
         try:
-            settings_from(Options(**case.options))
+            settings_from(Options(**case.options, **fixed))
         except InvalidInput:
             continue
         case.windows = windows
         return case
     raise AssertionError("no case is valid")
+
+
+def standing_case(seed, number, windows=400):
+    seeds = ((seed, number, attempt) for attempt in range(2000, 3000))
+    return _with_windows(seeds, STANDING_TRAITS, _start_standing, windows)
+
+
+def _start_observed(case, pick):
+    case.items = 400
+    case.options = {"window": "1d", "settle": "3d", "pool_size": 150} | {
+        "crowd": {"overlap": pick(3, 5)},
+        "panel": {"panel": pick(1, 3)},
+        "expert": {"checks": pick(15, 40)},
+    }[case.target]
+
+
+def observed_case(seed, number):
+    seeds = ((seed, number, attempt) for attempt in range(3000, 4000))
+    return _with_windows(seeds, OBSERVED_TRAITS, _start_observed, 7, observe=True)

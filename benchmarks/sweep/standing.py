@@ -31,7 +31,7 @@ class _Day(NamedTuple):
     segments: dict[str, tuple[float, float]]
 
 
-def _day(world, share, of_the_queue):
+def day_of(world, share, of_the_queue):
     truths, mass = Truths(world, of_the_queue), world.queue().mass
     parts = {segment: mass[world.segments == segment].sum() / mass.sum() for segment in range(world.case.segments)}
     segments = {
@@ -57,6 +57,14 @@ def _judge(windows, days, settings):
     return figures
 
 
+def judge_sums(windows, days, settings):
+    figures = []
+    for length in (*(length for length in _RUNS if length < len(windows)), len(windows)):
+        for start in range(0, len(windows) - length + 1, length):
+            figures += _judge(windows[start : start + length], days[start : start + length], settings)
+    return figures
+
+
 def run_standing(case):
     settings, random = settings_from(Options(**case.options)), np.random.default_rng(case.luck)
     of_the_queue = settings.scored or settings.weighted or settings.finite
@@ -72,11 +80,9 @@ def run_standing(case):
         for day, own in enumerate(busy)
     ]
     windows, days = zip(
-        *((window, _day(world, share, of_the_queue)) for window, world, share in standing(case, cases)), strict=True
+        *((window, day_of(world, share, of_the_queue)) for window, world, share in standing(case, cases)), strict=True
     )
-    figures = []
-    for length in (*(length for length in _RUNS if length < case.windows), case.windows):
-        for start in range(0, case.windows - length + 1, length):
-            figures += _judge(windows[start : start + length], days[start : start + length], settings)
     steady = () if case.swings else windows
-    return Standing(case.tags, figures, len(steady), sum(bool(window.alarm) for window in steady))
+    return Standing(
+        case.tags, judge_sums(windows, days, settings), len(steady), sum(bool(window.alarm) for window in steady)
+    )

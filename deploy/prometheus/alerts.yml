@@ -41,7 +41,7 @@ groups:
   - alert: StreamestManyRejections
     expr: sum by (study) (max by (study, reason) (rate(streamest_rejected_total[15m]))) > 0.1 * (max by (study)
       (rate(streamest_votes_total[15m])) + max by (study) (rate(streamest_verdicts_total[15m]))) and sum by (study)
-      (max by (study, reason) (rate(streamest_rejected_total[15m]))) * 900 > 10
+      (max by (study, reason) (rate(streamest_rejected_total[15m]))) * 900 > 10 unless max by (study) (streamest_windows_settling)
     for: 5m
     labels:
       severity: warning
@@ -105,6 +105,42 @@ groups:
     annotations:
       summary: 'Study {{ $labels.study }}: checks are open and no verdicts come.'
       runbook: docs/alerts.md#streamestexpertstalled
+  - alert: StreamestSourceStalled
+    expr: ((max by (study, stream) (streamest_source_lag_seconds) > 600 and max by (study, stream) (streamest_source_lag_seconds)
+      >= max by (study, stream) (streamest_source_lag_seconds offset 10m)) or (max by (study, stream) (streamest_source_silent_seconds)
+      > 86400 and max by (study, stream) (streamest_source_silent_seconds) > on (study) group_left 2 * max by (study)
+      (streamest_window_seconds))) unless on (study) max by (study) (streamest_state{state=~"paused|done"}) == 1
+    for: 5m
+    labels:
+      severity: critical
+    annotations:
+      summary: 'Study {{ $labels.study }}: nothing new is read from the source {{ $labels.stream }}.'
+      runbook: docs/alerts.md#streamestsourcestalled
+  - alert: StreamestSourceUnreadable
+    expr: max by (study, stream) (streamest_source_unreadable_ratio) > 0.5 unless on (study) max by (study) (streamest_state{state=~"paused|done"})
+      == 1
+    for: 5m
+    labels:
+      severity: critical
+    annotations:
+      summary: 'Study {{ $labels.study }}: most entries of the source {{ $labels.stream }} cannot be read.'
+      runbook: docs/alerts.md#streamestsourceunreadable
+  - alert: StreamestSourceGap
+    expr: max by (study) (streamest_warning{code="gap"}) == 1
+    for: 1m
+    labels:
+      severity: warning
+    annotations:
+      summary: 'Study {{ $labels.study }}: a source lost entries before they were read.'
+      runbook: docs/alerts.md#streamestsourcegap
+  - alert: StreamestNotAsDeclared
+    expr: max by (study) (streamest_warning{code="declared"}) == 1
+    for: 5m
+    labels:
+      severity: warning
+    annotations:
+      summary: 'Study {{ $labels.study }}: it does not follow its studies file.'
+      runbook: docs/alerts.md#streamestnotasdeclared
   - alert: StreamestNoOwner
     expr: max by (study) (streamest_owned) == 0 and max by (study) (streamest_state{state="done"}) == 0
     for: 2m

@@ -41,9 +41,15 @@ def moment(seconds: float, step: float = 60) -> str:
 
 
 def lasting(seconds: float) -> str:
-    """Words a duration as an option takes it, rounded up."""
-    unit, length = next((each for each in _UNITS if seconds >= 10 * each[1] or not seconds % each[1]), _UNITS[-1])
-    return f"{ceil(seconds / length)}{unit}" if seconds else "0s"
+    """Words a duration as an option takes it."""
+    unit, length = next((each for each in _UNITS if seconds and not seconds % each[1]), _UNITS[-1])
+    return f"{seconds / length:.10g}{unit}"
+
+
+def about_as_long(seconds: float) -> str:
+    """Words a duration that is rounded up."""
+    length = next((length for _, length in _UNITS if seconds >= 3 * length), 1)
+    return lasting(ceil(seconds / length) * length)
 
 
 def roughly(number: float) -> int:

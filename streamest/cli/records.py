@@ -78,7 +78,9 @@ async def report(
 
 
 def _requests(status: Status) -> str:
-    spending = spending_of(status)
+    spending = [each for each in spending_of(status) if not (status.gathers and each.name == "votes")]
+    if not spending:
+        return ""
     return f"{sum(each.requested for each in spending):,} of {sum(each.budget for each in spending):,}"
 
 

@@ -25,6 +25,7 @@ from streamest.cli.common import File, Json, console, note, show, stop_on_signal
 from streamest.cli.display import facts, laid_out
 from streamest.cli.estimate import AS_WRITTEN, NO_TRUTH, UNMARKED, Marked, Reading, Truth, notes_on, read_with_progress
 from streamest.cli.options import OF_THE_STUDY, USUAL_METHOD, Method
+from streamest.cli.sidecar_demo import sidecar_demo
 from streamest.errors import InvalidInput, StreamestError
 from streamest.files.votes.recorded import Votes, consensus_of
 from streamest.lab.crowds import Crowd, RecordedCrowd, ResampledCrowd, SimulatedCrowd, leaning
@@ -95,6 +96,7 @@ async def _watch(stored: StoredStudy, crowd: Crowd, quiet: bool, votes_per_secon
 
 async def demo(
     *,
+    pipeline: bool = False,
     prevalence: float = 0.03,
     noise: float = 0.2,
     budget: int = 20_000,
@@ -113,6 +115,8 @@ async def demo(
 
     Parameters
     ----------
+    pipeline
+        Watch it as a sidecar instead: a simulated pipeline writes events of its own, and a file says how they read.
     prevalence
         The true share of positive items.
     noise
@@ -140,6 +144,11 @@ async def demo(
     within("budget", budget, 1, _LARGEST_POOL)
     if crowd_only and not redis:
         raise InvalidInput("--crowd-only needs a server with workers; add --redis URL.")
+    if pipeline:
+        if (prevalence, noise, budget, lean, checks, study) != (0.03, 0.2, 20_000, 0.0, None, None):
+            raise InvalidInput("--pipeline has a crowd and studies of its own; drop the options that describe those.")
+        await sidecar_demo(seed, serve, listen, crowd_only, redis, json)
+        return
     settings = settings_from(Options(budget=budget, checks=checks, noise=noise, seed=seed))
     within("checks", checks, 1, budget)
     crowd = SimulatedCrowd(budget, leaning(prevalence, noise, lean), seed)

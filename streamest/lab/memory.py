@@ -1,7 +1,7 @@
 """Runs a study's state machine in memory on a crowd from `crowds`, for targets whose items are not all alike."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache
 from itertools import islice
 
@@ -24,6 +24,7 @@ from streamest.study.methods import next_phase
 from streamest.study.sample import Sample
 from streamest.study.setup.settings import Settings
 from streamest.study.setup.vocabulary import SKIP
+from streamest.study.state.gathered import Cast
 from streamest.study.state.walks import Walk
 from streamest.study.targets.target import Outcome, Target
 
@@ -32,7 +33,11 @@ _WEIGHTED_QUEUE = 500_000
 
 
 def meet_needs(
-    sample: Sample, items: Callable[[], Iterable[tuple[str, str]]], kept: Callable[[], Kept], now: float
+    sample: Sample,
+    items: Callable[[], Iterable[tuple[str, str]]],
+    kept: Callable[[], Kept],
+    now: float,
+    cast: Callable[[], Mapping[str, Cast]] = dict,
 ) -> None:
     while sample.need is not None:
         if sample.need is Need.PHASE:
@@ -42,6 +47,8 @@ def meet_needs(
             sample.feed.supply(items())
         elif sample.need is Need.POOL:
             sample.feed.deal(kept())
+        elif sample.need is Need.VOTES:
+            sample.asking.supply(cast())
         sample.admit(now)
 
 

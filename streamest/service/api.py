@@ -179,7 +179,8 @@ class Api:
     async def trend(self, request: Request) -> Trend:
         last = request.query_params.get("last")
         if last is not None and not (last.isascii() and last.isdigit() and len(last) < 10):
-            raise InvalidInput(f"last is {last[:40]!r}; give a whole number of windows.")
+            most = (await self._stored(request).settings()).kept_windows
+            raise InvalidInput(f"last is {last[:40]!r}; give a whole number from 1 to {most}.")
         return await self._stored(request).trend(None if last is None else int(last))
 
     async def create(self, request: Request) -> Status:

@@ -51,7 +51,10 @@ _Figure = Callable[[Status], float | None]
 _GAUGES: dict[str, tuple[str, _Figure]] = {
     "confidence_ratio": ("The chance that the interval holds at every look.", lambda s: s.confidence),
     "threshold_ratio": ("The limit that the share is held against.", lambda s: s.threshold),
-    "budget_votes": ("The most votes to request, per window if there are windows.", lambda s: s.budget),
+    "budget_votes": (
+        "The most votes to request, per window if there are windows.",
+        lambda s: 0 if s.gathers else s.budget,
+    ),
     "budget_spent_votes": ("How much of that is spent.", lambda s: s.votes if s.observe else s.requests),
     "budget_checks": ("The most checks to request, per window if there are windows.", lambda s: s.check_budget),
     "budget_spent_checks": ("How many of those are requested.", lambda s: s.checks),
@@ -77,6 +80,10 @@ _GAUGES: dict[str, tuple[str, _Figure]] = {
     ),
     "window_seconds": ("The length of a window.", lambda s: s.window_seconds),
     "trend_windows": ("Windows in the trend's figure.", lambda s: s.trend.windows if s.trend else None),
+    "trend_gap_windows": (
+        "Those in it for which a source had lost entries.",
+        lambda s: s.trend.windows_with_gaps if s.trend else None,
+    ),
     "trend_skipped_windows": ("Windows that it leaves out.", lambda s: s.trend.windows_skipped if s.trend else None),
 }
 _COUNTERS: dict[str, tuple[str, _Figure]] = {

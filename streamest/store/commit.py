@@ -78,6 +78,9 @@ class Commit:
         if flat := list(chain.from_iterable(values)):
             self._write_many("HSET", self._key(kind, pool), flat)
 
+    def _add_ranked(self, key: int, ranks: Mapping[str, float]) -> None:
+        self._write_many("ZADD", key, [part for member, rank in ranks.items() for part in (repr(rank), member)])
+
     def acknowledge(self, stream: str, entries: Sequence[Entry], after: bytes = b"") -> None:
         """Marks the entries as applied. With `after` they follow that entry, and the group has not delivered them."""
         key, last = self._key(stream), entries[-1][0].decode()
@@ -104,8 +107,7 @@ class Commit:
 
     def change_pool(self, pool: int, add: dict[str, float], items: dict[str, Item], remove: list[str]) -> None:
         self._write("SADD", self._key("pools"), str(pool))
-        keyed = [part for item, key in add.items() for part in (repr(key), item)]
-        self._write_many("ZADD", self._key("pool", pool), keyed)
+        self._add_ranked(self._key("pool", pool), add)
         self._set("payloads", ((item, items[item].payload) for item in add if items[item].payload), pool)
         self._set("segments", ((item, items[item].segment) for item in add if items[item].segment), pool)
         self._set("marks", ((item, marks) for item in add if (marks := codec.encode_marks(items[item]))), pool)
@@ -125,9 +127,7 @@ class Commit:
             if changes.forget_before is not None:
                 self._write("ZREMRANGEBYSCORE", self._key(kind), "-inf", f"({changes.forget_before}")
             if marks:
-                self._write_many(
-                    "ZADD", self._key(kind), [part for each in marks for part in (repr(marks[each]), each)]
-                )
+                self._add_ranked(self._key(kind), marks)
         for lowest, end in changes.out_of_reach:
             self._write("ZREMRANGEBYSCORE", self._key("seen"), repr(lowest), f"({end}")
 
@@ -156,7 +156,7 @@ class Commit:
             for kind in ("phases", "tally"):
                 self._write("UNLINK", self._key(kind))
             self._write_many("RPUSH", self._key("phases"), [*map(codec.encode_phase, sample.phases)])
-            self._set_cells(sample.count.tally)
+            self._set_cells(sample.count.whole_tally)
             self.set_games(sample.count.stored_games())
 
     def _retire(self, previous: SampleLedger) -> None:

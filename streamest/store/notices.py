@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from streamest.answer.figures import Notice
-from streamest.answer.words import lasting
+from streamest.answer.words import about_as_long
 from streamest.study.reporting.status import Status
 
 # A holder without a sign of life for this long has probably gone.
@@ -86,9 +86,11 @@ def about_sources(status: Status) -> list[Notice]:
     silence, messages = max(_SILENT_WINDOWS * (status.window_seconds or 0), _SILENT_SECONDS), []
     for source in status.sources if status.owner and status.state in ("enrolling", "running") else ():
         if source.lag_seconds > _BEHIND_SECONDS and not source.problem:
-            messages.append(f"Reading the source {source.stream!r} is {lasting(source.lag_seconds)} behind.")
+            messages.append(f"Reading the source {source.stream!r} is {about_as_long(source.lag_seconds)} behind.")
         elif source.silent_seconds > silence:
-            messages.append(f"The source {source.stream!r} has had no entry for {lasting(source.silent_seconds)}.")
+            messages.append(
+                f"The source {source.stream!r} has had no entry for {about_as_long(source.silent_seconds)}."
+            )
     return [Notice("source", message) for message in messages]
 
 

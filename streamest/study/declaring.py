@@ -70,7 +70,7 @@ def _can_follow(change: Difference, settings: Settings) -> bool:
 
 def shown(option: str, value: Any) -> str:
     if option in _DURATIONS and value is not None:
-        return lasting(value) if value == round(value) else f"{value:g}s"
+        return lasting(value)
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, tuple):

@@ -33,6 +33,12 @@ SOUND = {
     'warning{code="starved"}': "0x60",
     "verdicts_total{}": "0x60",
     "open_checks{}": "0x60",
+    'warning{code="gap"}': "0x60",
+    'warning{code="declared"}': "0x60",
+    "window_seconds{}": "3600x60",
+    'source_lag_seconds{stream="e"}': "0x60",
+    'source_silent_seconds{stream="e"}': "80000x60",
+    'source_unreadable_ratio{stream="e"}': "0.4x60",
     "owned{}": "1x60",
     "study_readable{}": "1x60",
     "server_up{}": "1x60",
@@ -65,6 +71,15 @@ CASES = [
     ("Starved", {'warning{code="starved"}': "1x60"}),
     ("ExpertStalled", {"open_checks{}": "3x60"}),
     (None, {"open_checks{}": "3x60", "verdicts_total{}": "0+1x60"}),
+    ("SourceStalled", {'source_lag_seconds{stream="e"}': "0+60x60"}),
+    ("SourceStalled", {'source_silent_seconds{stream="e"}': "90000x60"}),
+    (None, {'source_silent_seconds{stream="e"}': "90000x60", "window_seconds{}": "86400x60"}),
+    (None, {'source_lag_seconds{stream="e"}': "600000-600x60"}),
+    (None, {'source_lag_seconds{stream="e"}': "0+60x60", 'state{state="paused"}': "1x60"}),
+    ("SourceUnreadable", {'source_unreadable_ratio{stream="e"}': "0.6x60"}),
+    ("SourceGap", {'warning{code="gap"}': "1x60"}),
+    ("NotAsDeclared", {'warning{code="declared"}': "1x60"}),
+    (None, {'rejected_total{reason="late"}': "0+9x60", "windows_settling{}": "0x60"}),
     ("NoOwner", {"owned{}": "0x60"}),
     ("Halted", {'warning{code="halted"}': "1x60"}),
     ("Halted", {"study_readable{}": "0x60"}),
@@ -80,6 +95,8 @@ def test_each_alert_fires_and_stays_quiet_with_two_replicas(tmp_path):
     def expected(name):
         labels = RULES[name]["labels"] | ({} if name == "StreamestDown" else {"study": "s"})
         notes = {key: text.replace("{{ $labels.study }}", "s") for key, text in RULES[name]["annotations"].items()}
+        if "$labels.stream" in notes["summary"]:
+            labels["stream"], notes["summary"] = "e", notes["summary"].replace("{{ $labels.stream }}", "e")
         notes["summary"] = re.sub("{{ range .* end }}", " Moved: fr.", notes["summary"])
         return [{"exp_labels": labels, "exp_annotations": notes}]
 

@@ -39,6 +39,8 @@ KINDS = {
 OF_LABELS = ("Mean grade", "Classes", "Quality of the votes")
 # Only a worker gives these.
 LIVE = ("Backlog", "Oldest open request", "Commit time", "Rejections a minute")
+# test_sidecar.py has a study with a source.
+OF_SOURCES = ("Entries read", "Lag", "Unreadable", "Gaps", "Entries a minute", "Lag over time")
 
 
 class Run(NamedTuple):
@@ -118,7 +120,7 @@ def check_the_answers(show, draw, status, windows):
     if not windows:
         for title in ("Change", "Change alarm", "Share together", "Windows", "Decision together"):
             assert show(title) == PANELS[title]["fieldConfig"]["defaults"]["noValue"]
-        assert "estimate" not in draw("Latest less the six before") | draw("Seven windows together, day by day")
+        assert "estimate" not in draw("Latest less those before") | draw("The last windows together, over time")
         assert show("Segments that moved") == "None"
         return
     # Each window is drawn over its own day, and nothing near 100%.
@@ -127,7 +129,7 @@ def check_the_answers(show, draw, status, windows):
     assert [*show("Share together").values()] == pytest.approx(three(trend))
     assert show("Decision together") == trend.decision.capitalize()
     assert show("Windows") == {"included": 7, "skipped": 0}
-    for title, figure in (("Latest less the six before", trend.change), ("Seven windows together, day by day", trend)):
+    for title, figure in (("Latest less those before", trend.change), ("The last windows together, over time", trend)):
         assert ends_at(chart := draw(title), figure)
         assert varies(chart["estimate"])
     assert varies(segments["fr: estimate"])
@@ -162,7 +164,7 @@ def check_the_labeling(show, draw, status):
 
 
 def test_every_panel_shows_what_each_kind_of_study_has_to_show(processes):
-    scrapes, asked = Scrapes(), set(LIVE)
+    scrapes, asked = Scrapes(), {*LIVE, *OF_SOURCES}
     runs = {name: simulate(name, scrapes) for name in KINDS}
     with closing(scrapes.serve(processes)) as prometheus:
         for name, (midway, (now, status), windows) in runs.items():
@@ -239,7 +241,7 @@ async def test_two_workers_give_each_figure_once(server, processes, tmp_path):
                 return await shown("Rejections a minute")()
 
             assert [*await eventually(rejections)] == ["malformed"]
-            for title in set(PANELS) - {"Segments that moved", "Warnings", "Finished windows", *OF_LABELS}:
+            for title in set(PANELS) - {"Segments that moved", "Warnings", "Finished windows", *OF_LABELS, *OF_SOURCES}:
                 assert all(isfinite(value) for rows in (await eventually(shown(title))).values() for _, value in rows)
             await shown("Finished windows", 4 * DAY)()
         text = httpx.get(workers[0].url + "/metrics", trust_env=False).content

@@ -2,6 +2,7 @@ import json
 import os
 import re
 import subprocess
+import tomllib
 
 import httpx
 import pytest
@@ -62,7 +63,7 @@ def test_the_compose_file_is_valid_and_its_commands_exist():
     ]
     assert all(map(os.path.exists, mounted))
     scraped = yaml.safe_load((ROOT / "deploy/prometheus/prometheus.yml").read_text())["scrape_configs"][0]
-    assert scraped["static_configs"][0]["targets"] == [f"{name}:9464" for name in ours if name != "crowd"]
+    assert scraped["static_configs"][0]["targets"] == [f"{name}:9464" for name in ours if name != "pipeline"]
 
 
 def test_the_demo_crowd_leaves_the_study_to_the_servers_workers(redis, processes):
@@ -102,6 +103,7 @@ def test_two_replicas_run_on_the_manifests_own_command_environment_and_probes(fo
     for name, text in next(d for d in documents if d["kind"] == "ConfigMap")["data"].items():
         (tmp_path / name).write_text(text)
     arguments = [part.replace(worker["volumeMounts"][0]["mountPath"], str(tmp_path)) for part in worker["args"]]
+    study = min(tomllib.loads(text)["studies"])
     [declared] = worker["ports"]
     assert variables["STREAMEST_LISTEN"] == f"0.0.0.0:{declared['containerPort']}"
     assert 'ENTRYPOINT ["streamest"]' in (ROOT / "deploy/Dockerfile").read_text()
@@ -125,8 +127,8 @@ def test_two_replicas_run_on_the_manifests_own_command_environment_and_probes(fo
             assert all(
                 probe["port"] == declared["name"] and wait_for(lambda p=probe: passes(p["path"])) for probe in probes
             )
-            assert wait_for(lambda: passes("/v1/studies/example"))
-            post = {"url": "/v1/studies/example/items", "json": {"item": address}}
+            assert wait_for(lambda: passes(f"/v1/studies/{study}"))
+            post = {"url": f"/v1/studies/{study}/items", "json": {"item": address}}
             assert http.post(**post).status_code == 401
             assert http.post(**post, headers={"Authorization": "Bearer t0ken"}).is_success
 

@@ -24,7 +24,7 @@ from tests.support.live import FixedCrowd, background, status_when, working
 from tests.support.memory import queue
 
 pytestmark = pytest.mark.anyio
-FILES = ["1", "2", "2-narrowing", "3"]
+FILES = ["1", "2", "2-narrowing", "3", "4"]
 
 
 def rebuilt(version, server, redis):
@@ -101,7 +101,7 @@ async def test_each_study_opens_with_its_figures(version, server, redis):
 @pytest.mark.parametrize("version", FILES)
 async def test_a_release_with_other_bets_shows_the_same_figures_and_finishes_the_study(version, server, redis):
     studies, statuses = rebuilt(version, server, redis)
-    for name in ["running"] if version == "1" else sorted(set(studies) - {"standing"}):
+    for name in ["running"] if version == "1" else sorted(set(studies) - {"standing", "sidecar"}):
         stored, before = studies[name], statuses[name]
         await shows(stored, before, verified=False)
         async with working(server, only=name):
@@ -126,6 +126,16 @@ async def test_a_standing_study_keeps_its_trend(server, redis):
     assert figures(now) == pytest.approx(figures(before))
     assert now["change"] == pytest.approx(before["change"])
     assert (now["windows"], now["threshold"]) == (3, 0.1)
+
+
+async def test_an_observer_goes_on_from_its_source_with_the_votes_that_it_had_gathered(server, redis):
+    stored = rebuilt("4", server, redis)[0]["sidecar"]
+    redis.client.xadd("events", {"id": "open", "by": "b", "vote": "yes"}, id=f"{4 * 86_400_000}-0")
+    redis.client.xadd("later", {"id": "next"}, id=f"{4 * 86_400_000}-0")
+    async with working(server):
+        status = await status_when(stored, lambda status: status.trend.windows == 4)
+    assert [(w.items_counted, w.items_unresolved) for w in await stored.windows()] == [(30, 0)] * 2 + [(1, 0)] * 2
+    assert (status.sources[0].entries, status.rejected) == (202, 0)
 
 
 async def test_earlier_windows_open_too(studies):

@@ -29,7 +29,7 @@ class Bench:
         self.study = Machine(self.settings, new_ledger(self.settings))
         self.now, self.history = 1.0, History(self.settings)
         self.checks, self.open_checks = [], deque()
-        self.pools, self.segments, self.marks = {}, {}, {}
+        self.pools, self.segments, self.marks, self.cast = {}, {}, {}, {}
         self.requests, self.open, self.counted, self.windows, self.skipped = [], deque(), [], [], []
 
     @property
@@ -93,10 +93,15 @@ class Bench:
         marks = scores if settings.scored else None, weights if settings.weighted else None
         return Kept(items.__getitem__, np.array(sorted(pool.values())), *marks, [*map(self.segments.get, items)])
 
+    def _store(self, changes):
+        """Keeps what an observer with windows has gathered."""
+
     def _settle(self):
         if needed := bool(self.sample and self.sample.need):
-            meet_needs(self.sample, self._upcoming, self._kept, self.now)
-        changes = self.study.take_changes()
+            meet_needs(
+                self.sample, self._upcoming, self._kept, self.now, lambda: self.cast[self.sample.ledger.pool.number]
+            )
+        self._store(changes := self.study.take_changes())
         if changes.retired:
             self.open.clear()
             self.open_checks.clear()

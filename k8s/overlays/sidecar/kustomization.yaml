@@ -1,5 +1,6 @@
-# The worker as a native sidecar (Kubernetes 1.29 and later): it starts before your labeling container and
-# ends after it. Set the image of `labeler` below.
+# The worker as a native sidecar (Kubernetes 1.29 and later): it starts before the pipeline's container and
+# ends after it. As it stands, that pipeline is a simulated one. Put yours in sidecar.yaml, and describe its
+# events in studies.toml.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 resources:
@@ -9,7 +10,11 @@ patches:
     target:
       kind: Deployment
       name: streamest
+configMapGenerator:
+  - name: streamest-studies
+    behavior: replace
+    files:
+      - studies.toml
 images:
-  - name: labeler
-    newName: your-labeling-image
-    newTag: "1.0"
+  - name: streamest
+    newTag: 0.4.0

@@ -4,22 +4,21 @@
 - op: add
   path: /spec/template/spec/initContainers/0/restartPolicy
   value: Always
-# A sidecar's readiness counts for the whole pod, and a Redis outage should not take the labeler out of service.
+# A sidecar's readiness counts for the whole pod, and a Redis outage should not take the pipeline out of service.
 - op: remove
   path: /spec/template/spec/initContainers/0/readinessProbe
 - op: add
   path: /spec/template/spec/containers
   value:
-    - name: labeler
-      image: labeler
+    - name: pipeline
+      image: streamest
+      args: [demo, --pipeline, --crowd-only]
       env:
-        - name: STREAMEST_HTTP
-          value: http://127.0.0.1:9464
-        - name: STREAMEST_TOKEN
+        - name: STREAMEST_REDIS
           valueFrom:
             secretKeyRef:
               name: streamest
-              key: token
+              key: redis-url
       resources:
         requests:
           cpu: 100m
@@ -31,3 +30,12 @@
         readOnlyRootFilesystem: true
         capabilities:
           drop: [ALL]
+      volumeMounts:
+        - name: pipeline-tmp
+          mountPath: /tmp
+- op: add
+  path: /spec/template/spec/volumes/-
+  value:
+    name: pipeline-tmp
+    emptyDir:
+      sizeLimit: 1Gi

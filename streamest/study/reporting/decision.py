@@ -50,7 +50,8 @@ def add_decision(status: Status, sample: Sample | None = None, found: Figures | 
     if sample is None or found is None or found.estimate is None:
         status.decision_text = f"Undecided: nothing is known yet about the threshold of {units.limit(threshold)}."
         return
-    if status.decision == "undecided":
+    # No more votes can be had on a window that has gone by.
+    if status.decision == "undecided" and (status.check_budget or not status.gathers):
         status.labels_to_decide = _labels_to_decide(status, sample, found, threshold)
     label = ("check" if status.check_budget else "vote") if not status.paired else "pair"
     status.decision_text = units.decision_text(status.low, status.high, threshold, status.labels_to_decide, label)

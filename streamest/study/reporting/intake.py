@@ -2,7 +2,7 @@
 
 from streamest.answer.figures import Notice
 from streamest.answer.spelling import TOML
-from streamest.answer.words import lasting, moment, plural
+from streamest.answer.words import about_as_long, lasting, moment, plural
 from streamest.study.reporting.status import SourceStatus
 from streamest.study.setup.settings import Settings
 from streamest.study.state.ledger import Ledger
@@ -57,11 +57,11 @@ def _about_late_votes(settings: Settings, ledger: Ledger) -> str:
     if needed:
         sentences.append(
             f"In {plural(len(ledger.memory.needed), 'recent window')}, votes came too late to count. Their items are "
-            f'unresolved, which widens the interval. settle = "{lasting(needed)}" would have served.'
+            f'unresolved, which widens the interval. settle = "{about_as_long(needed)}" would have served.'
         )
     if latest > _NEAR * horizon:
         sentences.append(
-            f"Events come up to {lasting(latest)} after their item's window, and ids are remembered for "
+            f"Events come up to {about_as_long(latest)} after their item's window, and ids are remembered for "
             f"{lasting(horizon)}. A later event passes for a new item, which can bias the figure. Raise settle, or if "
             "items are judged anew, put the date in their ids."
         )

@@ -119,6 +119,7 @@ class Trend(Result, kw_only=True):
     # Those in the figure, and those among them that have no estimate.
     windows: int = 0
     windows_skipped: int = 0
+    windows_with_gaps: int = 0
     start: float | None = None
     end: float | None = None
     estimate: float | None = None

@@ -7,7 +7,7 @@ from streamest.answer import parts
 from streamest.answer.charts import trace_chart, window_chart
 from streamest.answer.subject import Subject
 from streamest.answer.view import Chart, Fact, Table, View
-from streamest.answer.words import lasting, moment, percent, plural
+from streamest.answer.words import about_as_long, lasting, moment, percent, plural
 from streamest.study.reporting.status import OF_THE_STUDY, Band, SourceStatus, Status, Window
 from streamest.study.reporting.trend_view import trend_facts, trend_tables
 
@@ -261,7 +261,7 @@ class Wording:
 
 def _source_text(source: SourceStatus) -> str:
     counts = [f"{source.entries:,} read", f"{source.ignored:,} ignored", f"{source.unreadable:,} unreadable"]
-    lag = f"{lasting(source.lag_seconds)} behind" if source.lag_seconds >= _IN_TIME else "up to date"
+    lag = f"{about_as_long(source.lag_seconds)} behind" if source.lag_seconds >= _IN_TIME else "up to date"
     return f"{source.stream}: {', '.join(counts)}; {'cannot be read' if source.problem else lag}"
 
 

@@ -20,7 +20,7 @@ from streamest.study.setup.source import Source
 from streamest.study.setup.vocabulary import MISSED, NO, YES, folded
 from streamest.study.sources.expressions import Expression, Failed, answer_of, expression_of, is_true
 
-_KNOWN_TEXTS = 1000
+_KNOWN_TEXTS, _SHORT_NUMBER = 1000, 10**30
 _decode = msgspec.json.Decoder().decode
 _Convert = Callable[[str, Any], Any]
 
@@ -51,6 +51,8 @@ def _name(key: str, value: Any, most: int = limits.ID_BYTES) -> str:
     """Reads an id or a name. A list of texts and numbers makes one together."""
     if type(value) is str and len(value) <= most and value.isascii():
         return value
+    if type(value) is int and -_SHORT_NUMBER < value < _SHORT_NUMBER:
+        return str(value)
     if value is None:
         return ""
     parts = value if isinstance(value, list) else [value]

@@ -149,6 +149,7 @@ def trend_of(windows: Sequence[Recorded], settings: Settings, threshold: float |
     trend = Trend(confidence=confidence, threshold=threshold, windows=len(parts))
     vars(trend)["subject"] = Subject.of(settings)
     trend.windows_skipped = len(windows) - len(parts)
+    trend.windows_with_gaps = sum(window.gap for window in windows)
     trend.latest_text = trend.together_text = "No window has been labeled yet."
     if windows:
         trend.start, trend.end = windows[0].start, windows[-1].end
