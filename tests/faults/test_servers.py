@@ -10,7 +10,7 @@ import pytest
 from streamest.store.codec import FORMAT
 from streamest.store.server import open_server
 from streamest.store.studies import all_statuses
-from tests.support.chaos import labeled, patiently, prepare
+from tests.support.chaos import cluster, labeled, patiently, prepare
 from tests.support.live import add, create, entries, eventually, status_when, working
 from tests.support.processes import PATIENCE, ROOT, RedisProcess, WorkerProcess, free_port, run, tool, wait_for
 
@@ -132,14 +132,7 @@ async def test_a_sentinel_failover(processes):
 
 
 async def test_a_three_node_cluster(processes):
-    buses = [free_port() for _ in range(3)]
-    nodes = [RedisProcess(processes, "redis", "--cluster-enabled", "yes", "--cluster-port", bus) for bus in buses]
-    for node, slots in zip(nodes, [(0, 5460), (5461, 10922), (10923, 16383)], strict=True):
-        node.client.execute_command("CLUSTER", "ADDSLOTSRANGE", *slots)
-        node.client.execute_command("CLUSTER", "MEET", "127.0.0.1", nodes[0].port, buses[0])
-    wait_for(lambda: all(node.client.cluster("info")["cluster_state"] == "ok" for node in nodes))
-
-    url = f"redis+cluster://127.0.0.1:{nodes[0].port},127.0.0.1:{nodes[1].port}"
+    nodes, url = cluster(processes)
     async with open_server(url) as server, working(server):
         studies = [await prepare(server, name, budget=500) for name in "abc"]
         assert all(node.client.keys("streamest:{[abc]}:state") for node in nodes)

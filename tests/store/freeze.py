@@ -5,6 +5,8 @@ Only for a format that is not released yet. The file of a released one never cha
 
 import gzip
 import json
+import time
+from itertools import product
 from pathlib import Path
 
 import anyio
@@ -20,18 +22,10 @@ from streamest.study.events import Item, item_fields
 from streamest.study.state.walks import uniform
 from tests.support.live import FixedCrowd, add, background, create, fixed_vote, status_when, working
 from tests.support.memory import queue
+from tests.support.sources import declare, vote
 
-STUDIES_TO_FREEZE = {
-    "crowd": {"max_votes": 7},
-    "crowd-scored": {"max_votes": 7, "scored": True},
-    "crowd-narrowing": {"max_votes": 7, "half_width": 0.05},
-    "panel": {"panel": 3},
-    "panel-scored": {"panel": 3, "scored": True, "weighted": True},
-    "expert": {"checks": 120},
-    "expert-scored": {"checks": 120, "scored": True, "weighted": True},
-    "expert-narrowing": {"checks": 120, "half_width": 0.05},
-    "expert-graded": {"checks": 120, "scale": "1:3", "labels": ("false", "unsure", "true")},
-}
+# The file of format 3 has every kind of sample, and those are stored as they were.
+STUDIES_TO_FREEZE = {"expert-scored": {"checks": 120, "scored": True, "weighted": True}}
 
 
 def _items(count, segments, scored=False, weighted=False, **_):
@@ -44,7 +38,7 @@ async def _half_run(server, name, options):
     count = 1300 if options.get("scored") else 700
     stored = await create(server, name, budget=900, pool_size=count, **options)
     # Each game makes the file some 50 kB larger.
-    await stored.append("items", [*_items(count, name in ("crowd-scored", "expert"), **options)])
+    await stored.append("items", [*_items(count, False, **options)])
     await stored.start()
     voters, expert, votes = Claims(stored, False), Claims(stored, False, EXPERT), 0
     while votes < 600:
@@ -68,6 +62,22 @@ async def _standing(server):
             await add(stored, "items", *fields, id=f"{day * 86_400_000 + place}-0")
     async with background(lambda: answer_until_done(stored, FixedCrowd(), lambda status: None)):
         await status_when(stored, lambda status: status.trend and status.trend.windows == 3)
+    return stored
+
+
+async def _sidecar(server):
+    """Two windows are done, and the third has an item that lacks a vote."""
+    today = int(time.time()) // 86_400
+
+    async def write(day, place, item, label, voter):
+        event = json.dumps(vote(item, label, voter))
+        await server.call("XADD", "events", f"{(today - day) * 86_400_000}-{place}", "data", event)
+
+    for day, (place, (number, voter)) in product((3, 2), enumerate(product(range(50), "ab"))):
+        await write(day, place, f"{day}-{number}", "ham" if number % 5 else "spam", voter)
+    await write(1, 0, "open", "spam", "a")
+    stored = await declare(server, "sidecar", observe=True, window="1d", settle="2d", panel=3, pool_size=30)
+    await status_when(stored, lambda status: status.trend and status.trend.windows == 2 and status.sources[0].caught_up)
     return stored
 
 
@@ -95,13 +105,13 @@ async def main():
     async with open_server(None, scratch=True) as server:
         async with working(server):
             studies = [await _half_run(server, *study) for study in STUDIES_TO_FREEZE.items()]
-            studies.append(await _standing(server))
+            studies += await _standing(server), await _sidecar(server)
         statuses = {stored.name: msgspec.to_builtins(await stored.status()) for stored in studies}
         client = Redis.from_url(server.url, decode_responses=True, protocol=2)
-        keys = [STUDIES, *sorted(key for name in statuses for key in client.keys(f"streamest:{{{name}}}:*"))]
+        keys = [STUDIES, "events", *sorted(key for name in statuses for key in client.keys(f"streamest:{{{name}}}:*"))]
         commands = [command for key in keys for command in _commands(client, key)]
     for status in statuses.values():
-        del status["owner"], status["oldest_request_age"], status["warnings"]
+        del status["owner"], status["oldest_request_age"], status["warnings"], status["sources"]
     text = json.dumps({"commands": commands, "statuses": statuses})
     Path(__file__).with_name(f"format-{codec.FORMAT}.json.gz").write_bytes(gzip.compress(text.encode(), mtime=0))
 

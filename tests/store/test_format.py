@@ -22,6 +22,7 @@ from streamest.study.targets import expert, labeled
 from streamest.study.targets.crowd import Crowd
 from tests.support.live import FixedCrowd, background, status_when, working
 from tests.support.memory import queue
+from tests.support.sources import vote, write
 
 pytestmark = pytest.mark.anyio
 FILES = ["1", "2", "2-narrowing", "3", "4"]
@@ -130,11 +131,11 @@ async def test_a_standing_study_keeps_its_trend(server, redis):
 
 async def test_an_observer_goes_on_from_its_source_with_the_votes_that_it_had_gathered(server, redis):
     stored = rebuilt("4", server, redis)[0]["sidecar"]
-    redis.client.xadd("events", {"id": "open", "by": "b", "vote": "yes"}, id=f"{4 * 86_400_000}-0")
-    redis.client.xadd("later", {"id": "next"}, id=f"{4 * 86_400_000}-0")
+    [source] = (await stored.status()).sources
+    write(redis.client, [(source.last_entry_at + 1, vote("open", "spam", "b"))])
     async with working(server):
-        status = await status_when(stored, lambda status: status.trend.windows == 4)
-    assert [(w.items_counted, w.items_unresolved) for w in await stored.windows()] == [(30, 0)] * 2 + [(1, 0)] * 2
+        status = await status_when(stored, lambda status: status.trend.windows == 3)
+    assert [(w.items_counted, w.items_unresolved) for w in await stored.windows()] == [(30, 0)] * 2 + [(1, 0)]
     assert (status.sources[0].entries, status.rejected) == (202, 0)
 
 

@@ -13,7 +13,19 @@ from streamest.store.studies import pairs
 from streamest.store.verify import verify
 from tests.support.live import add, background, create, entries, eventually, fixed_vote
 from tests.support.memory import queue
-from tests.support.processes import PATIENCE
+from tests.support.processes import PATIENCE, RedisProcess, free_port, wait_for
+
+
+def cluster(processes):
+    """Starts three nodes, each of which knows its `slots`. Returns them and their URL."""
+    buses = [free_port() for _ in range(3)]
+    nodes = [RedisProcess(processes, "redis", "--cluster-enabled", "yes", "--cluster-port", bus) for bus in buses]
+    for node, slots in zip(nodes, [(0, 5460), (5461, 10922), (10923, 16383)], strict=True):
+        node.slots = slots
+        node.client.execute_command("CLUSTER", "ADDSLOTSRANGE", *slots)
+        node.client.execute_command("CLUSTER", "MEET", "127.0.0.1", nodes[0].port, buses[0])
+    wait_for(lambda: all(node.client.cluster("info")["cluster_state"] == "ok" for node in nodes))
+    return nodes, f"redis+cluster://127.0.0.1:{nodes[0].port},127.0.0.1:{nodes[1].port}"
 
 
 async def prepare(server, name="s", budget=1500, **options):

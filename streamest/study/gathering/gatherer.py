@@ -143,6 +143,7 @@ class Gatherer:
             is_first = pool.cutoff is None and ceiling == inf
             return _NO_WEIGHT if is_first and self._settings.weighted and event.weight is None else None
         known[item] = pool.number
+        pool.offered += 1
         self.changes.seen[item] = ids.mark_of(pool.number, key)
         if key >= ceiling:
             pool.cutoff = ceiling if pool.cutoff is None else pool.cutoff

@@ -13,13 +13,21 @@ from streamest.study.state.pool import Pool
 
 # A window remembers about this many ids for each place in its pool.
 _PER_PLACE = 4
+# It reaches further only while it has remembered fewer than this many for each place.
+_MOST_PER_PLACE = 8
 # The logarithm of any key is well within this of zero.
 _LOG_RANGE, _SMALLEST_KEY = 300, 1e-120
 
 
 def reach_of(pool: Pool) -> float:
-    """It only ever falls. A pool that is short of items reaches further, so that later ones can fill up again."""
-    return inf if pool.cutoff is None else _PER_PLACE * pool.cutoff * pool.capacity / max(pool.size, 1)
+    """It only ever falls. A pool that is short of items reaches further, so that later ones can fill up again.
+
+    Not once it has remembered many ids, as a window may be full of earlier items' votes.
+    """
+    if pool.cutoff is None:
+        return inf
+    further = min(pool.capacity / max(pool.size, 1), 2.0 ** (_MOST_PER_PLACE - pool.offered / pool.capacity))
+    return _PER_PLACE * pool.cutoff * max(further, 1.0)
 
 
 def mark_of(window: int, key: float) -> float:

@@ -16,7 +16,8 @@ class Pool(Struct):
     capacity: int
     size: int = 0
     enrolled: int = 0
-    # This counts repeated items too. Arrival order goes by it.
+    # This counts repeated items too. Arrival order goes by it. For an observer with windows, it counts the ids that
+    # were remembered.
     offered: int = 0
     closed: bool = False
     # Once its sample has begun, an open pool can only grow at the end.
