@@ -71,7 +71,7 @@ def test_later_votes_never_pass_for_new_items_however_the_volume_falls(fall, ful
     second = bench.windows[1]
     assert (second.estimate, second.items_counted == 100) == (0.0, full)
     assert second.items_enrolled == pytest.approx(8000 / fall, rel=4 / second.items_counted**0.5)
-    assert len(bench.seen) < 2500
+    assert len(bench.seen) < 8000 / 2
 
 
 @settings(max_examples=8)

@@ -62,13 +62,14 @@ class Prometheus:
         assert reply.is_success, (query, reply.text)
         return reply.json()["data"]["result"]
 
-    def panel(self, title, study, now, seconds=None):
+    def panel(self, title, study, now, seconds=None, aligned=True):
         """By legend, its (time, value) pairs. Grafana aligns a range to its step."""
         panel, found = PANELS[title], {}
         scrape = _SCRAPE_SECONDS if seconds is None else 1
         seconds = seconds or _seconds(panel.get("timeFrom") or BOARD["time"]["from"].removeprefix("now-"))
         step = max(seconds // _POINTS, 1)
         span = {"start": (now - seconds) // step * step, "end": now // step * step, "step": step}
+        span = span if aligned else span | {"start": now - seconds // step * step, "end": now}
         for target in panel["targets"]:
             query = target["expr"].replace("$study", study)
             query = query.replace("$__rate_interval", f"{max(step + scrape, 4 * scrape)}s")
