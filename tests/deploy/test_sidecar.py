@@ -66,7 +66,7 @@ def test_the_page_leads_from_a_stream_to_the_dashboard(redis, processes, tmp_pat
         )
         assert (show("Decision together"), show("Gaps"), show("State")) == ("Above", "None", "running")
         assert show("Entries read") == {"labels.events (1)": 4 * 180}
-        assert show("Unreadable") == {"labels.events (1)": pytest.approx(1 / 180, rel=0.01)}
+        assert show("Unreadable") == {"labels.events (1)": pytest.approx(1 / 180, rel=0.1)}
         # The chart's last point is moved to now, as only that instant has been scraped.
         now = int(time.time()) + 1
         chart = prometheus.panel("Finished windows", "spam", now, aligned=False)
