@@ -1,7 +1,7 @@
 """The worker's speed and memory, each beside a bare loop or a smaller run on the same server.
 
 python -m benchmarks.service [drain growth latency idle memory enroll sharing windows scored pool takeover
-                              source source_growth idle_sources]
+                              source source_growth idle_sources judge]
 """
 
 import gc
@@ -16,6 +16,7 @@ import numpy as np
 import redis as redis_py
 
 from benchmarks.harness import cpu_seconds, fresh_server, megabytes, restart_from_snapshot, stolen_seconds, write_all
+from benchmarks.judge import judge
 from benchmarks.sources import idle_sources, source, source_growth
 from streamest.inference.tally import Cell
 from streamest.lab.live import answer_until_done
@@ -399,7 +400,7 @@ async def windows():
 
 if __name__ == "__main__":
     jobs = drain, growth, latency, idle, memory, enroll, sharing, windows, scored, pool, takeover
-    jobs += source, source_growth, idle_sources
+    jobs += source, source_growth, idle_sources, judge
     every = {job.__name__: job for job in jobs}
     for name in sys.argv[1:] or every:
         started, stolen = time.perf_counter(), stolen_seconds()

@@ -1,12 +1,19 @@
 """Prometheus's alert rules. Each has a runbook in docs/alerts.md."""
 
-from deploy.queries import figure
+from deploy.queries import figure, of_an_account
 
 # The segments that the alarm names. A study's name holds nothing that a query would have to escape.
 _MOVED = (
     '{{ range printf "max by (segment) (streamest_segment_change_alarm{study=%q}) == 1" $labels.study | query'
     ' | sortByLabel "segment" }} Moved: {{ .Labels.segment }}.{{ end }}'
 )
+
+
+def _summary(alert: str, text: str) -> str:
+    """A text that is not a whole sentence is about a study."""
+    if text.endswith("."):
+        return text
+    return f"Study {{{{ $labels.study }}}}: {text}." + (_MOVED if alert == "ShareChanged" else "")
 
 
 def alert_rules() -> dict[str, object]:
@@ -28,6 +35,10 @@ def alert_rules() -> dict[str, object]:
     not_falling = f"{lag} > 600 and {lag} >= {figure('source_lag_seconds', 'stream', at=' offset 10m')}"
     silent = f"{silence} > 86400 and {silence} > on (study) group_left 2 * {figure('window_seconds')}"
     at_rest = figure("state", where='state=~"paused|done"')
+    account = {name: of_an_account(name) for name in ("spent", "limit")}
+    start, end = (of_an_account(f"period_{name}_timestamp_seconds") for name in ("start", "end"))
+    # An account is meant to be used up by the end of its period.
+    period_nearly_over = f"{end} - time() < 0.2 * ({end} - {start})"
     alerts = {
         "ShareHigh": (
             f"({' or '.join(above)}) unless {state('done')} == 1",
@@ -80,9 +91,17 @@ def alert_rules() -> dict[str, object]:
         ),
         "SourceGap": (warning("gap"), "1m", "warning", "a source lost entries before they were read"),
         "NotAsDeclared": (warning("declared"), "5m", "warning", "it does not follow its studies file"),
+        "Judge": (warning("judge"), "5m", "critical", "its judge has stopped, fails, or is often unclear"),
+        "Unfunded": (warning("unfunded"), "5m", "warning", "its account cannot pay for it"),
+        "AccountLow": (
+            f"{account['spent']} > 0.9 * {account['limit']} unless {period_nearly_over}",
+            "5m",
+            "warning",
+            "Account {{ $labels.account }}: over nine tenths of its limit are spent.",
+        ),
         "NoOwner": (f"{figure('owned')} == 0 and {state('done')} == 0", "2m", "critical", "no worker holds it"),
         "Halted": (f"{warning('halted')} or {figure('study_readable')} == 0", "2m", "critical", "it cannot go on"),
-        "Down": ("absent(streamest_server_up == 1)", "2m", "critical", ""),
+        "Down": ("absent(streamest_server_up == 1)", "2m", "critical", "No worker reaches Redis."),
     }
     rules = [
         {
@@ -91,9 +110,7 @@ def alert_rules() -> dict[str, object]:
             "for": duration,
             "labels": {"severity": severity},
             "annotations": {
-                "summary": f"Study {{{{ $labels.study }}}}: {summary}.{_MOVED * (name == 'ShareChanged')}"
-                if summary
-                else "No worker reaches Redis.",
+                "summary": _summary(name, summary),
                 "runbook": f"docs/alerts.md#streamest{name.lower()}",
             },
         }

@@ -7,12 +7,12 @@ from grafana_foundation_sdk.models import common as styles
 from grafana_foundation_sdk.models import dashboard as models
 
 from deploy.panels import DASHES, SOURCE, Queries, band, graph, names, number, styled, words
-from deploy.queries import figure, series
+from deploy.queries import figure, of_an_account, series
 
 _STUDY, _AT_THE_END, _RATE = 'study="$study"', " @ end()", "$__rate_interval"
 _BOUNDS = {"estimate": "estimate_ratio", "lower": "estimate_lower_ratio", "upper": "estimate_upper_ratio"}
 _NO_FIGURE, _NO_WINDOWS, _NO_CHANGE = "No figure yet", "Needs a finished window", "Needs two finished windows"
-_NO_SOURCE = "No source"
+_NO_SOURCE, _NO_JUDGE = "No source", "No judge in the worker"
 _COUNTED = {"read": "entries", "ignored": "ignored", "unreadable": "unreadable"}
 _IN_FLIGHT = 'stage=~"filter|refine"'
 # An interval is drawn once it is at most this many times as wide as the headline's.
@@ -203,6 +203,34 @@ def _sources() -> list:
     ]
 
 
+def _judge_and_money() -> list:
+    paid_from = chosen("paid_from", "account")
+    account = {
+        name: f"{of_an_account(name)} and on (account) {paid_from}" for name in ("spent", "reserved", "left", "limit")
+    }
+    seconds, calls = (chosen(f"judge_duration_seconds_{part}", over=_RATE) for part in ("sum", "count"))
+    rates = {"calls": f"60 * {calls}", "unclear": f"60 * {chosen('judge_unclear_total', over=_RATE)}"}
+    rates["failed: {{kind}}"] = f"60 * {chosen('judge_errors_total', 'kind', over=_RATE)} > 0"
+    graphs = [
+        graph("Calls of the judge a minute", "short", 8, rates, _NO_JUDGE),
+        graph("Time of a call", "s", 8, {"mean": f"{seconds} / ({calls} > 0)"}, _NO_JUDGE),
+        graph(
+            "Tokens a minute",
+            "short",
+            8,
+            {"{{kind}}": f"60 * {chosen('judge_tokens_total', 'kind', over=_RATE)}"},
+            _NO_JUDGE,
+        ),
+    ]
+    return [
+        number("Money spent", "none", 6, {"by this study": chosen("money_spent_total")}, "No prices").decimals(2),
+        number("Its account", "none", 18, account, "No account")
+        .decimals(2)
+        .description("In this period, for all its studies."),
+        *(panel.time_from("24h") for panel in graphs),
+    ]
+
+
 def _health() -> list:
     commit = [chosen(f"commit_duration_seconds_{part}", over=_RATE) for part in ("sum", "count")]
     rejected = f"60 * {chosen('rejected_total', 'reason', over=_RATE)} > 0"
@@ -223,6 +251,7 @@ def study_dashboard() -> models.Dashboard:
         "Which classes, what grade, and how good are the votes?": _labels_and_votes(),
         "Do the sources come in?": _sources(),
         "How far is the labeling?": _labeling(),
+        "What does it cost, and how is the judge?": _judge_and_money(),
         "Is anything wrong?": _health(),
     }
     studies = dashboard.QueryVariable("study").label("Study").datasource(SOURCE)

@@ -9,3 +9,7 @@ def figure(name: str, by: str = "", where: str = "", over: str = "", at: str = "
     """One value per study (and `by`). With `over`, a counter's rate in that range."""
     own = series(name, where) + at
     return f"max by (study{by and ', '}{by}) ({f'rate({own}[{over}])' if over else own})"
+
+
+def of_an_account(name: str) -> str:
+    return f"max by (account) ({series(f'account_{name}')})"

@@ -16,11 +16,13 @@ __all__ = [
     "Estimate",
     "Figure",
     "Item",
+    "Judge",
     "Measured",
     "Request",
     "Status",
     "Study",
     "Trend",
+    "Vote",
     "__version__",
     "compare",
     "connect",
@@ -31,7 +33,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from streamest.calls import Classes, Compared, Estimate, Figure, Measured, compare, estimate, measure
-    from streamest.client import Client, Item, Request, Status, Study, Trend, connect
+    from streamest.client import Client, Item, Judge, Request, Status, Study, Trend, Vote, connect
 else:
 
     def __getattr__(name: str) -> object:

@@ -1,7 +1,7 @@
 """What a pipeline or a labeler imports. The package's root offers the same names."""
 
 from collections import deque
-from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Iterable, Iterator
+from collections.abc import AsyncIterator, Callable, Collection, Iterable, Iterator
 from contextlib import asynccontextmanager, closing
 from enum import Enum
 from numbers import Integral
@@ -15,8 +15,10 @@ from streamest.errors import InvalidInput
 from streamest.files.readers.item_file import ItemFileOptions, open_items
 from streamest.files.tables.frames import is_dataset, is_frame
 from streamest.judging.calling import Caller
-from streamest.judging.labeler import Labeler, as_said
+from streamest.judging.chat import Judge
+from streamest.judging.labeler import Labeler
 from streamest.judging.tries import Patience
+from streamest.judging.votes import Vote, as_said, score_fields
 from streamest.judging.watch import Watch, to_stderr
 from streamest.keywords import EnrollKeywords, StudyKeywords
 from streamest.public import by_kind, public
@@ -32,10 +34,10 @@ from streamest.study.setup.choices import with_members_spelled
 from streamest.study.setup.parsing import within
 from streamest.study.setup.settings import Settings
 
-__all__ = ["Client", "Item", "Request", "Status", "Study", "Trend", "connect"]
+__all__ = ["Client", "Item", "Judge", "Request", "Status", "Study", "Trend", "Vote", "connect"]
 
 # True or False, None to skip, or a word, label or grade that the votes stream accepts.
-Answer = bool | str | int | Enum | None
+Answer = bool | str | int | Enum | Vote | None
 
 
 class Study:
@@ -151,14 +153,15 @@ class Study:
         about = to if isinstance(to, Item) else Item(to.item if isinstance(to, Request) else to)
         item, request = about.item, to.request if isinstance(to, Request) else ""
         expert = to.stage == "check" if isinstance(to, Request) else expert
-        vote = checked_vote(item, as_said(answer, self._words), request, voter, self._words)
+        said = answer if isinstance(answer, Vote) else Vote(answer)
+        vote = checked_vote(item, as_said(said.answer, self._words), request, voter, self._words)
         details = details_of(about, self._settings, self._settings.gathers and not expert)
-        await self._claims(expert).answer([vote], [details])
+        await self._claims(expert).answer([vote], [(*details, *score_fields(said.score))])
 
     @public()
     async def label(
         self,
-        judge: Callable[[Request], Answer | Awaitable[Answer]],
+        judge: Callable[[Request], object],
         *,
         concurrency: int = 1,
         voter: str = "",

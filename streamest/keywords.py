@@ -36,6 +36,9 @@ class StudyKeywords(TypedDict, total=False):
     observe: bool
     settle: str | float | None
     trend_windows: int | None
+    price: float | None
+    check_price: float | None
+    account: str | None
     labels: Texts
     scale: str | Sequence[int] | None
     positive: Texts
@@ -96,6 +99,9 @@ class MeasureKeywords(TypedDict, total=False):
     order: Literal["hash", "arrival"]
     repeat_voters: bool
     pool_size: int | None
+    price: float | None
+    check_price: float | None
+    account: str | None
     labels: Texts
     scale: str | Sequence[int] | None
     positive: Texts

@@ -141,6 +141,32 @@ groups:
     annotations:
       summary: 'Study {{ $labels.study }}: it does not follow its studies file.'
       runbook: docs/alerts.md#streamestnotasdeclared
+  - alert: StreamestJudge
+    expr: max by (study) (streamest_warning{code="judge"}) == 1
+    for: 5m
+    labels:
+      severity: critical
+    annotations:
+      summary: 'Study {{ $labels.study }}: its judge has stopped, fails, or is often unclear.'
+      runbook: docs/alerts.md#streamestjudge
+  - alert: StreamestUnfunded
+    expr: max by (study) (streamest_warning{code="unfunded"}) == 1
+    for: 5m
+    labels:
+      severity: warning
+    annotations:
+      summary: 'Study {{ $labels.study }}: its account cannot pay for it.'
+      runbook: docs/alerts.md#streamestunfunded
+  - alert: StreamestAccountLow
+    expr: max by (account) (streamest_account_spent) > 0.9 * max by (account) (streamest_account_limit) unless max
+      by (account) (streamest_account_period_end_timestamp_seconds) - time() < 0.2 * (max by (account) (streamest_account_period_end_timestamp_seconds)
+      - max by (account) (streamest_account_period_start_timestamp_seconds))
+    for: 5m
+    labels:
+      severity: warning
+    annotations:
+      summary: 'Account {{ $labels.account }}: over nine tenths of its limit are spent.'
+      runbook: docs/alerts.md#streamestaccountlow
   - alert: StreamestNoOwner
     expr: max by (study) (streamest_owned) == 0 and max by (study) (streamest_state{state="done"}) == 0
     for: 2m

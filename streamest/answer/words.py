@@ -1,7 +1,7 @@
 """Figures and states in words, for every place that shows them to people."""
 
 from datetime import UTC, datetime
-from math import ceil
+from math import ceil, log10
 
 import msgspec
 
@@ -50,6 +50,12 @@ def about_as_long(seconds: float) -> str:
     """Words a duration that is rounded up."""
     length = next((length for _, length in _UNITS if seconds >= 3 * length), 1)
     return lasting(ceil(seconds / length) * length)
+
+
+def money(amount: float) -> str:
+    """Words an amount with two decimals, or with as many as a small one needs."""
+    places = 2 if amount >= 1 or amount == round(amount, 2) else 3 - int(log10(amount))
+    return f"{amount:,.{places}f}"
 
 
 def roughly(number: float) -> int:

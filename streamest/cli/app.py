@@ -49,6 +49,7 @@ _COMMANDS: dict[str, dict[str, Callable[..., object]]] = {
         "status": records.status,
         "trend": records.trend,
         "list": records.list_studies,
+        "accounts": records.accounts,
         "pause": operate.pause,
         "resume": operate.resume,
         "budget": operate.budget,

@@ -14,10 +14,12 @@ from streamest.answer.words import moment, plural
 from streamest.cli.common import EMBEDDED, Json, Where, note, printable, show
 from streamest.cli.display import table
 from streamest.errors import InvalidInput, StreamestError
+from streamest.judging.trying import Tried, try_the_judge
 from streamest.service import applying
 from streamest.service.applying import Applied
 from streamest.service.owner import settle
 from streamest.service.studies_file import StudiesFile, read_studies
+from streamest.store.accounts import StoredAccount
 from streamest.store.server import Server
 from streamest.store.sources import SourceStream, server_of
 from streamest.store.studies import StoredStudy
@@ -27,10 +29,10 @@ from streamest.study.setup.declaration import Declaration
 from streamest.study.sources.preview import Preview, preview_of
 from streamest.study.sources.starts import first_time
 
-_PREVIEWED = 1000
+_PREVIEWED, _SHOWN = 1000, 4000
 _WOULD = {"created": "would be created", "changed": "would change", "paused": "would be paused"}
 # These warnings tell whether the file works.
-_ABOUT_THE_FILE = ("source", "declared", "no_owner")
+_ABOUT_THE_FILE = ("source", "declared", "no_owner", "unfunded", "judge")
 
 
 async def _previews(server: Server, declaration: Declaration) -> list[Preview]:
@@ -71,20 +73,29 @@ def _preview_parts(found: Preview) -> Iterator[RenderableType]:
         yield from ("", *(f"hint: {printable(hint)}" for hint in found.hints))
 
 
-def _parts(applied: Applied, previews: list[Preview], dry_run: bool) -> Iterator[RenderableType]:
-    yield f"{applied.study}: {_WOULD.get(applied.action, applied.action) if dry_run else applied.action}"
-    for line in (*applied.changes, *applied.notes):
-        yield f"  {printable(line)}"
-    for part in (part for preview in previews for part in ("", *_preview_parts(preview))):
+def _judge_parts(tried: Tried) -> Iterator[str]:
+    for title, text in ((f"the judge's prompt for item {tried.item}", tried.prompt), ("its reply", tried.reply)):
+        if text is not None:
+            yield from ("", f"{printable(title)}:", *(f"| {printable(line)}" for line in text[:_SHOWN].splitlines()))
+    yield from ("", printable(f"judge: {tried.problem}" if tried.problem else f"that reads as: {tried.reads_as}"))
+
+
+def _heading(name: str, action: str, lines: list[str], dry_run: bool) -> list[str]:
+    return [f"{name}: {_WOULD.get(action, action) if dry_run else action}", *(f"  {printable(line)}" for line in lines)]
+
+
+def _parts(previews: list[Preview], judge: Tried | None) -> Iterator[RenderableType]:
+    parts = [part for preview in previews for part in ("", *_preview_parts(preview))]
+    for part in (*parts, *(_judge_parts(judge) if judge else ())):
         yield (f"  {part}" if part else "") if isinstance(part, str) else Padding(part, (0, 0, 0, 2), expand=False)
-    if previews:
+    if previews or judge:
         yield ""
 
 
 async def _apply(stored: StoredStudy, file: StudiesFile, dry_run: bool, reread: bool) -> Applied:
     if dry_run:
         return await applying.planned(stored, file, reread=reread)
-    return await applying.apply(stored, file, by_hand=True, reread=reread) or Applied(stored.name, "unchanged")
+    return await applying.apply(stored, file, reread=reread) or Applied(stored.name, "unchanged")
 
 
 async def _wait_for(stored: StoredStudy, applied: Applied) -> None:
@@ -109,7 +120,7 @@ async def apply(
     Parameters
     ----------
     dry_run
-        Change nothing. Show what would change, and how each source's latest entries read.
+        Change nothing. Show what would change, how each source's latest entries read, and one call of each judge.
     prune
         Pause the studies that a file has declared and this one does not have. Nothing is deleted.
     reread
@@ -122,14 +133,26 @@ async def apply(
         check_reread(declared.studies[name], name)
     async with place.server() as server:
         await server.check()
+        to_account = applying.planned_account if dry_run else applying.apply_account
+        accounts = [await to_account(StoredAccount(server, name), declared) for name in declared.accounts]
         done = [await _apply(StoredStudy(server, name), declared, dry_run, name in reread) for name in declared.studies]
         done += await applying.prune(server, declared, dry_run=dry_run) if prune else []
         previews = {name: await _previews(server, table) for name, table in declared.studies.items() if dry_run}
+        tried = {name: await try_the_judge(StoredStudy(server, name), declared) for name in declared.judges if dry_run}
         for applied in () if dry_run else done:
             await _wait_for(StoredStudy(server, applied.study), applied)
-    results = [asdict(each) | ({"sources": previews.get(each.study, [])} if dry_run else {}) for each in done]
-    parts = [part for each in done for part in _parts(each, previews.get(each.study, []), dry_run)]
-    show(json, {"dry_run": dry_run, "studies": results}, *parts or [f"{printable(str(file))} declares no study."])
+    results, parts = [], list[RenderableType]()
+    for account in accounts:
+        parts += _heading(f"account {account.account}", account.action, account.changes, dry_run)
+    for each in done:
+        sources, judge = previews.get(each.study, []), tried.get(each.study)
+        results.append(asdict(each) | ({"sources": sources, "judge": judge} if dry_run else {}))
+        parts += *_heading(each.study, each.action, [*each.changes, *each.notes], dry_run), *_parts(sources, judge)
+    show(
+        json,
+        {"dry_run": dry_run, "accounts": accounts, "studies": results},
+        *parts or [f"{printable(str(file))} declares no study."],
+    )
     for refused in (each for each in done if each.problem):
         note(f"streamest: {file}, study {refused.study}: {refused.problem}")
     return 2 if any(each.problem for each in done) else 0

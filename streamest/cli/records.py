@@ -9,12 +9,14 @@ from cyclopts import Parameter
 from streamest.answer.layout.report import write_report
 from streamest.answer.parts import cells_of
 from streamest.answer.subject import units_of
+from streamest.answer.words import moment, money
 from streamest.cli.common import EMBEDDED, Json, Name, Where, note, printable, show
 from streamest.cli.display import laid_out, table
 from streamest.cli.gate import Expect, check_gate, exit_code
 from streamest.errors import InvalidInput
 from streamest.files.writing import format_of, write
 from streamest.store import verify as verifier
+from streamest.store.accounts import StoredAccount, account_names, all_balances
 from streamest.store.findings import findings_of
 from streamest.store.outcomes import Outcome, outcomes
 from streamest.store.studies import all_statuses
@@ -102,6 +104,25 @@ async def list_studies(*, json: Json = False, place: Where = EMBEDDED) -> None:
     listing = table(("study", "state", "target", "estimate", "interval", "decision", "requests"), rows, sparse=True)
     nothing = "No studies. Make one with: streamest create NAME --budget N"
     show(json, {"studies": studies, "unreadable": broken}, listing if rows or broken else nothing, *broken.values())
+
+
+async def accounts(*, json: Json = False, place: Where = EMBEDDED) -> None:
+    """Show what each account has spent and has left."""
+    async with place.server() as server:
+        for name in await account_names(server):
+            await StoredAccount(server, name).sweep()
+        balances = await all_balances(server)
+    rows = [
+        (
+            each.account,
+            *map(money, (each.limit, each.spent, each.reserved, each.left)),
+            f"{moment(each.period_end, each.period_end)} UTC" if each.period_end else "",
+            ", ".join(each.studies),
+        )
+        for each in balances
+    ]
+    listing = table(("account", "limit", "spent", "reserved", "left", "until", "studies"), rows, sparse=True)
+    show(json, {"accounts": balances}, listing if rows else "No accounts. Declare one in a studies file.")
 
 
 async def export(

@@ -7,6 +7,7 @@ import anyio
 from streamest import limits
 from streamest.cli.common import EMBEDDED, Json, Name, Seconds, Where, show, stop_on_signal
 from streamest.cli.display import laid_out
+from streamest.judging.hosting import host_judges
 from streamest.service import logs
 from streamest.service.owner import LEASE_SECONDS
 from streamest.service.watching import FileWatch
@@ -55,6 +56,8 @@ async def worker(
         async with anyio.create_task_group() as tasks:
             tasks.start_soon(stop_on_signal, tasks.cancel_scope)
             tasks.start_soon(port.serve, running)
+            if file:
+                tasks.start_soon(host_judges, server, file.judges, running.name, lease)
             await running.run()
     logs.info("stopped", worker=running.name)
 

@@ -13,6 +13,8 @@ from typing import Any, NamedTuple
 import anyio
 import anyio.to_thread
 
+from streamest.judging.chat import Judge
+
 
 class Called(NamedTuple):
     """The error is passed as a value, since a KeyboardInterrupt that is raised in a task would break the loop."""
@@ -113,8 +115,13 @@ class Caller:
         argument: Callable[[Any], Any] = lambda request: request,
     ) -> None:
         self._function, self._timeout, self._argument = function, timeout, argument
-        self._is_async = inspect.iscoroutinefunction(function)
+        self._is_async = inspect.iscoroutinefunction(function) or isinstance(function, Judge)
         self.threads = threads or (_Awaited(concurrency) if timeout is None else Threads())
+
+    async def close(self) -> None:
+        self.threads.close()
+        if isinstance(self._function, Judge):
+            await self._function.close()
 
     async def __call__(self, request: Any) -> Called:
         return await self.with_argument(self._argument(request))

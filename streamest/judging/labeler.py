@@ -5,25 +5,23 @@ A request stays held from its claim until its vote is written. A retry is the sa
 
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from enum import Enum
 from functools import partial
 from math import inf
-from numbers import Real
 from typing import TypeVar
 
 import anyio
 from anyio.abc import TaskGroup
 
 from streamest.errors import InvalidInput, StreamestError, Unreachable, sole_error
-from streamest.files.cells.verdicts import OPPOSITES, VERDICTS, verdict_in
 from streamest.judging.calling import Caller
+from streamest.judging.pauses import JudgeError, Pause, wait_for
 from streamest.judging.tries import Next, Patience, Tries
+from streamest.judging.votes import Cast, cast_of
 from streamest.judging.watch import Say, to_stderr
 from streamest.store.claims import Claims, Request
 from streamest.store.studies import StoredStudy
-from streamest.study.events import Vote, checked_vote
 from streamest.study.reporting.status import Status
-from streamest.study.setup.vocabulary import EXPIRED, SKIP, WORDS, YES_OR_NO, Vocabulary, name_of
+from streamest.study.setup.vocabulary import EXPIRED, SKIP, WORDS, Vocabulary
 
 _T = TypeVar("_T")
 # In seconds: the longest that a vote waits for others to be written with; between looks at a skip, and at the study.
@@ -32,26 +30,6 @@ _LINGER, _BEAT, _LOOK = 0.01, 0.02, 0.25
 _OUTAGE_SHOWS, _SLOW_CALL, _RENEWAL = 2.0, 30.0, 10.0
 # Requests that may wait for a retry. More would be kept from labelers whose judge works.
 _SET_ASIDE = 50
-
-
-def as_said(answer: object, words: Vocabulary) -> object:
-    """Gives what an enum's member says. Its name comes first, also if that is a verdict such as PASS."""
-    if words is YES_OR_NO and (name := name_of(answer).casefold()) in VERDICTS:
-        return name in OPPOSITES
-    return words.text_of(answer) if isinstance(answer, Enum) else answer
-
-
-def vote_of(request: Request, answer: object, voter: str, words: Vocabulary) -> Vote:
-    answer = as_said(answer, words)
-    if isinstance(answer, str) and words is YES_OR_NO and not words.letter_of(answer) and (word := verdict_in(answer)):
-        answer = word in OPPOSITES
-    try:
-        return checked_vote(request.item, answer, request.request, voter, words)
-    except InvalidInput as error:
-        if isinstance(answer, Real) and 0 < float(answer) < 1:
-            cure = "A probability is never rounded: give it as score=, beside an expert, or return whether it is high."
-            raise InvalidInput(f"{error} {cure}") from None
-        raise
 
 
 class Labeler:
@@ -71,18 +49,24 @@ class Labeler:
         who: str = "judge",
         say: Say = to_stderr,
         look: Callable[[Status, float], None] | None = None,
+        pause: Pause | None = None,
+        cautious: bool = False,
     ) -> None:
-        """It claims `ahead` more than it can work on. When halted, it gives calls under way `grace` seconds."""
+        """It claims `ahead` more than it can work on. When halted, it gives calls under way `grace` seconds.
+
+        A `cautious` one makes one call at a time until the first has been answered.
+        """
         self._stored, self._claims, self._caller, self._patience = stored, claims, caller, patience
         self._voter, self._hold, self._grace, self._who, self._say, self._look = voter, hold, grace, who, say, look
-        self._tries, self._slots = Tries(patience), anyio.Semaphore(concurrency, fast_acquire=True)
+        self._tries, self._slots = Tries(patience), anyio.Semaphore(1 if cautious else concurrency, fast_acquire=True)
+        self._pause, self._slots_to_come = pause or Pause(), concurrency - 1 if cautious else 0
         self._words, self._room = words, concurrency + ahead
         self._most_held = 2 * self._room + _SET_ASIDE + (patience.skip_flood or 0)
         self._held: set[str] = set()
         # Requests that wait for a slot or are with the judge; and when each call began, oldest first.
         self._active = 0
         self._calls: dict[str, float] = {}
-        self._outbox: list[Vote] = []
+        self._outbox: list[Cast] = []
         self._freed, self._filled, self._idle, self._halted = (anyio.Event() for _ in range(4))
         self._said: set[str] = set()
         self._last_error: BaseException | None = None
@@ -109,8 +93,8 @@ class Labeler:
                             await anyio.sleep(_BEAT)
                     tasks.cancel_scope.cancel()
         finally:
-            self._caller.threads.close()
             with anyio.move_on_after(3, shield=True), suppress(StreamestError):
+                await self._caller.close()
                 await self._flush()
                 await self._claims.hold([*self._held], 0)
         return self._endings[0]
@@ -152,8 +136,8 @@ class Labeler:
 
     async def _flush(self) -> None:
         # A vote names its request, so sending it again after a lost reply cannot count it twice.
-        if votes := self._outbox[:]:
-            await self._claims.answer(votes)
+        if votes := [cast.vote for cast in self._outbox]:
+            await self._claims.answer(votes, [cast.details for cast in self._outbox])
             del self._outbox[: len(votes)]
             self._held.difference_update(vote[2] for vote in votes)
             self._freed.set()
@@ -189,16 +173,38 @@ class Labeler:
                 with suppress(Unreachable):
                     self._look(await self._stored.status(), now)
 
-    async def _try(self, request: Request) -> Vote | BaseException:
+    def _heed(self, error: BaseException, began: float) -> None:
+        """Pauses or stops all calls, if the error is about the server. Call it before the slot is free."""
+        now, pause, tries = anyio.current_time(), self._pause, self._tries
+        if not isinstance(error, Exception) or (isinstance(error, JudgeError) and error.kind == "refused"):
+            self.halt(error)
+        elif wait := wait_for(error):
+            pause.begin(wait, began, now)
+            allowed = self._patience.outage if wait.is_a_limit or self._patience.outage == inf else tries.allowed
+            if pause.until - pause.since > allowed:
+                error.add_note(f"streamest: the {self._who}'s server is not to be had within {allowed:g} seconds.")
+                self.halt(error)
+            elif pause.until - pause.since >= _OUTAGE_SHOWS:
+                cause = "limits the rate" if wait.is_a_limit else f"is away ({error})"
+                text = f"The {self._who}'s server {cause}, so all calls pause for {pause.until - now:.0f} seconds."
+                self._say_once("pause", f"{text} Nothing is spent meanwhile.")
+
+    async def _try(self, request: Request) -> Cast | BaseException:
         try:
             async with self._slots:
+                while anyio.current_time() < self._pause.until:
+                    await anyio.sleep_until(self._pause.until)
                 if self._halted.is_set():
                     await anyio.sleep_forever()
                 began = self._calls[request.request] = anyio.current_time()
                 answer, error = await self._caller(request)
-                # Before the slot is free, or the next call would begin.
-                if error and not isinstance(error, Exception):
-                    self.halt(error)
+                if error:
+                    self._heed(error, began)
+                else:
+                    self._pause.answered(began)
+                    for _ in range(self._slots_to_come):
+                        self._slots.release()
+                    self._slots_to_come = 0
         finally:
             self._calls.pop(request.request, None)
             self._active -= 1
@@ -206,16 +212,16 @@ class Labeler:
             if not self._active:
                 self._idle.set()
         try:
-            vote = error or vote_of(request, answer, self._voter, self._words)
+            cast = error or cast_of(request, answer, self._voter, self._words)
         except InvalidInput as unusable:
             if self._patience.retries:
                 # A person needs to hear of each typo, and a judge's reader of the first.
                 topic = f"unusable {request.request} {began}" if self._who == "expert" else "unusable"
                 self._say_once(topic, f"The {self._who}'s answer was not taken, and is asked for again: {unusable}")
             return unusable
-        if not isinstance(vote, BaseException) and vote[1] != WORDS[SKIP]:
+        if not isinstance(cast, BaseException) and cast.vote[1] != WORDS[SKIP]:
             self._tries.answered(request.item, began)
-        return vote
+        return cast
 
     async def _in_a_flood(self, request: Request) -> bool:
         """A skip costs a vote, so it waits until another answer shows that the judge is well."""
@@ -234,27 +240,38 @@ class Labeler:
             error.add_note(f"streamest: the {self._who} has failed on every call {since}.")
         self.halt(error)
 
+    def _next(self, request: Request, error: BaseException, tried_at: float) -> Next | None:
+        """Returns what to do after a failure, or None if that says nothing about the item.
+
+        The request last failed at `tried_at`. A server that is away can blame it only if it has answered others since.
+        """
+        if (wait := wait_for(error)) and (wait.is_a_limit or self._tries.answered_at < tried_at):
+            return None
+        if isinstance(error, JudgeError) and error.kind == "item":
+            return Next.GIVE_UP
+        return self._tries.failed(request.item, anyio.current_time(), next(iter(self._calls.values()), inf))
+
     async def _answer(self, request: Request) -> None:
+        tried_at = inf
         while True:
-            vote = await self._try(request)
-            if not isinstance(vote, BaseException):
-                if vote[1] != WORDS[SKIP] or not self._patience.skip_flood or not await self._in_a_flood(request):
+            cast = await self._try(request)
+            if not isinstance(cast, BaseException):
+                if cast.vote[1] != WORDS[SKIP] or not self._patience.skip_flood or not await self._in_a_flood(request):
                     break
                 flood = f"the {self._who} has skipped {self._patience.skip_flood} or more items in a row"
-                vote = StreamestError(f"{flood}, as one does that returns nothing or hides an outage")
+                cast = StreamestError(f"{flood}, as one does that returns nothing or hides an outage")
             if self._halted.is_set():
                 return
-            self._last_error, now = vote, anyio.current_time()
-            step = self._tries.failed(request.item, now, next(iter(self._calls.values()), inf))
+            self._last_error, step, tried_at = cast, self._next(request, cast, tried_at), anyio.current_time()
             if step is Next.STOP:
-                self._stop(vote)
+                self._stop(cast)
                 return
             if step is Next.GIVE_UP:
-                failure = f"The {self._who} keeps failing on item {request.item!r}: {vote!r}."
+                failure = f"The {self._who} keeps failing on item {request.item!r}: {cast!r}."
                 self._say_once("item", f"{failure} Such items end unresolved, and widen the interval.")
-                vote = request.item, WORDS[EXPIRED], request.request, ""
+                cast = Cast((request.item, WORDS[EXPIRED], request.request, ""))
                 break
-            await anyio.sleep(self._tries.pause(request.item, now))
+            await anyio.sleep(self._tries.pause(request.item, tried_at) if step else 0)
             self._active += 1
-        self._outbox.append(vote)
+        self._outbox.append(cast)
         self._filled.set()

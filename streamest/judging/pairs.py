@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from streamest.errors import InvalidInput
 from streamest.judging.calling import Called, Caller, Threads
 from streamest.judging.elements import Elements
-from streamest.judging.labeler import vote_of
+from streamest.judging.votes import cast_of
 from streamest.store.claims import Request
 from streamest.study.setup.choices import Pairs, choices_of
 from streamest.study.setup.settings import Settings
@@ -53,11 +53,11 @@ class _PairCaller(Caller):
             if (called := await self.with_argument(self._sides[side].at(place))).error:
                 return called
             try:
-                letter = words.exact[vote_of(request, called.answer, "", words)[1].encode()]
+                letter = words.exact[cast_of(request, called.answer, "", words).vote[1].encode()]
             except InvalidInput as unusable:
                 return Called(None, unusable)
             if letter in MISSED:
-                return called
+                return Called(words.words[letter])
             letters[side] = letter
         del self._answered[request.request]
         return Called(self._pairs.joined(letters[0], letters.get(1, letters[0])))

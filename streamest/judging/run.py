@@ -70,7 +70,7 @@ class Run:
         self._here = CallersThread()
         self._messages: SimpleQueue[str] = SimpleQueue()
         self._said: set[str] = set()
-        self._watch = Watch(self._say, ("starved", "stuck", "halted", "repeats"))
+        self._watch = Watch(self._say, ("starved", "stuck", "halted", "repeats", "unfunded"))
         self._labelers: list[Labeler] = []
         self._status: Status | None = None
         self._findings: Findings | None = None

@@ -19,7 +19,7 @@ def to_stderr(text: str) -> None:
 class Watch:
     """Says each thing once that has lasted a moment, and again if it comes back."""
 
-    def __init__(self, say: Say, codes: Collection[str] = (*FOR_LABELERS, "repeats")) -> None:
+    def __init__(self, say: Say, codes: Collection[str] = (*FOR_LABELERS, "repeats", "unfunded")) -> None:
         self._say, self._codes = say, codes
         self._since: dict[str, float] = {}
         self._said: dict[str, str] = {}

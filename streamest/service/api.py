@@ -15,9 +15,11 @@ from streamest.service import cures
 from streamest.service.guard import EntryError, read_batch, read_one
 from streamest.service.owner import settle
 from streamest.store import claims
+from streamest.store.accounts import all_balances
 from streamest.store.server import Server
 from streamest.store.studies import Point, StoredStudy, all_statuses
 from streamest.study.events import Item, checked_vote, details_of, item_fields
+from streamest.study.money.balance import Balance
 from streamest.study.options.given import Options
 from streamest.study.options.resolving import settings_of
 from streamest.study.reporting.status import FOR_LABELERS, Status, Trend, Window
@@ -25,6 +27,8 @@ from streamest.study.setup.settings import Settings
 
 _In = TypeVar("_In")
 _Out = TypeVar("_Out")
+# A token for votes must not spend an account.
+_NOT_OVER_HTTP = ("price", "check_price", "account")
 
 
 class NewItem(Struct, forbid_unknown_fields=True):
@@ -117,6 +121,10 @@ class Studies(Struct):
     unreadable: dict[str, str]
 
 
+class Accounts(Struct):
+    accounts: list[Balance]
+
+
 class History(Struct):
     trace: Annotated[list[Point], Meta(description="Each point is [votes, estimate, low, high].")]
     windows: list[Window]
@@ -168,6 +176,9 @@ class Api:
     async def list_studies(self, _: Request) -> Studies:
         return Studies(*await all_statuses(self._server))
 
+    async def accounts(self, _: Request) -> Accounts:
+        return Accounts(await all_balances(self._server))
+
     async def status(self, request: Request) -> Status:
         return await self._stored(request).status()
 
@@ -185,7 +196,10 @@ class Api:
 
     async def create(self, request: Request) -> Status:
         stored = self._stored(request)
-        await stored.create(settings_of(await read_one(request, dict[str, Any])))
+        options = await read_one(request, dict[str, Any])
+        for name in (name for name in _NOT_OVER_HTTP if options.get(name) is not None):
+            raise InvalidInput(f"{name} cannot be set over HTTP; declare the study in a studies file.")
+        await stored.create(settings_of(options))
         return await stored.status()
 
     async def add_items(self, request: Request) -> Written:
@@ -279,6 +293,7 @@ class Operation(NamedTuple):
 _STUDY = "/v1/studies/{study}"
 OPERATIONS = (
     Operation("GET", "/v1/studies", Api.list_studies, "The status of every study.", Studies),
+    Operation("GET", "/v1/accounts", Api.accounts, "What each account has spent and has left.", Accounts),
     Operation("GET", _STUDY, Api.status, "The study's status.", Status),
     Operation("PUT", _STUDY, Api.create, "Create a study. The same options again are harmless.", Status, Options),
     Operation("GET", f"{_STUDY}/history", Api.history, "The estimate by votes spent, and finished windows.", History),

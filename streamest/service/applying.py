@@ -3,22 +3,41 @@
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from msgspec import Struct
 from msgspec.structs import replace
 
 from streamest.answer.spelling import TOML
+from streamest.answer.words import lasting, money
 from streamest.errors import InvalidInput, UnknownStudy
 from streamest.service.studies_file import StudiesFile
+from streamest.store.accounts import StoredAccount
 from streamest.store.declarations import Declared, Record
 from streamest.store.server import Server
 from streamest.store.studies import StoredStudy, study_names
 from streamest.study import declaring
+from streamest.study.money.account import Account, Terms
+from streamest.study.money.funding import plan_of
 from streamest.study.options.resolving import settings_of
-from streamest.study.setup.declaration import Declaration
+from streamest.study.setup.declaration import Declaration, Versions
+from streamest.study.setup.money import plain
+from streamest.study.state.funds import Labels
 
-_REMEMBERED_FILES = 20
+
+class Turn(NamedTuple):
+    """Who applies a file, and when it is their turn to."""
+
+    # It is given the versions that are stored, and whether the file says what is in force.
+    is_due: Callable[[Versions, bool], bool] = lambda *_: True
+    as_newest: bool = True
+    by_hand: bool = False
+
+    def versions(self, before: Versions, file: StudiesFile) -> Versions:
+        return before.after(file.digest, self.as_newest, time.time() if self.by_hand else None)
+
+
+BY_HAND = Turn(by_hand=True)
 
 
 class Applied(Struct):
@@ -28,6 +47,12 @@ class Applied(Struct):
     # Why it is refused.
     problem: str = ""
     notes: list[str] = []
+
+
+class AppliedAccount(Struct):
+    account: str
+    action: Literal["created", "changed", "unchanged"]
+    changes: list[str] = []
 
 
 def _as_recorded(declaration: Declaration, record: Record | None, reread: bool = False) -> Declaration:
@@ -56,40 +81,65 @@ async def planned(stored: StoredStudy, file: StudiesFile, *, reread: bool = Fals
     return await _plan(stored, _as_recorded(file.studies[stored.name], record, reread), record)
 
 
-def is_in_force(file: StudiesFile, name: str, record: Record) -> bool:
-    return _as_recorded(file.studies[name], record) == record.declaration and not record.pruned
+def _terms_in_words(terms: Terms) -> str:
+    per = f"every {lasting(terms.per)}" if isinstance(terms.per, float) else "a month" if terms.per else "in all"
+    return f"{money(plain(terms.limit))} {per}"
+
+
+def _account_change(name: str, before: Terms | None, terms: Terms) -> AppliedAccount:
+    if before is None:
+        return AppliedAccount(name, "created", [f"limit: {_terms_in_words(terms)}"])
+    changes = [f"limit: {_terms_in_words(before)} to {_terms_in_words(terms)}"] if before != terms else []
+    return AppliedAccount(name, "changed" if changes else "unchanged", changes)
+
+
+async def planned_account(stored: StoredAccount, file: StudiesFile) -> AppliedAccount:
+    account = await stored.read()
+    return _account_change(stored.name, account.terms if account else None, file.accounts[stored.name])
+
+
+async def apply_account(stored: StoredAccount, file: StudiesFile, turn: Turn = BY_HAND) -> AppliedAccount:
+    terms = file.accounts[stored.name]
+
+    def step(account: Account, now: float) -> AppliedAccount:
+        before = account.terms if account.versions.files else None
+        if before and not turn.is_due(account.versions, before == terms):
+            return AppliedAccount(stored.name, "unchanged")
+        account.set_terms(terms, now)
+        account.versions = turn.versions(account.versions, file)
+        # The first study to ask must know of the others, which may not have a worker yet.
+        for study, declared in file.studies.items() if before is None else ():
+            settings = settings_of(declared.options)
+            if settings.account == stored.name and settings.window:
+                account.expect(study, plan_of(settings, Labels(settings.budget, settings.checks or 0)), now)
+        return _account_change(stored.name, before, terms)
+
+    return await stored.change(step, lambda: Account(terms)) or AppliedAccount(stored.name, "unchanged")
 
 
 async def apply(
-    stored: StoredStudy,
-    file: StudiesFile,
-    *,
-    wanted: Callable[[Record], bool] = lambda _: True,
-    as_newest: bool = True,
-    by_hand: bool = False,
-    reread: bool = False,
+    stored: StoredStudy, file: StudiesFile, turn: Turn = BY_HAND, *, reread: bool = False
 ) -> Applied | None:
-    """Applies the file to one of its studies, unless that has a record for which it is not `wanted`.
+    """Applies the file to one of its studies, if it is the caller's turn.
 
     A table that is refused is recorded all the same, so that the study's status says why.
     """
     declared = Declared(stored)
     while True:
-        if (record := await declared.read()) and not wanted(record):
+        new = _as_recorded(file.studies[stored.name], record := await declared.read(), reread)
+        if record and not turn.is_due(record.versions, new == record.declaration and not record.pruned):
             return None
-        new = _as_recorded(file.studies[stored.name], record, reread)
         applied = await _plan(stored, new, record)
         if applied.action == "created":
             # Another file may have got there first, and this one then changes what that made.
             with suppress(InvalidInput):
                 await stored.create(settings_of(new.options))
-        files = record.files if record else ()
-        if as_newest or file.digest not in files:
-            files = (*(each for each in files if each != file.digest), file.digest)[-_REMEMBERED_FILES:]
         commands = ["resume"] if record and record.pruned else []
         if not record or new != record.declaration or applied.action != "unchanged":
             commands.append("report")
-        if await declared.replace(Record(new, files, file.digest, time.time() if by_hand else None), commands):
+        if await declared.replace(
+            Record(new, turn.versions(record.versions if record else Versions(), file)), commands
+        ):
             return applied
 
 
@@ -99,7 +149,8 @@ async def prune(server: Server, file: StudiesFile, *, dry_run: bool) -> list[App
     for name in (name for name in await study_names(server) if name not in file.studies):
         declared = Declared(StoredStudy(server, name))
         while (record := await declared.read()) and not record.pruned:
-            if dry_run or await declared.replace(replace(record, pruned=True, by_hand_at=time.time()), ["pause"]):
+            paused = Record(record.declaration, replace(record.versions, by_hand_at=time.time()), pruned=True)
+            if dry_run or await declared.replace(paused, ["pause"]):
                 pruned.append(Applied(name, "paused", ["it has left the file; nothing is deleted"]))
                 break
     return pruned

@@ -20,6 +20,7 @@ from streamest.service.intake import add_items
 from streamest.service.merging import Lanes
 from streamest.service.needs import Needs
 from streamest.service.publisher import Publisher
+from streamest.service.treasurer import Treasurer
 from streamest.store.address import LONGEST_BLOCK
 from streamest.store.codec import FORMAT
 from streamest.store.declarations import Declared
@@ -73,6 +74,7 @@ class Driver:
         self._out = Committer(lease, study, loaded.batch, self._publisher)
         self._needs = Needs(lease, study, self._out, designers)
         self._answers = Answers(lease, study, self._out, self._needs)
+        self._treasurer = Treasurer(lease, study, self._out)
         study.take_over(lease.now())
         if loaded.format < FORMAT:
             self._out.commit.rewrite(study)
@@ -124,7 +126,11 @@ class Driver:
 
     def _is_idle(self, read: _Read, began: float) -> bool:
         long_enough = bool(self._lanes.sources) and time.monotonic() > began + _COMMAND_SECONDS
-        return "control" in read.drained and (long_enough or not (self._lanes.is_busy or self._study.can_begin))
+        return "control" in read.drained and (long_enough or not self._is_busy)
+
+    @property
+    def _is_busy(self) -> bool:
+        return self._lanes.is_busy or self._study.can_begin or self._treasurer.seconds_until_due() <= 0
 
     def _is_flood(self, read: _Read) -> bool:
         """Returns whether this is a whole batch of votes, with no command or item.
@@ -181,12 +187,13 @@ class Driver:
 
     def _wait(self) -> float:
         study, lanes, now = self._study, self._lanes, self._lease.now()
-        if lanes.is_busy or study.can_begin:
+        if self._is_busy:
             return 0.0
         # Time passes only as far as the sources have been read, so a deadline may be long overdue.
         if (due := lanes.seconds_until_poll) == inf:
             closing = max(study.pools.next_closing() - now, lanes.seconds_until_quiet)
             due = min(study.next_deadline() - now, closing if "votes" in study.answer_streams else inf)
+        due = min(due, self._treasurer.seconds_until_due())
         return max(0.0, min(due, self._publisher.seconds_until_due(), self._longest_wait))
 
     async def _apply(self, read: _Read) -> tuple[bool, bool]:
@@ -194,6 +201,7 @@ class Driver:
         study, now, batch = self._study, self._lease.now(), read.batch
         before = study.landmarks()
         took_items = await self._take_commands_and_items(read, now)
+        paid = await self._treasurer.keep_up()
         votes, verdicts = [] if study.settings.gathers else batch.get("votes", []), batch.get("verdicts", [])
         if study.order.votes_bring_items and votes:
             parsed = (parse_vote(fields, study.settings.choices.words) for _, fields in votes)
@@ -207,10 +215,10 @@ class Driver:
             await self._arrivals.take_answers(lane, entries, mapped, now)
         own = (_read_until(read, stream) for stream in self._answer_streams)
         await self._tick(min(read.started, self._lanes.answers_read_to, *own))
-        news = self._lanes.has_news() or bool(votes or verdicts or mapped_answers)
+        news = self._lanes.has_news() or paid or bool(votes or verdicts or mapped_answers)
         changed = news or study.has_changes or study.landmarks() != before
         self._publisher.note(changed=changed or took_items or bool(batch))
-        urgent = "control" in batch or study.landmarks() != before
+        urgent = "control" in batch or paid or study.landmarks() != before
         return changed or urgent or self._publisher.seconds_until_due() <= 0, urgent
 
     async def _tick(self, until: float) -> None:

@@ -10,7 +10,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from streamest.answer.figures import Change
 from streamest.inference.decision import Decision
 from streamest.study.events import Reason
-from streamest.study.reporting.status import Segment, SegmentTrend, State, Status, Trend, Window
+from streamest.study.money.balance import Balance
+from streamest.study.reporting.status import JUDGE_ERRORS, Segment, SegmentTrend, State, Status, Trend, Window
 from streamest.study.setup.settings import TargetName
 
 WARNINGS = (
@@ -43,6 +44,8 @@ WARNINGS = (
     "declared",
     "settle",
     "reweighed",
+    "unfunded",
+    "judge",
 )
 
 _Bounded = Status | Window | Segment | Trend | SegmentTrend | Change
@@ -91,6 +94,9 @@ _COUNTERS: dict[str, tuple[str, _Figure]] = {
     "votes": ("Votes accepted, without skips.", lambda s: s.total_votes),
     "checks": ("Checks requested.", lambda s: s.total_checks),
     "verdicts": ("Verdicts accepted, without skips.", lambda s: s.total_verdicts),
+    "money_spent": ("What the study's requests and checks have cost.", lambda s: s.money_spent),
+    "judge_calls": ("Calls of the judge.", lambda s: s.judge.calls if s.judge else None),
+    "judge_unclear": ("Its replies without a clear answer.", lambda s: s.judge.unclear if s.judge else None),
     "windows_skipped": ("Windows that were never labeled.", lambda s: s.windows_skipped if s.window_seconds else None),
 }
 # A source's field, its metric, what that says, and whether it is a counter.
@@ -101,6 +107,14 @@ _OF_A_SOURCE = (
     ("unreadable_share", "unreadable_ratio", "Their share of the latest entries that were not ignored.", False),
     ("lag_seconds", "lag_seconds", "How far reading the source is behind.", False),
     ("silent_seconds", "silent_seconds", "How long a source that brings items has had no entry.", False),
+)
+_OF_AN_ACCOUNT = (
+    ("limit", "limit", "The most money that the account may spend, in each period if it has any."),
+    ("spent", "spent", "How much of that is spent."),
+    ("reserved", "reserved", "How much more running samples may spend."),
+    ("left", "left", "How much is neither spent nor reserved."),
+    ("period_start", "period_start_timestamp_seconds", "When its period began."),
+    ("period_end", "period_end_timestamp_seconds", "When its period ends."),
 )
 _BOUNDS = (
     ("estimate", "estimate_ratio", "Estimate"),
@@ -213,6 +227,25 @@ def _sources(statuses: Sequence[Status]) -> Iterator[Metric]:
         yield _family(f"source_{name}", text, ["study", "stream", "source"], rows, counter)
 
 
+def _judges(statuses: Sequence[Status]) -> Iterator[Metric]:
+    judges = [(status.study, status.judge) for status in statuses if status.judge]
+    errors = (([study, kind], own.errors.get(kind, 0)) for study, own in judges for kind in JUDGE_ERRORS)
+    yield _family("judge_errors", "Calls of the judge that failed.", ["study", "kind"], errors, True)
+    tokens = (
+        ([study, kind], getattr(own, f"{kind}_tokens")) for study, own in judges for kind in ("prompt", "completion")
+    )
+    yield _family("judge_tokens", "Tokens, as the judge's server counts them.", ["study", "kind"], tokens, True)
+    latency = SummaryMetricFamily("streamest_judge_duration_seconds", "Time of a call of the judge.", labels=["study"])
+    for study, own in judges:
+        latency.add_metric([study], own.calls, own.seconds)
+    yield latency
+
+
+def _accounts(balances: Sequence[Balance]) -> Iterator[Metric]:
+    for field, name, text in _OF_AN_ACCOUNT:
+        yield _family(f"account_{name}", text, ["account"], (([b.account], getattr(b, field)) for b in balances))
+
+
 def _directions(status: Status) -> dict[str, int]:
     alarm = status.trend.alarm if status.trend else None
     rung = (alarm.direction or "segments") if alarm else None
@@ -235,6 +268,8 @@ def _study_metrics(statuses: Sequence[Status]) -> Iterator[Metric]:
     yield from _beside(statuses)
     yield from _recent_windows(statuses)
     yield from _sources(statuses)
+    yield from _judges(statuses)
+    yield by("account", "paid_from", "1 for the study's account.", lambda s: {s.account: 1} if s.account else {})
     yield by("direction", "change_alarm", "1 while the last finished window has rung the alarm.", _directions)
     yield by("segment", "segment_change_alarm", "1 for each segment that the alarm names.", _moved)
     for table in (_GAUGES, _COUNTERS):
@@ -290,10 +325,17 @@ class _Scrape:
         return [*(m for m in self._metrics if m.samples), *PROCESS_COLLECTOR.collect(), *GC_COLLECTOR.collect()]
 
 
-def render(statuses: Sequence[Status], broken: Iterable[str], server_up: bool, studies_owned: int) -> bytes:
+def render(
+    statuses: Sequence[Status],
+    broken: Iterable[str],
+    server_up: bool,
+    studies_owned: int,
+    balances: Sequence[Balance] = (),
+) -> bytes:
     readable = [([s.study], 1) for s in statuses] + [([name], 0) for name in broken]
     metrics = [
         *_study_metrics(statuses),
+        *_accounts(balances),
         _family("study_readable", "0 if the study's stored status cannot be read.", ["study"], readable),
         _family("server_up", "1 if this worker reaches Redis.", [], [([], server_up)]),
         _family("worker_studies", "Studies whose lease this worker holds.", [], [([], studies_owned)]),

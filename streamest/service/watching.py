@@ -11,6 +11,7 @@ The rules:
 """
 
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import anyio
@@ -18,9 +19,12 @@ import anyio
 from streamest.errors import InvalidInput, StoredDataError, StreamestError, UnknownStudy
 from streamest.service import applying, logs
 from streamest.service.studies_file import content_of, parse_studies
-from streamest.store.declarations import Declared, Record, files_in_use
+from streamest.store.accounts import StoredAccount
+from streamest.store.declarations import Declared, files_in_use
 from streamest.store.server import Server
 from streamest.store.studies import StoredStudy
+from streamest.study.setup.declaration import Versions
+from streamest.study.setup.judge import Endpoint
 
 
 class FileWatch:
@@ -58,21 +62,26 @@ class FileWatch:
         self._left = self._file.studies.keys() - file.studies.keys()
         self._file, self._has_changed = file, self._has_changed or file.digest != self._file.digest
 
-    def _is_wanted(self, name: str, record: Record, in_use: set[str]) -> bool:
-        digest = self._file.digest
-        if self._has_changed or digest not in record.files:
-            return True
-        if applying.is_in_force(self._file, name, record):
-            return False
-        if record.by_hand_at is not None and self._file.modified_at <= record.by_hand_at:
-            return False
-        return record.files.index(digest) >= record.files.index(record.file) or record.file not in in_use
+    def judges(self) -> dict[str, Endpoint]:
+        return self._file.judges
 
-    async def _apply(self, stored: StoredStudy, in_use: set[str]) -> None:
-        name = stored.name
-        applied = await applying.apply(
-            stored, self._file, wanted=lambda record: self._is_wanted(name, record, in_use), as_newest=self._has_changed
-        )
+    def _is_due(self, in_use: set[str], stored: Versions, is_in_force: bool) -> bool:
+        digest = self._file.digest
+        if self._has_changed or digest not in stored.files:
+            return True
+        if is_in_force or (stored.by_hand_at is not None and self._file.modified_at <= stored.by_hand_at):
+            return False
+        return stored.files.index(digest) >= stored.files.index(stored.file) or stored.file not in in_use
+
+    async def _apply_account(self, stored: StoredAccount, turn: applying.Turn) -> None:
+        try:
+            if changes := (await applying.apply_account(stored, self._file, turn)).changes:
+                logs.info("declared account", account=stored.name, changes=changes)
+        except StoredDataError as error:
+            logs.seldom("declared account left unchanged", account=stored.name, cause=str(error))
+
+    async def _apply(self, stored: StoredStudy, turn: applying.Turn) -> None:
+        name, applied = stored.name, await applying.apply(stored, self._file, turn)
         if applied and applied.problem:
             logs.warning("declared study left unchanged", study=name, cause=applied.problem)
         elif applied:
@@ -86,9 +95,12 @@ class FileWatch:
         if anyio.current_time() < self._next_round:
             return
         in_use = await files_in_use(server, worker, self._file.digest, lease_seconds)
+        turn = applying.Turn(partial(self._is_due, in_use), as_newest=self._has_changed)
+        for name in self._file.accounts:
+            await self._apply_account(StoredAccount(server, name), turn)
         for name in self._file.studies:
             try:
-                await self._apply(StoredStudy(server, name), in_use)
+                await self._apply(StoredStudy(server, name), turn)
             except (StoredDataError, UnknownStudy) as error:
                 if name not in self._broken:
                     self._broken.add(name)

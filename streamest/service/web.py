@@ -23,7 +23,9 @@ from streamest.service.api import FOR_THE_PAGE, OPERATIONS, Api, Operation
 from streamest.service.guard import EntryError, Guard
 from streamest.service.openapi import Problem, description
 from streamest.service.worker import Worker
+from streamest.store.accounts import all_balances
 from streamest.store.studies import StoredStudy, all_statuses
+from streamest.study.money.balance import Balance
 from streamest.study.reporting.status import Status
 from streamest.study.reporting.view import Wording
 
@@ -82,12 +84,15 @@ def _app(worker: Worker, api: Api, guard: Guard) -> Starlette:
 
     async def scrape(_: Request) -> Response:
         statuses, broken, up = list[Status](), dict[str, str](), False
+        balances: list[Balance] = []
+        with suppress(StreamestError):
+            balances = await all_balances(worker.server)
         with suppress(StreamestError):
             statuses, broken = await all_statuses(worker.server)
             with anyio.move_on_after(_PROBE_SECONDS):
                 await worker.server.check_writable()
                 up = True
-        text = await anyio.to_thread.run_sync(metrics.render, statuses, broken, up, worker.studies_owned)
+        text = await anyio.to_thread.run_sync(metrics.render, statuses, broken, up, worker.studies_owned, balances)
         return Response(text, headers={"Content-Type": _METRICS_TYPE})
 
     async def view(request: Request) -> Response:
@@ -95,6 +100,9 @@ def _app(worker: Worker, api: Api, guard: Guard) -> Starlette:
         stored = StoredStudy(worker.server, request.path_params["study"])
         status = await stored.status()
         return _json(Wording(status).view(await stored.windows(status), await stored.trace()))
+
+    async def account_views(_: Request) -> Response:
+        return _json([balance.fact() for balance in await all_balances(worker.server)])
 
     async def ready(_: Request) -> Response:
         return PlainTextResponse(f"{worker.problem or 'ready'}\n", 503 if worker.problem else 200)
@@ -111,6 +119,7 @@ def _app(worker: Worker, api: Api, guard: Guard) -> Starlette:
         # Alive means that the event loop answers. A restart would not bring Redis back.
         Route("/healthz", _fixed(PlainTextResponse("ok\n"))),
         Route("/readyz", ready),
+        Route("/views/_accounts", account_views),
         Route("/views/{study}", view),
         Route("/openapi.json", _fixed(_json(description()))),
         Route("/{path:path}/", _without_slash, methods=["GET", "POST", "PUT"]),

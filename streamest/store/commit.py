@@ -123,9 +123,10 @@ class Commit:
         for pool, own in changes.pools.items():
             self.change_pool(pool, own.keys, own.items, own.removed)
             self._set("cast", ((item, codec.encode(cast)) for item, cast in own.cast.items()), pool)
-        for kind, marks in (("seen", changes.seen), ("overdue", changes.overdue)):
-            if changes.forget_before is not None:
-                self._write("ZREMRANGEBYSCORE", self._key(kind), "-inf", f"({changes.forget_before}")
+        ids = ("seen", changes.seen, changes.forget_before), ("watched", changes.watched, changes.unwatch_before)
+        for kind, marks, oldest in ids:
+            if oldest is not None:
+                self._write("ZREMRANGEBYSCORE", self._key(kind), "-inf", f"({oldest}")
             if marks:
                 self._add_ranked(self._key(kind), marks)
         for lowest, end in changes.out_of_reach:
@@ -172,6 +173,10 @@ class Commit:
 
     def record(self, study: Machine, changes: Changes) -> None:
         self.set_state("ledger", study.ledger)
+        if study.ledger.funds.creation:
+            self.set_state("bill", study.funding.bill)
+        if study.ledger.declared:
+            self.set_state("judge", study.ledger.judge)
         self._gather(changes.gathered)
         for pool in (*changes.skipped, *changes.dropped):
             self._drop_pool(pool.number)

@@ -9,16 +9,12 @@ from streamest.store import codec
 from streamest.store.keys import FILES
 from streamest.store.server import Server
 from streamest.store.studies import StoredStudy
-from streamest.study.setup.declaration import Declaration
+from streamest.study.setup.declaration import Declaration, Versions
 
 
 class Record(Struct, frozen=True):
     declaration: Declaration
-    # The digests of the files that have declared it, oldest first, and of the one that is in force.
-    files: tuple[str, ...] = ()
-    file: str = ""
-    # When a command last applied a file, if no worker has since.
-    by_hand_at: float | None = None
+    versions: Versions
     # Whether it is paused for having left the file.
     pruned: bool = False
 

@@ -95,16 +95,16 @@ class Inbox:
                 found.update({item.decode(): codec.decode_cast(text) for item, text in texts.items()})
         return found
 
-    async def gathered(self, pools: Iterable[Pool], settings: Settings) -> tuple[dict[str, KeptItem], dict[str, int]]:
-        """Fetches the items of an observer's pools that are settling, and the items whose votes are overdue."""
+    async def gathered(self, pools: Iterable[Pool], settings: Settings) -> tuple[dict[str, KeptItem], dict[str, float]]:
+        """Fetches the items of an observer's pools that are settling, and those that it watches for late events."""
         found = {}
         for pool in (pool for pool in pools if pool.settling):
             kept, cast = await self.kept(pool, settings), await self.cast(pool.number)
             weights = [1.0] * pool.size if kept.weights is None else kept.weights.tolist()
             for rank, (key, weight) in enumerate(zip(kept.keys.tolist(), weights, strict=True)):
                 found[kept.name(rank)] = KeptItem(pool.number, key, weight, cast.get(kept.name(rank)) or Cast())
-        overdue = pairs(await self._call("ZRANGE", self._keys("overdue"), 0, -1, "WITHSCORES"))
-        return found, {item.decode(): int(window) for item, window in overdue.items()}
+        watched = pairs(await self._call("ZRANGE", self._keys("watched"), 0, -1, "WITHSCORES"))
+        return found, {item.decode(): float(mark) for item, mark in watched.items()}
 
     async def kept(self, pool: Pool, settings: Settings) -> Kept:
         """Fetches all of a closed pool."""

@@ -8,6 +8,8 @@ from streamest.study.setup.settings import Settings
 # No study can be named "_".
 STUDIES = "streamest:{_}:studies"
 ROSTER = ["streamest:{_}:workers", "streamest:{_}:loads", STUDIES, "streamest:{_}:limits"]
+# Each account is a field of this. No study can be named "_accounts" either.
+ACCOUNTS = "streamest:{_accounts}:accounts"
 FILES = "streamest:{_}:files"
 
 # The workers' group on the streams that they read, and the labelers' on `requests` and `checks`.
@@ -61,7 +63,7 @@ TYPES = {
     "marks": "hash",
     "cast": "hash",
     "seen": "zset",
-    "overdue": "zset",
+    "watched": "zset",
     "claims": "hash",
     "holds": "zset",
     "sent": "list",

@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 from streamest.answer.figures import Notice
 from streamest.answer.words import about_as_long
-from streamest.study.reporting.status import Status
+from streamest.study.reporting.status import JudgeStatus, Status
 
 # A holder without a sign of life for this long has probably gone.
 SILENCE_SECONDS = 40.0
 # A request that has waited this long is probably lost, and holds up the count.
 _STUCK_SECONDS = 3600
-_BEHIND_SECONDS = 300
+_BEHIND_SECONDS, _UNJUDGED_SECONDS = 300, 5
+_MANY_UNCLEAR = 0.2
 # A source is silent after this many windows without an entry, but not before this many seconds.
 _SILENT_WINDOWS, _SILENT_SECONDS = 2, 3600
 
@@ -97,6 +98,18 @@ def about_sources(status: Status) -> list[Notice]:
 def about_the_file(problem: bytes | None) -> list[Notice]:
     text = "A worker cannot use its studies file, and keeps to the last good one: "
     return [Notice("declared", text + problem.decode(errors="replace"))] if problem else []
+
+
+def about_the_judge(status: Status, judge: JudgeStatus, is_run: bool) -> list[Notice]:
+    text = judge.problem if is_run else ""
+    if not is_run and status.owner and status.items_in_flight and status.oldest_request_age > _UNJUDGED_SECONDS:
+        text = "No worker runs the study's judge. Its address is not stored, so give a worker the file, with --studies."
+    elif not text and judge.unclear_share >= _MANY_UNCLEAR:
+        text = (
+            f"Of the judge's latest replies, {judge.unclear_share:.0%} have no clear answer. Each is a skip, which is "
+            "paid for. To see a reply, run: streamest apply FILE --dry-run"
+        )
+    return [Notice("judge", text)] if text else []
 
 
 def hints_now(status: Status) -> list[str]:

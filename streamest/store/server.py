@@ -68,6 +68,8 @@ class Server:
         self._client, self.address = _client_for(url)
         self.url, self._folder, self._given_as = url, folder, given_as
         self._used_at, self._refreshing = time.time(), anyio.Lock()
+        # Tasks that would otherwise undo each other's tries to replace a value take turns by this.
+        self.in_turn = anyio.Lock()
 
     def _explain(self, error: Exception) -> StreamestError:
         text = " ".join(str(error).split()).rstrip(".") or type(error).__name__

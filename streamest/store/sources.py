@@ -126,6 +126,10 @@ class SourceStream:
     def _count_on(self, facts: _Facts, entries: list[Entry], drained: bool) -> bool:
         """Updates `added` for these entries. Returns whether fewer have come than were added."""
         last = position(facts.last_id)
+        if position(self.after) > last and not entries:
+            # Reading begins at a time that the stream has yet to reach.
+            self.added = None
+            return False
         expected = None if self.added is None else self.added + len(entries)
         if not drained and position(self.after) < last:
             self.added = expected

@@ -1,6 +1,7 @@
 """Creating, reading, commanding and deleting stored studies. None of this needs the lease."""
 
 from collections.abc import AsyncIterator, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import anyio
@@ -9,8 +10,9 @@ import msgspec
 
 from streamest import limits
 from streamest.answer.subject import Subject, units_of
-from streamest.errors import InvalidInput, StoredDataError, UnknownStudy, sole_error
+from streamest.errors import InvalidInput, StoredDataError, StreamestError, UnknownStudy, sole_error
 from streamest.store import codec, notices
+from streamest.store.accounts import StoredAccount
 from streamest.store.keys import GROUP, PER_POOL, STUDIES, TYPES, Keys, inputs_of
 from streamest.store.loader import Loaded, Rows, assemble
 from streamest.store.server import Server
@@ -19,9 +21,10 @@ from streamest.study.machine import Machine, new_ledger
 from streamest.study.methods import METHODS
 from streamest.study.options.refusals import check_budget
 from streamest.study.reporting.report import report
-from streamest.study.reporting.status import Status, Trend, Window
+from streamest.study.reporting.status import OF_THE_TREND_TOO, JudgeStatus, Status, Trend, Window
 from streamest.study.setup.parsing import within
 from streamest.study.setup.settings import Settings, cap_problem, threshold_problem
+from streamest.study.state.funds import Bill
 from streamest.study.state.ledger import Ledger
 from streamest.study.state.phases import Phase
 from streamest.study.state.walks import Walk
@@ -101,6 +104,8 @@ class StoredStudy:
 
     async def create(self, settings: Settings) -> bool:
         """Returns whether the study is new. The same settings again are harmless; others are refused."""
+        if settings.account and await StoredAccount(self.server, settings.account).read() is None:
+            raise InvalidInput(f"there is no account named {settings.account}; declare it in a studies file.")
         ledger = new_ledger(settings)
         status = report(self.name, Machine(settings, ledger))
         fields = {"format": codec.FORMAT, "batch": 0, "settings": settings, "ledger": ledger, "status": status}
@@ -142,14 +147,25 @@ class StoredStudy:
                 pools = await self.server.call("SMEMBERS", self.keys("pools"))
             except StoredDataError:
                 pools = []
-            keys = self.keys.many("pools", "state", *(kind for kind in TYPES if kind not in (*PER_POOL, "state")))
+            keys = self.keys.many(
+                "pools", "state", "unpaid", *(kind for kind in TYPES if kind not in (*PER_POOL, "state"))
+            )
             keys += [f"{self.keys(kind)}:{number.decode()}" for kind in PER_POOL for number in pools]
             deleted = await self.server.script("delete", keys, enroller, *pools)
         return deleted
 
     async def delete(self) -> None:
+        accounts = []
+        with suppress(StreamestError):
+            accounts = [(await self.settings()).account]
         deleted = await self._unlink()
         listed = await self.server.call("SREM", STUDIES, self.name)
+        for text in await self.server.call("HVALS", self.keys("unpaid")):
+            bill = msgspec.json.decode(text, type=Bill)
+            await StoredAccount(self.server, bill.account).forget(self.name, bill.creation, bill)
+            accounts.append(bill.account)
+        for account in filter(None, set(accounts)):
+            await StoredAccount(self.server, account).expect_nothing_of(self.name)
         self.found(deleted or listed or None)
 
     async def append(self, stream: str, entries: Sequence[Sequence[str]]) -> str:
@@ -236,7 +252,9 @@ class StoredStudy:
     async def status(self) -> Status:
         keys = self.keys.many("state", "lease", "items", "votes", "verdicts", *_HOLDING)
         reply = await self.server.script("status", keys, round(notices.SILENCE_SECONDS * 1000))
-        version, stored, problem, lease, backlog, seconds, microseconds, *waiting, file_problem = self.found(reply)
+        version, stored, problem, lease, backlog, seconds, microseconds, *waiting, file_problem, calls, judged = (
+            self.found(reply)
+        )
         codec.check_format(self.name, version)
         with codec.reading(self.name):
             status = msgspec.json.decode(stored, type=Status)
@@ -247,6 +265,10 @@ class StoredStudy:
         if status.oldest_request_at is not None:
             status.oldest_request_age = max(0.0, now - status.oldest_request_at)
         notices.time_sources(status, now, is_read=bool(status.owner and not problem))
+        if status.judge:
+            with codec.reading(self.name):
+                status.judge = msgspec.json.decode(calls, type=JudgeStatus) if calls else status.judge
+            status.warnings += notices.about_the_judge(status, status.judge, is_run=bool(judged))
         status.warnings += notices.about_the_file(file_problem) + notices.about_sources(status)
         status.warnings += notices.notices_now(status, problem, notices.Waiting(*waiting))
         status.hints += notices.hints_now(status)
@@ -277,8 +299,10 @@ class StoredStudy:
             raise InvalidInput(f"--last is {str(last)[:40]}; give a whole number from 1 to {most}.")
         if not settings.window:
             raise InvalidInput(f"study {self.name} has no windows, and so no trend; that needs --window at create.")
-        windows, threshold = await self.recorded(last), (await self.status()).threshold
-        return await anyio.to_thread.run_sync(trend_of, windows, settings, threshold)
+        windows, status = await self.recorded(last), await self.status()
+        found = await anyio.to_thread.run_sync(trend_of, windows, settings, status.threshold)
+        found.warnings += [notice for notice in status.warnings if notice.code in OF_THE_TREND_TOO]
+        return found
 
     async def load(self, *, check: bool = True) -> Loaded:
         keys = self.keys.many("state", "phases", "walks", "tally", "outcomes", "requests", "checks", "games")

@@ -29,6 +29,9 @@ OF_THE_SETTINGS = (
     "request_timeout",
     "max_skips",
 )
+# These are fixed once a pool has opened or a sample has begun.
+_OF_MONEY = ("price", "check_price", "account")
+_OF_LATER_WINDOWS = ("pool_size", *_OF_MONEY)
 # Unless they are written, these follow from the budget.
 _DERIVED = ("pool_size", "max_in_flight")
 _DURATIONS = ("window", "settle", "request_timeout")
@@ -52,8 +55,13 @@ def differences(last: Declaration | None, new: Declaration, first: Settings) -> 
 
 
 def is_of_the_settings(option: str, settings: Settings) -> bool:
-    """A pool's size is set when it opens, so a new one serves later windows."""
-    return option in OF_THE_SETTINGS or (option == "pool_size" and bool(settings.window))
+    return option in OF_THE_SETTINGS or (option in _OF_LATER_WINDOWS and bool(settings.window))
+
+
+def briefs_at_once(settings: Settings, ledger: Ledger) -> bool:
+    """Returns whether a judge may be asked otherwise in the sample under way, as no figure would then mix the two."""
+    sample = ledger.sample
+    return sample is None or bool(settings.checks) or not (sample.votes or sample.archived)
 
 
 def has_counted_nothing(settings: Settings, ledger: Ledger) -> bool:
@@ -62,7 +70,9 @@ def has_counted_nothing(settings: Settings, ledger: Ledger) -> bool:
     return bool(settings.window) and not (met or ledger.sample)
 
 
-def _can_follow(change: Difference, settings: Settings) -> bool:
+def _can_follow(change: Difference, settings: Settings, ledger: Ledger) -> bool:
+    if change.option in _OF_MONEY and not (ledger.sample or ledger.funds.reserved):
+        return True
     if change.option in ("budget", "checks"):
         return bool(change.after) and (change.option == "budget" or bool(change.before))
     return change.option == "threshold" or is_of_the_settings(change.option, settings)
@@ -83,7 +93,7 @@ def shown(option: str, value: Any) -> str:
 def check(changes: list[Difference], new: Declaration, settings: Settings, ledger: Ledger, study: str) -> None:
     """Refuses, by name, whatever the study cannot follow."""
     cure = f"Put it back, give the study a new name, or start over with: streamest delete {study}"
-    if fixed := [change for change in changes if not _can_follow(change, settings)]:
+    if fixed := [change for change in changes if not _can_follow(change, settings, ledger)]:
         # The others then mostly follow from those that are written.
         named = [change for change in fixed if change.option in new.options] or fixed
         listed = ", ".join(
@@ -94,6 +104,8 @@ def check(changes: list[Difference], new: Declaration, settings: Settings, ledge
         return
     if not starts.changes_at_once(new.sources, settings, ledger):
         raise InvalidInput(f"a study without windows cannot change the sources that its figure rests on. {cure}")
+    if new.judge and ledger.judge not in (None, new.judge) and not briefs_at_once(settings, ledger):
+        raise InvalidInput(f"a study without windows cannot change the prompt or model of its votes so far. {cure}")
     if sample := ledger.sample:
         spent = {"budget": sample.spent, "checks": sample.checks.requested if sample.checks else 0}
         for option, _, most in changes:
@@ -130,13 +142,18 @@ def _source_changes(new: Declaration, settings: Settings, ledger: Ledger) -> lis
 def in_words(changes: list[Difference], new: Declaration, settings: Settings, ledger: Ledger) -> list[str]:
     """Words each change that the study will follow."""
     units, lines = units_of(settings), []
-    in_force = {"budget": ledger.budget, "checks": ledger.check_budget, "threshold": ledger.threshold_of(settings)}
+    budget, checks = ledger.funds.wanted or (ledger.budget, ledger.check_budget)
+    in_force = {"budget": budget, "checks": checks, "threshold": ledger.threshold_of(settings)}
     for option, before, after in changes:
         old = in_force.get(option, before)
         if option == "threshold":
             lines.append(f"threshold: {' to '.join(units.limit(each) if each else 'none' for each in (old, after))}")
         else:
             lines.append(f"{option}: {shown(option, old)} to {shown(option, after)}")
+    if new.judge != (ledger.declared.judge if ledger.declared else None):
+        later = "from the next window on, where the trend and the alarm begin anew"
+        at_once = briefs_at_once(settings, ledger) or not settings.window
+        lines.append(f"judge: changed, {'at once' if at_once else later}")
     return lines + _source_changes(new, settings, ledger)
 
 
@@ -147,6 +164,11 @@ def notes_on(new: Declaration) -> list[str]:
         notes.append(
             "It asks voters or an expert, which would spend a budget on each past window. So it begins with the "
             "current one, whatever `since` says. To pay for the past, add ask_past = true to a source."
+        )
+    if new.judge and settings.target == "crowd":
+        notes.append(
+            f"It takes its judge for a crowd, and asks up to {settings.max_votes} times about an item. For the share "
+            "that the judge flags, add panel = 1. For the true share, also add checks."
         )
     takes_items = any(source.brings_items(settings) for source in new.sources)
     if takes_items and not (settings.window or settings.observe or settings.order == "arrival"):

@@ -6,6 +6,7 @@ from streamest.errors import InvalidInput
 from streamest.study import declaring
 from streamest.study.events import Command
 from streamest.study.machine import Machine
+from streamest.study.money.funding import Funding
 from streamest.study.pools import Windows
 from streamest.study.setup.declaration import Declaration
 from streamest.study.setup.settings import Settings
@@ -51,5 +52,12 @@ def follow(study: Machine, new: Declaration, name: str, now: float) -> Settings:
             settings = replace(settings, **{change.option: change.after})
     study.settings = settings
     _change_sources(study, new, now)
+    if declaring.briefs_at_once(settings, ledger) or not settings.window:
+        if new.judge != ledger.judge and ledger.sample and ledger.earlier_votes and not settings.checks:
+            study.pools.begin_an_edition()
+            ledger.sample.pool.edition += 1
+        ledger.judge = new.judge
+    if not (ledger.sample or ledger.funds.account or settings.account):
+        Funding(settings, ledger).take_up_the_settings()
     ledger.declared, ledger.declined = new, ""
     return settings

@@ -20,9 +20,11 @@ from streamest.inference.voters import Voters
 from streamest.study.asking.voters import asking_of
 from streamest.study.drawing.order import order_of
 from streamest.study.events import Command, Reason, Refusal
+from streamest.study.money.funding import Funding
 from streamest.study.pools import pools_of
 from streamest.study.sample import Sample
 from streamest.study.setup.settings import Settings, cap_problem, threshold_problem
+from streamest.study.state.funds import Labels
 from streamest.study.state.ledger import Changes, Ending, Ledger, SampleLedger
 from streamest.study.state.pool import Pool
 
@@ -34,7 +36,9 @@ _WATCHED_VOTERS, _WATCHED_ITEMS, _THINNING = 500, 5000, 8
 
 def new_ledger(settings: Settings) -> Ledger:
     pools = [] if settings.window else [Pool.new(0, settings.pool_size)]
-    return Ledger(settings.budget, pools, check_budget=settings.checks or 0)
+    ledger = Ledger(settings.budget, pools, check_budget=settings.checks or 0)
+    Funding(settings, ledger).take_up_the_settings()
+    return ledger
 
 
 class Machine:
@@ -45,6 +49,7 @@ class Machine:
         # Only warnings rest on this, so it is stored with the status and may miss a moment after a crash.
         self.voters = voters or Voters(_WATCHED_VOTERS)
         self.order, self.pools = order_of(settings), pools_of(settings, ledger)
+        self.funding = Funding(settings, ledger)
         self._takes_votes_while_paused = asking_of(settings).steers
         self._changes = sample.changes if sample else Changes()
 
@@ -72,7 +77,9 @@ class Machine:
     @property
     def answer_streams(self) -> tuple[str, ...]:
         """Returns the streams of answers to read now."""
-        votes = ("votes",) if self._takes_votes_while_paused or not self.ledger.paused else ()
+        # An observer's first vote would begin its sample.
+        unfunded = self.order.votes_bring_items and self.ledger.funds.is_closed and not self.sample
+        votes = ("votes",) if self._takes_votes_while_paused or not (self.ledger.paused or unfunded) else ()
         return (*votes, "verdicts") if self.ledger.check_budget else votes
 
     @property
@@ -135,43 +142,48 @@ class Machine:
         return None
 
     def _set_budget(self, kind: str, most: int) -> Refusal | None:
-        ledger = self.ledger
-        labeling = ledger.sample if ledger.sample and not ledger.sample.archived else None
+        ledger, field = self.ledger, "votes" if kind == "budget" else "checks"
+        labeling = ledger.sample if self.funding.is_labeling else None
         if not 0 < most <= limits.BUDGET:
             return Refusal(Reason.MALFORMED, f"a budget must be from 1 to {limits.BUDGET:,}")
-        before = ledger.budget, ledger.check_budget
-        if kind == "budget":
-            if labeling and most < labeling.spent:
-                return Refusal(Reason.LATE, f"{labeling.spent:,} votes have been requested already")
-            ledger.budget = most
-        elif not self.settings.checks:
+        if kind == "checks" and not self.settings.checks:
             return Refusal(Reason.MALFORMED, "the study was created without checks")
-        elif labeling and labeling.checks and most < labeling.checks.requested:
-            return Refusal(Reason.LATE, f"{labeling.checks.requested:,} checks have been requested already")
-        else:
-            ledger.check_budget = most
+        if labeling and most < (spent := getattr(self.funding.in_the_sample, field)):
+            return Refusal(Reason.LATE, f"{spent:,} {field} have been requested already")
         ledger.next_budgets.pop(kind, None)
-        if labeling:
-            labeling.replan = labeling.replan or before != (ledger.budget, ledger.check_budget)
-            labeling.ending = None
-            labeling.pool.grow(self.pools.room)
+        if ledger.funds.wanted:
+            # An account must pay for a higher one first.
+            ledger.funds.wanted = ledger.funds.wanted._replace(**{field: most})
+            most = min(most, getattr(self.funding.budgets, field)) if labeling or ledger.funds.reserved else most
+        self.set_budgets(self.funding.budgets._replace(**{field: most}))
+        return None
+
+    def set_budgets(self, budgets: Labels) -> None:
+        ledger, before = self.ledger, self.funding.budgets
+        ledger.budget, ledger.check_budget = budgets
+        if ledger.sample and self.funding.is_labeling and not ledger.funds.is_closed:
+            ledger.sample.replan = ledger.sample.replan or before != budgets
+            ledger.sample.ending = None
+            ledger.sample.pool.grow(self.pools.room)
         for pool in ledger.pools:
             pool.grow(self.pools.room)
-        return None
 
     def set_budget_soon(self, kind: str, most: int) -> None:
         """Sets a budget. A window that has spent more than that stops where it is, and the next one gets it."""
-        sample = self.ledger.sample
-        if self._set_budget(kind, most) and sample:
-            self._set_budget(kind, sample.checks.requested if kind == "checks" and sample.checks else sample.spent)
+        if self._set_budget(kind, most):
+            spent = self.funding.in_the_sample
+            self._set_budget(kind, spent.votes if kind == "budget" else spent.checks)
             self.ledger.next_budgets[kind] = most
 
     @property
+    def has_a_pool_ready(self) -> bool:
+        pools = self.ledger.pools
+        return bool(pools) and not self.funding.is_labeling and self.order.can_begin(pools[0])
+
+    @property
     def can_begin(self) -> bool:
-        pools, sample = self.ledger.pools, self.ledger.sample
-        if not pools or (sample is not None and not sample.archived):
-            return False
-        return self.order.can_begin(pools[0])
+        funds = self.ledger.funds
+        return self.has_a_pool_ready and (funds.for_the_next or not (funds.account or self.settings.account))
 
     def tick(self, until: float, now: float) -> None:
         """Lets time pass.
@@ -194,10 +206,26 @@ class Machine:
     def begin_at_once(self, now: float) -> Sample:
         return self.sample or self._begin(now)
 
+    def take_up_changes(self) -> None:
+        """Lets the budgets, prices and account take effect that were waiting for a sample to end."""
+        for kind, most in [*self.ledger.next_budgets.items()]:
+            self._set_budget(kind, most)
+        self.funding.take_up_the_settings()
+
+    def _brief_the_judge(self) -> None:
+        """Another prompt or model gives the figure another meaning, unless that is an expert's."""
+        ledger, last = self.ledger, self.ledger.sample
+        briefing = ledger.declared.judge if ledger.declared else None
+        if briefing != ledger.judge and last and not self.settings.checks:
+            self.pools.begin_an_edition()
+        ledger.judge = briefing
+
     def _begin(self, now: float) -> Sample:
         ledger, last = self.ledger, self.sample
-        for kind, most in [*ledger.next_budgets.items()]:
-            self._set_budget(kind, most)
+        if not ledger.funds.account:
+            self.take_up_changes()
+        ledger.funds.for_the_next = False
+        self._brief_the_judge()
         ledger.sample = SampleLedger(ledger.pools.pop(0), first=0, started_at=now, threshold=ledger.threshold)
         if last is not None:
             ledger.sample.first = last.ledger.first + last.ledger.admitted

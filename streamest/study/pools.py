@@ -36,7 +36,8 @@ class Pools:
 
     @property
     def room(self) -> int:
-        return order_of(self._settings).room(self._ledger.budget, self._ledger.check_budget)
+        ledger = self._ledger
+        return order_of(self._settings).room(*ledger.funds.wanted or (ledger.budget, ledger.check_budget))
 
     @property
     def waiting(self) -> int:
@@ -50,6 +51,12 @@ class Pools:
     def hand_over(self, changes: Changes) -> None:
         changes.skipped, changes.dropped = self._skipped, self._dropped
         self._skipped, self._dropped = [], []
+
+    def begin_an_edition(self) -> None:
+        """Keeps the figures of all pools that have no sample yet apart from earlier ones."""
+        self._ledger.edition += 1
+        for pool in self._ledger.pools:
+            pool.edition += 1
 
     def _only(self) -> Pool:
         return self._ledger.sample.pool if self._ledger.sample else self._ledger.pools[0]
@@ -162,7 +169,7 @@ class Windows(Pools):
         """Forgets the windows that have no figure yet, so that a source's past can be read again."""
         ledger = self._ledger
         self._dropped += ledger.pools
-        ledger.pools, ledger.next_window = [], 0
+        ledger.pools, ledger.next_window, ledger.began_late = [], 0, False
         ledger.edition += 1
 
 
@@ -196,6 +203,14 @@ class GatheredWindows(Windows):
             self._ledger.pools.remove(pool)
             self._dropped.append(pool)
 
+    def note_gap(self, start: int, end: int) -> None:
+        """If the stream begins too late, its first stretch only serves to learn which items are older."""
+        ledger, length = self._ledger, self._settings.window_ms
+        first = (end + self._settings.settle_ms) // length + 1
+        if not any(reading.entries for reading in ledger.sources) and first > ledger.first_window:
+            ledger.first_window, ledger.began_late = first, True
+        super().note_gap(start, end)
+
     def next_closing(self) -> float:
         return min(super().next_closing(), self.gatherer.next_settling() / 1000)
 
@@ -203,7 +218,7 @@ class GatheredWindows(Windows):
         super().start_over()
         self._ledger.memory = Memory()
         self.gatherer = Gatherer(self._settings, self._ledger)
-        self.gatherer.changes.forget_before = inf
+        self.gatherer.changes.forget_before = self.gatherer.changes.unwatch_before = inf
 
 
 def pools_of(settings: Settings, ledger: Ledger) -> Pools:

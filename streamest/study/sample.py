@@ -275,6 +275,8 @@ class Sample:
     def admit(self, now: float) -> None:
         """Admits what may be admitted, and notes a need or the sample's end."""
         ledger, desk, line, most = self.ledger, self.desk, self.line.walks, self._ahead.in_flight
+        if ledger.archived or self._study_ledger.funds.is_closed:
+            return
         self.need = ledger.ending = None
         while self.in_flight < most:
             if self._tables:

@@ -35,6 +35,10 @@ SOUND = {
     "open_checks{}": "0x60",
     'warning{code="gap"}': "0x60",
     'warning{code="declared"}': "0x60",
+    'warning{code="judge"}': "0x60",
+    'warning{code="unfunded"}': "0x60",
+    'account_limit{account="a"}': "100x60",
+    'account_spent{account="a"}': "89x60",
     "window_seconds{}": "3600x60",
     'source_lag_seconds{stream="e"}': "0x60",
     'source_silent_seconds{stream="e"}': "80000x60",
@@ -48,6 +52,15 @@ SILENT = {
     'rejected_total{reason="late"}': "0x60",
     'rejected_total{reason="duplicate"}': "0x60",
 }
+
+
+def period_until(end):
+    return {
+        f'account_period_{name}_timestamp_seconds{{account="a"}}': f"{at}x60"
+        for name, at in (("start", 0), ("end", end))
+    }
+
+
 CASES = [
     (None, {}),
     (None, SILENT | {'state{state="running"}': "0x60", 'state{state="done"}': "1x60", "owned{}": "0x60"}),
@@ -80,6 +93,11 @@ CASES = [
     ("SourceGap", {'warning{code="gap"}': "1x60"}),
     ("NotAsDeclared", {'warning{code="declared"}': "1x60"}),
     (None, {'rejected_total{reason="late"}': "0+9x60", "windows_settling{}": "0x60"}),
+    ("Judge", {'warning{code="judge"}': "1x60"}),
+    ("Unfunded", {'warning{code="unfunded"}': "1x60"}),
+    ("AccountLow", {'account_spent{account="a"}': "91x60"}),
+    ("AccountLow", {'account_spent{account="a"}': "91x60", **period_until(9000)}),
+    (None, {'account_spent{account="a"}': "91x60", **period_until(3500)}),
     ("NoOwner", {"owned{}": "0x60"}),
     ("Halted", {'warning{code="halted"}': "1x60"}),
     ("Halted", {"study_readable{}": "0x60"}),
@@ -95,6 +113,11 @@ def test_each_alert_fires_and_stays_quiet_with_two_replicas(tmp_path):
     def expected(name):
         labels = RULES[name]["labels"] | ({} if name == "StreamestDown" else {"study": "s"})
         notes = {key: text.replace("{{ $labels.study }}", "s") for key, text in RULES[name]["annotations"].items()}
+        if "$labels.account" in notes["summary"]:
+            labels, notes["summary"] = (
+                RULES[name]["labels"] | {"account": "a"},
+                notes["summary"].replace("{{ $labels.account }}", "a"),
+            )
         if "$labels.stream" in notes["summary"]:
             labels["stream"], notes["summary"] = "e", notes["summary"].replace("{{ $labels.stream }}", "e")
         notes["summary"] = re.sub("{{ range .* end }}", " Moved: fr.", notes["summary"])

@@ -18,6 +18,8 @@ from grafana_foundation_sdk.models import dashboard, timeseries
 
 from streamest.lab.live import answer_until_done
 from streamest.study.events import Item
+from streamest.study.money.balance import Balance
+from streamest.study.reporting.status import JudgeStatus
 from tests.support.grafana import BOARD, IDLE_SECONDS, PANELS, Prometheus, Scrapes
 from tests.support.live import FixedCrowd, add, background, create, eventually, status_when
 from tests.support.memory import Bench, noisy, queue
@@ -41,6 +43,7 @@ OF_LABELS = ("Mean grade", "Classes", "Quality of the votes")
 LIVE = ("Backlog", "Oldest open request", "Commit time", "Rejections a minute")
 # test_sidecar.py has a study with a source.
 OF_SOURCES = ("Entries read", "Lag", "Unreadable", "Gaps", "Entries a minute", "Lag over time")
+OF_MONEY = ("Money spent", "Its account", "Calls of the judge a minute", "Time of a call", "Tokens a minute")
 
 
 class Run(NamedTuple):
@@ -164,7 +167,7 @@ def check_the_labeling(show, draw, status):
 
 
 def test_every_panel_shows_what_each_kind_of_study_has_to_show(processes):
-    scrapes, asked = Scrapes(), {*LIVE, *OF_SOURCES}
+    scrapes, asked = Scrapes(), {*LIVE, *OF_SOURCES, *OF_MONEY}
     runs = {name: simulate(name, scrapes) for name in KINDS}
     with closing(scrapes.serve(processes)) as prometheus:
         for name, (midway, (now, status), windows) in runs.items():
@@ -188,6 +191,27 @@ def test_every_panel_shows_what_each_kind_of_study_has_to_show(processes):
             assert [*show("Share", now=midway[0]).values()] == pytest.approx(three(midway[1].headline))
     assert asked == set(PANELS)
     assert runs["decided"].after[1].stop_reason == "decided"
+
+
+def test_the_panels_of_money_and_of_the_judge(processes):
+    scrapes, status = Scrapes(), Bench(budget=100, price=1).status
+    status.study, status.account = "s", "ours"
+    balances = [
+        Balance(name, 300, spent, 5, 295 - spent, None, None, []) for name, spent in (("ours", 20), ("other", 9))
+    ]
+    for minute in range(30):
+        status.money_spent = minute
+        status.judge = JudgeStatus(60 * minute, {"timeout": 3 * minute}, minute, 0, 30 * minute, 600 * minute, minute)
+        scrapes.add(status, [FIRST + 60 * minute], balances)
+    with closing(scrapes.serve(processes)) as prometheus:
+        panels = (prometheus.panel(title, "s", FIRST + 29 * 60) for title in OF_MONEY)
+        assert [{legend: pytest.approx(rows[-1][1]) for legend, rows in panel.items()} for panel in panels] == [
+            {"by this study": 29},
+            {"spent": 20, "reserved": 5, "left": 275, "limit": 300},
+            {"calls": 60, "unclear": 1, "failed: timeout": 3},
+            {"mean": 0.5},
+            {"prompt": 600, "completion": 1},
+        ]
 
 
 def test_the_first_row_answers_over_days_and_no_panels_overlap():
@@ -241,7 +265,14 @@ async def test_two_workers_give_each_figure_once(server, processes, tmp_path):
                 return await shown("Rejections a minute")()
 
             assert [*await eventually(rejections)] == ["malformed"]
-            for title in set(PANELS) - {"Segments that moved", "Warnings", "Finished windows", *OF_LABELS, *OF_SOURCES}:
+            for title in set(PANELS) - {
+                "Segments that moved",
+                "Warnings",
+                "Finished windows",
+                *OF_LABELS,
+                *OF_SOURCES,
+                *OF_MONEY,
+            }:
                 assert all(isfinite(value) for rows in (await eventually(shown(title))).values() for _, value in rows)
             await shown("Finished windows", 4 * DAY)()
         text = httpx.get(workers[0].url + "/metrics", trust_env=False).content

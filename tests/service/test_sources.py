@@ -127,6 +127,27 @@ async def test_a_window_says_so_if_the_pipeline_trimmed_entries_before_they_were
     assert (status.trend.windows_with_gaps, "had lost entries" in said(status, "gap")) == (1, True)
 
 
+async def test_the_first_stretch_of_a_trimmed_stream_only_tells_which_items_are_older(server, redis):
+    first = hours_ago(9)
+    write(redis.client, busy_hours(first, 6, 100))
+    redis.client.xtrim("events", minid=round(1000 * (first + 2.1 * HOUR)), approximate=False)
+    stored = await declare(server, **OBSERVER)
+    async with working(server):
+        status = await status_when(stored, finished(2))
+    assert [(w.start, w.items_counted, w.gap) for w in await stored.windows()] == [
+        (first + n * HOUR, 100, False) for n in (4, 5)
+    ]
+    assert "had been trimmed before it was first read" in said(status, "gap")
+
+
+async def test_entries_before_a_later_start_make_no_gap(server):
+    stream = SourceStream(server, "e", "3-0")
+    for number in range(1, 6):
+        await server.call("XADD", "e", f"{number}-0", "a", 1)
+        found = await stream.fetch(time.time)
+        assert (len(found.entries), found.gaps) == (number > 3, [])
+
+
 def _trim_to(entry_id):
     return "XTRIM", "e", "MINID", entry_id
 
@@ -231,4 +252,5 @@ async def test_a_source_that_mostly_cannot_be_read_says_so_without_its_values(se
     async with working(server):
         status = await eventually(ended)
     assert "100% cannot be read" in said(status, "source")
+    assert "100% cannot be read" in said(await stored.trend(), "source")
     assert (status.last_window.low, status.last_window.high, "private" in repr(status.warnings)) == (0, 1, False)

@@ -63,6 +63,12 @@ def test_events_near_the_horizon_are_warned_of_and_beyond_it_an_id_is_new():
     assert len(bench.feed([event(5.5 * HOUR, "a", "y")]).pass_to(9 * HOUR).windows) == 2
 
 
+def test_votes_that_jump_far_past_the_horizon_are_warned_of_though_they_are_on_rare_items():
+    votes = [*crowd(0, 3000), *agreed(5, "rare", "y"), event(30.5 * HOUR, "rare", "y", "v3"), *crowd(31, 5)]
+    [notice] = [w for w in Observed(window="1h", panel=3).feed(votes).status.warnings if w.code == "settle"]
+    assert "up to 30h after their item's window, and ids are remembered for only 4h" in notice.message
+
+
 @pytest.mark.parametrize(("fall", "full"), [(3, True), (40, False)])
 def test_later_votes_never_pass_for_new_items_however_the_volume_falls(fall, full):
     again = [event(HOUR + n / 9, f"0-{n}", "y", "v2") for n in range(8000)]

@@ -54,6 +54,31 @@ def test_any_label_is_read_or_refused_and_a_missing_one_is_no_answer(label, expr
 
 
 @pytest.mark.parametrize(
+    ("expression", "label", "why"),
+    [
+        ("label == 'spam'", "", "missing or empty"),
+        ('label == "spam"', "spam", "single quotes"),
+        ("label == true", True, "backticks"),
+        ("label == 'true'", True, "true or false with a text"),
+        ("label > `0.5`", "0.9", "to_number"),
+        ("!label", "false", "list the values"),
+    ],
+)
+def test_a_test_that_could_only_say_no_is_refused_with_its_cure(expression, label, why):
+    assert why in read(vote("i", label), vote=expression, yes=None, no=None).refused[0][1].detail
+
+
+@pytest.mark.parametrize("expression", ["(label || 'none') == 'spam'", "label == null && `false`", "other || `false`"])
+def test_a_missing_label_can_be_said_to_mean_no(expression):
+    assert [event.vote for event in read(vote("i", None), vote=expression, yes=None, no=None).events] == ["n"]
+
+
+def test_an_odd_segment_is_cut_and_its_vote_counts():
+    [event] = read(vote("i", "spam", lang={"a": "é" * 99}), segment="task.lang").events
+    assert (event.vote, event.segment[:7], len(event.segment.encode())) == ("y", '{"a":"é', limits.SEGMENT_BYTES)
+
+
+@pytest.mark.parametrize(
     ("document", "why"),
     [
         (vote("i", "maybe"), "in neither"),

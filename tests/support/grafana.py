@@ -25,9 +25,9 @@ class Scrapes:
     def __init__(self):
         self._samples = defaultdict(list)
 
-    def add(self, status, times):
-        lines = metrics.render([status], [], True, 1).decode().splitlines()
-        for name, _, value in (line.rpartition(" ") for line in lines if 'study="' in line):
+    def add(self, status, times, balances=()):
+        lines = metrics.render([status], [], True, 1, balances).decode().splitlines()
+        for name, _, value in (line.rpartition(" ") for line in lines if 'study="' in line or 'account="' in line):
             self._samples[name] += (f"{name} {value} {at}\n" for at in times)
 
     def serve(self, processes):

@@ -24,13 +24,15 @@ SOURCE = {
 OBSERVER = {"observe": True, "window": "1h", "panel": 3}
 
 
-def toml(name="s", sources=(SOURCE,), **options):
+def toml(name="s", sources=(SOURCE,), judge=None, **options):
     """A key whose value is None is left out."""
 
     def lines(table):
         return "".join(f"{key} = {json.dumps(value)}\n" for key, value in table.items() if value is not None)
 
-    return f"[studies.{name}]\n{lines(options)}" + "".join(f"[[studies.{name}.sources]]\n{lines(s)}" for s in sources)
+    tables = [f"[[studies.{name}.sources]]\n{lines(source)}" for source in sources]
+    tables += [f"[studies.{name}.judge]\n{lines(judge)}"] if judge else []
+    return f"[studies.{name}]\n{lines(options)}" + "".join(tables)
 
 
 async def declare(server, name="s", sources=(SOURCE,), reread=False, **options):

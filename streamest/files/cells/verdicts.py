@@ -6,24 +6,38 @@ OPPOSITES = {"yes": "no", "true": "false", "pass": "fail", "passed": "failed", "
 VERDICTS = (*OPPOSITES, *OPPOSITES.values())
 _WORD = "|".join(VERDICTS)
 _MARKUP = re.compile(r"[*_`#\"“”\[\]]|</?\w+>")
-_THOUGHTS = re.compile(r"\A\s*<think>.*?</think>", re.DOTALL)
+_THOUGHTS = re.compile(r"\A\s*<think>.*?</think>", re.DOTALL | re.IGNORECASE)
 _ENDS = re.compile(r"[.,:;!|()\n—–。]|\s-\s|\b(?=because\b|since\b)")
-_LEAD = r"(?:(?:the|my) )?(?:final )?(?:answer|verdict|label|result|grade|decision|judge?ment)"
-_STATED = re.compile(rf"(?:\A|[.!\n])\s?{_LEAD}(?: ?:| is:?)\s*({_WORD}) ?(?:[.,;!(\n—–]|- |\Z)")
+LEAD = (
+    r"(?:(?:so|thus|therefore),? )?(?:(?:the|my) )?(?:final )?(?:answer|verdict|label|result|grade|decision|judge?ment)"
+)
+_STATED = re.compile(rf"(?:\A|[.!\n])\s?{LEAD}(?: ?:| is:?)\s*({_WORD}) ?(?:[.,;!(\n—–]|- |\Z)")
 _ALONE = re.compile(rf"(?:(?:but|and|or|so|actually|wait|i mean|make that|maybe) )*({_WORD})")
-_HEDGE = re.compile(
+HEDGE = re.compile(
     r"\b(not sure|unsure|unclear|uncertain|depends|maybe|perhaps|partly|partial(ly)?|hard to|can ?n[o']t tell)\b"
 )
 _FIRM = {"definitely", "absolutely", "certainly", "clearly", "indeed", "exactly", "never", "not", "obviously"}
-_LONGEST = 100_000
+LONGEST = 100_000
+
+
+def without_thoughts(reply: str) -> str:
+    return _THOUGHTS.sub("", reply)
+
+
+def plain_text(reply: str) -> str:
+    """Returns the reply in small letters, without markup, thoughts and empty lines."""
+    text = re.sub(r"[^\S\n]+", " ", _MARKUP.sub("", without_thoughts(reply).casefold()))
+    return re.sub(r"\s*\n\s*", "\n", text).strip(" \n'>")
 
 
 def verdict_in(reply: str) -> str | None:
-    """One of the words of `OPPOSITES`, if the reply opens with it or states it, and nowhere takes it back."""
-    if len(reply) > _LONGEST:
+    """Returns one of the words of `OPPOSITES`, if the reply opens with it, states it, or has it as its last line.
+
+    It must nowhere take it back.
+    """
+    if len(reply) > LONGEST:
         return None
-    text = re.sub(r"[^\S\n]+", " ", _MARKUP.sub("", _THOUGHTS.sub("", reply.casefold())))
-    text = re.sub(r"\s*\n\s*", "\n", text).strip(" \n'>")
+    text = plain_text(reply)
     clauses = [clause for part in _ENDS.split(text) if (clause := part.strip(" '"))]
     alone = [found[1] for clause in clauses if (found := _ALONE.fullmatch(clause))]
     stated = _STATED.findall(text)
@@ -31,7 +45,10 @@ def verdict_in(reply: str) -> str | None:
         return None
     if stated:
         return str(stated[0])
+    before, _, last = text.rpartition("\n")
+    if (word := last.strip(" '.!")) in VERDICTS and " " in before:
+        return word
     opening, reason, *_ = *clauses, "clearly"
     # A single word after it is rather the next of a list of votes, or a qualifier.
-    explained = (" " in reason or reason in _FIRM or reason.startswith("because")) and not _HEDGE.match(reason)
+    explained = (" " in reason or reason in _FIRM or reason.startswith("because")) and not HEDGE.match(reason)
     return opening if opening == alone[0] and explained else None

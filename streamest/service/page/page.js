@@ -148,10 +148,15 @@ async function refresh() {
       get(`views/${status.study}`).then((view) => card(status, view), (error) => html("p", "warning", `${status.study}: ${error.message}`)),
     ),
   );
+  const accounts = await get("views/_accounts").then(
+    (facts) => facts.length && html("section", "details", ...facts.map(detail)),
+    (error) => html("p", "warning", error.message),
+  );
   const next = html(
     "main",
     "",
     ...Object.values(unreadable).map((reason) => html("p", "warning", reason)),
+    accounts,
     ...cards,
   );
   // Redrawing an unchanged page would clear the reader's selection.

@@ -1,6 +1,6 @@
 #!lua flags=allow-oom
 -- Deletes every key of a study at once, so that no worker or labeler sees half of it.
--- KEYS: the set of pool numbers, the state, then all other keys to delete.
+-- KEYS: the set of pool numbers, the state, the unpaid bills, then all other keys to delete.
 -- ARGV: the token of the enroller whose study it must be, or '', then the pool numbers that the caller knows of.
 -- Returns how many keys existed, or -1 if a pool was added meanwhile.
 
@@ -16,8 +16,14 @@ for _, number in ipairs(redis.pcall('SMEMBERS', KEYS[1])) do
     return -1
   end
 end
+-- The last bill outlives the study until its account has heard of it.
+local bill = redis.pcall('HGET', KEYS[2], 'bill')
+local creation = type(bill) == 'string' and string.match(bill, '"creation":"(%x+)"')
+if creation then
+  redis.call('HSET', KEYS[3], creation, bill)
+end
 local deleted = 0
-for _, key in ipairs(KEYS) do
-  deleted = deleted + redis.call('UNLINK', key)
+for place, key in ipairs(KEYS) do
+  deleted = deleted + (place == 3 and 0 or redis.call('UNLINK', key))
 end
 return deleted

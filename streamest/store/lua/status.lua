@@ -4,7 +4,7 @@
 -- ARGV: the milliseconds of silence after which a holder has gone.
 -- Returns {format, status, problem, lease, backlog, server seconds, microseconds, requests whose holder has gone,
 -- starved requests, the lowest of the vote caps that they need, 1 if some of the team have not begun,
--- why a worker cannot read its studies file}, or nothing for no study.
+-- why a worker cannot read its studies file, the judge's counts, 1 if a worker runs the judge}, or nothing for no study.
 -- include shared
 
 local state = KEYS[1]
@@ -26,7 +26,8 @@ local function unread(key, name)
   return math.min(info['length'], math.max(1, info['entries-added'] - (tonumber(done[2]) or 0)))
 end
 
-local stored = redis.call('HMGET', state, 'format', 'status', 'problem', 'starving', 'file-problem')
+local stored = redis.call('HMGET', state, 'format', 'status', 'problem', 'starving', 'file-problem',
+  'judge-calls', 'judge-ends')
 local time, now = redis.call('TIME'), milliseconds()
 local backlog = unread(KEYS[3], 'items') + unread(KEYS[4], 'votes') + unread(KEYS[5], 'verdicts')
 local walks, holders, signs, holds, check_holds = unpack(KEYS, 6)
@@ -61,4 +62,5 @@ for _, entry in ipairs(cjson.decode(stored[4] or '[]')) do
   end
 end
 local owner = lease_holder(KEYS[2], state)
-return {stored[1], stored[2], stored[3], owner, backlog, time[1], time[2], held, starved, fewest, short, stored[5]}
+return {stored[1], stored[2], stored[3], owner, backlog, time[1], time[2], held, starved, fewest, short, stored[5],
+  stored[6], (tonumber(stored[7]) or 0) > now and 1 or 0}

@@ -13,7 +13,7 @@ Nothing here depends on how the events are batched, as long as no window ends or
 
 from collections.abc import Mapping, Sequence
 from heapq import heapify, heappop, heappush
-from itertools import islice
+from itertools import islice, takewhile
 from math import inf
 
 import numpy as np
@@ -28,8 +28,8 @@ from streamest.study.state.gathered import Cast, GatheredChanges, PoolChanges
 from streamest.study.state.ledger import Ledger
 from streamest.study.state.pool import Pool
 
-# Of a window's items that lack votes, this many are watched for how late those come.
-_WATCHED = 500
+# About this many items are watched for late events, and of each window at most this many of a kind.
+_WATCHED, _WATCHED_OF_A_KIND = 40_000, 300
 # An id is remembered by its first weight, so one that grows by more than this could soon pass for new.
 _HEAVIER = 2.0
 # The size of a window that is under way is estimated anew when its cutoff has fallen to this share.
@@ -53,16 +53,16 @@ class Gatherer:
     def __init__(self, settings: Settings, ledger: Ledger) -> None:
         self._settings, self._ledger, self._order = settings, ledger, order_of(settings)
         self._kept: dict[str, KeptItem] = {}
-        self._overdue: dict[str, int] = {}
+        self._watched: dict[str, float] = {}
         self.changes = GatheredChanges()
         # By window, these are its items as a heap with the highest key on top, and how many lack votes.
         self._heaps: dict[int, list[tuple[float, str]]] = {pool.number: [] for pool in ledger.pools if pool.settling}
         self._lacking = dict.fromkeys(self._heaps, 0)
         self._estimated_at = inf
 
-    def restore(self, kept: dict[str, KeptItem], overdue: dict[str, int]) -> None:
+    def restore(self, kept: dict[str, KeptItem], watched: dict[str, float]) -> None:
         """Takes what the store has: the items of the pools that are settling, and those that are watched."""
-        self._kept, self._overdue = kept, overdue
+        self._kept, self._watched = kept, watched
         for item, own in kept.items():
             self._heaps[own.window].append((-own.key, item))
             self._lacking[own.window] += self._lacks_votes(own.cast.answers)
@@ -86,8 +86,10 @@ class Gatherer:
         pool.settling = True
         self._heaps[pool.number], self._lacking[pool.number], self._estimated_at = [], 0, inf
         ids.forget(pool.number, self._ledger.memory, self._settings, self.changes)
-        oldest = ids.oldest_remembered(pool.number, self._settings)
-        self._overdue = {item: window for item, window in self._overdue.items() if window >= oldest}
+        oldest = pool.number - ids.watched_windows(self._settings)
+        # They are in the order of their windows.
+        for item in [*takewhile(lambda item: self._watched[item] < oldest, self._watched)]:
+            del self._watched[item]
 
     def close(self, pool: Pool) -> None:
         ids.note_closed(pool, self._ledger.memory)
@@ -95,9 +97,9 @@ class Gatherer:
 
     def sighted(self, pool: Pool, events: Sequence[Event]) -> Sighted:
         """Returns the few events that can matter: those of items that are kept or watched, and those within reach."""
-        reach, kept, overdue = ids.reach_of(pool), self._kept, self._overdue
+        reach, kept, watched = ids.reach_of(pool), self._kept, self._watched
         keyed = zip(events, self._order.keys(pool, events), strict=True)
-        return [(e, key) for e, key in keyed if key < reach or reach == inf or e.item in kept or e.item in overdue]
+        return [(e, key) for e, key in keyed if key < reach or reach == inf or e.item in kept or e.item in watched]
 
     def strangers(self, sighted: Sighted) -> list[str]:
         """Returns the ids that only the store can know."""
@@ -124,16 +126,17 @@ class Gatherer:
 
     def _note_delay(self, longest: dict[int, float], event: Event, window: int) -> None:
         delay = (event.time - (window + 1) * self._settings.window_ms) / 1000
-        if delay > longest.get(window, self._settings.settle or 0):
-            longest[window] = delay
+        if delay > longest.get(now := event.time // self._settings.window_ms, self._settings.settle or 0):
+            longest[now] = delay
 
     def _meet(self, pool: Pool, event: Event, key: float, known: dict[str, int], ceiling: float) -> Refusal | None:
         """Takes an event whose item is not kept, and keeps that if it is new and its key low enough."""
         item, memory = event.item, self._ledger.memory
-        if (window := self._overdue.get(item)) is not None and event.vote not in ("", SKIP):
-            self._note_delay(memory.needed, event, window)
-            self._note_delay(memory.latest, event, window)
-            return _SETTLED
+        if (mark := self._watched.get(item)) is not None:
+            self._note_delay(memory.latest, event, int(mark))
+            if mark % 1 and event.vote not in ("", SKIP):
+                self._note_delay(memory.needed, event, int(mark))
+                return _SETTLED
         if (window := known.get(item)) is not None:
             if window != pool.number:
                 self._note_delay(memory.latest, event, window)
@@ -207,11 +210,18 @@ class Gatherer:
             pool.settling = False
             del self._lacking[pool.number]
             items = [item for _, item in sorted(self._heaps.pop(pool.number))]
-            lacking = [item for item in items if self._lacks_votes(self._kept.pop(item).cast.answers)]
-            if not wanted:
-                dropped.append(pool)
-            elif not self._settings.checks:
-                watched = dict.fromkeys(lacking[:_WATCHED], pool.number)
-                self._overdue |= watched
-                self.changes.overdue |= watched
+            self._watch(pool, {item: self._kept.pop(item).cast.answers for item in items}, bool(wanted))
+            dropped += [] if wanted else [pool]
         return dropped
+
+    def _watch(self, pool: Pool, answers: dict[str, str], is_counted: bool) -> None:
+        """Watches a few items of each kind, as those that get late events may well be of a rare one."""
+        kinds: dict[tuple[bool, str], list[str]] = {}
+        for item, own in answers.items():
+            is_needed = is_counted and not self._settings.checks and self._lacks_votes(own)
+            kinds.setdefault((is_needed, "" if is_needed else own[:1]), []).append(item)
+        most = _WATCHED // ids.watched_windows(self._settings) // max(len(kinds), 1)
+        for (is_needed, _), items in kinds.items():
+            for item in items[: min(max(most, 1), _WATCHED_OF_A_KIND)]:
+                self._watched.pop(item, None)
+                self._watched[item] = self.changes.watched[item] = pool.number + is_needed / 2

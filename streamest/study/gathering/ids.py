@@ -15,6 +15,7 @@ from streamest.study.state.pool import Pool
 _PER_PLACE = 4
 # It reaches further only while it has remembered fewer than this many for each place.
 _MOST_PER_PLACE = 8
+_WATCHED_HORIZONS, _WATCHED_MS = 4, 7 * 86_400_000
 # The logarithm of any key is well within this of zero.
 _LOG_RANGE, _SMALLEST_KEY = 300, 1e-120
 
@@ -45,6 +46,11 @@ def ceiling_of(window: int, memory: Memory, settings: Settings) -> float:
     return min((reach for number, reach in memory.reaches.items() if number >= oldest), default=inf)
 
 
+def watched_windows(settings: Settings) -> int:
+    """Returns for how many windows a few ids are watched, to tell whether events come even beyond the horizon."""
+    return max(_WATCHED_HORIZONS * settings.horizon_windows, _WATCHED_MS // settings.window_ms)
+
+
 def note_closed(pool: Pool, memory: Memory) -> None:
     if (reach := reach_of(pool)) < inf:
         memory.reaches = {number: own for number, own in memory.reaches.items() if own < reach} | {pool.number: reach}
@@ -53,9 +59,10 @@ def note_closed(pool: Pool, memory: Memory) -> None:
 def forget(window: int, memory: Memory, settings: Settings, changes: GatheredChanges) -> None:
     """Lets go of what has passed the horizon by the start of this window."""
     changes.forget_before = oldest = oldest_remembered(window, settings)
+    changes.unwatch_before = window - watched_windows(settings)
     memory.reaches = {number: reach for number, reach in memory.reaches.items() if number >= oldest}
     # A warning of late votes stands while their windows may be in the trend.
-    shown = oldest - settings.trend_windows
+    shown = window - settings.trend_windows - 1 - settings.settle_ms // settings.window_ms
     memory.needed = {number: late for number, late in memory.needed.items() if number >= shown}
     memory.latest = {number: late for number, late in memory.latest.items() if number >= shown}
     if memory.reweighed is not None and memory.reweighed < shown:

@@ -93,6 +93,12 @@ class LiveOptions(PlanOptions):
         For an observer with windows: how long after a window's end its items' votes still count. Default: one window.
     trend_windows
         How many finished windows are taken together. Default: 7.
+    price
+        What one request for a vote costs, in any currency. The status then shows what has been spent.
+    check_price
+        What one check costs.
+    account
+        The account that pays, as a studies file declares it. Nothing is requested past its limit.
     """
 
     question: str = ""
@@ -108,6 +114,9 @@ class LiveOptions(PlanOptions):
     observe: bool = False
     settle: str | float | None = None
     trend_windows: int | None = None
+    price: float | None = None
+    check_price: float | None = None
+    account: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

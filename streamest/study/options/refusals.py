@@ -4,7 +4,8 @@ from streamest import limits
 from streamest.errors import InvalidInput
 from streamest.study.methods import METHODS, longest_walk, smallest_budget
 from streamest.study.options.given import Options
-from streamest.study.setup.parsing import flag_of, within
+from streamest.study.setup.money import LEAST_PRICE, MOST_MONEY
+from streamest.study.setup.parsing import check_name, flag_of, within
 from streamest.study.setup.settings import Settings
 
 NEVER_CERTAIN = "--finite needs labels that are certain, and no number of votes makes the crowd's so"
@@ -101,6 +102,24 @@ def check_question(options: Options) -> None:
         raise InvalidInput(
             f"--finite must know all items first, and {other} takes them as they come; drop one of them."
         )
+
+
+def check_prices(options: Options) -> None:
+    asks_voters = bool(options.budget) and not options.observe
+    for name, price, is_asked in (
+        ("price", options.price, asks_voters),
+        ("check_price", options.check_price, options.checks),
+    ):
+        within(name, price or None, LEAST_PRICE, MOST_MONEY)
+        kind = "votes" if name == "price" else "checks"
+        if price is not None and not is_asked:
+            raise InvalidInput(f"{flag_of(name)} is for {kind} that the study asks for, and it asks for none; drop it.")
+        if price is None and is_asked and options.account is not None:
+            raise InvalidInput(f"an account must know what {kind} cost; add {flag_of(name)} AMOUNT, which may be 0.")
+    if options.account is not None:
+        check_name(options.account, "account")
+        if not (options.price or options.check_price):
+            raise InvalidInput("the study costs nothing, so it needs no account; drop --account, or give a price.")
 
 
 def check_windows(settings: Settings) -> None:

@@ -17,6 +17,7 @@ from streamest.study.options.refusals import (
     check_budget,
     check_combination,
     check_labels,
+    check_prices,
     check_question,
     check_ranges,
     check_windows,
@@ -106,6 +107,7 @@ def settings_from(options: Options, paired: bool = False) -> Settings:
     options = _with_panel(options)
     check_combination(options)
     check_question(options)
+    check_prices(options)
     flip, cap, depth = _vote_caps(options)
     if options.coefficients == "published" and depth != PUBLISHED_DEPTH:
         raise InvalidInput(f"the published coefficients are for depth 15, not {depth}; use optimised ones.")
@@ -114,6 +116,8 @@ def settings_from(options: Options, paired: bool = False) -> Settings:
     timeout = DAY if options.observe and not gathers(options) else None
     if options.request_timeout is not None:
         timeout = duration("request_timeout", str(options.request_timeout), 0.01)
+    # A comparison's prices are for a call, and an answer about a pair takes up to two.
+    calls = 2.0 if paired else 1.0
     settings = Settings(
         budget=budget,
         method=options.method,
@@ -153,6 +157,9 @@ def settings_from(options: Options, paired: bool = False) -> Settings:
         paired=paired,
         settle=None if options.settle is None else duration("settle", str(options.settle), 0),
         trend_windows=limits.TREND_WINDOWS if options.trend_windows is None else options.trend_windows,
+        price=None if options.price is None else options.price * calls,
+        check_price=None if options.check_price is None else options.check_price * calls,
+        account=options.account,
     )
     check_windows(settings)
     settings = msgspec.structs.replace(settings, threshold=units_of(settings).threshold(options.threshold))
@@ -170,8 +177,8 @@ def settings_from(options: Options, paired: bool = False) -> Settings:
 def settings_of(options: dict[str, Any], paired: bool = False) -> Settings:
     """Settings from options that no type checker has seen, such as keyword arguments or a TOML table."""
     unknown = sorted(set(options) - set(Options.__dataclass_fields__))
-    if "sources" in unknown:
-        raise InvalidInput("sources can be given only in a studies file; see: streamest apply --help")
+    for name in {"sources", "judge"}.intersection(unknown):
+        raise InvalidInput(f"{name} can be given only in a studies file; see: streamest apply --help")
     if unknown:
         raise InvalidInput(f"{unknown[0]!r} is no option; use {', '.join(Options.__dataclass_fields__)}.")
     scale, texts = (

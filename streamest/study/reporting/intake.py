@@ -2,7 +2,7 @@
 
 from streamest.answer.figures import Notice
 from streamest.answer.spelling import TOML
-from streamest.answer.words import about_as_long, lasting, moment, plural
+from streamest.answer.words import about_as_long, lasting, moment
 from streamest.study.reporting.status import SourceStatus
 from streamest.study.setup.settings import Settings
 from streamest.study.state.ledger import Ledger
@@ -17,7 +17,7 @@ _ENTRIES_TO_TELL = 20
 _NEAR = 0.75
 
 
-def source_status(reading: Reading, settings: Settings) -> SourceStatus:
+def source_status(reading: Reading, settings: Settings, ledger: Ledger) -> SourceStatus:
     return SourceStatus(
         stream=reading.source.stream,
         entries=reading.entries,
@@ -29,6 +29,10 @@ def source_status(reading: Reading, settings: Settings) -> SourceStatus:
         read_to=reading.read_to,
         caught_up=reading.caught_up,
         last_entry_at=reading.last_entry_at or reading.starts / 1000,
+        takes_over_at=reading.starts / 1000
+        if reading.starts // max(settings.window_ms, 1) in ledger.switches
+        else None,
+        ends_at=None if reading.ends is None else reading.ends / 1000,
     )
 
 
@@ -56,16 +60,29 @@ def _about_late_votes(settings: Settings, ledger: Ledger) -> str:
     horizon, sentences = settings.horizon_windows * (settings.window or 0), []
     if needed:
         sentences.append(
-            f"In {plural(len(ledger.memory.needed), 'recent window')}, votes came too late to count. Their items are "
-            f'unresolved, which widens the interval. settle = "{about_as_long(needed)}" would have served.'
+            "Votes have come too late to count. Their items are unresolved, which widens the interval. For those so "
+            f'far, settle = "{about_as_long(needed)}" would have served.'
         )
-    if latest > _NEAR * horizon:
+    if latest > horizon:
+        sentences.append(
+            f"Events come up to {about_as_long(latest)} after their item's window, and ids are remembered for only "
+            f"{lasting(horizon)}. Such items are counted again as new ones, so the figures may be wrong. Raise settle to "
+            f"{about_as_long(latest / 3)} or more and reread, or if items are judged anew, put the date in their ids."
+        )
+    elif latest > _NEAR * horizon:
         sentences.append(
             f"Events come up to {about_as_long(latest)} after their item's window, and ids are remembered for "
             f"{lasting(horizon)}. A later event passes for a new item, which can bias the figure. Raise settle, or if "
             "items are judged anew, put the date in their ids."
         )
     return " ".join(sentences)
+
+
+def about_a_new_mapping(name: str, settings: Settings, ledger: Ledger) -> list[str]:
+    if not ledger.sample or (not ledger.switches and ledger.sample.pool.edition == ledger.edition):
+        return []
+    again = "" if settings.asks else f" To read the past by the new one, run: streamest apply FILE --reread {name}"
+    return [f"A source or the judge has changed, and these figures are still by the old one.{again}"]
 
 
 def about_the_intake(name: str, settings: Settings, ledger: Ledger) -> list[Notice]:
@@ -76,6 +93,14 @@ def about_the_intake(name: str, settings: Settings, ledger: Ledger) -> list[Noti
         start, end = (moment(time / 1000) for time in (ledger.gaps[0][0], ledger.gaps[-1][1]))
         text = f"A source had lost entries from between {start} and {end} UTC before they were read."
         notices.append(("gap", f"{text} The figure is of those that were left."))
+    if ledger.began_late and ledger.next_window < ledger.first_window + settings.trend_windows:
+        start = moment(ledger.first_window * (settings.window or 0), settings.window or 1)
+        text = (
+            f"A source had been trimmed before it was first read, so the figures begin with the window of {start} UTC."
+        )
+        notices.append(
+            ("gap", f"{text} Until then, later votes on items that are gone would have passed for new items.")
+        )
     if settings.gathers:
         notices.append(("settle", _about_late_votes(settings, ledger)))
     if ledger.memory.reweighed is not None:

@@ -2,7 +2,7 @@
 
 from msgspec.structs import replace
 
-from streamest.answer.figures import Figure, Quality
+from streamest.answer.figures import Figure, Notice, Quality
 from streamest.answer.subject import OF_A_STUDY, Subject
 from streamest.inference.tally import Tally, split, walked
 from streamest.study.counting.figures import NOTHING, Figures
@@ -10,10 +10,11 @@ from streamest.study.counting.quality import why_unrated
 from streamest.study.machine import Machine
 from streamest.study.reporting.beside import beside
 from streamest.study.reporting.decision import add_decision, finite_hint
-from streamest.study.reporting.intake import about_the_intake, source_status
-from streamest.study.reporting.status import Band, Segment, State, Status
+from streamest.study.reporting.intake import about_a_new_mapping, about_the_intake, source_status
+from streamest.study.reporting.status import Band, JudgeStatus, Segment, State, Status
 from streamest.study.reporting.warnings import warnings_of
 from streamest.study.sample import Sample
+from streamest.study.setup.money import plain
 from streamest.study.state.ledger import Ledger, segment_names
 
 # Before this many items the fit says little about ambiguity.
@@ -77,6 +78,13 @@ def _quality(sample: Sample) -> Quality | None:
     return Quality(**{name: Figure(*rating.figures()[:3]) for name, rating in sample.count.ratings.items()})
 
 
+def _about_money(study: Machine) -> list[Notice]:
+    if not (lack := study.ledger.funds.lack):
+        return []
+    what = "the rest of its budget" if study.funding.is_labeling or study.ledger.funds.reserved else "its next sample"
+    return [Notice("unfunded", f"The study cannot pay for {what}. {lack}")]
+
+
 def _state(study: Machine) -> State:
     if study.is_done:
         return "done"
@@ -116,11 +124,15 @@ def report(name: str, study: Machine) -> Status:
         windows_waiting=study.pools.waiting,
         settle_seconds=settings.settle,
         windows_settling=sum(pool.settling and pool.size > 0 for pool in pools),
-        sources=[source_status(reading, settings) for reading in ledger.sources],
-        warnings=about_the_intake(name, settings, ledger),
+        sources=[source_status(reading, settings, ledger) for reading in ledger.sources],
+        judge=JudgeStatus() if ledger.judge or (ledger.declared and ledger.declared.judge) else None,
+        money_spent=plain(study.funding.spent) if any(ledger.funds.prices) or ledger.funds.paid else None,
+        account=ledger.funds.account or None,
+        warnings=about_the_intake(name, settings, ledger) + _about_money(study),
         windows_skipped=ledger.windows_skipped,
         last_vote_at=ledger.last_vote_at,
     )
+    status.wanted_budget, status.wanted_checks = ledger.funds.wanted or (None, None)
     if sample is None:
         add_decision(status)
         return status
@@ -171,5 +183,6 @@ def report(name: str, study: Machine) -> Status:
         status.hints = finite_hint(status.items_labeled, status.items_enrolled)
     if status.verdicts and status.votes and (why := why_unrated(settings, sample.phases)):
         status.hints.append(f"The quality of the votes is not given, as {why}.")
+    status.hints += about_a_new_mapping(name, settings, ledger)
     status.warnings += warnings_of(status, sample, study.voters, tally, found, [part for part, _ in parts.values()])
     return status

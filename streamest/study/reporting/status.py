@@ -16,7 +16,10 @@ State = Literal["enrolling", "running", "paused", "done"]
 # The warnings that a labeler should hear. None of them gives an estimate away.
 FOR_LABELERS = ("starved", "stuck", "no_owner", "halted")
 # These are about a standing study, and not about the window that is being labeled.
-OF_THE_STUDY = (*FOR_LABELERS, "behind", "source", "gap", "declared", "settle", "reweighed")
+OF_THE_STUDY = (*FOR_LABELERS, "behind", "source", "gap", "declared", "settle", "reweighed", "unfunded", "judge")
+# These bear on finished windows as well.
+OF_THE_TREND_TOO = ("source", "settle", "reweighed")
+JUDGE_ERRORS = ("rate_limit", "refused", "unavailable", "timeout", "item", "other")
 
 
 class Segment(Struct):
@@ -80,9 +83,27 @@ class SourceStatus(Struct, kw_only=True):
     caught_up: bool
     # When its last entry was written, or else when reading began.
     last_entry_at: float
+    # After a change of its mapping, it gives the entries from or until these times.
+    takes_over_at: float | None = None
+    ends_at: float | None = None
     # These two are worked out at the time of asking.
     lag_seconds: float = 0.0
     silent_seconds: float = 0.0
+
+
+class JudgeStatus(Struct):
+    """The calls of the judge that workers run. Those of a worker's last second before a kill are missing."""
+
+    calls: int = 0
+    # The calls that failed, by kind, and the replies without a clear answer.
+    errors: dict[str, int] = {}
+    unclear: int = 0
+    # This is of about the last hundred replies.
+    unclear_share: float = 0.0
+    seconds: float = 0.0
+    prompt_tokens: int = 0
+    completion_tokens: int = 0
+    problem: str = ""
 
 
 class SegmentTrend(Struct):
@@ -226,6 +247,13 @@ class Status(Result, kw_only=True):
     settle_seconds: float | None = None
     windows_settling: int = 0
     sources: list[SourceStatus] = []
+    judge: JudgeStatus | None = None
+    # Over all windows, if the study has prices.
+    money_spent: float | None = None
+    account: str | None = None
+    # The budgets that were set, if an account may give less.
+    wanted_budget: int | None = None
+    wanted_checks: int | None = None
     last_window: Window | None = None
     trend: Trend | None = None
     # The start, estimate and bounds of each, oldest first.

@@ -7,8 +7,8 @@ from streamest.answer import parts
 from streamest.answer.charts import trace_chart, window_chart
 from streamest.answer.subject import Subject
 from streamest.answer.view import Chart, Fact, Table, View
-from streamest.answer.words import about_as_long, lasting, moment, percent, plural
-from streamest.study.reporting.status import OF_THE_STUDY, Band, SourceStatus, Status, Window
+from streamest.answer.words import about_as_long, lasting, moment, money, percent, plural
+from streamest.study.reporting.status import OF_THE_STUDY, Band, JudgeStatus, SourceStatus, Status, Window
 from streamest.study.reporting.trend_view import trend_facts, trend_tables
 
 ENDINGS = {
@@ -243,7 +243,7 @@ class Wording:
             view.warnings = [notice for notice in status.warnings if notice.code in of_the_study]
             under_way.warnings = [notice for notice in status.warnings if notice.code not in of_the_study]
             view.under_way = under_way
-        view.facts += self._intake()
+        view.facts += self._intake() + _judge_facts(status.judge) + _money_facts(status)
         view.method = [_promise(status)]
         view.name, view.question, view.state = status.study, status.question, status.state
         if status.stop_reason and not status.window_seconds:
@@ -259,10 +259,32 @@ class Wording:
         return view
 
 
+def _judge_facts(judge: JudgeStatus | None) -> list[Fact]:
+    if judge is None:
+        return []
+    text = f"{plural(judge.calls, 'call')}, {sum(judge.errors.values()):,} failed, {judge.unclear:,} unclear"
+    if judge.calls:
+        text += f"; {judge.seconds / judge.calls:.2f} s each; {judge.prompt_tokens + judge.completion_tokens:,} tokens"
+    return [Fact("judge", text, True)]
+
+
+def _money_facts(status: Status) -> list[Fact]:
+    if status.money_spent is None:
+        return []
+    text = f"{'up to ' if status.paired else ''}{money(status.money_spent)} spent"
+    text += f", from the account {status.account}" if status.account else ""
+    budgets = (status.budget, status.wanted_budget, "votes"), (status.check_budget, status.wanted_checks, "checks")
+    if less := [f"{given:,} of {wanted:,} {kind}" for given, wanted, kind in budgets if wanted and given < wanted]:
+        text += f", which allows {'the latest window ' if status.window_seconds else ''}{' and '.join(less)}"
+    return [Fact("money", text, True)]
+
+
 def _source_text(source: SourceStatus) -> str:
     counts = [f"{source.entries:,} read", f"{source.ignored:,} ignored", f"{source.unreadable:,} unreadable"]
     lag = f"{about_as_long(source.lag_seconds)} behind" if source.lag_seconds >= _IN_TIME else "up to date"
-    return f"{source.stream}: {', '.join(counts)}; {'cannot be read' if source.problem else lag}"
+    times = ("from", source.takes_over_at), ("until", source.ends_at)
+    when = "".join(f", {word} {moment(at, at)} UTC" for word, at in times if at)
+    return f"{source.stream}{when}: {', '.join(counts)}; {'cannot be read' if source.problem else lag}"
 
 
 def _promise(status: Status) -> str:

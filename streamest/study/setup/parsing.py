@@ -25,13 +25,13 @@ def is_name(text: str) -> bool:
     return bool(re.fullmatch(rf"[A-Za-z0-9][A-Za-z0-9_.-]{{0,{limits.NAME_LENGTH - 1}}}", text))
 
 
-def check_name(study: str) -> str:
-    if not is_name(study):
+def check_name(name: str, of: str = "study") -> str:
+    if not is_name(name):
         raise InvalidInput(
-            f"{study[:80]!r} is no study name; use up to {limits.NAME_LENGTH} letters, digits, dots, "
+            f"{name[:80]!r} is no {of} name; use up to {limits.NAME_LENGTH} letters, digits, dots, "
             "dashes and underscores, starting with a letter or digit."
         )
-    return study
+    return name
 
 
 def duration(name: str, text: str, least: float, most: float = 366 * DAY) -> float:

@@ -68,6 +68,9 @@ class Settings(Struct, frozen=True, kw_only=True):
     equal: float = 0.0
     settle: float | None = None
     trend_windows: int = limits.TREND_WINDOWS
+    price: float | None = None
+    check_price: float | None = None
+    account: str | None = None
 
     @property
     def gathers(self) -> bool:

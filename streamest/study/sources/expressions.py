@@ -112,18 +112,47 @@ def _compiled(node: _Node) -> Expression:
     return _interpreted(node)
 
 
-def _tested(node: _Node) -> list[_Node]:
-    """Returns what a test looks at, such as `label` in label == 'spam'. A test for null looks at nothing."""
-    if node["type"] == "comparator":
-        literals = [child["value"] for child in node["children"] if child["type"] == "literal"]
-        return [] if None in literals else [child for child in node["children"] if child["type"] != "literal"]
-    if node["type"] == "not_expression":
-        return _tested(node["children"][0]) or node["children"]
-    if node["type"] in ("and_expression", "or_expression"):
-        first, second = map(_tested, node["children"])
+def _kind_of(value: Any) -> str:
+    kinds = ((bool, "true or false"), (str, "a text"), (int | float, "a number"), (list, "a list"))
+    return next((name for kind, name in kinds if isinstance(value, kind)), "an object")
+
+
+def _doubt_of_a_comparison(one: Any, other: Any) -> str:
+    if one in (None, "") or other in (None, ""):
+        return "it compares a value that is missing or empty; a text goes in 'single quotes', and `true` in backticks"
+    if (kinds := (_kind_of(one), _kind_of(other)))[0] != kinds[1]:
+        return "it compares {} with {}; plain fields are all text, and to_number() reads a number".format(*kinds)
+    return ""
+
+
+def _doubt_of_a_test(value: Any) -> str:
+    return "it tests a value that is missing" if value is None else ""
+
+
+def _doubt_of_a_negation(value: Any) -> str:
+    is_a_word = isinstance(value, str | int | float) and not isinstance(value, bool) and value != ""
+    return "! makes any text or number false; list the values in yes and no" if is_a_word else _doubt_of_a_test(value)
+
+
+def _doubts(node: _Node) -> list[Callable[[Any], str]]:
+    """Returns a function for each test in the expression, which says why a document cannot be put to it.
+
+    A test for null or for an empty text can always be made, and then the whole expression can.
+    """
+    kind, children = node["type"], node["children"]
+    if kind == "comparator":
+        left, right = map(_compiled, children)
+        always = any(child["type"] == "literal" and child["value"] in (None, "") for child in children)
+        return [] if always else [lambda document: _doubt_of_a_comparison(left(document), right(document))]
+    if kind in ("and_expression", "or_expression"):
+        first, second = map(_doubts, children)
         return first + second if first and second else []
-    if node["type"] == "function_expression" and node["value"] == "contains":
-        return [child for child in node["children"] if _steps(child)]
+    if kind == "not_expression" and not _steps(children[0]):
+        return _doubts(children[0])
+    if kind == "not_expression" or (kind == "function_expression" and node["value"] == "contains"):
+        doubt = _doubt_of_a_negation if kind == "not_expression" else _doubt_of_a_test
+        tested = [_compiled(child) for child in children if _steps(child)]
+        return [lambda document: "".join(doubt(value_of(document)) for value_of in tested)] if tested else []
     return []
 
 
@@ -132,8 +161,15 @@ def expression_of(text: str) -> Expression:
 
 
 def answer_of(text: str) -> Expression:
-    """As `expression_of`, but a test of nothing but missing values gives null. JMESPath would make it a no."""
-    whole, tested = expression_of(text), [*map(_compiled, _tested(_parsed(text)))]
-    if not tested:
+    """As `expression_of`, but it fails where none of its tests can be made. JMESPath would make that a no."""
+    whole, doubts = expression_of(text), _doubts(_parsed(text))
+    if not doubts:
         return whole
-    return lambda document: None if all(part(document) is None for part in tested) else whole(document)
+
+    def answer(document: Any) -> Any:
+        for doubt in doubts:
+            if not (why := doubt(document)):
+                return whole(document)
+        raise Failed(why)
+
+    return answer

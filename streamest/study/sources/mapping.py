@@ -67,13 +67,20 @@ def _name(key: str, value: Any, most: int = limits.ID_BYTES) -> str:
     return text
 
 
-def _segment(key: str, value: Any) -> str:
-    return _name(key, value, limits.SEGMENT_BYTES)
+def _cut(value: Any, most: int) -> str:
+    text = "" if value is None else as_text(value)
+    return (
+        text if len(text) <= most and text.isascii() else text.encode(errors="replace")[:most].decode(errors="ignore")
+    )
+
+
+def _segment(_: str, value: Any) -> str:
+    """An odd segment is no reason to lose the vote."""
+    return _cut("/".join(map(as_text, value)) if isinstance(value, list) else value, limits.SEGMENT_BYTES)
 
 
 def _payload(_: str, value: Any) -> str:
-    text = "" if value is None else as_text(value)
-    return text.encode(errors="replace")[: limits.PAYLOAD_BYTES].decode(errors="ignore")
+    return _cut(value, limits.PAYLOAD_BYTES)
 
 
 def _number(key: str, value: Any) -> float | None:
@@ -169,11 +176,16 @@ class Mapper:
             setattr(event, key, convert(key, value_of(document)))
         if self._needs_weight and event.weight is None:
             raise Unreadable("the study is weighted, and 'weight' is missing")
+        why = ""
         for key, value_of in self.answers.items():
-            if (value := value_of(document)) is not None:
+            try:
+                value = value_of(document)
+            except Failed as error:
+                value, why = None, why or f"'{key}' fails: {error}"
+            if value is not None:
                 setattr(event, key, self.letter(key, value))
         if self.answers and not (event.vote or event.verdict):
-            raise Unreadable(f"'{next(iter(self.answers))}' is missing")
+            raise Unreadable(why or f"'{next(iter(self.answers))}' is missing")
 
     def read(self, entries: Iterable[Entry]) -> Mapped:
         events, refused, ignored, stream = [], [], 0, self._source.stream

@@ -19,7 +19,8 @@ class Memory(Struct):
 
     # A window's ids are all remembered below its reach. These are the reaches that can yet be the lowest, by window.
     reaches: dict[int, float] = {}
-    # By window, these are the longest times after its end, in seconds, of a vote that was needed and of any event.
+    # These are the longest times after the end of an item's window, in seconds, of a vote that was needed and of any
+    # event. They go by the window in which that came.
     needed: dict[int, float] = {}
     latest: dict[int, float] = {}
     # The last window in which a later event gave an item a far higher weight.
@@ -39,8 +40,9 @@ class GatheredChanges:
     pools: dict[int, PoolChanges] = field(default_factory=dict)
     # Ids to remember, each with a mark whose whole part is its window.
     seen: dict[str, float] = field(default_factory=dict)
-    # Ids that lacked votes when their window settled, each with that window.
-    overdue: dict[str, int] = field(default_factory=dict)
+    # Ids to watch for late events, each with its window, and a half more if it lacked votes when that settled.
+    watched: dict[str, float] = field(default_factory=dict)
     # Ids whose marks lie between two of these are forgotten, and so are all before a window.
     out_of_reach: list[tuple[float, float]] = field(default_factory=list)
     forget_before: float | None = None
+    unwatch_before: float | None = None

@@ -16,8 +16,9 @@ from streamest.inference.multiclass_forecaster import MulticlassForecaster
 from streamest.inference.steering import Holdings
 from streamest.inference.tally import Cell
 from streamest.rules.population import Population
-from streamest.study.setup.declaration import Declaration
+from streamest.study.setup.declaration import Briefing, Declaration
 from streamest.study.setup.settings import Settings
+from streamest.study.state.funds import Funds
 from streamest.study.state.gathered import GatheredChanges, Memory
 from streamest.study.state.pool import Pool
 from streamest.study.state.readings import Reading
@@ -240,12 +241,17 @@ class Ledger(Struct):
     # The windows from the first of these on are counted. Those before the second had ended before reading began.
     first_window: int = 0
     past_before: int = 0
+    # Whether the first was put off, as a source had been trimmed.
+    began_late: bool = False
     # The times between which a source had lost entries, in milliseconds.
     gaps: list[tuple[int, int]] = []
     # The edition of new pools, and the windows with which the next ones begin.
     edition: int = 0
     switches: list[int] = []
     memory: Memory = msgspec.field(default_factory=Memory)
+    funds: Funds = msgspec.field(default_factory=Funds)
+    # What the judge is asked about the sample under way. The next one takes that of `declared`.
+    judge: Briefing | None = None
 
     def threshold_of(self, settings: Settings) -> float | None:
         if self.threshold is None:

@@ -84,8 +84,9 @@ class History:
 
     def add(self, window: Recorded) -> Recorded:
         """Takes a window that has an estimate, and is later than all others that have one."""
-        labeled = [each for each in self._windows if each.estimate is not None]
-        window.alarm = alarm_of(comparable([*labeled, window])[-LOOKS_BACK:], self._settings)
+        # A gap has an alert of its own, and may move the share by itself.
+        whole = [each for each in self._windows if each.estimate is not None and not each.gap]
+        window.alarm = None if window.gap else alarm_of(comparable([*whole, window])[-LOOKS_BACK:], self._settings)
         return self._add(window)
 
     def add_to(self, status: Status) -> None:

@@ -104,7 +104,8 @@ def _warnings(windows: Sequence[Recorded], parts: Sequence[Part], trend: Trend, 
         notices["gap"] = (
             f"A source had lost entries before they were read, which may have belonged to "
             f"{plural(len(gaps), 'window')} ({_when(gaps)}). The figure is of the entries that were left, and is off "
-            "if the others differed. Have the pipeline keep its stream for longer than a worker may be down."
+            "if the others differed, or if later votes on their items passed for new ones. Have the pipeline keep its "
+            "stream for longer than a worker may be down."
         )
     if len(parts) > 1:
         if settings.weighted and (unweighed := [part.window for part in parts if part.window.weight is None]):
@@ -172,5 +173,5 @@ def trend_of(windows: Sequence[Recorded], settings: Settings, threshold: float |
     trend.warnings = [Notice("changed", trend.alarm.message)] if trend.alarm else []
     trend.warnings += _warnings(windows, parts, trend, settings)
     if len(windows) < earlier:
-        trend.together_text += " Earlier windows were read by another mapping, and are left out."
+        trend.together_text += " Earlier windows were read or judged otherwise, and are left out."
     return trend

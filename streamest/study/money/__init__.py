@@ -1,0 +1,1 @@
+"""Prices, the accounts that studies share, and what a sample may spend."""
