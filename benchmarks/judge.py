@@ -45,6 +45,4 @@ async def _busy(neighbours):
 
 async def judge():
     alone, beside = np.median([[await _busy(False), await _busy(True)] for _ in range(3)], axis=0)
-    print(
-        f"a judge that takes 100 ms, at a concurrency of 32: {alone:.0%} busy; beside a slow and a dead one {beside:.0%}"
-    )
+    print(f"a judge of 100 ms, 32 at once: {alone:.0%} busy; beside a slow and a dead one {beside:.0%}")

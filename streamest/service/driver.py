@@ -237,6 +237,9 @@ class Driver:
             # `start` must not close the pool on items that a former owner's read took.
             self._out.commit.expect_none_pending("items")
         took_items = await self._arrivals.take_items(now)
+        if commands:
+            # Whoever has raised a budget is shown what the account makes of that.
+            await self._treasurer.keep_up(look=True)
         if commands or took_items:
             # Admission reads the pool from the store, so the pool is stored first.
             await self._out.send(publish=bool(commands))

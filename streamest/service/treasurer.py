@@ -50,8 +50,13 @@ class Treasurer:
             return inf
         return max(self._ask_at - time.monotonic(), 0.0) if self._refused and ask.plan == self._refused.plan else 0.0
 
-    async def keep_up(self) -> bool:
-        """Takes the steps that are due, and returns whether the ledger has changed. No batch may be half applied."""
+    async def keep_up(self, *, look: bool = False) -> bool:
+        """Takes the steps that are due, and returns whether the ledger has changed. No batch may be half applied.
+
+        With `look` it asks the account now, however lately it has.
+        """
+        if look:
+            self._ask_at = self._look_at = 0.0
         study, funds = self._study, self._funds
         if not (funds.account or study.settings.account):
             return False

@@ -88,7 +88,11 @@ def _fields_of(value: Any) -> Mapping[Any, Any] | None:
 
 def _in_fields(fields: Mapping[Any, Any], words: Vocabulary, depth: int) -> str | None:
     own = {str(name).casefold(): value for name, value in fields.items()}
-    if named := [value for name, value in own.items() if _NAMES_THE_ANSWER.fullmatch(name)]:
+    # Beside a yes or a no, a category only explains it.
+    names = [
+        name for name in own if _NAMES_THE_ANSWER.fullmatch(name) or (name == "category" and words is not YES_OR_NO)
+    ]
+    if named := [own[name] for name in names]:
         letters = {_answer_in(value, words, depth + 1) for value in named}
         return letters.pop() if len(letters) == 1 else None
     others = [value for name, value in own.items() if not _BESIDE_THE_ANSWER.fullmatch(name)]
