@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test test-more test-long lowest lint faults sweep label-studio image monitoring keywords bench-accuracy bench-service bench-files bench-measure
+.PHONY: demo test test-more test-long lowest lint faults sweep label-studio llama image monitoring keywords bench-accuracy bench-service bench-files bench-measure
 
 demo: .venv/base
 	$(BIN)/streamest demo
@@ -36,6 +36,10 @@ faults: .venv/dev
 
 label-studio: .venv/dev .venv-label-studio/bin/label-studio
 	LABEL_STUDIO=$(CURDIR)/.venv-label-studio/bin/label-studio $(BIN)/pytest -s tests/connectors
+
+# Needs micromamba, and downloads a model of 270 MB.
+llama: .venv/dev .venv-llama/bin/llama-server
+	$(BIN)/python -m scripts.try_llama .venv-llama
 
 # As root, with Debian's buildah, debootstrap and redis-server.
 image: .venv/dev
@@ -82,3 +86,6 @@ $(BIN)/python:
 .venv-label-studio/bin/label-studio:
 	$(PYTHON) -m venv .venv-label-studio
 	.venv-label-studio/bin/python -m pip install --quiet 'label-studio==1.23.*'
+
+.venv-llama/bin/llama-server:
+	micromamba create --yes --quiet --prefix $(CURDIR)/.venv-llama --channel conda-forge 'llama.cpp=*=cpu*' 'ollama=*=cpu*'

@@ -63,7 +63,7 @@ def keep_within(study: Machine, covered: float) -> None:
     if covered < 1 and reserved and sample and study.funding.is_labeling and not sample.ledger.ending:
         checks = sample.ledger.checks
         least = Labels(max(sample.committed, 1), max(checks.requested, 1) if checks else 0)
-        budgets = study.funding.bought(int(covered * reserved), least) or least
+        budgets = study.funding.bought(round(covered * reserved), least) or least
         if (lowered := Labels(*map(min, budgets, study.funding.budgets))) != study.funding.budgets:
             study.set_budgets(lowered)
 

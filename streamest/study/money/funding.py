@@ -9,7 +9,7 @@ from streamest.study.setup.settings import Settings
 from streamest.study.state.funds import Bill, Labels
 from streamest.study.state.ledger import Ledger
 
-# Each raise costs the interval some width, so money that trickles in is taken only as this share of the whole.
+# Each raise costs the interval some width, so money that trickles in is taken only once it adds this share.
 _LEAST_RAISE = 0.05
 
 
@@ -93,7 +93,8 @@ class Funding:
         prices, wanted = self._funds.prices, self.wanted
         before, least = self._before.at(prices), _fewest(self._settings, wanted).at(prices)
         if self.is_labeling and not self._settings.window:
-            least = self.budgets.at(prices) - before + max(least, max(prices), int(_LEAST_RAISE * wanted.at(prices)))
+            paid_for = self.budgets.at(prices)
+            least = paid_for - before + max(least, *prices, int(_LEAST_RAISE * paid_for))
         return Ask(
             study, self.bill, Plan(max(wanted.at(prices) - before, 0), self._settings.window, least), window, waiting
         )

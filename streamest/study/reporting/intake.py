@@ -67,7 +67,8 @@ def _about_late_votes(settings: Settings, ledger: Ledger) -> str:
         sentences.append(
             f"Events come up to {about_as_long(latest)} after their item's window, and ids are remembered for only "
             f"{lasting(horizon)}. Such items are counted again as new ones, so the figures may be wrong. Raise "
-            f"settle to {about_as_long(latest / 3)} or more and reread, or if items are judged anew, put the date in their ids."
+            f"settle to {about_as_long(latest / 3)} or more and reread, or if items are judged anew, put the date in "
+            "their ids."
         )
     elif latest > _NEAR * horizon:
         sentences.append(
