@@ -44,5 +44,5 @@ async def _busy(neighbours):
 
 
 async def judge():
-    alone, beside = np.median([[await _busy(False), await _busy(True)] for _ in range(3)], axis=0)
+    alone, beside = np.median([[await _busy(False), await _busy(True)] for _ in range(2)], axis=0)
     print(f"a judge of 100 ms, 32 at once: {alone:.0%} busy; beside a slow and a dead one {beside:.0%}")

@@ -37,7 +37,7 @@ limit = 5
 
 [studies.animals]
 window = "1h"
-budget = 200
+budget = 120
 checks = 60
 panel = 1
 price = 0.002
@@ -92,7 +92,7 @@ def _answer_checks_until_done(worker: WorkerProcess) -> None:
 def main(home: Path) -> None:
     with tempfile.TemporaryDirectory() as scratch, Processes(scratch) as processes:
         port, os.environ["MODEL_KEY"] = free_port(), "trial-key"
-        options = "--host", "127.0.0.1", "--port", port, "--api-key", "trial-key", "--parallel", 2
+        options = "--host", "127.0.0.1", "--port", port, "--api-key", "trial-key", "--threads", 1
         processes.start(home / "bin/llama-server", "--model", _model_in(home, processes), *options)
         wait_for(lambda: _is_up(f"http://127.0.0.1:{port}/health"))
         redis, url = RedisProcess(processes, "valkey"), f"http://127.0.0.1:{port}/v1"

@@ -105,16 +105,16 @@ class Treasurer:
         if (ask := paying.next_ask(self._study, self._name)) is None:
             return
 
-        def reserve(account: Account, now: float) -> tuple[Reservation, str]:
-            return account.reserve(ask, now), _lack(stored.name, account, ask, now)
+        def reserve(account: Account, now: float) -> tuple[Reservation, float, str]:
+            return account.reserve(ask, now), account.covered, _lack(stored.name, account, ask, now)
 
         missing = f"There is no account named {stored.name}. Declare it in a studies file, as [accounts.{stored.name}]."
-        held, lack = await stored.change(reserve) or (None, missing)
+        held, covered, lack = await stored.change(reserve) or (None, 0.0, missing)
         if held and (held.turn != funds.turn or not held.is_open):
             # The study has lost its last writes, unless this worker has lost its lease, and then the commit fails.
             funds.turn = held.turn + 1
             await self._out.send()
             return
-        funded = held is not None and paying.take(self._study, held.amount + held.earlier)
+        funded = held is not None and paying.take(self._study, held.amount + held.earlier, covered)
         funds.lack, self._refused = ("", None) if funded else (lack, ask)
         self._ask_at = time.monotonic() + _AGAIN_SECONDS

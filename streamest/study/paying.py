@@ -44,10 +44,13 @@ def next_ask(study: Machine, name: str) -> Ask | None:
     return None
 
 
-def take(study: Machine, amount: int) -> bool:
-    """Takes what the account holds for the last ask. Returns whether the study can go on as it should."""
+def take(study: Machine, amount: int, covered: float = 1.0) -> bool:
+    """Takes what the account holds for the last ask, and of that the share that its limit covers.
+
+    Returns whether the study can go on as it should.
+    """
     funding, funds = study.funding, study.ledger.funds
-    budgets, funds.asked = funding.bought(amount), funding.wanted
+    budgets, funds.asked = funding.bought(round(covered * amount)), funding.wanted
     goes_on = study.settings.window and funding.is_labeling
     if budgets is None or (funding.is_labeling and budgets == funding.budgets and funds.reserved is None):
         return bool(goes_on)
