@@ -5,6 +5,7 @@ import json
 import re
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from ssl import SSLContext
 from typing import Any, NamedTuple
@@ -63,7 +64,8 @@ def _completion(body: Any) -> Completion:
         counts = [max(int(usage.get(f"{kind}_tokens") or 0), 0) for kind in ("prompt", "completion")]
     except (LookupError, TypeError, ValueError, AttributeError):
         raise JudgeError("other", "the judge's reply is no chat completion; check its url.") from None
-    return Completion(Reply("" if choice.get("finish_reason") == "content_filter" else text, _tokens(choice)), *counts)
+    ending = choice.get("finish_reason")
+    return Completion(Reply("" if ending == "content_filter" else text, _tokens(choice), ending == "length"), *counts)
 
 
 class Chat:
@@ -78,8 +80,9 @@ class Chat:
         self._gives_chances = True
 
     def _hidden(self, text: str) -> str:
-        """Servers quote a wrong key, whole or with its middle starred."""
-        text = text.replace(self._key, "***") if self._key else text
+        """Servers quote their address, and a wrong key, whole or with its middle starred."""
+        for secret in filter(None, (self._key, urlsplit(self._url).netloc)):
+            text = text.replace(secret, "***")
         return " ".join(re.sub(r"\S*\*{3,}\S*", "***", text).split())
 
     def _error(self, status: int, headers: httpx.Headers, body: Any) -> JudgeError:
@@ -87,7 +90,8 @@ class Chat:
         own = own if isinstance(own, dict) else {"message": own}
         said = self._hidden(str(own.get("message") or own.get("detail") or ""))[:300]
         code = self._hidden(str(own.get("code") if isinstance(own.get("code"), str) else own.get("type") or ""))
-        what = f"HTTP {status}" + (f" ({code})" if re.fullmatch(r"[a-z_]{1,40}", code) else "")
+        what = f"HTTP {status}" + (" with an error" if status < 300 else "")
+        what += f" ({code})" if re.fullmatch(r"[a-z_]{1,40}", code) else ""
         if OUT_OF_MONEY.search(f"{code} {own.get('type')}"):
             return JudgeError("refused", f"the judge's server answers {what}; {_CURES[402]}.", said=said)
         if status == 413 or (status < 500 and _ABOUT_THE_ITEM.search(f"{code} {said}")):
@@ -136,7 +140,7 @@ class Chat:
         if not response.is_success or (isinstance(body, dict) and body.get("error") and not body.get("choices")):
             raise self._error(response.status_code, response.headers, body)
         found = _completion(body)
-        return found._replace(reply=Reply(found.reply.text.replace(self._key or "***", "***"), found.reply.tokens))
+        return found._replace(reply=replace(found.reply, text=found.reply.text.replace(self._key or "***", "***")))
 
     async def complete(self, briefing: Briefing, prompt: str, *, with_chances: bool) -> Completion:
         fields = {"model": briefing.model, "messages": [{"role": "user", "content": prompt}]} | briefing.parameters

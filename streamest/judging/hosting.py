@@ -1,6 +1,6 @@
 """Runs the judges of a worker's file. Each is `Study.label` on the built-in judge, and is run by one worker at a time.
 
-A judge that is refused, or fails on everything, stops. Its requests stay open and cost nothing more. After a while it
+A judge that is refused, or fails on everything, stops. Its requests stay open. After a while it
 tries again with a single call.
 """
 
@@ -36,6 +36,8 @@ _LOOK, _AGAIN = 0.25, 60.0
 # Failures show in the status once no call has been answered for this many seconds.
 _FAILING_SECONDS = 3.0
 _RECENT_REPLIES = 100
+# By address, key and model, as a server limits the rate of each model for all calls with one key.
+_Pauses = dict[tuple[str, str, str], Pause]
 
 
 def chat_at(endpoint: Endpoint) -> Chat:
@@ -52,8 +54,8 @@ def _said(error: BaseException) -> str:
 class _Host:
     """Runs one study's judge."""
 
-    def __init__(self, stored: StoredStudy, endpoint: Endpoint, pause: Pause, worker: str, seconds: float) -> None:
-        self._stored, self._endpoint, self._pause = stored, endpoint, pause
+    def __init__(self, stored: StoredStudy, endpoint: Endpoint, pauses: _Pauses, worker: str, seconds: float) -> None:
+        self._stored, self._endpoint, self._pauses, self._pause = stored, endpoint, pauses, Pause()
         self._hold = partial(hold_the_judge, stored, worker)
         self._seconds, self._counts = seconds, JudgeStatus()
         self._replies, self._failure, self._failing_since = 0, "", inf
@@ -77,6 +79,8 @@ class _Host:
             return f"The judge has stopped: {self._stopped} Nothing is spent meanwhile. It tries again each minute."
         if anyio.current_time() - self._failing_since > _FAILING_SECONDS:
             return f"The judge's calls fail: {self._failure} It keeps trying, and nothing is spent meanwhile."
+        if anyio.current_time() - self._pause.since > _FAILING_SECONDS and self._pause.until > anyio.current_time():
+            return "The judge's calls are paused, as another study's calls of the same model fail."
         return ""
 
     async def _while_held(self) -> None:
@@ -97,14 +101,15 @@ class _Host:
             briefing = await briefing_for(self._stored)
             if briefing is None or (await self._stored.status()).state == "done":
                 await anyio.sleep(2 * _LOOK)
-            elif error := await self._label(await self._stored.settings()):
+            elif error := await self._label(await self._stored.settings(), briefing.model):
                 self._stopped = _said(error)
                 logs.warning("the judge has stopped", study=self._stored.name, cause=self._stopped)
                 with anyio.move_on_after(_AGAIN):
                     while await briefing_for(self._stored) == briefing:
                         await anyio.sleep(2 * _LOOK)
 
-    async def _label(self, settings: Settings) -> BaseException | None:
+    async def _label(self, settings: Settings, model: str) -> BaseException | None:
+        self._pause = self._pauses.setdefault((self._endpoint.url, self._endpoint.key_env, model), Pause())
         try:
             chat = chat_at(self._endpoint)
         except InvalidInput as error:
@@ -154,7 +159,7 @@ class _Host:
         while (briefing := await briefing_for(self._stored)) is None:
             await anyio.sleep(_LOOK)
         try:
-            reply = await self._call(chat, briefing, request, bool(settings.checks) and not settings.choices.multiclass)
+            reply = await self._call(chat, briefing, request, settings.uses_vote_scores)
         except (JudgeError, InvalidInput) as error:
             self._note_failure(error)
             raise
@@ -170,13 +175,11 @@ async def host_judges(
 ) -> None:
     """Runs the judge of each study in `endpoints`, as that changes, until it is cancelled."""
     running: dict[tuple[str, Endpoint], anyio.CancelScope] = {}
-    # A server limits the rate of all calls with one key.
-    pauses: dict[tuple[str, str], Pause] = {}
+    pauses: _Pauses = {}
 
     async def host(name: str, endpoint: Endpoint, scope: anyio.CancelScope) -> None:
-        pause = pauses.setdefault((endpoint.url, endpoint.key_env), Pause())
         with scope:
-            await _Host(StoredStudy(server, name), endpoint, pause, worker, lease_seconds).run()
+            await _Host(StoredStudy(server, name), endpoint, pauses, worker, lease_seconds).run()
 
     async with anyio.create_task_group() as tasks:
         while True:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import Enum
-from math import exp, isfinite, log
+from math import exp, log
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -34,9 +34,13 @@ class Reply:
 
     text: str
     tokens: tuple[Token, ...] = ()
+    # Whether the model ran out of tokens. It may have been going anywhere, unless it began with its answer.
+    cut: bool = False
 
     def letter(self, words: Vocabulary) -> str:
         letter = answer_in(self.text, words)
+        if self.cut and letter != answer_in(self.text.strip().partition("\n")[0], words):
+            return SKIP
         return SKIP if letter is None or letter in MISSED else letter
 
     def log_odds(self, letter: str) -> float | None:
@@ -72,8 +76,8 @@ def as_said(answer: object, words: Vocabulary) -> object:
 def score_fields(score: object) -> tuple[str, ...]:
     if score is None:
         return ()
-    if not (isinstance(score, Real) and isfinite(score)):
-        raise InvalidInput(f"the vote's score is {str(score)[:40]!r}; give a finite number, or None.")
+    if not isinstance(score, Real):
+        raise InvalidInput(f"the vote's score is {str(score)[:40]!r}; give a number, or None.")
     return "vote_score", repr(float(score))
 
 

@@ -102,7 +102,8 @@ def about_the_file(problem: bytes | None) -> list[Notice]:
 
 def about_the_judge(status: Status, judge: JudgeStatus, is_run: bool) -> list[Notice]:
     text = judge.problem if is_run else ""
-    if not is_run and status.owner and status.items_in_flight and status.oldest_request_age > _UNJUDGED_SECONDS:
+    waits = status.items_in_flight and status.state != "paused" and status.oldest_request_age > _UNJUDGED_SECONDS
+    if not is_run and status.owner and waits:
         text = "No worker runs the study's judge. Its address is not stored, so give a worker the file, with --studies."
     elif not text and judge.unclear_share >= _MANY_UNCLEAR:
         text = (

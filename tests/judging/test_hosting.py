@@ -118,6 +118,18 @@ async def test_a_dead_or_slow_judge_delays_no_other_study_and_gives_no_item_up(s
     assert ("cannot be reached" in said(status, "judge"), status.items_in_flight, status.expired) == (True, 3, 0)
 
 
+async def test_the_rate_limit_of_one_model_does_not_pause_another(server, redis, path):
+    def answer(prompt, call):
+        return failure(429, Retry_After="600") if call["model"] == "limited" else by_the_text(prompt, call)
+
+    write(redis.client, posts(2))
+    with ChatServer(answer, seconds=0.05).running() as chat:
+        tables = ("other", chat.table(model="limited")), ("s", chat.table(concurrency=1))
+        async with judging(server, path, "".join(toml(name, judge=own, **HOURLY) for name, own in tables)) as stored:
+            status = await patiently(stored, windows(1))
+    assert ({call["model"] for _, call in chat.calls}, status.recent_windows[0].votes) == ({"limited", "small"}, 40)
+
+
 async def test_unclear_replies_are_skips_that_are_counted_and_shown(server, redis, path):
     write(redis.client, posts(2))
     with ChatServer(lambda prompt, _: completion("Hard to say." if "yes-" in prompt else "4")).running() as chat:

@@ -12,8 +12,10 @@ from hypothesis import strategies as st
 import streamest
 from streamest.errors import InvalidInput
 from streamest.files.cells.replies import answer_in
+from streamest.judging.votes import Reply
 from streamest.study.setup.choices import choices_of
 from streamest.study.setup.judge import prompt_for
+from streamest.study.setup.vocabulary import SKIP, YES_OR_NO
 
 
 class Kind(Enum):
@@ -32,6 +34,10 @@ YES = [
     '{"reasons": "No greeting.", "rude": true}',
     'Here it is:\n```json\n{"verdict": "Yes", "confidence": 0}\n```',
     "```\nyes\n```",
+    "Yes.\n\nExplanation: there is no politeness.",
+    'The item {"text": "you fool", "verified": false} insults.\nVerdict: yes',
+    "I don't know who is meant, but it is an insult.\nVerdict: yes",
+    '{"score": 0.9, "rude": true}',
     '<think>{"verdict": "no"}</think>{"result": {"answer": 1}}',
     '{"spam": true, "category": "ads", "score": 0}',
     {"verdict": Kind.YES, "confident": False},
@@ -45,6 +51,17 @@ NO = ["It says yes to all.\nno.", '{"answer": "no", "error": null}', {"rude": 0}
 UNCLEAR = [
     "",
     "I cannot tell.",
+    "No, I can't help with that.",
+    "No. As an AI language model, I cannot make that judgment.",
+    "No, there is not enough information to tell.",
+    "No, I don't know.",
+    "Yes, I can help with that! Please paste the message.",
+    '{"refusal": "Sorry", "flagged": false}',
+    'I cannot answer. The expected format is:\n{"rude": false}',
+    'The payload {"text": "you idiot", "verified": false} is clearly rude.',
+    '{"rude": 0.93, "sarcastic": false}',
+    '{"rude": "I cannot determine that", "contains_pii": false}',
+    '{"type": "object", "properties": {"rude": {"type": "boolean"}}, "additionalProperties": false}',
     "Yes.\nOn second thought, it is a quote.\nNo",
     "yes\nno",
     "<think>It is rude.\nYes",
@@ -82,6 +99,10 @@ def test_yes_no_and_unclear(replies, letter):
         ("Spam, or scam.", None),
         ("spam\nscam", None),
         ("It is not spam.", None),
+        ("Fine, not spam.", "fine"),
+        ("Spam (95%)", "spam"),
+        *((f"Spam{denial}", None) for denial in (": no", ": false", ": 0%", ": not detected", " (no)", " - unlikely")),
+        ("Spam: Yes\nScam: Yes", None),
     ],
 )
 def test_labels(reply, label):
@@ -102,11 +123,20 @@ def test_labels(reply, label):
         ("Score: 3.5", None),
         ("1. It is clear.\n2. It is short.", None),
         ("7", None),
+        ("1: poor, 5: great. I give it a four.", None),
+        ("Score: 3 (out of 100)", None),
+        ("Score: 3 (out of 5)", "3"),
+        ("5 - 10", None),
     ],
 )
 def test_grades(reply, grade):
     words = choices_of((), (1, 5), ()).words
     assert words.words.get(answer_in(reply, words)) == grade
+
+
+def test_a_reply_that_was_cut_short_counts_only_if_it_began_with_its_answer():
+    texts = "No", "Yes, as it calls the rea", "Threats come first.\nAnswer: no\nNow for insults, the mess"
+    assert [Reply(text, cut=True).letter(YES_OR_NO) for text in texts] == ["n", "y", SKIP]
 
 
 @given(st.text(alphabet='{}[]":,`\n ye01s', max_size=40))

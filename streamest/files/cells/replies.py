@@ -12,6 +12,7 @@ from numbers import Real
 from typing import Any
 
 from streamest.files.cells.verdicts import (
+    DECLINES,
     HEDGE,
     LEAD,
     LONGEST,
@@ -31,7 +32,11 @@ _BESIDE_THE_ANSWER = re.compile(
 )
 _STATED = re.compile(rf"(?:\A|[.!\n])\s?(?:{LEAD}|class|category|rating|score)(?: ?:| is:?)\s*([^\n]+)")
 _FIRST_CLAUSE = re.compile(r"[.,:;!](?:\s|\Z)|\s[-—–(]|\n|\s(?=because\b)")
-_OUT_OF = re.compile(r"(\S+?) ?(?:/|out of) ?(\S+)")
+_OUT_OF = re.compile(r"(\S+?) ?(?:/|\(?out of) ?([^\s)]+)\)?")
+_DENIAL = re.compile(
+    r"no|false|none|unlikely|absent|n/a|not (detected|present|found|likely)|\d+|0?\.[0-4]\d*|[0-4]?\d%"
+)
+_SCORES = re.compile(r".*(score|prob|likelihood|severity).*")
 _MOST_OBJECTS, _DEEPEST = 20, 3
 _decode = json.JSONDecoder().raw_decode
 
@@ -57,19 +62,27 @@ def _label(text: str, words: Vocabulary) -> str | None:
     return None if letter is None or letter in MISSED else letter
 
 
+def _opening(text: str, words: Vocabulary) -> str | None:
+    """Returns the label that opens a text, unless the text then denies it, wavers, or lists other labels."""
+    clauses = [
+        clause for part in _FIRST_CLAUSE.split(text.replace(" (out of", " out of")) if (clause := part.strip(" )"))
+    ]
+    opening, after, *_ = *clauses, "", ""
+    first = _label(opening, words)
+    others = {_label(clause.removeprefix("or "), words) for clause in clauses[1:]} - {None, first}
+    return None if others or HEDGE.match(after) or _DENIAL.fullmatch(after) else first
+
+
 def _label_in(reply: str, words: Vocabulary) -> str | None:
     """Finds a label that is stated, stands on a line by itself, or opens the reply."""
     text = plain_text(reply)
     lines = text.split("\n")
-    stated = [_label(rest, words) or _label(_FIRST_CLAUSE.split(rest)[0], words) for rest in _STATED.findall(text)]
+    stated = [_label(rest, words) or _opening(rest, words) for rest in _STATED.findall(text)]
     if stated and not any(stated):
         return None
-    opening, *rest = _FIRST_CLAUSE.split(text, 1)
     # A number before a full stop may as well begin a list.
-    is_a_list = opening.isdigit() and re.match(rf"{opening}[.:]", text) and len(lines) > 1
-    after = "".join(rest).strip()
-    wavers = HEDGE.match(after) or _label(_FIRST_CLAUSE.split(after.removeprefix("or "))[0], words)
-    first = None if is_a_list or wavers else _label(opening, words)
+    is_a_list = re.match(r"\d+[.:]\s", text) and len(lines) > 1
+    first = None if is_a_list or DECLINES.search(text) else _opening(text, words)
     alone = {_label(line, words) for line in lines}
     found = {*stated, first, *alone} - {None}
     at_an_end = any(stated) or first or _label(lines[-1], words)
@@ -86,8 +99,17 @@ def _fields_of(value: Any) -> Mapping[Any, Any] | None:
     return value if isinstance(value, Mapping) else None
 
 
+def _leaves_doubt(value: object) -> bool:
+    if isinstance(value, str):
+        return bool(HEDGE.fullmatch(value.casefold()) or DECLINES.search(value.casefold()))
+    return value is None
+
+
 def _in_fields(fields: Mapping[Any, Any], words: Vocabulary, depth: int) -> str | None:
     own = {str(name).casefold(): value for name, value in fields.items()}
+    # A model may also send back the schema that it was given.
+    if own.get("refusal") or "properties" in own:
+        return None
     # Beside a yes or a no, a category only explains it.
     names = [
         name for name in own if _NAMES_THE_ANSWER.fullmatch(name) or (name == "category" and words is not YES_OR_NO)
@@ -95,8 +117,10 @@ def _in_fields(fields: Mapping[Any, Any], words: Vocabulary, depth: int) -> str 
     if named := [own[name] for name in names]:
         letters = {_answer_in(value, words, depth + 1) for value in named}
         return letters.pop() if len(letters) == 1 else None
-    others = [value for name, value in own.items() if not _BESIDE_THE_ANSWER.fullmatch(name)]
-    if any(value is None or (isinstance(value, str) and HEDGE.fullmatch(value.casefold())) for value in others):
+    own = {name: value for name, value in own.items() if not _BESIDE_THE_ANSWER.fullmatch(name)}
+    others, lead = [*own.values()], next((name for name in own if not _SCORES.fullmatch(name)), "")
+    # If the leading field is a probability, a later yes or no answers another question.
+    if any(map(_leaves_doubt, others)) or (isinstance(own.get(lead), float) and 0 < own[lead] < 1):
         return None
     if len(others) == 1 and _fields_of(others[0]):
         return _answer_in(others[0], words, depth + 1)
@@ -121,6 +145,12 @@ def _objects_in(text: str) -> Iterator[tuple[int, int, Any]]:
         start, tries = text.find("{", end), tries + 1
 
 
+def _is_set_off(text: str, start: int, end: int) -> bool:
+    """An object within a sentence is quoted from the item or the prompt, and is no answer."""
+    before, after = text[:start].rstrip(" \t[")[-1:], text[end:].lstrip(" \t\r].")[:1]
+    return before in "\n:.!" and after in "\n"
+
+
 def _in_words(text: str, words: Vocabulary) -> str | None:
     if words is not YES_OR_NO:
         return _label_in(text, words)
@@ -136,8 +166,10 @@ def _in_text(reply: str, words: Vocabulary, depth: int) -> str | None:
         # JSON that was cut short may have been going anywhere.
         return None if text.lstrip().startswith("{") else _in_words(text, words)
     around = text[: objects[0][0]] + "\n" + text[objects[-1][1] :]
-    letters = {_in_fields(value, words, depth) for *_, value in objects}
     spoken = _in_words(around, words)
+    if not spoken and DECLINES.search(around.casefold()):
+        return None
+    letters = {_in_fields(value, words, depth) for start, end, value in objects if _is_set_off(text, start, end)}
     letters = (letters - {None}) | {spoken} if spoken else letters
     return letters.pop() if len(letters) == 1 else None
 

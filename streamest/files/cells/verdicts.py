@@ -16,7 +16,15 @@ _ALONE = re.compile(rf"(?:(?:but|and|or|so|actually|wait|i mean|make that|maybe)
 HEDGE = re.compile(
     r"\b(not sure|unsure|unclear|uncertain|depends|maybe|perhaps|partly|partial(ly)?|hard to|can ?n[o']t tell)\b"
 )
+# A model that declines often opens with a yes or a no, which is then about its willingness.
+DECLINES = re.compile(
+    r"\b(i(?: can ?not| can['’]t| won['’]t| will not|(?: am|['’]m) (?:unable|not able) to) "
+    r"(help|assist|answer|determine|make|judge|tell|say|comply|provide|classify|evaluate|assess|decide|do)"
+    r"|as an ai|(not enough|insufficient) (information|context)|i do(n['’]t| not) know|i can (help|assist)"
+    r"|please (paste|provide|share|send))\b"
+)
 _FIRM = {"definitely", "absolutely", "certainly", "clearly", "indeed", "exactly", "never", "not", "obviously"}
+_HEADINGS = {"explanation", "reason", "reasons", "reasoning", "rationale", "justification"}
 LONGEST = 100_000
 
 
@@ -50,5 +58,5 @@ def verdict_in(reply: str) -> str | None:
         return word
     opening, reason, *_ = *clauses, "clearly"
     # A single word after it is rather the next of a list of votes, or a qualifier.
-    explained = (" " in reason or reason in _FIRM or reason.startswith("because")) and not HEDGE.match(reason)
-    return opening if opening == alone[0] and explained else None
+    explained = " " in reason or reason in _FIRM | _HEADINGS or reason.startswith("because")
+    return opening if opening == alone[0] and explained and not (HEDGE.match(reason) or DECLINES.search(text)) else None

@@ -76,6 +76,10 @@ class Funding:
             (ledger.budget, ledger.check_budget), funds.lack = self.wanted, ""
         funds.account, funds.wanted = account, self.wanted if account else None
 
+    def write_off(self, requests: int) -> None:
+        """Lets so many of the requests that have been made cost nothing."""
+        self._funds.since = self._funds.since._replace(votes=self._funds.since.votes + requests)
+
     def close(self) -> None:
         """Ends the open reservation. That must be stored before the account is told."""
         funds = self._funds
