@@ -163,6 +163,7 @@ PARTS = {
     "panel": truth.panel,
     "scores": scores.votes,
     "scored-checks": scores.checks,
+    "vote-scores": scores.vote_scores,
     "weights": scores.weights,
 }
 

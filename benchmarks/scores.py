@@ -123,6 +123,45 @@ def checks(pool, arguments):
     table("A score and 500 checks, with no votes", header, rows)
 
 
+class _Confident(_Known):
+    """One model, which says yes to as many items as are positive, and may give a score with each vote."""
+
+    def __init__(self, labels, seed, said, given):
+        super().__init__(labels, seed)
+        self._said, self._given = said, given
+
+    def answer(self, request):
+        return bool(self._said[self.number(request)]), ""
+
+    def confidence(self, request):
+        return None if self._given is None else float(self._given[self.number(request)])
+
+
+def with_vote_scores(folder, name, seed, votes=3000, checks=300):
+    """Returns the half-width and the coverage of bare votes, of votes with their score, and of votes with noise."""
+    (labels, scores), random = _read(folder, name), np.random.default_rng(seed)
+    settings = settings_from(Options(budget=votes, checks=checks, panel=1, seed=seed))
+    rows = random.integers(len(labels), size=settings.pool_size + 1)
+    said = scores[rows] > np.quantile(scores, 1 - labels.mean())
+    crowds = (_Confident(labels[rows], seed, said, given) for given in (None, scores[rows], random.random(len(rows))))
+    return [(run.figures.half_width, run.held) for run in (run_on(settings, crowd, labels.mean()) for crowd in crowds)]
+
+
+def vote_scores(pool, arguments):
+    if not _has_data(arguments):
+        return
+    runs, rows, ratios = int(100 * arguments.scale), [], []
+    for name in SETS:
+        found = pool.starmap(with_vote_scores, [(arguments.data, name, seed) for seed in range(runs)])
+        widths, held = np.mean(found, axis=0).T
+        ratios.append(widths[1:] / widths[0])
+        cells = (f"{ratio:.2f} ({own:.1%})" for ratio, own in zip(ratios[-1], held[1:], strict=True))
+        rows.append([name, f"{widths[0]:.4f} ({held[0]:.1%})", *cells])
+    rows.append(["geometric mean", "", *(f"{ratio:.2f}" for ratio in np.exp(np.log(ratios).mean(axis=0)))])
+    header = ["", "half-width of bare votes", "with the model's score", "with a score that is noise"]
+    table(f"3,000 votes of one model and 300 checks, in {runs} paired runs (and coverage)", header, rows)
+
+
 WEIGHTED = {
     "crowd, 10,000 votes": {"budget": 10_000},
     "crowd, 10,000 votes, scored": {"budget": 10_000, "scored": True},

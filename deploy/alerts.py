@@ -46,6 +46,12 @@ def alert_rules() -> dict[str, object]:
             "critical",
             "the positive share is above its threshold",
         ),
+        "SegmentHigh": (
+            f"{figure('segment_alarm', 'segment')} == 1 unless on (study) {state('done')} == 1",
+            "1m",
+            "warning",
+            "the segment {{ $labels.segment }} is above the threshold",
+        ),
         "ShareChanged": (f"{figure('change_alarm')} == 1", "1m", "warning", "the positive share has changed"),
         "BudgetShort": (warning("precision"), "15m", "warning", "the budget will end before the wanted precision"),
         "VotesStalled": (

@@ -223,7 +223,7 @@ def _judge_and_money() -> list:
         ),
     ]
     return [
-        number("Money spent", "none", 6, {"by this study": chosen("money_spent_total")}, "No prices").decimals(2),
+        number("Money spent", "none", 6, {"by this study": chosen("money_spent")}, "No prices").decimals(2),
         number("Its account", "none", 18, account, "No account")
         .decimals(2)
         .description("In this period, for all its studies."),

@@ -36,6 +36,7 @@ class StudyKeywords(TypedDict, total=False):
     observe: bool
     settle: str | float | None
     trend_windows: int | None
+    segments: Texts
     price: float | None
     check_price: float | None
     account: str | None
@@ -99,6 +100,7 @@ class MeasureKeywords(TypedDict, total=False):
     order: Literal["hash", "arrival"]
     repeat_voters: bool
     pool_size: int | None
+    segments: Texts
     price: float | None
     check_price: float | None
     account: str | None

@@ -18,7 +18,7 @@ IN_FLIGHT = 10**6
 VOTE_CAP = 200
 # The cone program's time grows with about the cube of the depth.
 TUNED_VOTE_CAP = 80
-SEGMENTS = 20
+SEGMENTS = 50
 LABELS, LABEL_BYTES, QUESTION_LENGTH = 30, 100, 2000
 # A pair of answers is one label, and each label needs a letter of one byte.
 PAIRED_LABELS = 11

@@ -12,6 +12,15 @@ groups:
     annotations:
       summary: 'Study {{ $labels.study }}: the positive share is above its threshold.'
       runbook: docs/alerts.md#streamestsharehigh
+  - alert: StreamestSegmentHigh
+    expr: max by (study, segment) (streamest_segment_alarm) == 1 unless on (study) max by (study) (streamest_state{state="done"})
+      == 1
+    for: 1m
+    labels:
+      severity: warning
+    annotations:
+      summary: 'Study {{ $labels.study }}: the segment {{ $labels.segment }} is above the threshold.'
+      runbook: docs/alerts.md#streamestsegmenthigh
   - alert: StreamestShareChanged
     expr: max by (study) (streamest_change_alarm) == 1
     for: 1m

@@ -1,7 +1,7 @@
 """The parts of a view that studies and files share."""
 
-from collections.abc import Sequence
-from typing import Protocol
+from collections.abc import Iterable, Sequence
+from typing import Protocol, TypeVar
 
 from msgspec.structs import asdict
 
@@ -10,8 +10,20 @@ from streamest.answer.figures import ClassFigure, Figure, Quality
 from streamest.answer.subject import Subject
 from streamest.answer.units import SHARE, Units
 from streamest.answer.view import Chart, Headline, Table
+from streamest.inference.decision import Decision
 
 BY_ITSELF = "each interval holds by itself"
+
+
+class _Decided(Protocol):
+    @property
+    def estimate(self) -> float | None: ...
+
+    @property
+    def decision(self) -> Decision | None: ...
+
+
+_Part = TypeVar("_Part", bound=_Decided)
 
 
 class Found(Bounded, Protocol):
@@ -45,6 +57,12 @@ def side_rows(a: Figure | None, b: Figure | None, units: Units) -> list[list[str
     """`units` are those of the difference between these two."""
     own = Units(graded=units.graded)
     return [[name, *cells_of(side, own)] for name, side in (("A", a), ("B", b)) if side]
+
+
+def worst_first(parts: Iterable[_Part], units: Units) -> list[_Part]:
+    """A high share is bad, and so is a low grade or difference. Those that are surely so come first."""
+    sign, bad = (-1, "above") if units.noun == "share" else (1, "below")
+    return sorted(parts, key=lambda part: (part.decision != bad, part.estimate is None, sign * (part.estimate or 0)))
 
 
 def figure_table(rows: Sequence[Sequence[str]]) -> Table:

@@ -5,11 +5,13 @@ pass and shrunk to the crowd's. That gives the votes' log likelihood ratio. Vote
 believed as it stands: a small Bayesian logistic regression on checked items turns it, and the plain share of
 yes votes, into the forecast. An item is forecast before it is learned from, so nothing is fitted twice.
 
-A score's band has a forecast of its own, from the curve of `bands`. Votes then only shift its log odds.
+A score's band has a forecast of its own, from the curve of `bands`. Votes then only shift its log odds. A
+score that comes with the votes is one more feature of the regression, by its rank.
 """
 
 from collections.abc import Sequence
 from math import log, sqrt, tanh
+from operator import mul
 
 import numpy as np
 from msgspec import Struct, field
@@ -17,6 +19,7 @@ from msgspec import Struct, field
 from streamest.inference.bands import BANDS, Curve
 from streamest.inference.bounded import make_room
 from streamest.inference.forecaster import Ballot, Forecast
+from streamest.inference.ranks import Ranks
 
 MOST_VOTERS = 500
 # Votes are counted in hundredths, which keeps the stored form short.
@@ -25,8 +28,10 @@ _WHOLE = 100
 _SHRINKAGE, _CHECKED = 8 * _WHOLE, 3
 # The log likelihood ratio levels off here.
 _STRONGEST = 6.0
-# The regression's prior: weights and variances of a constant, that ratio, and the share of yes votes.
-_WEIGHTS, _VARIANCES = (0.0, 0.4, 1.0), (4.0, 0.25, 1.0)
+# The regression's prior: weights and variances of a constant, that ratio, the share of yes votes, and their score.
+_WEIGHTS, _VARIANCES = (0.0, 0.4, 1.0, 0.6), (4.0, 0.25, 1.0, 0.5)
+# The last is added only once a score has come.
+_WITHOUT_A_SCORE = 3
 # Each check adds this part of the prior's variance, so that it can follow voters who change.
 _DRIFT = 0.0001
 # For a band's share, a forecast from votes counts as this much of a verdict.
@@ -42,7 +47,7 @@ def _logistic(log_odds: float) -> float:
 
 
 def _dot(left: Sequence[float], right: Sequence[float]) -> float:
-    return left[0] * right[0] + left[1] * right[1] + left[2] * right[2]
+    return float(sum(map(mul, left, right)))
 
 
 class _Bands(Struct):
@@ -67,9 +72,10 @@ class BinaryForecaster(Struct):
     # These count negative and positive items: by their votes alone, and by the forecast or the verdict.
     by_votes: list[float] = field(default_factory=lambda: [1.0, 1.0])
     by_expert: list[float] = field(default_factory=lambda: [1.0, 1.0])
-    weights: tuple[float, ...] = _WEIGHTS
-    covariance: list[list[float]] = field(default_factory=lambda: np.diag(_VARIANCES).tolist())
+    weights: tuple[float, ...] = _WEIGHTS[:_WITHOUT_A_SCORE]
+    covariance: list[list[float]] = field(default_factory=lambda: np.diag(_VARIANCES[:_WITHOUT_A_SCORE]).tolist())
     bands: _Bands | None = None
+    ranks: Ranks | None = None
 
     def _without_votes(self, band: int) -> float:
         if not band:
@@ -100,24 +106,36 @@ class BinaryForecaster(Struct):
             ratio += log(if_yes / if_no if yes else (1 - if_yes) / (1 - if_no))
         return ratio
 
-    def _regress(self, ballot: Ballot, evidence: float, band: int) -> tuple[float, list[float], float]:
+    def _note_score(self, score: float) -> None:
+        if self.ranks is None:
+            self.ranks, self.weights = Ranks(), (*self.weights, _WEIGHTS[-1])
+            self.covariance = [*([*row, 0.0] for row in self.covariance), [0.0] * _WITHOUT_A_SCORE + [_VARIANCES[-1]]]
+        self.ranks.add(score)
+
+    def _regress(
+        self, ballot: Ballot, evidence: float, band: int, score: float | None
+    ) -> tuple[float, list[float], float]:
         """Returns the forecast, the covariance times the features, and the variance of the log odds."""
         lead = 2 * sum(yes for _, yes in ballot) - len(ballot)
-        features = 1.0, _STRONGEST * tanh(evidence / _STRONGEST), lead / (len(ballot) + 1)
+        features = [1.0, _STRONGEST * tanh(evidence / _STRONGEST), lead / (len(ballot) + 1)]
+        if self.ranks:
+            features.append(0.0 if score is None else self.ranks.normal(score))
         direction = [_dot(row, features) for row in self.covariance]
         variance = _dot(direction, features)
         # MacKay's approximation of the mean over the weights' uncertainty.
         shift = _dot(self.weights, features) / sqrt(1 + 0.39 * variance)
         return _logistic(self._by_score(band) + shift), direction, variance
 
-    def forecast(self, ballot: Ballot, band: int = 0) -> Forecast:
-        yes = self._regress(ballot, self._evidence(ballot), band)[0] if ballot else self._without_votes(band)
+    def forecast(self, ballot: Ballot, band: int = 0, score: float | None = None) -> Forecast:
+        yes = self._regress(ballot, self._evidence(ballot), band, score)[0] if ballot else self._without_votes(band)
         return 1 - yes, yes
 
-    def learn(self, ballot: Ballot, verdict: int | None, band: int = 0) -> Forecast:
+    def learn(self, ballot: Ballot, verdict: int | None, band: int = 0, score: float | None = None) -> Forecast:
+        if score is not None:
+            self._note_score(score)
         evidence = self._evidence(ballot) if ballot else 0.0
         if ballot:
-            forecast, direction, variance = self._regress(ballot, evidence, band)
+            forecast, direction, variance = self._regress(ballot, evidence, band, score)
         else:
             forecast, direction, variance = self._without_votes(band), [], 0
         label = forecast if verdict is None else float(verdict)

@@ -14,10 +14,10 @@ Forecast = Sequence[float]
 
 
 class Forecaster(Protocol):
-    def forecast(self, ballot: Ballot, band: int = 0) -> Forecast:
-        """Forecasts the expert's label for an item with these votes, and with a score in this band."""
+    def forecast(self, ballot: Ballot, band: int = 0, score: float | None = None) -> Forecast:
+        """Forecasts the expert's label for an item with these votes, which have this `score`, and in this band."""
 
-    def learn(self, ballot: Ballot, verdict: int | None, band: int = 0) -> Forecast:
+    def learn(self, ballot: Ballot, verdict: int | None, band: int = 0, score: float | None = None) -> Forecast:
         """Learns from an item, checked or not. Returns the forecast that it would have made just before."""
 
     def next_window(self) -> None:

@@ -116,13 +116,13 @@ class MulticlassForecaster(Struct):
         np.maximum(stacked, _LEAST / labels, out=stacked)
         return _Parts(features, linear, by_habits, stacked / stacked.sum())
 
-    def forecast(self, ballot: Ballot, band: int = 0) -> Forecast:
+    def forecast(self, ballot: Ballot, band: int = 0, score: float | None = None) -> Forecast:
         return [*self._parts(ballot, band).together.tolist()]
 
     def next_window(self) -> None:
         self.verdicts = 0
 
-    def learn(self, ballot: Ballot, verdict: int | None, band: int = 0) -> Forecast:
+    def learn(self, ballot: Ballot, verdict: int | None, band: int = 0, score: float | None = None) -> Forecast:
         labels, parts = self.labels, self._parts(ballot, band)
         counted = parts.by_habits
         if verdict is not None:

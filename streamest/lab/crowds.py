@@ -51,6 +51,10 @@ class Crowd(ABC):
     def answer(self, request: Request) -> tuple[object, str]:
         """Returns a vote and its voter."""
 
+    def confidence(self, request: Request) -> float | None:
+        """Returns the score that comes with its vote."""
+        return None
+
     def verdict(self, request: Request) -> object:
         return None
 

@@ -147,7 +147,7 @@ def run_on(settings: Settings, crowd: Crowd, truth: float) -> Run:
         elif votes:
             asked = votes.popleft()
             answer, voter = crowd.answer(asked)
-            sample.vote((asked.item, letter(answer), asked.request, voter), 0.0)
+            sample.vote((asked.item, letter(answer), asked.request, voter), 0.0, crowd.confidence(asked))
         else:
             checked = sample.ledger.checks
             return Run(count.figures(), sample.ledger.spent, count.held(), checked.requested if checked else 0)

@@ -9,7 +9,7 @@ from streamest.store.inbox import Inbox
 from streamest.store.lease import Lease
 from streamest.study.asking.desk import UNCHECKED
 from streamest.study.asking.voters import ENDED, UNKNOWN_ITEM
-from streamest.study.events import Entry, Event, Refusal, Vote, parse_vote
+from streamest.study.events import Entry, Event, Refusal, Vote, parse_vote, vote_score_of
 from streamest.study.machine import Machine
 from streamest.study.sample import Sample
 from streamest.study.setup.vocabulary import EXPIRED
@@ -33,6 +33,7 @@ class Answers:
             return
         sample, strangers, words, take = self._study.sample, [], self._words, _TAKE[stream]
         voters: dict[str, None] = {}
+        scored = stream == "votes" and self._study.settings.uses_vote_scores
         if sample is not None:
             sample.admit(now)
             await self._needs.meet(may_commit=True)
@@ -47,7 +48,10 @@ class Answers:
                 continue
             if vote[1] != EXPIRED:
                 voters[vote[3]] = None
-            refusal = take(sample, vote, now) if sample else UNKNOWN_ITEM
+            if sample is None:
+                refusal: Refusal | None = UNKNOWN_ITEM
+            else:
+                refusal = sample.vote(vote, now, vote_score_of(entry[1])) if scored else take(sample, vote, now)
             if refusal is None:
                 continue
             if refusal is UNKNOWN_ITEM or refusal is UNCHECKED:
@@ -85,7 +89,8 @@ class Answers:
             sample.admit(now)
             for event, kind, answer in answers:
                 await self._needs.meet()
-                refusal = _TAKE[kind](sample, (event.item, answer, event.request, event.voter), now)
+                given = event.item, answer, event.request, event.voter
+                refusal = sample.vote(given, now, event.vote_score) if kind == "votes" else sample.verdict(given, now)
                 if refusal not in _UNWANTED:
                     used.add(event.entry[0])
                     refused += [(event, refusal)] if refusal else []

@@ -52,6 +52,7 @@ class NewVote(Struct, forbid_unknown_fields=True):
     )
     request: str | None = None
     voter: str | None = None
+    vote_score: Annotated[float, Meta(description="Any number that is higher for a likelier yes.")] | None = None
     # An observer with windows meets its items in their votes, so these may tell of the item.
     payload: str | None = None
     segment: str | None = None
@@ -222,6 +223,8 @@ class Api:
         votes = _checked(given, lambda new: checked_vote(new.item, new.vote, new.request or "", new.voter or "", words))
         names = {name: await _voter(request, stored, name) for name in {vote[3] for vote in votes}}
         details = _checked(given, lambda new: details_of(new.as_item(), settings, settings.gathers and not expert))
+        for fields, new in zip(details, given, strict=True):
+            fields += [] if new.vote_score is None else ["vote_score", repr(new.vote_score)]
         await _claims(stored, settings, expert).answer([(*vote[:3], names[vote[3]]) for vote in votes], details)
         return Written(len(votes))
 

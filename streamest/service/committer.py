@@ -28,16 +28,16 @@ class Committer:
         self._study.note_rejection(refusal)
         self.commit.reject(stream, entry, refusal, foreign=foreign)
 
-    def prepare(self, *, publish: bool, flooded: bool = False) -> Commit:
+    async def prepare(self, *, publish: bool, flooded: bool = False) -> Commit:
         commit, self.commit = self.commit, Commit(self._lease)
         changes = self._study.take_changes()
         commit.record(self._study, changes)
-        self._publisher.add_to(commit, self._study, changes, force=publish, flooded=flooded)
+        await self._publisher.add_to(commit, self._study, changes, force=publish, flooded=flooded)
         self._batch += 1
         return commit.seal(self._batch)
 
     async def send(self, *, publish: bool = False) -> None:
-        await self.deliver(self.prepare(publish=publish))
+        await self.deliver(await self.prepare(publish=publish))
 
     async def deliver(self, commit: Commit, tasks: TaskGroup | None = None) -> None:
         """Sends a commit after the last one.

@@ -151,7 +151,7 @@ class Driver:
         fetched = anyio.Event()
         await read_ahead(read, fetched)
         while True:
-            commit = self._out.prepare(publish=urgent, flooded=True)
+            commit = await self._out.prepare(publish=urgent, flooded=True)
             await fetched.wait()
             await self._out.stored.wait()
             await self._needs.stock_up()

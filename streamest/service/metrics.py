@@ -83,6 +83,7 @@ _GAUGES: dict[str, tuple[str, _Figure]] = {
     ),
     "window_seconds": ("The length of a window.", lambda s: s.window_seconds),
     "trend_windows": ("Windows in the trend's figure.", lambda s: s.trend.windows if s.trend else None),
+    "money_spent": ("What the study's requests and checks have cost.", lambda s: s.money_spent),
     "trend_gap_windows": (
         "Those in it for which a source had lost entries.",
         lambda s: s.trend.windows_with_gaps if s.trend else None,
@@ -94,7 +95,6 @@ _COUNTERS: dict[str, tuple[str, _Figure]] = {
     "votes": ("Votes accepted, without skips.", lambda s: s.total_votes),
     "checks": ("Checks requested.", lambda s: s.total_checks),
     "verdicts": ("Verdicts accepted, without skips.", lambda s: s.total_verdicts),
-    "money_spent": ("What the study's requests and checks have cost.", lambda s: s.money_spent),
     "judge_calls": ("Calls of the judge.", lambda s: s.judge.calls if s.judge else None),
     "judge_unclear": ("Its replies without a clear answer.", lambda s: s.judge.unclear if s.judge else None),
     "windows_skipped": ("Windows that were never labeled.", lambda s: s.windows_skipped if s.window_seconds else None),
@@ -252,6 +252,10 @@ def _directions(status: Status) -> dict[str, int]:
     return {direction: rung == direction for direction in ("up", "down", "segments") if status.window_seconds}
 
 
+def _ringing(status: Status) -> dict[str, int]:
+    return {part.segment: part.alarm for part in status.headline.segments if part.decision}
+
+
 def _moved(status: Status) -> dict[str, int]:
     trend = status.trend or Trend(confidence=status.confidence)
     return {part.segment: bool(trend.alarm and part.segment in trend.alarm.segments) for part in trend.segments}
@@ -272,6 +276,10 @@ def _study_metrics(statuses: Sequence[Status]) -> Iterator[Metric]:
     yield by("account", "paid_from", "1 for the study's account.", lambda s: {s.account: 1} if s.account else {})
     yield by("direction", "change_alarm", "1 while the last finished window has rung the alarm.", _directions)
     yield by("segment", "segment_change_alarm", "1 for each segment that the alarm names.", _moved)
+    yield by("segment", "segment_alarm", "1 for a segment that is above, however many are looked at.", _ringing)
+    parts = [(s.study, part) for s in statuses for part in s.headline.segments if part.decision]
+    sides = (([study, p.segment, side], p.decision == side) for study, p in parts for side in get_args(Decision))
+    yield _family("segment_decision", "1 for the side that a segment is on.", ["study", "segment", "decision"], sides)
     for table in (_GAUGES, _COUNTERS):
         for name, (text, figure) in table.items():
             yield _family(name, text, ["study"], (([s.study], figure(s)) for s in statuses), table is _COUNTERS)

@@ -4,6 +4,8 @@ import time
 from collections.abc import Callable
 from math import inf
 
+import anyio.to_thread
+
 from streamest.service import logs
 from streamest.store.commit import Commit
 from streamest.store.studies import Point
@@ -23,6 +25,8 @@ _CHEAP, _LEAP_SHARE = 0.008, 0.04
 # The trace gets a point when the votes have grown by this factor, or by this share of the budget.
 _POINT_GROWTH, _POINT_SHARE = 1.15, 0.005
 _WATCHED_REQUESTS = 200
+# A status that has taken more than these seconds is next worked out in a thread.
+_HEAVY = 0.05
 
 
 class Publisher:
@@ -50,7 +54,7 @@ class Publisher:
         at_rest = max(self._published_at + gap, self._changed_at + _AT_REST)
         return min(at_rest, self._published_at + max(gap, _WHILE_BUSY)) - time.monotonic()
 
-    def add_to(self, commit: Commit, study: Machine, changes: Changes, *, force: bool, flooded: bool) -> None:
+    async def add_to(self, commit: Commit, study: Machine, changes: Changes, *, force: bool, flooded: bool) -> None:
         if changes.retired is not None:
             self._point_votes = 0
         # The trace counts a verdict as a vote.
@@ -62,6 +66,19 @@ class Publisher:
         leap = leap and time.monotonic() - self._published_at >= (self._cost - _CHEAP) / _LEAP_SHARE
         if not (force or leap or changes.archived or changes.skipped or self.seconds_until_due() <= 0):
             return
+        # The games of many segments or labels take seconds, and a thread would only delay the usual few milliseconds.
+        if self._is_heavy(study, changes):
+            await anyio.to_thread.run_sync(self._publish, commit, study, changes, votes, leap, abandon_on_cancel=True)
+        else:
+            self._publish(commit, study, changes, votes, leap)
+
+    def _is_heavy(self, study: Machine, changes: Changes) -> bool:
+        sample = study.sample
+        return bool(
+            sample and (changes.archived or self._cost > _HEAVY or sample.ledger.segments or sample.count.others)
+        )
+
+    def _publish(self, commit: Commit, study: Machine, changes: Changes, votes: int, leap: bool) -> None:
         started = time.thread_time()
         status = report(self._last.study, study)
         status.commits, status.commit_seconds = self._commits, self._commit_seconds

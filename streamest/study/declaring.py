@@ -31,7 +31,7 @@ OF_THE_SETTINGS = (
 )
 # These are fixed once a pool has opened or a sample has begun.
 _OF_MONEY = ("price", "check_price", "account")
-_OF_LATER_WINDOWS = ("pool_size", *_OF_MONEY)
+_OF_LATER_WINDOWS = ("pool_size", "segments", *_OF_MONEY)
 # Unless they are written, these follow from the budget.
 _DERIVED = ("pool_size", "max_in_flight")
 _DURATIONS = ("window", "settle", "request_timeout")

@@ -1,7 +1,7 @@
 """Stream entries as events. Whatever is not a valid event becomes a `Refusal` with its reason."""
 
 from enum import StrEnum
-from math import isfinite
+from math import isfinite, isnan, nan
 from typing import Any, Literal, NamedTuple, Protocol, Self
 
 from msgspec import Struct
@@ -92,6 +92,7 @@ class Event(Struct, gc=False):
     verdict: str = ""
     request: str = ""
     voter: str = ""
+    vote_score: float | None = None
 
     @property
     def time(self) -> int:
@@ -110,6 +111,7 @@ class Command(NamedTuple):
 
 _USUAL_VOTES = [[b"item", b"vote", b"request", b"voter"][:size] for size in (4, 3, 2)]
 _LOST = Refusal(Reason.LOST, "the entry was trimmed or deleted before it was applied")
+_SUREST = 1e300
 _NOT_TEXT = Refusal(Reason.MALFORMED, "a field is not UTF-8 text")
 _NO_ITEM = Refusal(Reason.MALFORMED, "the field 'item' is missing or empty")
 
@@ -204,6 +206,21 @@ def parse_vote(fields: Fields | None, words: Vocabulary = YES_OR_NO) -> Vote | R
         return item.decode(), answer, request.decode(), voter.decode()
     except UnicodeDecodeError:
         return _NOT_TEXT
+
+
+def as_vote_score(text: str | bytes) -> float | None:
+    """Returns None for what is no number. A score only sharpens a forecast, so it is not worth losing a vote for."""
+    try:
+        score = float(text) if len(text) <= limits.ID_BYTES else nan
+    except ValueError:
+        return None
+    # Log odds can be infinite, which JSON cannot store.
+    return None if isnan(score) else min(max(score, -_SUREST), _SUREST)
+
+
+def vote_score_of(fields: Fields | None) -> float | None:
+    names = fields[::2] if fields else []
+    return as_vote_score(fields[2 * names.index(b"vote_score") + 1]) if fields and b"vote_score" in names else None
 
 
 def parse_command(fields: Fields | None) -> Command | Refusal:

@@ -227,7 +227,9 @@ class Machine:
         ledger.funds.for_the_next = False
         self._brief_the_judge()
         ledger.sample = SampleLedger(ledger.pools.pop(0), first=0, started_at=now, threshold=ledger.threshold)
+        ledger.sample.most_segments = limits.SEGMENTS
         if last is not None:
+            ledger.sample.earlier_segments = [*last.ledger.segments]
             ledger.sample.first = last.ledger.first + last.ledger.admitted
             ledger.sample.prior = last.phases[-1].expected if last.phases else None
             ledger.sample.holdings = last.holdings()
@@ -256,7 +258,10 @@ class Machine:
         if until >= stop_admitting and sample.ledger.ending is None:
             sample.ledger.cut = Ending.BEHIND
             if until >= give_up:
+                before = sample.ledger.expired
                 sample.abandon(now)
+                # A person may have worked on a request that was never answered, but the judge's calls have failed.
+                self.funding.write_off(sample.ledger.expired - before if self.ledger.judge else 0)
             sample.admit(now)
 
     def next_deadline(self) -> float:

@@ -179,7 +179,7 @@ class Sample:
             self.ledger.phase_start, self.ledger.replan = self.ledger.admitted, False
         self.admit(now)
 
-    def vote(self, vote: Vote, now: float) -> Refusal | None:
+    def vote(self, vote: Vote, now: float, score: float | None = None) -> Refusal | None:
         item, answer, request, voter = vote
         walk, asking = self.line.find(item, request), self.asking
         if walk is None or walk.step is not _OPEN or not asking.fits(vote, walk, self.changes):
@@ -199,6 +199,8 @@ class Sample:
         if answer == SKIP:
             self._miss(walk, SKIP, voter, now)
             return None
+        if score is not None:
+            walk.scores += (score,)
         self._step(walk, answer, voter, now)
         if self.in_flight < self._ahead.in_flight:
             self.admit(now)
@@ -354,6 +356,7 @@ class Sample:
 
     def _replay(self, walk: Walk, cast: Cast, now: float) -> None:
         """Takes the votes that are in already. If the rule wants more, the walk ends unresolved."""
+        walk.scores = cast.scores
         for answer, voter in zip(cast.answers.rstrip(EXPIRED), cast.voters, strict=False):
             if walk.step is not _OPEN:
                 return

@@ -16,6 +16,7 @@ SOUND = {
     'change_alarm{direction="up"}': "0x60",
     'segment_change_alarm{segment="de"}': "0x60",
     'segment_change_alarm{segment="fr"}': "0x60",
+    'segment_alarm{segment="de"}': "0x60",
     "votes_total{}": "0+100x60",
     'rejected_total{reason="late"}': "0+6x60",
     'rejected_total{reason="duplicate"}': "0+3x60",
@@ -73,6 +74,8 @@ CASES = [
     (None, {"threshold_ratio{}": "0.95x60", "estimate_lower_ratio{}": "0.9x60"}),
     (None, {"estimate_lower_ratio{}": "0.9x60", 'state{state="done"}': "0x30 1x30"}),
     ("ShareChanged", {'change_alarm{direction="up"}': "1x60", 'segment_change_alarm{segment="fr"}': "1x60"}),
+    ("SegmentHigh", {'segment_alarm{segment="de"}': "1x60"}),
+    (None, {'segment_alarm{segment="de"}': "1x60", 'state{state="done"}': "1x60"}),
     ("BudgetShort", {'warning{code="precision"}': "1x60"}),
     ("VotesStalled", SILENT),
     ("ManyRejections", {'rejected_total{reason="late"}': "0+9x60"}),
@@ -118,8 +121,9 @@ def test_each_alert_fires_and_stays_quiet_with_two_replicas(tmp_path):
                 RULES[name]["labels"] | {"account": "a"},
                 notes["summary"].replace("{{ $labels.account }}", "a"),
             )
-        if "$labels.stream" in notes["summary"]:
-            labels["stream"], notes["summary"] = "e", notes["summary"].replace("{{ $labels.stream }}", "e")
+        for label, value in (("stream", "e"), ("segment", "de")):
+            if (blank := f"{{{{ $labels.{label} }}}}") in notes["summary"]:
+                labels[label], notes["summary"] = value, notes["summary"].replace(blank, value)
         notes["summary"] = re.sub("{{ range .* end }}", " Moved: fr.", notes["summary"])
         return [{"exp_labels": labels, "exp_annotations": notes}]
 

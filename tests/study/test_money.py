@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from streamest.errors import InvalidInput
 from streamest.study.money.account import Ask, Plan, Terms, holder_of
 from streamest.study.options.resolving import settings_of
+from streamest.study.setup.declaration import Briefing, Declaration
 from streamest.study.setup.money import plain
 from streamest.study.state.funds import Bill
 from tests.support.memory import Bench, noisy, queue
@@ -127,3 +128,18 @@ def test_a_priced_study_without_an_account_shows_what_it_has_cost():
 def test_bad_prices_are_refused(options, cause):
     with pytest.raises(InvalidInput, match=cause):
         settings_of(options)
+
+
+@pytest.mark.parametrize(("judge", "spent"), [(None, 20 + 5), (Briefing(model="m", prompt="{payload}"), 5)])
+def test_requests_that_a_window_gives_up_are_paid_for_unless_they_were_a_judges(judge, spent):
+    account = account_of(1000, MARCH, per=None)
+    bench = Paying("a", account, MARCH + 1, window="1h", budget=20, panel=1, price=1)
+    bench.study.ledger.declared = Declaration({}, judge=judge)
+    for hour, size in enumerate((50, 5, 0, 0)):
+        if size:
+            bench.enroll([f"{item}-{hour}" for item in queue(size, 0.2)])
+        bench.tick(HOUR)
+    bench.tick()
+    bench.answer_all(noisy(0, 0))
+    assert [window.votes for window in bench.windows] == [0, 5]
+    assert (plain(account.spent), account.reserved, bench.status.money_spent) == (spent, 0, spent)

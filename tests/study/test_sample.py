@@ -202,6 +202,6 @@ def test_each_segment_has_its_own_interval_under_the_one_budget():
 
 
 def test_segments_past_the_cap_are_pooled():
-    bench = Bench(budget=500, method="walk").enroll(queue(50, 0), lambda item: item).start()
+    bench = Bench(budget=2000, method="walk").enroll(queue(80, 0), lambda item: item).start()
     counts = {segment.segment: segment.items_counted for segment in bench.answer_all(noisy(0, 0)).segments}
-    assert (len(counts), counts["(other)"]) == (limits.SEGMENTS + 1, 50 - limits.SEGMENTS)
+    assert (len(counts), counts["(other)"]) == (limits.SEGMENTS + 1, 80 - limits.SEGMENTS)

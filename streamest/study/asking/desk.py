@@ -226,7 +226,8 @@ class ExpertDesk(Desk):
         checks, phase = self._checks, self._phases[walk.phase]
         known = walk.item in self._asked
         memory = _MEMORY * phase.sparseness
-        own = 0.0 if known else self._doubt(checks.of_the_round.forecast(self._ballot(walk), walk.band))
+        about = self._ballot(walk), walk.band, self._voted(walk).score
+        own = 0.0 if known else self._doubt(checks.of_the_round.forecast(*about))
         if not checks.doubt:
             checks.cost, checks.doubt, checks.next_doubt = phase.cost, own, own
         elif walk.band and walk.phase != checks.phase:
@@ -289,12 +290,12 @@ class ExpertDesk(Desk):
         if learned_before and check.chance == 0:
             walk.recalled = self._asked[walk.item].answers[-1]
         check.first = self._voted(walk).answers.lstrip(MISSED)[:1]
-        ballot = self._ballot(walk)
+        ballot, score = self._ballot(walk), self._voted(walk).score
         verdict = self._letters.index(walk.judged) if walk.judged else None
         if learned_before:
-            forecast = checks.learning.forecast(ballot, walk.band)
+            forecast = checks.learning.forecast(ballot, walk.band, score)
         else:
-            forecast = checks.learning.learn(ballot, verdict, walk.band)
+            forecast = checks.learning.learn(ballot, verdict, walk.band, score)
         self._record(check, forecast, verdict)
         # An item that is spared says nothing of the doubts to come.
         own = checks.next_doubt if self.spares(walk) else self._doubt(forecast)

@@ -209,7 +209,7 @@ class Games:
     def bounds(self, game: int = WHOLE) -> Bounds:
         return self.now(game)[0].bounds
 
-    def in_hindsight(self, game: int) -> Bounds:
+    def in_hindsight(self, game: int, confidence: float | None = None) -> Bounds:
         runs: dict[Hashable, list[int]] = {}
         for number, stretch in enumerate(self._stretches, 1):
             runs.setdefault((stretch.phase, self._target.certain(game, number)), []).append(number)
@@ -217,7 +217,7 @@ class Games:
         for run in runs.values():
             cells = {cell: items for number in run for cell, items in self._stretches[number - 1].cells.items()}
             parts.append(self._payoffs(game, cells, self._stretches[run[0] - 1].phase, run[-1] - 1))
-        return hindsight(parts, self._target.settings.confidence)
+        return hindsight(parts, confidence or self._target.settings.confidence)
 
     def beaten(self, share: float, order: NDArray[np.int64]) -> bool:
         """Returns whether a bet won against this share in the last stretch.

@@ -61,6 +61,7 @@ class Feed:
 
     def supply(self, items: Iterable[tuple[str, str]]) -> None:
         self._queue.extend(items)
+        self._ledger.choose_segments((segment for _, segment in self._queue), self._settings.segments)
 
     def deal(self, kept: Kept) -> None:
         """Takes all of the pool. This may take seconds, so call it off the event loop."""
@@ -109,6 +110,7 @@ class _FromDeck(Feed):
         ledger, pool = self._ledger, self._ledger.pool
         if not ledger.drawn:
             ledger.salt = salt_of(kept)
+        ledger.choose_segments(kept.segments, self._settings.segments)
         if self._settings.finite and kept.weights is None:
             kept = kept._replace(weights=np.ones(len(kept.keys)))
         deck = Deck(kept, self._length(pool), pool.cutoff, ledger.luck(self._settings.seed), ledger.segment)

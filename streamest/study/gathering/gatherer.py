@@ -184,6 +184,8 @@ class Gatherer:
             return REPEAT_VOTER
         cast.answers += event.vote
         cast.voters += (event.voter,)
+        if event.vote_score is not None:
+            cast.scores += (event.vote_score,)
         self._changes_of(own.window).cast[event.item] = cast
         self._lacking[own.window] -= not self._lacks_votes(cast.answers)
         return None

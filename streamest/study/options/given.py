@@ -93,6 +93,8 @@ class LiveOptions(PlanOptions):
         For an observer with windows: how long after a window's end its items' votes still count. Default: one window.
     trend_windows
         How many finished windows are taken together. Default: 7.
+    segments
+        Segments that keep their names however small they are, as de,fr. The largest others do too, up to 50 in all.
     price
         What one request for a vote costs, in any currency. The status then shows what has been spent.
     check_price
@@ -114,6 +116,7 @@ class LiveOptions(PlanOptions):
     observe: bool = False
     settle: str | float | None = None
     trend_windows: int | None = None
+    segments: tuple[str, ...] = ()
     price: float | None = None
     check_price: float | None = None
     account: str | None = None

@@ -26,6 +26,7 @@ from streamest.study.options.refusals import (
 from streamest.study.setup.choices import as_texts, choices_of, labels_of, scale_of
 from streamest.study.setup.parsing import DAY, duration, flag_of
 from streamest.study.setup.settings import Rates, Settings
+from streamest.study.state.ledger import NO_SEGMENT, OTHER_SEGMENTS
 
 _DEFAULT_CAP = 25
 _OBSERVED_BUDGET = 1_000_000
@@ -46,6 +47,17 @@ def _rates(name: str, text: str | None, default: float) -> Rates:
         raise InvalidInput(f"{flag_of(name)} is {text[:60]!r}; give up to 100 rates with weights, as 0.05:3,0.2:1.")
     total = sum(weight for _, weight in pairs)
     return tuple((rate, weight / total) for rate, weight in pairs)
+
+
+def _segments(given: tuple[str, ...]) -> tuple[str, ...]:
+    """A single text is a list with commas. Among several, a name may have one."""
+    names = dict.fromkeys(name.strip() for name in (given[0].split(",") if len(given) == 1 else given))
+    if len(names) > limits.SEGMENTS:
+        raise InvalidInput(f"--segments names {len(names):,}; give at most {limits.SEGMENTS}.")
+    for name in names:
+        if name in ("", NO_SEGMENT, OTHER_SEGMENTS) or len(name.encode(errors="replace")) > limits.SEGMENT_BYTES:
+            raise InvalidInput(f"--segments has {name[:40]!r}; give names of 1 to {limits.SEGMENT_BYTES} bytes.")
+    return tuple(names)
 
 
 def _with_panel(options: Options) -> Options:
@@ -160,6 +172,7 @@ def settings_from(options: Options, paired: bool = False) -> Settings:
         price=None if options.price is None else options.price * calls,
         check_price=None if options.check_price is None else options.check_price * calls,
         account=options.account,
+        segments=_segments(options.segments),
     )
     check_windows(settings)
     settings = msgspec.structs.replace(settings, threshold=units_of(settings).threshold(options.threshold))
@@ -183,7 +196,7 @@ def settings_of(options: dict[str, Any], paired: bool = False) -> Settings:
         raise InvalidInput(f"{unknown[0]!r} is no option; use {', '.join(Options.__dataclass_fields__)}.")
     scale, texts = (
         scale_of(options.get("scale")),
-        {name: as_texts(options.get(name)) for name in ("labels", "positive", "image_field")},
+        {name: as_texts(options.get(name)) for name in ("labels", "positive", "image_field", "segments")},
     )
     try:
         given = (

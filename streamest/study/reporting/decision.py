@@ -9,11 +9,15 @@ from streamest.study.counting.deciding import growth_to_decide
 from streamest.study.counting.figures import Doubt, Figures
 from streamest.study.reporting.status import Status
 from streamest.study.sample import Sample
+from streamest.study.setup.parsing import DAY
+from streamest.study.state.ledger import segment_names
 
 # Past this many times the labels so far, the estimate is too near the threshold to tell how many more it takes.
 FARTHEST = 100
 # With this share of the pool labeled, --finite would narrow the interval by a tenth.
 MUCH = 0.2
+# This is the chance that any segment of a study, or of a day's windows, rings the alarm though none is above.
+_FALSE_ALARM = 1 / 40
 
 
 def _labels_to_decide(status: Status, sample: Sample, found: Figures, threshold: float) -> int | None:
@@ -40,6 +44,14 @@ def _saved(status: Status) -> str:
     return f" It took {spent}" + ("." if status.observe else f", which saved {saved}.")
 
 
+def _add_segment_alarms(status: Status, sample: Sample, threshold: float) -> None:
+    """Tests each segment that is above again, with Bonferroni's correction."""
+    level = _FALSE_ALARM * min((status.window_seconds or DAY) / DAY, 1.0) / max(len(status.segments), 1)
+    names = segment_names(sample.ledger.segments)
+    for part in (part for part in status.segments if part.decision == "above"):
+        part.alarm = sample.count.games.in_hindsight(names.index(part.segment), 1 - 2 * level).low > threshold
+
+
 def add_decision(status: Status, sample: Sample | None = None, found: Figures | None = None) -> None:
     if (threshold := status.threshold) is None:
         return
@@ -50,6 +62,7 @@ def add_decision(status: Status, sample: Sample | None = None, found: Figures | 
     if sample is None or found is None or found.estimate is None:
         status.decision_text = f"Undecided: nothing is known yet about the threshold of {units.limit(threshold)}."
         return
+    _add_segment_alarms(status, sample, threshold)
     # No more votes can be had on a window that has gone by.
     if status.decision == "undecided" and (status.check_budget or not status.gathers):
         status.labels_to_decide = _labels_to_decide(status, sample, found, threshold)

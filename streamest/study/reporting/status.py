@@ -29,6 +29,8 @@ class Segment(Struct):
     high: float
     items_counted: int
     decision: Decision | None = None
+    # Whether it is above the threshold even if one allows for how many segments and windows are looked at.
+    alarm: bool = False
 
 
 class Band(Struct):

@@ -1,7 +1,7 @@
 """What finished windows say together, as a view and as parts of a status's view."""
 
 from streamest.answer.figures import Change
-from streamest.answer.parts import cells_of
+from streamest.answer.parts import cells_of, worst_first
 from streamest.answer.subject import Subject
 from streamest.answer.units import SHARE, Units
 from streamest.answer.view import Fact, Table, View
@@ -25,7 +25,7 @@ def _change_cells(change: Change | None, units: Units) -> list[str]:
 def trend_tables(trend: Trend, units: Units) -> list[Table]:
     segments = [
         [part.segment, *cells_of(part, units), part.decision or "", *_change_cells(part.change, units)]
-        for part in trend.segments
+        for part in worst_first(trend.segments, units)
     ]
     classes = [[each.label, *cells_of(each), "", *_change_cells(each.change, SHARE)] for each in trend.classes]
     columns = "together", "interval", "decision", "latest less the others", "moved"

@@ -88,17 +88,24 @@ class Wording:
         about = subject.about if start is None else f"{subject.about} in the window of {self._when(start)}"
         basis = self._basis(found.votes, found.verdicts)
         sides = parts.side_rows(status.a, status.b, units) if found.estimate is not None else []
+        ordered = parts.worst_first(found.segments, units)
         segments = [
-            [part.segment, *parts.cells_of(part, units), f"{part.items_counted:,}", part.decision or ""]
-            for part in found.segments
+            [
+                part.segment,
+                *parts.cells_of(part, units),
+                f"{part.items_counted:,}",
+                part.decision or "",
+                "rings" if part.alarm else "",
+            ]
+            for part in ordered
         ]
-        header = "segment", "estimate", "interval", f"{self._drawn}s", "decision"
+        header = "segment", "estimate", "interval", f"{self._drawn}s", "decision", "alarm"
         return View(
             title=parts.title_of(units, status.threshold),
             decision=found.decision,
             headline=parts.headline_of(found, about, units, status.confidence, basis),
             no_headline=f"There is no estimate after {basis}." if found.stop_reason else "There is no estimate yet.",
-            charts=parts.interval_charts(found, [(s.segment, s) for s in found.segments], units, status.threshold),
+            charts=parts.interval_charts(found, [(s.segment, s) for s in ordered], units, status.threshold),
             tables=[
                 parts.figure_table(sides + parts.rows_beside(found, subject)),
                 Table.of(f"Segments ({parts.BY_ITSELF})", header, segments),
@@ -272,7 +279,7 @@ def _money_facts(status: Status) -> list[Fact]:
     if status.money_spent is None:
         return []
     text = f"{'up to ' if status.paired else ''}{money(status.money_spent)} spent"
-    text += f", from the account {status.account}" if status.account else ""
+    text += f"; its account is {status.account}" if status.account else ""
     budgets = (status.budget, status.wanted_budget, "votes"), (status.check_budget, status.wanted_checks, "checks")
     if less := [f"{given:,} of {wanted:,} {kind}" for given, wanted, kind in budgets if wanted and given < wanted]:
         text += f", which allows {'the latest window ' if status.window_seconds else ''}{' and '.join(less)}"

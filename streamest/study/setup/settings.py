@@ -71,6 +71,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     price: float | None = None
     check_price: float | None = None
     account: str | None = None
+    segments: tuple[str, ...] = ()
 
     @property
     def gathers(self) -> bool:
@@ -81,6 +82,11 @@ class Settings(Struct, frozen=True, kw_only=True):
     def asks(self) -> bool:
         """Returns whether it asks anybody, so that labels cost money and may be slow to come."""
         return not self.observe or bool(self.checks)
+
+    @property
+    def uses_vote_scores(self) -> bool:
+        """Returns whether a vote's score is of use, which is to forecast an expert's yes or no."""
+        return bool(self.checks) and not self.choices.multiclass
 
     @property
     def majority_decides(self) -> bool:

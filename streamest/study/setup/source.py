@@ -6,7 +6,19 @@ from msgspec.structs import replace
 from streamest.study.setup.settings import Settings
 
 # The keys whose values are JMESPath expressions.
-EXPRESSIONS = ("where", "item", "vote", "voter", "payload", "segment", "score", "weight", "request", "verdict")
+EXPRESSIONS = (
+    "where",
+    "item",
+    "vote",
+    "voter",
+    "vote_score",
+    "payload",
+    "segment",
+    "score",
+    "weight",
+    "request",
+    "verdict",
+)
 ALL_OF_THE_PAST = "all"
 
 
@@ -28,6 +40,7 @@ class Source(Struct, frozen=True, kw_only=True, omit_defaults=True):
     weight: str = ""
     request: str = ""
     verdict: str = ""
+    vote_score: str = ""
     yes: tuple[str, ...] = ()
     no: tuple[str, ...] = ()
 

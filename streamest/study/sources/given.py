@@ -69,6 +69,8 @@ def _check_for_the_study(source: Source, settings: Settings) -> None:
         raise InvalidInput("the study has labels or a scale, so a vote is one of those; drop yes and no.")
     if source.verdict and not settings.checks:
         raise InvalidInput("verdict answers checks, and the study has none; add --checks N, or call it vote.")
+    if source.vote_score and not (source.vote and settings.uses_vote_scores):
+        raise InvalidInput("vote_score would not be used, as that needs a vote of yes or no, and --checks N; drop it.")
     if source.weight and not settings.weighted:
         raise InvalidInput("weight would not be used; add --weighted to the study, or drop it.")
     if source.score and not (settings.scored or (settings.gathers and not settings.checks)):

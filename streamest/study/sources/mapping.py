@@ -14,7 +14,17 @@ from typing import Any, NamedTuple
 import msgspec
 
 from streamest import limits
-from streamest.study.events import Entry, Event, Fields, Reason, Refusal, parse_number, parse_weight, too_long
+from streamest.study.events import (
+    Entry,
+    Event,
+    Fields,
+    Reason,
+    Refusal,
+    as_vote_score,
+    parse_number,
+    parse_weight,
+    too_long,
+)
 from streamest.study.setup.settings import Settings
 from streamest.study.setup.source import Source
 from streamest.study.setup.vocabulary import MISSED, NO, YES, folded
@@ -93,6 +103,10 @@ def _number(key: str, value: Any) -> float | None:
     return found
 
 
+def _vote_score(_: str, value: Any) -> float | None:
+    return None if value is None else as_vote_score(as_text(value))
+
+
 def _json_in(body: str, text: bytes) -> Any:
     try:
         return _decode(text)
@@ -116,6 +130,7 @@ class Mapper:
         converters: dict[str, _Convert] = {"weight": _number, "segment": _segment, "score": _number}
         converters |= {"payload": _payload} if settings.asks else {}
         converters |= {"voter": _name, "request": _name}
+        converters |= {"vote_score": _vote_score} if settings.uses_vote_scores else {}
         self._details = [
             (key, expression_of(text), convert) for key, convert in converters.items() if (text := getattr(source, key))
         ]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from streamest.study.events import Entry, Event, Refusal, parse_item, parse_vote
+from streamest.study.events import Entry, Event, Refusal, parse_item, parse_vote, vote_score_of
 from streamest.study.setup.settings import Settings
 from streamest.study.sources.mapping import Mapped
 
@@ -23,6 +23,7 @@ class OwnMapper:
         if isinstance(vote := parse_vote(entry[1], self._words), Refusal):
             return event, vote
         _, event.vote, event.request, event.voter = vote
+        event.vote_score = vote_score_of(entry[1]) if self._settings.uses_vote_scores else None
         return event, None
 
     def read(self, entries: Iterable[Entry]) -> Mapped:

@@ -17,7 +17,7 @@ from streamest.study.sources.expressions import Failed
 from streamest.study.sources.mapping import Mapped, Mapper, Unreadable, as_json, as_text
 
 _EXAMPLES, _VALUES, _REASONS, _PATHS, _DEPTH, _TEXT = 5, 10, 5, 30, 6, 40
-_SHOWN = ("item", "voter", "vote", "verdict", "segment", "score", "weight", "request", "payload")
+_SHOWN = ("item", "voter", "vote", "vote_score", "verdict", "segment", "score", "weight", "request", "payload")
 # Fewer items than this tell nothing of how many votes each gets.
 _ITEMS_TO_TELL = 20
 
@@ -168,7 +168,7 @@ def preview_of(source: Source, settings: Settings, entries: Sequence[Entry], sta
     found.values, found.reasons = _values(mapper, documents, settings), _reasons(mapped)
     found.paths = _paths(documents or [*_documents(Mapper(Source(stream="", item="@"), settings), entries)])
     found.hints = [*_about_the_shape(found, source, entries), *_about_the_votes(events, source, settings)]
-    for key in ("segment", "score", "payload") if events else ():
+    for key in ("segment", "score", "vote_score", "payload") if events else ():
         wanted = getattr(source, key) and (key != "payload" or settings.asks)
         if wanted and all(getattr(event, key) in ("", None) for event in events):
             found.hints.append(f"`{key}` finds nothing in any entry.")

@@ -7,11 +7,12 @@ from msgspec import Struct
 from streamest.study.events import Item
 
 
-class Cast(Struct, array_like=True, gc=False):
+class Cast(Struct, array_like=True, omit_defaults=True, gc=False):
     """The votes on one kept item: a letter for each, and who gave it. An unnamed voter is ""."""
 
     answers: str = ""
     voters: tuple[str, ...] = ()
+    scores: tuple[float, ...] = ()
 
 
 class Memory(Struct):

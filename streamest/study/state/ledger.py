@@ -1,14 +1,16 @@
 """The counters of a study and of its current sample, and the changes that a batch of events makes."""
 
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field
 from enum import StrEnum
+from math import inf
 from typing import NamedTuple
 
 import msgspec
 from msgspec import Struct
 
-from streamest import limits
 from streamest.inference.binary_forecaster import BinaryForecaster, Calibration
 from streamest.inference.course import Course
 from streamest.inference.forecaster import Forecaster
@@ -184,6 +186,10 @@ class SampleLedger(Struct):
     course: Course | None = None
     # With weights and windows, this tells for each segment how weight goes with the label.
     heaviness: dict[int, Heaviness] = {}
+    # This many segments can keep their names. The default is that of the samples which earlier releases began.
+    most_segments: int = 20
+    # These had their names in the window before, until this one's have been chosen.
+    earlier_segments: list[str] = []
 
     def luck(self, seed: int) -> str:
         return f"{seed}:{self.pool.number}{self.salt}"
@@ -196,12 +202,26 @@ class SampleLedger(Struct):
     def tallied(self) -> int:
         return self.counted - self.withdrawn
 
+    def choose_segments(self, first_items: Iterable[str], wanted: Sequence[str]) -> None:
+        """Gives names to the wanted segments, and then to the largest among the first items, unless it has before.
+
+        One that had its name in the last window keeps it, unless another is over twice as large.
+        """
+        if self.segments or self.drawn:
+            return
+        sizes = Counter(name for name in first_items if name not in ("", NO_SEGMENT, OTHER_SEGMENTS))
+        ranks = (
+            dict(sizes) | {name: 2 * sizes[name] + 0.5 for name in self.earlier_segments} | dict.fromkeys(wanted, inf)
+        )
+        kept = set(sorted(ranks, key=ranks.__getitem__, reverse=True)[: self.most_segments])
+        self.segments, self.earlier_segments = [name for name in ranks if name in kept], []
+
     def segment(self, name: str) -> int:
         """Returns a segment's number: 0 for none, 1 for the pooled rest, and from 2 for the named ones."""
         if name in (NO_SEGMENT, OTHER_SEGMENTS):
             return 1 if name == OTHER_SEGMENTS else 0
         if name not in self.segments:
-            if len(self.segments) == limits.SEGMENTS:
+            if len(self.segments) >= self.most_segments:
                 return 1
             self.segments.append(name)
         return 2 + self.segments.index(name)

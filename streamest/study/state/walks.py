@@ -94,6 +94,8 @@ class Walk(Struct, array_like=True, omit_defaults=True, gc=False):
     withdrawn: bool = False
     # With weights and windows, this is its item's weight.
     weight: float = 0.0
+    # The scores of those of its votes that had one.
+    scores: tuple[float, ...] = ()
 
     @property
     def name(self) -> str:
@@ -113,6 +115,10 @@ class Walk(Struct, array_like=True, omit_defaults=True, gc=False):
     def cast(self) -> list[tuple[str, str]]:
         """Returns each vote's voter and letter."""
         return [pair for pair in zip_longest(self.voters, self.answers, fillvalue="") if pair[1] not in MISSED]
+
+    @property
+    def score(self) -> float | None:
+        return sum(self.scores) / len(self.scores) if self.scores else None
 
     @property
     def judged(self) -> str:

@@ -28,6 +28,8 @@ def decided(window: Window, threshold: float | None) -> Window:
     shown = Window(**{name: getattr(window, name) for name in Window.__struct_fields__})
     shown.decision = None if window.estimate is None else decision_of(window.low, window.high, threshold)
     shown.segments = [replace(part, decision=decision_of(part.low, part.high, threshold)) for part in window.segments]
+    for part in shown.segments:
+        part.alarm = part.alarm and part.decision == "above"
     return shown
 
 
