@@ -127,7 +127,7 @@ async def test_the_rate_limit_of_one_model_does_not_pause_another(server, redis,
         tables = ("other", chat.table(model="limited")), ("s", chat.table(concurrency=1))
         async with judging(server, path, "".join(toml(name, judge=own, **HOURLY) for name, own in tables)) as stored:
             status = await patiently(stored, windows(1))
-    assert ({call["model"] for _, call in chat.calls}, status.recent_windows[0].votes) == ({"limited", "small"}, 40)
+    assert ({call["model"] for _, call in chat.calls}, status.votes) == ({"limited", "small"}, 40)
 
 
 async def test_unclear_replies_are_skips_that_are_counted_and_shown(server, redis, path):

@@ -53,7 +53,7 @@ def check_combination(options: Options) -> None:
             if getattr(options, name) and name not in usable:
                 raise InvalidInput(f"{flag_of(name)} has no effect on {options.method}; add --method {other}.")
     if options.observe and options.overlap is None and not (gathers(options) and options.checks):
-        raise InvalidInput("--observe needs the number of votes that each item gets; add --panel N or --overlap N.")
+        raise InvalidInput("--observe needs the number of votes that each item gets; add --overlap N or --panel N.")
     if options.observe and METHODS[options.method].observer() is None:
         raise InvalidInput(f"--observe cannot steer votes as {options.method} must; drop --method.")
     if options.settle is not None and not gathers(options):
