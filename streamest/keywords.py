@@ -142,6 +142,7 @@ class EstimateKeywords(TypedDict, total=False):
     no_column: Texts
     total_column: str | int | None
     cluster_column: str | int | None
+    segment_column: str | int | None
     truth: Any
     truth_column: str | int | None
     chance_column: str | int | None

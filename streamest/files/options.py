@@ -93,6 +93,8 @@ class VoteFileOptions(FileOptions):
     cluster_column
         For estimate and compare: the column of each item's cluster, such as its conversation, where those items go
         together. Give none to take all items as independent. Default: a column that is named like one, if they do.
+    segment_column
+        For estimate and compare: the column of each item's segment, such as its language, for a figure of each.
     """
 
     voter_column: str | None = None
@@ -108,6 +110,7 @@ class VoteFileOptions(FileOptions):
     no_column: tuple[str, ...] = ()
     total_column: str | None = None
     cluster_column: str | None = None
+    segment_column: str | None = None
 
     # Whether every label is a class, even such as pass and fail. It is no option of the reader's own.
     as_classes: ClassVar[bool] = False

@@ -1,5 +1,9 @@
 """B less A: from two files of answers to the same items, or from two finished studies."""
 
+from functools import partial
+
+from msgspec.structs import asdict, replace
+
 from streamest.answer.figures import Figure, Notice
 from streamest.answer.result import Result
 from streamest.answer.subject import Subject
@@ -8,17 +12,19 @@ from streamest.errors import InvalidInput
 from streamest.files.votes.encoded import Codes
 from streamest.files.votes.recorded import Votes
 from streamest.files.votes.reducers import MEAN
+from streamest.files.votes.segments import only
 from streamest.inference.decision import Decision
 from streamest.inference.pooled import difference
 from streamest.offline.asked import Asked
 from streamest.offline.clusters import Clustering
 from streamest.offline.pairs import FilePairs
+from streamest.offline.segments import FileSegment, by_segment
 from streamest.offline.targets import about_scoring, mean_over_tries
 from streamest.offline.unanswered_warnings import about_lacking, about_missing
 from streamest.offline.views import comparison_view
 from streamest.offline.warnings import about_labels, about_reading, about_unused_reducer
 from streamest.study.counting.evidence import evidence_of
-from streamest.study.counting.figures import Figures
+from streamest.study.counting.figures import NOTHING, Figures
 from streamest.study.reporting.beside import sides_of
 from streamest.study.sample import Sample
 from streamest.study.setup.choices import choices_of
@@ -47,6 +53,7 @@ class Comparison(Result, kw_only=True):
     checks: int = 0
     cluster_column: str | None = None
     clusters: int | None = None
+    segments: list[FileSegment] = []
     notes: list[str] = []
     warnings: list[Notice] = []
 
@@ -102,6 +109,18 @@ def _reducers(a: Votes, b: Votes) -> tuple[list[str], list[Notice]]:
     return [] if of_a == MEAN.words else [f"Each side is the share with a yes{of_a}."], []
 
 
+def _of_a_segment(a: Votes, b: Votes, asked: Asked, clustering: Clustering, names: set[str]) -> Figures:
+    try:
+        pairs = FilePairs(only(a, names), only(b, names), asked) if names & {*a.items} & {*b.items} else None
+        if pairs is None or ((a.truth or b.truth) and not pairs.both.truth):
+            return NOTHING
+        cluster = next((own.codes for own in pairs.both.groupings if own.column == clustering.column), None)
+        return pairs.figures(cluster)[0]
+    except InvalidInput:
+        # None of its pairs has an answer on both sides.
+        return NOTHING
+
+
 def of_files(a: Votes, b: Votes, threshold: str | float | None, asked: Asked) -> Comparison:
     pairs = FilePairs(a, b, asked)
     choices, labeled = a.choices, bool(pairs.both.truth)
@@ -120,6 +139,13 @@ def of_files(a: Votes, b: Votes, threshold: str | float | None, asked: Asked) ->
     found = _comparison(subject, figures[0], sides_of(subject, figures), asked.confidence, threshold)
     found.items_counted, found.checks = len(both.items), len(both.truth)
     found.cluster_column, found.clusters = clustering.column, clustering.clusters
+    if a.segments or b.segments:
+        # A segment is too small to show by itself that the labels are no random sample.
+        of_a_segment = (lambda _: NOTHING) if figures[0].doubt else partial(_of_a_segment, a, b, asked, clustering)
+        segments = a.segments | {item: name or a.segments.get(item, "") for item, name in b.segments.items()}
+        units, every = subject.units, [*{*a.items, *a.unanswered, *b.items, *b.unanswered}]
+        placed = by_segment(segments, every, of_a_segment, units, units.place(found.threshold))
+        found.segments = [replace(own, **asdict(units.figure(own.estimate, own.low, own.high))) for own in placed]
     named = ("A", a), ("B", b)
     found.notes = [f"{name}: {note}" for name, side in named for note in side.notes] + both.notes
     found.warnings = about_labels(both, figures[0]) if labeled else []

@@ -1,6 +1,7 @@
 """What `estimate` finds in a file of votes: the figures, what to beware of, and what steering would save."""
 
 from dataclasses import replace
+from functools import partial
 from math import inf
 
 from msgspec import Struct
@@ -12,16 +13,19 @@ from streamest.answer.subject import Subject
 from streamest.answer.units import Units
 from streamest.answer.view import View
 from streamest.answer.words import roughly
+from streamest.errors import InvalidInput
 from streamest.files.votes.encoded import Codes
 from streamest.files.votes.recorded import Votes
 from streamest.files.votes.reducers import MEAN
+from streamest.files.votes.segments import only
 from streamest.inference import mixture
 from streamest.inference.decision import Decision, decision_of, divergence, without_replacement
 from streamest.offline.asked import Asked
 from streamest.offline.clusters import Clustering, answers_of
 from streamest.offline.quality import quality_of
+from streamest.offline.segments import FileSegment, by_segment
 from streamest.offline.tallied import Tallied
-from streamest.offline.targets import beside_the_headline, figures_of, majority_of, with_part_credit
+from streamest.offline.targets import Found, beside_the_headline, figures_of, majority_of, with_part_credit
 from streamest.offline.unanswered import with_labeled
 from streamest.offline.unanswered_warnings import about_missing, about_unvoted, allowed_by_missing
 from streamest.offline.views import Counted, classes_view, estimate_view
@@ -83,6 +87,7 @@ class Estimate(Result, kw_only=True):
     part_credit: Figure | None = None
     cluster_column: str | None = None
     clusters: int | None = None
+    segments: list[FileSegment] = []
 
     @property
     def subject(self) -> Subject:
@@ -178,6 +183,18 @@ def _clustering(recorded: Votes, asked: Asked) -> Clustering:
     return Clustering.of(recorded.groupings, answers_of(recorded))
 
 
+def _of_a_segment(recorded: Votes, asked: Asked, whole: Found, names: set[str]) -> Figures:
+    own = only(recorded, names)
+    # A segment is too small to show by itself that the labels are no random sample.
+    if not own.items or (recorded.truth and (whole.figures.doubt or not own.truth)):
+        return NOTHING
+    if own.weights is not None and not own.weights.any():
+        return NOTHING
+    found = figures_of(own, asked)
+    # Votes that do not behave like a crowd's give a figure of something else.
+    return found.figures if found.target == whole.target else NOTHING
+
+
 def estimate(recorded: Votes, asked: Asked) -> Estimate:
     noise, confidence, panel, threshold, finite, question, policy = asked
     unanswered, recorded = len(recorded.unanswered), with_labeled(recorded)
@@ -186,7 +203,7 @@ def estimate(recorded: Votes, asked: Asked) -> Estimate:
     plain = (
         beside_the_headline(majority_of, recorded, asked) if len(recorded.yes) and not choices.multiclass else NOTHING
     )
-    target, found, warnings, others = figures_of(recorded, asked)
+    target, found, warnings, others = whole = figures_of(recorded, asked)
     labels = choices.labels if choices.multiclass else ()
     subject = Subject(target, panel, recorded.weights is not None, finite, labels, choices.scale, choices.positive)
     classes, mean, *_ = beside(choices, subject, [found, *others])
@@ -238,6 +255,9 @@ def estimate(recorded: Votes, asked: Asked) -> Estimate:
         threshold=threshold,
         decision=decision_of(found.low, found.high, threshold),
     )
+    if recorded.segments:
+        of_a_segment, every = partial(_of_a_segment, recorded, asked, whole), recorded.items + recorded.unanswered
+        result.segments = by_segment(recorded.segments, every, of_a_segment, subject.units, threshold)
     counted = Counted(int(tallied.votes.min()), int(tallied.votes.max()), sum(recorded.truth.values()))
     vars(result)["counted"] = counted
     if threshold is not None:
@@ -261,6 +281,8 @@ def estimate(recorded: Votes, asked: Asked) -> Estimate:
 
 
 def by_class(recorded: Votes, asked: Asked) -> Classes:
+    if recorded.segments:
+        raise InvalidInput("--segment-column needs one figure, and the file has several classes; add --positive LABEL.")
     shares, confidence, each = [], asked.confidence, [*map(recorded.against_rest, recorded.classes)]
     answers = [values for own in each for values in answers_of(own)] if recorded.groupings else []
     clustering = Clustering() if asked.finite else Clustering.of(recorded.groupings, answers)

@@ -3,13 +3,16 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+from msgspec.structs import asdict, replace
+
 from streamest.answer import parts
-from streamest.answer.charts import interval_chart
+from streamest.answer.charts import Bounded, interval_chart
 from streamest.answer.figures import Figure, Notice
 from streamest.answer.units import SHARE, Units
 from streamest.answer.view import Fact, Table, View
 from streamest.answer.words import percent, plural
 from streamest.offline.asked import Asked
+from streamest.offline.segments import segment_table
 
 if TYPE_CHECKING:
     from streamest.offline.comparison import Comparison
@@ -94,8 +97,8 @@ def estimate_view(found: "Estimate", counted: Counted | None) -> View:
         facts=_beside_the_headline(found) + _sizes(found, counted),
         warnings=found.warnings,
         hints=found.hints,
-        charts=parts.interval_charts(found, [], units, found.threshold),
-        tables=[parts.figure_table(parts.rows_beside(found, found.subject))],
+        charts=parts.interval_charts(found, [(own.segment, own) for own in found.segments], units, found.threshold),
+        tables=[parts.figure_table(parts.rows_beside(found, found.subject)), segment_table(found.segments, units)],
         method=method,
     )
 
@@ -144,6 +147,8 @@ def comparison_view(found: "Comparison", counted: str) -> View:
     span = found.scale[1] - found.scale[0] if found.scale else 1
     units = Units(-span, span, graded=bool(found.scale), paired=True)
     whole: Figure = units.placed(found.estimate, found.low, found.high)
+    segments = [replace(own, **asdict(units.placed(own.estimate, own.low, own.high))) for own in found.segments]
+    bars: list[tuple[str, Bounded]] = [("all", whole), *((own.segment, own) for own in segments)]
     size = f"{found.items_counted:,}" + (f", {found.checks:,} with true labels" if found.checks else "")
     return View(
         title=parts.title_of(units, units.place(found.threshold)),
@@ -153,6 +158,6 @@ def comparison_view(found: "Comparison", counted: str) -> View:
         headline=parts.headline_of(whole, found.about, units, found.confidence),
         facts=[Fact(counted, size, True)],
         warnings=found.warnings,
-        charts=[interval_chart("The interval", [("all", whole)], units, units.place(found.threshold))],
-        tables=[parts.figure_table(parts.side_rows(found.a, found.b, units))],
+        charts=[interval_chart("The interval", bars, units, units.place(found.threshold))],
+        tables=[parts.figure_table(parts.side_rows(found.a, found.b, units)), segment_table(segments, units)],
     )

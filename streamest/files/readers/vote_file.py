@@ -25,6 +25,7 @@ from streamest.files.votes.from_counts import counted_votes
 from streamest.files.votes.from_rows import votes_in
 from streamest.files.votes.groupings import groupings_in
 from streamest.files.votes.recorded import Votes
+from streamest.files.votes.segments import segments_in
 
 
 def _holds_scores(table: Table, place: int, labels: Labels) -> bool:
@@ -80,13 +81,13 @@ def _read(
     table = filtered(unnested(whole, options), options.where)
     truth_at, weight = choose(table, "truth", truth.truth_column), choose(table, "weight", own.weight_column)
     score, chance, alone = choose(table, "score", own.score_column), choose(table, "chance", truth.chance_column), False
-    cluster = given_cluster(table, options.cluster_column)
+    cluster, segment = given_cluster(table, options.cluster_column), choose(table, "segment", options.segment_column)
     if labeled or truth.truth_column:
         item = with_item(table, options)[1] if "*" not in "".join(options.item_column) else None
-        others = {item, truth_at, chance, weight, cluster}
+        others = {item, truth_at, chance, weight, cluster, segment}
         score = _lone_score(table, options, others) if score is None else score
         alone = (score, weight) != (None, None) and not _has_votes(table, options, others | {score})
-    taken, recorded = {truth_at, chance, score, weight, cluster}, None
+    taken, recorded = {truth_at, chance, score, weight, cluster, segment}, None
     if alone:
         table, item = with_item(table, options)
     elif counted := counted_votes(table, options, taken):
@@ -111,6 +112,8 @@ def _read(
         if cluster is not None and options.cluster_column is None:
             declared = f"The log declares that its items come in clusters, by {table.header[cluster]!r}."
             recorded = replace(recorded, notes=[*recorded.notes, declared])
+    if (segment := choose(table, "segment", options.segment_column)) is not None:
+        recorded = replace(recorded, segments=segments_in(table, item, segment))
     if truth_at is None:
         return recorded
     note = f"The true labels are in {table.header[truth_at]!r}."
@@ -133,8 +136,9 @@ def read_votes(
     With `clusters`, it also looks for columns that group the items.
     """
     options, truth, marks = options or VoteFileOptions(), truth or TruthOptions(), marks or MarkOptions()
-    if options.cluster_column and not clusters:
-        raise InvalidInput("--cluster-column is for the intervals of estimate and compare; drop it.")
+    if (options.cluster_column or options.segment_column) and not clusters:
+        flag = "--cluster-column" if options.cluster_column else "--segment-column"
+        raise InvalidInput(f"{flag} is for the intervals of estimate and compare; drop it.")
     labeled = None if truth.truth is None else read_truth(truth.truth, truth, options)
     own_truth, own = None if labeled else truth.truth_column, marks if marks.items is None else MarkOptions()
 

@@ -49,6 +49,8 @@ class Votes:
     # The columns that group the items, and the clusters that the interval goes by. Both go on to the unanswered items.
     groupings: list[Grouping] = field(default_factory=list)
     cluster: Codes | None = None
+    # With --segment-column: that of each item that has a row.
+    segments: dict[str, str] = field(default_factory=dict)
     # If the labels are no simple random sample: the chance of one, for each item that has one and any that had it.
     chances: dict[str, float] = field(default_factory=dict)
     # Whether they come from a study that stopped once decided.
