@@ -73,12 +73,12 @@ def as_said(answer: object, words: Vocabulary) -> object:
     return words.text_of(answer) if isinstance(answer, Enum) else answer
 
 
-def score_fields(score: object) -> tuple[str, ...]:
-    if score is None:
+def score_fields(score: Any) -> tuple[str, ...]:
+    """A score that is no number is not worth losing a vote for."""
+    try:
+        return () if score is None else ("vote_score", repr(float(score)))
+    except (TypeError, ValueError, OverflowError):
         return ()
-    if not isinstance(score, Real):
-        raise InvalidInput(f"the vote's score is {str(score)[:40]!r}; give a number, or None.")
-    return "vote_score", repr(float(score))
 
 
 def cast_of(request: Request, answer: object, voter: str, words: Vocabulary) -> Cast:

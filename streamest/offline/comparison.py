@@ -18,13 +18,13 @@ from streamest.inference.pooled import difference
 from streamest.offline.asked import Asked
 from streamest.offline.clusters import Clustering
 from streamest.offline.pairs import FilePairs
-from streamest.offline.segments import FileSegment, by_segment
+from streamest.offline.segments import FileSegment, by_segment, stratified, unless_a_guess
 from streamest.offline.targets import about_scoring, mean_over_tries
 from streamest.offline.unanswered_warnings import about_lacking, about_missing
 from streamest.offline.views import comparison_view
 from streamest.offline.warnings import about_labels, about_reading, about_unused_reducer
 from streamest.study.counting.evidence import evidence_of
-from streamest.study.counting.figures import NOTHING, Figures
+from streamest.study.counting.figures import NOTHING, Doubt, Figures
 from streamest.study.reporting.beside import sides_of
 from streamest.study.sample import Sample
 from streamest.study.setup.choices import choices_of
@@ -109,22 +109,35 @@ def _reducers(a: Votes, b: Votes) -> tuple[list[str], list[Notice]]:
     return [] if of_a == MEAN.words else [f"Each side is the share with a yes{of_a}."], []
 
 
-def _of_a_segment(a: Votes, b: Votes, asked: Asked, clustering: Clustering, names: set[str]) -> Figures:
-    try:
-        pairs = FilePairs(only(a, names), only(b, names), asked) if names & {*a.items} & {*b.items} else None
-        if pairs is None or ((a.truth or b.truth) and not pairs.both.truth):
-            return NOTHING
-        cluster = next((own.codes for own in pairs.both.groupings if own.column == clustering.column), None)
-        return pairs.figures(cluster)[0]
-    except InvalidInput:
-        # None of its pairs has an answer on both sides.
+def _segments(a: Votes, b: Votes) -> dict[str, str]:
+    for item, name in a.segments.items():
+        if name and b.segments.get(item, "") not in ("", name):
+            raise InvalidInput(
+                f"item {item[:40]!r} is in the segment {name[:40]!r} in A, and in {b.segments[item][:40]!r} in B; give "
+                "a --segment-column that tells of the input, and not of the answer."
+            )
+    return a.segments | {item: name or a.segments.get(item, "") for item, name in b.segments.items()}
+
+
+def _of_a_segment(
+    a: Votes, b: Votes, asked: Asked, whole: FilePairs, clustering: Clustering, names: set[str]
+) -> Figures:
+    a, b = only(a, names), only(b, names)
+    if not whole.both.truth and asked.unanswered in ("no", "yes"):
+        # One side may have no answer in this segment at all.
+        return whole.figures(clustering.used.codes if clustering.used else None, names)[0]
+    if not {*a.items} & {*b.items} or (whole.both.truth and not a.truth):
         return NOTHING
+    pairs = FilePairs(a, b, asked)
+    cluster = next((own.codes for own in pairs.both.groupings if own.column == clustering.column), None)
+    return unless_a_guess(pairs.figures(cluster)[0])
 
 
 def of_files(a: Votes, b: Votes, threshold: str | float | None, asked: Asked) -> Comparison:
     pairs = FilePairs(a, b, asked)
     choices, labeled = a.choices, bool(pairs.both.truth)
     clustering = Clustering() if asked.finite and not labeled else Clustering.of(pairs.both.groupings, pairs.answers())
+    pairs.both, uneven = stratified(pairs.both, segments := _segments(a, b))
     both = clustering.applied(pairs.both)
     figures = pairs.figures(both.cluster)
     target, labels = "expert" if labeled else "panel", choices.labels if choices.multiclass else ()
@@ -139,10 +152,10 @@ def of_files(a: Votes, b: Votes, threshold: str | float | None, asked: Asked) ->
     found = _comparison(subject, figures[0], sides_of(subject, figures), asked.confidence, threshold)
     found.items_counted, found.checks = len(both.items), len(both.truth)
     found.cluster_column, found.clusters = clustering.column, clustering.clusters
-    if a.segments or b.segments:
+    if segments:
         # A segment is too small to show by itself that the labels are no random sample.
-        of_a_segment = (lambda _: NOTHING) if figures[0].doubt else partial(_of_a_segment, a, b, asked, clustering)
-        segments = a.segments | {item: name or a.segments.get(item, "") for item, name in b.segments.items()}
+        chosen = figures[0].doubt is Doubt.HOPELESS
+        of_a_segment = (lambda _: NOTHING) if chosen else partial(_of_a_segment, a, b, asked, pairs, clustering)
         units, every = subject.units, [*{*a.items, *a.unanswered, *b.items, *b.unanswered}]
         placed = by_segment(segments, every, of_a_segment, units, units.place(found.threshold))
         found.segments = [replace(own, **asdict(units.figure(own.estimate, own.low, own.high))) for own in placed]
@@ -150,7 +163,7 @@ def of_files(a: Votes, b: Votes, threshold: str | float | None, asked: Asked) ->
     found.notes = [f"{name}: {note}" for name, side in named for note in side.notes] + both.notes
     found.warnings = about_labels(both, figures[0]) if labeled else []
     found.warnings += about_missing(both, figures[0], asked.unanswered, subject.units)
-    found.warnings += clustering.warnings(interval_by)
+    found.warnings += clustering.warnings(interval_by) + uneven
     for name, side in named:
         notices = about_reading(side) + ([] if labeled else _about_votes(side, asked))
         found.warnings += (Notice(own.code, f"{name}: {own.message}") for own in notices)

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 from math import inf
 
+import numpy as np
 from msgspec import Struct
 
 from streamest import limits
@@ -23,15 +24,16 @@ from streamest.inference.decision import Decision, decision_of, divergence, with
 from streamest.offline.asked import Asked
 from streamest.offline.clusters import Clustering, answers_of
 from streamest.offline.quality import quality_of
-from streamest.offline.segments import FileSegment, by_segment
+from streamest.offline.ranges import Ranges, plain_figures
+from streamest.offline.segments import FileSegment, by_segment, stratified, unless_a_guess
 from streamest.offline.tallied import Tallied
 from streamest.offline.targets import Found, beside_the_headline, figures_of, majority_of, with_part_credit
-from streamest.offline.unanswered import with_labeled
+from streamest.offline.unanswered import ENDS, with_labeled
 from streamest.offline.unanswered_warnings import about_missing, about_unvoted, allowed_by_missing
 from streamest.offline.views import Counted, classes_view, estimate_view
 from streamest.offline.warnings import about_reading
 from streamest.rules.goal import DesignFailed
-from streamest.study.counting.figures import NEARLY_ALL, NOTHING, Figures
+from streamest.study.counting.figures import NEARLY_ALL, NOTHING, Doubt, Figures
 from streamest.study.methods.budgets import rough_budget_for
 from streamest.study.options.given import Options
 from streamest.study.options.resolving import settings_from
@@ -185,12 +187,17 @@ def _clustering(recorded: Votes, asked: Asked) -> Clustering:
 
 def _of_a_segment(recorded: Votes, asked: Asked, whole: Found, names: set[str]) -> Figures:
     own = only(recorded, names)
+    if not (own.items or recorded.truth) and asked.unanswered in ("no", "yes"):
+        labels = Ranges.known(np.full(len(own.unanswered), ENDS[asked.unanswered][0]))
+        return plain_figures(labels, own.cluster, asked.confidence, asked.finite)
     # A segment is too small to show by itself that the labels are no random sample.
-    if not own.items or (recorded.truth and (whole.figures.doubt or not own.truth)):
+    if not own.items or (recorded.truth and (whole.figures.doubt is Doubt.HOPELESS or not own.truth)):
         return NOTHING
     if own.weights is not None and not own.weights.any():
         return NOTHING
     found = figures_of(own, asked)
+    if recorded.truth:
+        return unless_a_guess(found.figures)
     # Votes that do not behave like a crowd's give a figure of something else.
     return found.figures if found.target == whole.target else NOTHING
 
@@ -199,6 +206,7 @@ def estimate(recorded: Votes, asked: Asked) -> Estimate:
     noise, confidence, panel, threshold, finite, question, policy = asked
     unanswered, recorded = len(recorded.unanswered), with_labeled(recorded)
     recorded = (clustering := _clustering(recorded, asked)).applied(recorded)
+    as_read, (recorded, uneven) = recorded, stratified(recorded, recorded.segments)
     tallied, choices = Tallied.of(*recorded.per_item()), recorded.choices
     plain = (
         beside_the_headline(majority_of, recorded, asked) if len(recorded.yes) and not choices.multiclass else NOTHING
@@ -214,7 +222,7 @@ def estimate(recorded: Votes, asked: Asked) -> Estimate:
 
     warnings += about_missing(recorded, found, policy, subject.units)
     warnings += about_unvoted(unanswered - len(recorded.unanswered))
-    warnings += clustering.warnings(interval_by) + about_reading(recorded)
+    warnings += clustering.warnings(interval_by) + about_reading(recorded) + uneven
     # A study would be as wide for the missing answers, and draws single items.
     steerable = (
         target == "crowd"
@@ -256,7 +264,7 @@ def estimate(recorded: Votes, asked: Asked) -> Estimate:
         decision=decision_of(found.low, found.high, threshold),
     )
     if recorded.segments:
-        of_a_segment, every = partial(_of_a_segment, recorded, asked, whole), recorded.items + recorded.unanswered
+        of_a_segment, every = partial(_of_a_segment, as_read, asked, whole), recorded.items + recorded.unanswered
         result.segments = by_segment(recorded.segments, every, of_a_segment, subject.units, threshold)
     counted = Counted(int(tallied.votes.min()), int(tallied.votes.max()), sum(recorded.truth.values()))
     vars(result)["counted"] = counted

@@ -140,11 +140,15 @@ class FilePairs:
             figures.append(with_unanswered(found, both, policy, asked.confidence, asked.finite))
         return figures
 
-    def figures(self, cluster: Codes | None) -> list[Figures]:
+    def figures(self, cluster: Codes | None, among: set[str] | None = None) -> list[Figures]:
+        """Without true labels, it can take only the pairs `among` these."""
         if self.both.truth:
             return self._by_truth(replace(self.both, cluster=cluster))
         a, b = map(self._voted, self._sides)
         scored = np.flatnonzero(~np.isnan(a.likely + b.likely)).astype(np.int32)
+        if among is not None:
+            names = self.both.items + self.both.unanswered
+            scored = scored[[names[at] in among or is_made_up(names[at]) for at in scored]]
         if not len(scored):
             raise InvalidInput(
                 "no item's tries make a score on both sides; drop --unanswered ignore, or add --panel 1."

@@ -12,9 +12,9 @@ from streamest import limits
 from streamest.errors import InvalidInput
 from streamest.offline.asked import Asked
 from streamest.offline.estimate import estimate
-from tests.offline.test_audits import audit
+from tests.offline.test_audits import audit, file_of
 from tests.support.memory import allowed_misses
-from tests.support.processes import run_json, shared
+from tests.support.processes import run, run_json, shared
 
 SHARES = {"en": 0.1, "de": 0.2, "tr": 0.7}
 
@@ -105,3 +105,41 @@ def test_compare_leads_with_the_segment_where_b_is_worst(tmp_path):
 def test_an_item_in_two_segments_is_refused():
     with pytest.raises(InvalidInput, match="item 'i0' is in two segments of 'voter'"):
         streamest.estimate(rows_of(voters=2), vote_column="vote", panel=1, segment_column="voter")
+
+
+def test_a_segment_with_too_few_votes_has_no_figure_and_the_others_keep_theirs():
+    rows = rows_of(voters=3)
+    rows.append(rows[0] | {"item": "lone", "lang": "rare"})
+    found = streamest.estimate(rows, vote_column="vote", panel=3, segment_column="lang")
+    assert [part.segment for part in found.segments if part.estimate is None] == ["rare"]
+
+
+def test_a_segment_on_which_b_never_answers_counts_as_the_user_says(tmp_path):
+    rows = [row | {"vote": "yes"} for row in rows_of()]
+    failed = [row | {"vote": ""} if row["lang"] == "de" else row for row in rows]
+    files = written(tmp_path / "a.csv", rows), written(tmp_path / "b.csv", failed)
+    flags = "--vote-column", "vote", "--segment-column", "lang", "--unanswered", "no"
+    worst = run_json("compare", *files, *flags)["segments"][0]
+    assert (worst["segment"], worst["estimate"], worst["decision"]) == ("de", -1, "below")
+    found = streamest.estimate(failed, vote_column="vote", panel=1, segment_column="lang", unanswered="no")
+    assert (found.segments[-1].segment, found.segments[-1].estimate) == ("de", 0)
+
+
+def test_files_that_put_an_item_in_different_segments_are_refused(tmp_path):
+    files = written(tmp_path / "a.csv", rows_of()), written(tmp_path / "b.csv", rows_of(shares={"de": 0.1}))
+    said = run("compare", *files, "--vote-column", "vote", "--segment-column", "lang").stderr
+    assert "'i0' is in the segment 'en' in A, and in 'de' in B" in " ".join(said.split())
+
+
+def test_labels_that_favour_a_small_segment_are_weighed_by_the_segments_sizes():
+    def held(seed):
+        random = np.random.default_rng(seed)
+        small = random.random(1000) < 0.1
+        true, labeled = (random.random(1000) < np.where(small, *chances) for chances in ((0.5, 0.05), (0.9, 0.05)))
+        recorded = file_of(random.random(1000) < 0.3, true, np.flatnonzero(labeled), {})
+        segments = {str(n): "de" if own else "en" for n, own in enumerate(small)}
+        found = estimate(replace(recorded, segments=segments), Asked())
+        assert "weighed by its size" in found.warnings[-1].message
+        return found.low <= 0.095 <= found.high
+
+    assert [*map(held, range(64))].count(False) <= allowed_misses(64)
