@@ -131,7 +131,7 @@ def test_a_small_sweep_of_observers_finds_nothing_amiss(sized):
     [
         ({"budget": 100, "window": "1h", "settle": "1h"}, "add --observe and --window"),
         ({"observe": True, "panel": 1, "window": "1m", "settle": "1d"}, "over 500 windows"),
-        ({"observe": True, "window": "1h"}, "add --panel N"),
+        ({"observe": True, "window": "1h"}, "or --panel N"),
         ({"budget": 100, "trend_windows": 3}, "add --window"),
         ({"budget": 100, "window": "1d", "trend_windows": 401}, "from 1 to 400"),
         ({"budget": 100, "sources": []}, "only in a studies file"),
