@@ -39,8 +39,7 @@ def pytest_collection_modifyitems(config, items):
         [kept] = own[0].get_closest_marker("sampled").args
         left |= set(own) - {own[-1 - place * len(own) // kept] for place in range(kept)}
     if config.getoption("--more"):
-        left = set(items) - left
-    left |= {item for item in items if item.get_closest_marker("longest")}
+        left = {item for item in items if item not in left or item.get_closest_marker("longest")}
     config.hook.pytest_deselected(items=[*left])
     items[:] = [item for item in items if item not in left]
 

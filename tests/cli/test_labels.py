@@ -60,6 +60,7 @@ def mean_grades(runs):
 
 
 @pytest.mark.long
+@pytest.mark.longest
 def test_a_mean_grade_from_a_file_holds(sized):
     found = mean_grades(sized(200, 400))
     assert sum(not each.mean.low <= 3.6 <= each.mean.high for each in found) <= allowed_misses(len(found))

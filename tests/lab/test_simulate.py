@@ -71,6 +71,7 @@ def worst_rates(settings, sign):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.long
+@pytest.mark.longest
 def test_coverage_holds_for_spread_rates_and_where_the_bias_is_worst(method, sized):
     settings = settings_from(Options(budget=5000, method=method))
     spread = Population(tuple(np.linspace(0, 0.2, 5)), (0.2,) * 5)
@@ -119,6 +120,7 @@ def test_a_study_that_stops_at_a_wanted_width_holds_and_mostly_ends_near_its_pla
 
 @pytest.mark.long
 @pytest.mark.xfail(strict=True, raises=AssertionError, reason="one study in twenty takes twice the plan or more")
+@pytest.mark.longest
 def test_a_wanted_width_is_reached_for_about_the_votes_of_a_budget_that_gives_it():
     """The votes have a long tail, so fewer runs can pass by luck."""
     runs, planned = to_a_wanted_width(400)

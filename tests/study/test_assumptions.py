@@ -50,6 +50,7 @@ def test_a_crowd_that_only_gets_noisier_or_skips_at_random_raises_no_alarm():
 
 @pytest.mark.parametrize("cap", [3, 9])
 @pytest.mark.long
+@pytest.mark.longest
 def test_independent_crowds_raise_at_most_one_alarm_in_a_hundred(cap, sized):
     rates, runs = np.linspace(0, 1, 9), sized(400, 1000)
     crowd = Population(tuple(rates), tuple(np.array([30, 30, 9, 3, 2, 3, 5, 9, 9]) / 100))

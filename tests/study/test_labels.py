@@ -101,6 +101,7 @@ def graded(habit, seed):
 
 
 @pytest.mark.long
+@pytest.mark.longest
 def test_every_figure_holds_at_every_look(sized):
     """The figures of one run miss together, so each has its own verdict."""
     held = np.array([graded([*ACCURACIES][seed % 3], seed)[1] for seed in range(sized(66, 300))])
@@ -129,6 +130,7 @@ def rated(seed):
 
 
 @pytest.mark.long
+@pytest.mark.longest
 def test_each_figure_of_the_quality_holds(sized):
     held = np.array([rated(seed)[2] for seed in range(sized(66, 200))])
     assert max((~held).sum(axis=0)) <= allowed_misses(len(held))

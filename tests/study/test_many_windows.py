@@ -27,6 +27,7 @@ def windows_of(count, share, options, **world):
     [(0.02, {"budget": 100, "checks": 15, "panel": 1}), (0.1, {"checks": 200, "half_width": 0.15})],
     ids=["15 checks and a good judge", "each stops at a width"],
 )
+@pytest.mark.longest
 def test_four_hundred_windows_together_do_not_lean(share, options):
     """The windows' own estimates lean by over half of their spread, so their plain mean would be far out."""
     windows, settings = windows_of(400, share, options, items=200, noise=0.003)

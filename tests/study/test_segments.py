@@ -69,6 +69,7 @@ def test_a_segment_far_over_the_limit_rings_and_leads_though_the_whole_is_below(
     assert (table.rows[0][0], table.rows[0][-1]) == ("tr", "rings")
 
 
+@pytest.mark.long
 @pytest.mark.longest
 def test_segments_that_are_all_at_the_limit_rarely_ring():
     sizes = {f"s{n}": 200 for n in range(30)}
