@@ -18,6 +18,15 @@ class ClassFigure(Struct):
     high: float
 
 
+class SegmentFigure(Struct):
+    segment: str
+    estimate: float | None
+    low: float
+    high: float
+    items_counted: int
+    decision: Decision | None = None
+
+
 class Quality(Struct):
     """This holds first votes against the expert. A mean grade has no positive label, and so only an accuracy."""
 

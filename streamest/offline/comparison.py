@@ -4,7 +4,7 @@ from functools import partial
 
 from msgspec.structs import asdict, replace
 
-from streamest.answer.figures import Figure, Notice
+from streamest.answer.figures import Figure, Notice, SegmentFigure
 from streamest.answer.result import Result
 from streamest.answer.subject import Subject
 from streamest.answer.view import View
@@ -18,7 +18,7 @@ from streamest.inference.pooled import difference
 from streamest.offline.asked import Asked
 from streamest.offline.clusters import Clustering
 from streamest.offline.pairs import FilePairs
-from streamest.offline.segments import FileSegment, by_segment, stratified, unless_a_guess
+from streamest.offline.segments import by_segment, stratified, unless_a_guess
 from streamest.offline.targets import about_scoring, mean_over_tries
 from streamest.offline.unanswered_warnings import about_lacking, about_missing
 from streamest.offline.views import comparison_view
@@ -53,7 +53,7 @@ class Comparison(Result, kw_only=True):
     checks: int = 0
     cluster_column: str | None = None
     clusters: int | None = None
-    segments: list[FileSegment] = []
+    segments: list[SegmentFigure] = []
     notes: list[str] = []
     warnings: list[Notice] = []
 
@@ -122,10 +122,10 @@ def _segments(a: Votes, b: Votes) -> dict[str, str]:
 def _of_a_segment(
     a: Votes, b: Votes, asked: Asked, whole: FilePairs, clustering: Clustering, names: set[str]
 ) -> Figures:
-    a, b = only(a, names), only(b, names)
     if not whole.both.truth and asked.unanswered in ("no", "yes"):
         # One side may have no answer in this segment at all.
         return whole.figures(clustering.used.codes if clustering.used else None, names)[0]
+    a, b = only(a, names), only(b, names)
     if not {*a.items} & {*b.items} or (whole.both.truth and not a.truth):
         return NOTHING
     pairs = FilePairs(a, b, asked)

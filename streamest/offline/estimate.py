@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Struct
 
 from streamest import limits
-from streamest.answer.figures import ClassFigure, Figure, Notice, Quality
+from streamest.answer.figures import ClassFigure, Figure, Notice, Quality, SegmentFigure
 from streamest.answer.result import Result
 from streamest.answer.subject import Subject
 from streamest.answer.units import Units
@@ -25,7 +25,7 @@ from streamest.offline.asked import Asked
 from streamest.offline.clusters import Clustering, answers_of
 from streamest.offline.quality import quality_of
 from streamest.offline.ranges import Ranges, plain_figures
-from streamest.offline.segments import FileSegment, by_segment, stratified, unless_a_guess
+from streamest.offline.segments import by_segment, stratified, unless_a_guess
 from streamest.offline.tallied import Tallied
 from streamest.offline.targets import Found, beside_the_headline, figures_of, majority_of, with_part_credit
 from streamest.offline.unanswered import ENDS, with_labeled
@@ -89,7 +89,7 @@ class Estimate(Result, kw_only=True):
     part_credit: Figure | None = None
     cluster_column: str | None = None
     clusters: int | None = None
-    segments: list[FileSegment] = []
+    segments: list[SegmentFigure] = []
 
     @property
     def subject(self) -> Subject:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from streamest.errors import InvalidInput
-from streamest.files.votes.encoded import Codes
+from streamest.files.votes.encoded import Codes, renumbered
 from streamest.files.votes.groupings import Grouping
 from streamest.files.votes.planned import is_made_up, made_up
 from streamest.files.votes.recorded import Votes
@@ -33,7 +33,7 @@ def _groupings(sides: tuple[Votes, Votes], names: list[str]) -> list[Grouping]:
         rows = _rows(side, names) if side.groupings else np.empty(0, np.int32)
         for grouping in side.groupings:
             codes = np.where(rows < 0, -1 - np.arange(len(rows)), grouping.codes[rows])
-            own = np.unique(codes, return_inverse=True)[1].astype(np.int32)
+            own = renumbered(codes)
             found.setdefault(grouping.column, grouping._replace(codes=own))
     return [*found.values()]
 

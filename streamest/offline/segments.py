@@ -5,16 +5,14 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-from msgspec import Struct
 
 from streamest import limits
 from streamest.answer import parts
-from streamest.answer.figures import Notice
+from streamest.answer.figures import Notice, SegmentFigure
 from streamest.answer.units import Units
 from streamest.answer.view import Table
 from streamest.errors import InvalidInput
 from streamest.files.votes.recorded import Votes
-from streamest.inference.decision import Decision
 from streamest.study.counting.figures import NOTHING, Figures
 from streamest.study.state.ledger import NO_SEGMENT, OTHER_SEGMENTS
 
@@ -22,17 +20,6 @@ from streamest.study.state.ledger import NO_SEGMENT, OTHER_SEGMENTS
 _BY_CHANCE = 0.001
 # A segment without labels had no chance to speak of.
 _NO_CHANCE = 1e-9
-
-
-class FileSegment(Struct):
-    """Its figure is in the units of the result's own."""
-
-    segment: str
-    estimate: float | None
-    low: float
-    high: float
-    items_counted: int
-    decision: Decision | None = None
 
 
 def _members(segments: Mapping[str, str], items: Sequence[str]) -> dict[str, set[str]]:
@@ -78,7 +65,7 @@ def by_segment(
     figures_of: Callable[[set[str]], Figures],
     units: Units,
     threshold: float | None,
-) -> list[FileSegment]:
+) -> list[SegmentFigure]:
     """Gives the figures from 0 to 1, the worst first."""
     # An item that only a log's header tells of may be missing from any segment.
     rowless, found = {item for item in items if item not in segments}, []
@@ -88,11 +75,11 @@ def by_segment(
         except InvalidInput:
             # The whole could be answered, so this segment only has too few votes or labels.
             estimate, low, high = NOTHING[:3]
-        found.append(FileSegment(name, estimate, low, high, len(own), units.decision(low, high, threshold)))
+        found.append(SegmentFigure(name, estimate, low, high, len(own), units.decision(low, high, threshold)))
     return parts.worst_first(found, units)
 
 
-def segment_table(segments: Sequence[FileSegment], units: Units) -> Table:
+def segment_table(segments: Sequence[SegmentFigure], units: Units) -> Table:
     rows = [
         [part.segment, *parts.cells_of(part, units), f"{part.items_counted:,}", part.decision or ""]
         for part in segments

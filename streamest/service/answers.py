@@ -1,6 +1,6 @@
 """Passes votes and verdicts to the sample, from the study's own streams or from a source."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 from streamest.service.committer import Committer
 from streamest.service.intake import Refused
@@ -9,12 +9,10 @@ from streamest.store.inbox import Inbox
 from streamest.store.lease import Lease
 from streamest.study.asking.desk import UNCHECKED
 from streamest.study.asking.voters import ENDED, UNKNOWN_ITEM
-from streamest.study.events import Entry, Event, Refusal, Vote, parse_vote, vote_score_of
+from streamest.study.events import Entry, Event, Refusal, parse_vote, vote_score_of
 from streamest.study.machine import Machine
-from streamest.study.sample import Sample
 from streamest.study.setup.vocabulary import EXPIRED
 
-_TAKE: dict[str, Callable[[Sample, Vote, float], Refusal | None]] = {"votes": Sample.vote, "verdicts": Sample.verdict}
 # A pipeline's stream is full of answers that the study has no use for, and those are no faults.
 _UNWANTED = (UNKNOWN_ITEM, UNCHECKED, ENDED)
 
@@ -31,9 +29,9 @@ class Answers:
     async def take_own(self, stream: str, entries: list[Entry], now: float, after: bytes = b"") -> None:
         if not entries:
             return
-        sample, strangers, words, take = self._study.sample, [], self._words, _TAKE[stream]
+        sample, strangers, words = self._study.sample, [], self._words
         voters: dict[str, None] = {}
-        scored = stream == "votes" and self._study.settings.uses_vote_scores
+        scored = self._study.settings.uses_vote_scores
         if sample is not None:
             sample.admit(now)
             await self._needs.meet(may_commit=True)
@@ -50,8 +48,10 @@ class Answers:
                 voters[vote[3]] = None
             if sample is None:
                 refusal: Refusal | None = UNKNOWN_ITEM
+            elif stream == "votes":
+                refusal = sample.vote(vote, now, vote_score_of(entry[1]) if scored else None)
             else:
-                refusal = sample.vote(vote, now, vote_score_of(entry[1])) if scored else take(sample, vote, now)
+                refusal = sample.verdict(vote, now)
             if refusal is None:
                 continue
             if refusal is UNKNOWN_ITEM or refusal is UNCHECKED:

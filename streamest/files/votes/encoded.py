@@ -45,6 +45,11 @@ class Column:
         return list(merged), renumber[self.codes()]
 
 
+def renumbered(codes: NDArray[np.integer]) -> Codes:
+    """Numbers the distinct codes from 0, in their order."""
+    return np.unique(codes, return_inverse=True)[1].astype(np.int32)
+
+
 def _squared(table: Table, rows: list[Row], first: int) -> list[Row]:
     for number, row in enumerate(rows, first):
         if len(row) != len(table.header) and is_blank(row):

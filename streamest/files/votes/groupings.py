@@ -10,7 +10,7 @@ from streamest.errors import InvalidInput
 from streamest.files.columns.by_name import called, last_part
 from streamest.files.shapes.item_ids import given_cluster
 from streamest.files.tables.table import Table
-from streamest.files.votes.encoded import NO_ID, Codes, Column, read_columns
+from streamest.files.votes.encoded import NO_ID, Codes, Column, read_columns, renumbered
 
 _ID = "id|uuid|key|no|num|number|idx|index"
 _CLUSTER = (
@@ -66,7 +66,7 @@ def _by_item(items: Sequence[str], ids: Column, column: Column) -> tuple[Codes, 
     torn = np.intersect1d(item[filled][group[item[filled]] != value[filled]], rows)
     own = np.where(group[rows] < 0, len(values) + np.arange(len(items)), group[rows])
     loose = int(np.sum((group[rows] < 0) & (rows >= 0)))
-    return np.unique(own, return_inverse=True)[1].astype(np.int32), loose, names[torn[0]] if len(torn) else None
+    return renumbered(own), loose, names[torn[0]] if len(torn) else None
 
 
 def groupings_in(

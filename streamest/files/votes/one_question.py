@@ -12,7 +12,7 @@ from streamest.files.columns.by_name import called, columns_named, distinctly, l
 from streamest.files.columns.doubts import Blank
 from streamest.files.options import VoteFileOptions
 from streamest.files.shapes.layout import Layout
-from streamest.files.votes.encoded import Codes, Column, read_columns
+from streamest.files.votes.encoded import Codes, Column, read_columns, renumbered
 
 _PROJECT = r"workflow(id|name)?"
 _QUESTION = r"question(id|name|type|text)?|criteri(on|a)|dimension|attribute|aspect|metric"
@@ -88,7 +88,7 @@ def check_pooling(
     unnamed = layout.voter is None and len(layout.votes) == 1 and len(item) > 1.8 * items and not is_log
     for place, codes, used in _splits(layout, free, rows, repeating or unnamed):
         # Each vote's item and value as one code.
-        parted = np.unique(_pairs(item, codes), return_inverse=True)[1].astype(np.int32)
+        parted = renumbered(_pairs(item, codes))
         cells, name = int(parted.max()) + 1, called(layout.table, place)
         if repeating:
             other_questions = len(item) - _distinct(_pairs(parted, voter)) < repeats / 4

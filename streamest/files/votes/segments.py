@@ -8,7 +8,7 @@ import numpy as np
 from streamest.errors import InvalidInput
 from streamest.files.columns.by_name import called
 from streamest.files.tables.table import Table
-from streamest.files.votes.encoded import Codes, read_columns
+from streamest.files.votes.encoded import read_columns, renumbered
 from streamest.files.votes.recorded import Votes
 
 
@@ -56,12 +56,8 @@ def only(recorded: Votes, names: Collection[str]) -> Votes:
         credit=None if recorded.credit is None else recorded.credit[votes],
         scores=None if recorded.scores is None else recorded.scores[kept],
         weights=None if recorded.weights is None else recorded.weights[kept],
-        groupings=[each._replace(codes=_renumbered(each.codes[every])) for each in recorded.groupings],
-        cluster=None if cluster is None else _renumbered(cluster[every]),
+        groupings=[each._replace(codes=renumbered(each.codes[every])) for each in recorded.groupings],
+        cluster=None if cluster is None else renumbered(cluster[every]),
         chances=chances,
         scoring=scoring,
     )
-
-
-def _renumbered(codes: Codes) -> Codes:
-    return np.unique(codes, return_inverse=True)[1].astype(np.int32)

@@ -4,7 +4,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from streamest.answer.figures import Change, ClassFigure, Figure, Notice, Quality
+from streamest.answer.figures import Change, ClassFigure, Figure, Notice, Quality, SegmentFigure
 from streamest.answer.result import Result
 from streamest.answer.subject import units_of
 from streamest.answer.units import Units
@@ -22,13 +22,7 @@ OF_THE_TREND_TOO = ("source", "settle", "reweighed")
 JUDGE_ERRORS = ("rate_limit", "refused", "unavailable", "timeout", "item", "other")
 
 
-class Segment(Struct):
-    segment: str
-    estimate: float | None
-    low: float
-    high: float
-    items_counted: int
-    decision: Decision | None = None
+class Segment(SegmentFigure):
     # Whether it is above the threshold even if one allows for how many segments and windows are looked at.
     alarm: bool = False
 
