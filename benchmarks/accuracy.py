@@ -13,7 +13,20 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import baselines, clusters, decisions, intervals, labels, observed, plots, scores, truth, windows
+from benchmarks import (
+    baselines,
+    clusters,
+    decisions,
+    intervals,
+    labels,
+    observed,
+    plots,
+    scores,
+    segments,
+    small,
+    truth,
+    windows,
+)
 from benchmarks.tables import SETTINGS, SETTINGS_HEADER, geometric_mean, table
 from streamest.files.readers.vote_file import read_votes
 from streamest.lab.simulate import repeat, summarise, trials
@@ -154,6 +167,10 @@ PARTS = {
     "decisions": decisions.fewest,
     "wrong-decisions": decisions.wrong,
     "decision-savings": decisions.savings,
+    "focus": decisions.focus,
+    "turning": decisions.turning,
+    "small-studies": small.studies,
+    "small-files": small.files,
     "finite": decisions.finite,
     "trend": windows.trend,
     "change-alarm": windows.alarm,
@@ -165,6 +182,8 @@ PARTS = {
     "scored-checks": scores.checks,
     "vote-scores": scores.vote_scores,
     "weights": scores.weights,
+    "spread": segments.widths,
+    "segment-alarm": segments.alarms,
 }
 
 

@@ -11,8 +11,9 @@ from benchmarks.truth import HABITS, SETS, WithHabit
 from streamest.cli.trials import crowd_from
 from streamest.files.readers.true_labels import TruthOptions
 from streamest.files.readers.vote_file import read_votes
+from streamest.inference.allocation import Judged
 from streamest.inference.decision import decision_of
-from streamest.lab.crowds import SimulatedCrowd, leaning
+from streamest.lab.crowds import SimulatedCrowd, draw, leaning
 from streamest.lab.memory import run_on, simulated
 from streamest.lab.scores import banded
 from streamest.lab.simulate import trials
@@ -120,16 +121,21 @@ def wrong(pool, arguments):
     table("Wrong decisions, with the share next to a threshold of 0.1", ["", "just below", "just above"], rows)
 
 
+def _sets(arguments):
+    sets = [(arguments.data / name, "judge") for name in SETS]
+    sets += [(arguments.data / "scores" / name, "score") for name in ("newsgroups", "galaxies")]
+    return [(path, kind) for path, kind in sets if path.with_suffix(".csv").exists()]
+
+
+@cache
+def _read(path):
+    truth = {"truth_column": "truth"} if path.parent.name == "scores" else {"truth": path.with_suffix(".gold.csv")}
+    return read_votes(path.with_suffix(".csv"), truth=TruthOptions(**truth))
+
+
 def _on_a_set(path, kind, runs):
     """The checks over those of the expert alone, for thresholds of half and of 1.5 times the odds."""
-    if kind == "judge":
-        recorded = read_votes(path.with_suffix(".csv"), truth=TruthOptions(truth=path.with_suffix(".gold.csv")))
-        options = {"budget": 5000}
-    else:
-        recorded, options = (
-            read_votes(path.with_suffix(".csv"), truth=TruthOptions(truth_column="truth")),
-            {"scored": True},
-        )
+    recorded, options = _read(path), {"budget": 5000} if kind == "judge" else {"scored": True}
     truth, ratios = np.mean([*recorded.truth.values()]), []
     for odds in (0.5, 1.5):
         threshold, checks = odds * truth / (1 - truth + odds * truth), []
@@ -153,6 +159,63 @@ def _useless(share, threshold, options, runs):
     )
 
 
+def judge(share, recall, false_alarms):
+    """One model, whose vote on an item is fixed."""
+    kinds = np.outer([1 - share, share], [1, 1]) * [[1 - false_alarms, false_alarms], [1 - recall, recall]]
+    return Judged(Population((0.0, 1.0, 0.0, 1.0), tuple(kinds.ravel())), (0.0, 0.0, 1.0, 1.0))
+
+
+# Each has its recall and its false alarms, at a share of 10%.
+JUDGES = {"precise": (0.9, 0.02), "weak": (0.7, 0.1), "half blind": (0.4, 0.005), "useless": (0.2, 0.2)}
+
+
+def checks_to_decide(source, seed):
+    """Takes a simulated judge or a real set. The threshold is at half the true odds."""
+    options = {"checks": 1000, "until_decided": True, "seed": seed, "budget": 5000, "panel": 1}
+    if source in JUDGES:
+        settings = settings_from(Options(threshold=0.053, **options))
+        return run_on(settings, SimulatedCrowd(settings.pool_size, judge(0.1, *JUDGES[source]), seed, exact=False), 0.1)
+    if source.parent.name == "scores":
+        options |= {"budget": None, "panel": None, "scored": True}
+    truth = np.mean([*(recorded := _read(source)).truth.values()])
+    settings, crowd, _ = crowd_from(recorded, Options(threshold=truth / (2 - truth), **options), resample=True)
+    return run_on(settings, crowd, truth)
+
+
+def focus(pool, arguments):
+    runs, rows = int(80 * arguments.scale), []
+    for source in (*JUDGES, *(path for path, _ in _sets(arguments))):
+        done = pool.starmap(checks_to_decide, [(source, seed) for seed in range(runs)])
+        checks, votes, held = np.mean([(run.checks, run.votes, run.held) for run in done], axis=0)
+        rows.append([getattr(source, "name", source), f"{checks:.0f}", f"{votes:.0f}", f"{held:.1%}"])
+    table(f"What it takes to decide on above, in {runs} runs", ["", "checks", "votes", "held at every look"], rows)
+
+
+class Turning(SimulatedCrowd):
+    """A precise judge, who after so many votes says yes to one negative item in eight as well."""
+
+    def __init__(self, share, seed, after):
+        super().__init__(6000, judge(share, *JUDGES["precise"]), seed, exact=False)
+        self._left = after
+
+    def answer(self, request):
+        self._left -= 1
+        return super().answer(request)[0] or (self._left < 0 and draw(1, request) < 1 / 8), ""
+
+
+def wrong_with_a_judge(after, seed, checks=150):
+    """The share is at the threshold, so a decision for above is wrong."""
+    settings = settings_from(Options(checks=checks, budget=1500, panel=1, threshold=0.1, until_decided=True, seed=seed))
+    return decided(run_on(settings, Turning(0.1, seed, after), 0.1), 0.1) == "above"
+
+
+def turning(pool, arguments):
+    runs, judges = int(400 * arguments.scale), {"stays precise": np.inf, "turns bad after 100": 100, "after 750": 750}
+    found = (pool.starmap(wrong_with_a_judge, [(after, seed) for seed in range(runs)]) for after in judges.values())
+    rows = [[name, f"{np.mean(own):.1%}"] for name, own in zip(judges, found, strict=True)]
+    table(f"Wrong decisions with 1,500 votes and 150 checks, in {runs} runs", ["the judge", "above"], rows)
+
+
 def _crowd(share, threshold, runs):
     """The votes until decided, over those until the usual interval is first on one side."""
     usual = []
@@ -166,9 +229,7 @@ def _crowd(share, threshold, runs):
 
 def savings(pool, arguments):
     runs = int(100 * arguments.scale)
-    sets = [(arguments.data / name, "judge") for name in SETS]
-    sets += [(arguments.data / "scores" / name, "score") for name in ("newsgroups", "galaxies")]
-    sets = [(path, kind) for path, kind in sets if path.with_suffix(".csv").exists()]
+    sets = _sets(arguments)
     found = pool.starmap(_on_a_set, [(*each, runs) for each in sets], 1)
     rows = [
         [path.name, kind, *(f"{ratio:.2f}" for ratio in own)] for (path, kind), own in zip(sets, found, strict=True)

@@ -93,7 +93,7 @@ def _settings(options: dict[str, Any], concurrency: int, named: bool, paired: bo
     usual = settings_of(options, paired)
     # An item has one open request, and some are always on their way to the server and back.
     own = {"max_in_flight": max(usual.max_in_flight, 2 * concurrency)}
-    if named and not (usual.scored or usual.weighted or usual.finite):
+    if named and not (usual.scored or usual.weighted or usual.finite or usual.spread):
         own["pool_size"] = min(_ROOM_TO_RAISE * usual.pool_size, limits.BUDGET)
     settings = settings_of(own | {name: value for name, value in options.items() if value is not None}, paired)
     return structs.replace(settings, spare=_SPARE if concurrency > 1 and settings.target == "crowd" else 0.0)
@@ -106,6 +106,8 @@ def _run(items: Any, judge: Callable[[Any], Any] | None, keywords: Mapping[str, 
     for flag, role, given in (("scored", "score", call.score), ("weighted", "weight", call.weight)):
         if options.setdefault(flag, given is not None) and given is None:
             raise InvalidInput(f"{flag} needs each item's {role}; give {role}=.")
+    if options.get("spread") and call.segment is None:
+        raise InvalidInput("spread needs each item's segment; give segment=.")
     for role, function, most in (("judge", judge, "budget"), ("expert", call.expert, "checks")):
         if function is None and options.get(most):
             raise InvalidInput(f"{most} is for the {role}, and there is none; give {role}=, or drop {most}.")

@@ -37,6 +37,7 @@ class StudyKeywords(TypedDict, total=False):
     settle: str | float | None
     trend_windows: int | None
     segments: Texts
+    spread: bool
     price: float | None
     check_price: float | None
     account: str | None

@@ -26,7 +26,11 @@ class Case:
     habit: str = "honest"
     score: str | None = None
     weight: str | None = None
-    segments: int = 0
+    segment_count: int = 0
+    # Negative items are then mostly in the first segments, and so the small ones have the higher shares.
+    lopsided: bool = False
+    # Whether the votes come with a score, and of what kind.
+    vote_score: str | None = None
     skips: str | None = None
     # If the items are pairs, the share of them whose two answers are the same.
     equal: float | None = None
@@ -63,6 +67,7 @@ _WEIGHTS = ("log-normal", "log-normal", "one heavy", "equal", "heavy positives")
 _HABITS = ("lean", "always yes", "colluding")
 # Each is also a share.
 _THRESHOLDS = (0.01, 0.05, 0.15, 0.5)
+_SPREAD = {"spread": True, "lopsided": True}
 _SKIPS = ("at random", "half the positives")
 
 
@@ -92,7 +97,10 @@ STUDY_TRAITS = [
     Trait("own seed", 0.2, lambda pick: {"seed": pick(*range(1, 1000))}),
     Trait("scored", 0.3, lambda pick: {"scored": True, "score": pick(*_SCORES)}),
     Trait("weighted", 0.25, lambda pick: {"weighted": True, "weight": pick(*_WEIGHTS)}),
-    Trait("segments", 0.2, lambda pick: {"segments": pick(2, 2, 5, 20)}),
+    Trait("segments", 0.2, lambda pick: {"segment_count": pick(2, 2, 5, 20)}),
+    Trait("named segments", 0.04, lambda pick: {"segment_count": 5, "segments": ("4", "absent")}),
+    Trait("spread", 0.2, lambda pick: _SPREAD | {"segment_count": pick(2, 5, 12)}, "panel expert"),
+    Trait("vote scores", 0.2, lambda pick: {"vote_score": pick(*_SCORES)}, "expert"),
     Trait("skips", 0.15, lambda pick: {"skips": pick(*_SKIPS), "max_skips": pick(1, 5)}),
     Trait("raised", 0.15, lambda pick: {"raised": pick(2, 4, 10)}),
     Trait("half-width", 0.1, lambda pick: {"half_width": pick(0.04, 0.08)}),
@@ -120,6 +128,7 @@ FILE_TRAITS = [
     Trait("skips", 0.15, lambda pick: {"skips": pick(*_SKIPS), "missing_votes": pick(False, True)}),
     Trait("audit", 0.2, lambda pick: {"labeling": pick("audit", "audit with all chances")}, "expert"),
     Trait("clusters", 0.25, _clusters),
+    Trait("segments", 0.15, lambda pick: {"segment_count": pick(2, 5), "lopsided": pick(False, True)}),
     Trait("pairs", 0.15, lambda pick: {"equal": pick(0.0, 0.0, 0.6)}, "panel expert"),
 ]
 STANDING_TRAITS = [
@@ -131,7 +140,8 @@ STANDING_TRAITS = [
     Trait("scored", 0.15, lambda pick: {"scored": True, "score": pick(*_SCORES)}, "panel expert"),
     Trait("weighted", 0.25, lambda pick: {"weighted": True, "weight": pick("log-normal", "heavy positives")}),
     Trait("finite", 0.1, lambda pick: {"finite": True, "items": 60}, "panel expert"),
-    Trait("segments", 0.25, lambda pick: {"segments": 2}),
+    Trait("segments", 0.25, lambda pick: {"segment_count": 2}),
+    Trait("spread", 0.2, lambda pick: _SPREAD | {"segment_count": 3}, "panel expert"),
     Trait("half-width", 0.2, lambda pick: {"half_width": 0.15}),
     Trait("until decided", 0.08, lambda pick: {"threshold": pick(0.15, 0.5), "until_decided": True}),
     Trait("swings", 0.3, lambda pick: {"swings": True}),

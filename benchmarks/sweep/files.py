@@ -82,6 +82,7 @@ def _file(world, votes, labels, drawn, chances, choices, missing):
         unanswered=left,
         unanswered_truth={name: truth[name] for name in left if name in truth},
         unanswered_marks={world.names[n]: (marks[0][n], marks[1][n]) for n in np.flatnonzero(unanswered)},
+        segments=dict(zip(world.names, map(str, world.segments), strict=True)) if case.segment_count else {},
         groupings=[Grouping("chat", case.cluster_kind, world.cluster[order].astype(np.int32))] if case.clusters else [],
     )
 
@@ -108,6 +109,9 @@ def _one_file(world, truths):
     found = estimate(recorded, _asked(case))
     # With votes missing, the quality is that of the votes which were cast.
     figures = truths.beside(structs.replace(found, quality=None) if case.missing_votes and case.skips else found)
+    of_the_queue = world.weights is not None or found.finite
+    for part in found.segments:
+        figures += judged("segment", part, world.truth(of_the_queue, int(part.segment)))
     if recorded.truth and len(item) and not case.clusters:
         figures += _voters(world, recorded)
     # The majority of a finite batch is a plain count.

@@ -23,7 +23,7 @@ def _letter(world, yes, number):
 def _events(world, day, most_votes, uneven):
     random = world.random
     for number, item in enumerate(world.items()):
-        segment = str(world.segments[number]) if world.case.segments else ""
+        segment = str(world.segments[number]) if world.case.segment_count else ""
         about = {"segment": segment, "score": item.score, "weight": item.weight}
         start, votes = day + random.random(), random.integers(most_votes + 1) if uneven else most_votes
         waits = random.exponential(_SLOW if world.positive[number] else _QUICK, votes)

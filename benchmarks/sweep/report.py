@@ -145,7 +145,7 @@ def show_figures(title, results):
 def show_standing(title, results, _):
     show_figures(title, results)
     rows = []
-    for tag in ("", "weighted", "half-width", "segments"):
+    for tag in ("", "weighted", "half-width", "segments", "spread"):
         own = [result for result in results if tag in ("", *result.tags)]
         windows, alarms = sum(each.steady_windows for each in own), sum(each.alarms for each in own)
         rows += [[tag or "all", f"{windows:,}", alarms, f"{365 * alarms / windows:.2f}"]] if windows else []

@@ -11,6 +11,7 @@ from benchmarks.sweep.baseline import Baseline, baseline
 from benchmarks.sweep.cases import first_options
 from benchmarks.sweep.truths import Judged, Truths, judged, judged_voters, wrong_decision
 from benchmarks.sweep.world import World
+from streamest.inference.checked import chance_at
 from streamest.inference.roster import Roster
 from streamest.lab.memory import Followed
 from streamest.study.options.given import Options
@@ -57,7 +58,9 @@ class _Watched(Bench):
     def label(self, world):
         """Its items are the study's, or those of its next window."""
         self.world, self.truth, self.answers, self._looked = world, world.truth(self.of_the_queue), 0, 10
-        self.enroll(world.items(), lambda item: str(world.segments[world.number(item)]) if world.case.segments else "")
+        self.enroll(
+            world.items(), lambda item: str(world.segments[world.number(item)]) if world.case.segment_count else ""
+        )
         for command in world.case.commands:
             self.command(*command)
         self.start().tick(_DAY if self.settings.window else 0)
@@ -67,6 +70,9 @@ class _Watched(Bench):
         if self.sample and not isinstance(self.sample.count, Followed):
             self.sample.count = Followed(self.sample.count.target, self.truth)
         return super()._settle()
+
+    def vote(self, item, answer, request):
+        return super().vote(item, answer, request, score=self.world.vote_score(self.world.number(item)))
 
     def look(self):
         found = self.sample.count.figures()
@@ -117,16 +123,18 @@ def _apart(bench, status):
 
 def _voters(bench):
     """The study's votes have no names, so each gets one here, by its item and its place."""
-    world, roster, right = bench.world, Roster(), defaultdict(list)
+    world, roster, right, weights = bench.world, Roster(), defaultdict(list), defaultdict(list)
     for walk in bench.counted:
-        ballot, verdict, chance, skipped = walk.for_the_roster(world.choices)
+        kept = bench.sample.phases[walk.phase].kept_with(walk.segment)
+        ballot, verdict, chance, skipped = walk.for_the_roster(world.choices, kept)
         number = world.number(walk.item)
         named = [(f"voter {(number + place) % 3}", yes) for place, (_, yes) in enumerate(ballot)]
         roster.add(named, verdict, chance, skipped)
         true = world.choices.is_yes(world.choices.letters[world.label(world.positive[number], number)])
         for name, yes in named if chance else ():
             right[name].append(yes == true)
-    return judged_voters(roster, right)
+            weights[name].append(1 / chance_at(kept))
+    return judged_voters(roster, right, weights)
 
 
 def _figures(bench, status):

@@ -33,9 +33,11 @@ class _Day(NamedTuple):
 
 def day_of(world, share, of_the_queue):
     truths, mass = Truths(world, of_the_queue), world.queue().mass
-    parts = {segment: mass[world.segments == segment].sum() / mass.sum() for segment in range(world.case.segments)}
+    parts = {segment: mass[world.segments == segment].sum() / mass.sum() for segment in range(world.case.segment_count)}
     segments = {
-        str(n): (part if of_the_queue else 1, world.truth(of_the_queue, n)) for n, part in parts.items() if part
+        str(n): (part if of_the_queue else world.part(n), world.truth(of_the_queue, n))
+        for n, part in parts.items()
+        if part
     }
     return _Day(share, [*map(truths.mean, world.choices.classes)], segments)
 

@@ -98,10 +98,12 @@ class _Agreement(NamedTuple):
     high: float
 
 
-def judged_voters(roster, right):
+def judged_voters(roster, right, weights=None):
     """`right` has, for each voter, whether each of the votes was what the expert would say."""
     figures = []
     for voter in roster.listed():
         own = _Agreement(voter.expert_agreement, voter.expert_agreement_low, voter.expert_agreement_high)
-        figures += judged("voter", own, np.mean(right[voter.voter] or [np.nan]))
+        figures += judged(
+            "voter", own, np.average(right[voter.voter] or [np.nan], weights=(weights or {}).get(voter.voter))
+        )
     return figures

@@ -69,8 +69,14 @@ class World:
         self.rates = self._rates(self.positive, marked)
         self.scores = _SCORES[case.score](self.positive, random) if case.score else None
         self.weights = _WEIGHTS[case.weight](self.positive, random) if case.weight else None
-        self.segments = random.integers(case.segments or 1, size=size)
-        if case.score and case.segments:
+        self.vote_scores = _SCORES[case.vote_score](self.positive, random) if case.vote_score else None
+        self.segments = random.integers(case.segment_count or 1, size=size)
+        self._of_negatives = np.arange(1, (case.segment_count or 1) + 1) ** (-2.0 * case.lopsided)
+        self._of_negatives /= self._of_negatives.sum()
+        if case.lopsided:
+            of_negatives = random.choice(case.segment_count, size, p=self._of_negatives)
+            self.segments = np.where(self.positive, self.segments, of_negatives)
+        if case.score and case.segment_count:
             # The classifier is blind on one segment.
             self.scores = np.where(self.segments == 0, random.permutation(self.scores), self.scores)
         skipped = {None: 0, "at random": _SKIPPED, "half the positives": self.positive / 2}[case.skips]
@@ -136,10 +142,17 @@ class World:
             )
         return self._value(yes, self.shades, self.equal)
 
-    def kinds(self):
+    def part(self, segment):
+        """A segment's part of the source."""
+        return self.case.share / self.case.segment_count + (1 - self.case.share) * self._of_negatives[segment]
+
+    def _share(self, segment):
+        return self.case.share / (1 if segment is None else self.case.segment_count * self.part(segment))
+
+    def kinds(self, segment=None):
         """The chance and the vote rate of each kind of item in the source."""
         positive, marked = np.array([[0, 0, 1, 1], [0, 1, 0, 1]], bool)
-        share = self.case.share
+        share = self._share(segment)
         chances = np.where(positive, share, 1 - share) * np.where(marked, _MARKED, 1 - _MARKED)
         return chances, self._rates(positive, marked)
 
@@ -165,8 +178,8 @@ class World:
     def truth(self, of_the_queue, segment=None):
         """The share among these items, or in their source."""
         if not of_the_queue:
-            chances, rates = self.kinds()
-            yes = float(chances @ self._by_panel(rates)) if self.panel else self.case.share
+            chances, rates = self.kinds(segment)
+            yes = float(chances @ self._by_panel(rates)) if self.panel else self._share(segment)
             return self._value(yes, _SHADED, self.case.equal)
         own = slice(None) if segment is None else self.segments == segment
         # Only a weighted or finite panel is about the votes that were cast.
@@ -190,6 +203,11 @@ class World:
         if not self.panel:
             return bool(self.first[number] if self._asked[number] == 1 else self.random.random() < self.rates[number])
         return bool(self.cast[number, self._asked[number] - 1])
+
+    def vote_score(self, number):
+        return (
+            None if self.vote_scores is None or np.isnan(self.vote_scores[number]) else self.vote_scores[number].item()
+        )
 
     def verdict(self, number):
         return None if self.skipped[number] else bool(self.positive[number])

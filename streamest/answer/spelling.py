@@ -20,6 +20,7 @@ SWITCHES = frozenset(
         "observe",
         "repeat_voters",
         "scored",
+        "spread",
         "stop_when_decided",
         "until_decided",
         "weighted",

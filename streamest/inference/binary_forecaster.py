@@ -40,6 +40,8 @@ _UNCHECKED = 0.25
 _REFIT = 1.02
 # Calibration is half as strong once the rarer verdict has come this often.
 _RARE = 2.0
+# It takes each verdict to have come, and to have been foreseen, this much more often.
+_BENEFIT = 0.25
 
 
 def _logistic(log_odds: float) -> float:
@@ -181,7 +183,7 @@ class Calibration(Struct):
 
     def adjusted(self, forecast: float) -> float:
         no, yes = (
-            part * min((seen + 1) / (foreseen + 1), 1.0) ** (_RARE / (_RARE + seen))
+            part * min((seen + _BENEFIT) / (foreseen + _BENEFIT), 1.0) ** (_RARE / (_RARE + seen))
             for part, seen, foreseen in zip((1 - forecast, forecast), self.verdicts, self.foreseen, strict=True)
         )
         return float(yes / (no + yes))

@@ -30,6 +30,7 @@ from streamest.rules.bernstein import Floats
 
 # Forecasts and chances are rounded to levels, which keeps the tally small. They are part of the stored format.
 _LOG_ODDS_STEP, _SUREST = 0.4, 16
+FORECAST_LEVELS = range(-_SUREST, _SUREST + 1)
 _CHANCE_STEPS, _RAREST = 8, 240
 _SPREAD_STEPS, NARROWEST = 2, 12
 # A label between no and yes is a tie and so many parts in this.
@@ -184,6 +185,8 @@ class Usual(NamedTuple):
     chance: Floats
     yes: Floats
     grades: Grades | None = None
+    # Whether all labels so far have been the same.
+    unanimous: bool = False
 
     @property
     def _squares(self) -> Floats:
@@ -210,7 +213,7 @@ class Usual(NamedTuple):
 
     def mirrored(self) -> "Usual":
         grades = self.grades._replace(values=1 - self.grades.values) if self.grades else None
-        return Usual(self.share, 1 - self.forecast, self.chance, 1 - self.yes, grades)
+        return self._replace(forecast=1 - self.forecast, yes=1 - self.yes, grades=grades)
 
     @property
     def sparseness(self) -> float:
@@ -224,14 +227,18 @@ class Usual(NamedTuple):
         labels = (no, yes) if grades is None else (no + value * (yes - no) for value in grades.values)
         return np.asarray(np.log(np.concatenate([unchecked, *labels], -1)))
 
-    def boldest(self, share: float) -> float:
-        """Returns Kelly's bet, or the largest that makes wealth hardly depend on which items are checked.
+    def without_luck(self, shares: Floats) -> Floats:
+        """Returns the largest bets that make wealth hardly depend on which items are checked."""
+        return _STAKE / np.maximum(shares, 1e-9) / self.sparseness
 
-        Past both, a bet gambles on the luck of the checks, and loses on average.
-        """
+    def kelly(self, share: float) -> float:
+        """Returns the bet against this share that grows wealth fastest."""
         tried = _STAKE / share * _TRIED_FOR_KELLY
-        kelly = tried[(self.logs(tried, np.array([share])) @ self.outcomes).argmax()]
-        return max(float(kelly), _STAKE / share / self.sparseness)
+        return float(tried[(self.logs(tried, np.array([share])) @ self.outcomes).argmax()])
+
+    def boldest(self, share: float) -> float:
+        """Returns the bet past which one gambles on the luck of the checks, and loses on average."""
+        return max(self.kelly(share), float(self.without_luck(np.array(share))))
 
 
 class Checked(NamedTuple):
@@ -260,7 +267,9 @@ class Checked(NamedTuple):
         return self.usual.variance(shares)
 
     def tempered(self, shares: Floats, bets: Floats, upper: bool) -> Floats:
-        return corrected(self.usual.mirrored() if upper else self.usual, bets, shares)
+        found = corrected(self.usual.mirrored() if upper else self.usual, bets, shares)
+        # While the labels are all alike, a larger bet could only gamble on which items are checked.
+        return np.minimum(found, self.usual.without_luck(shares)) if self.usual.unanimous else found
 
     def gains(self, shares: Floats, bets: Floats, upper: bool) -> Floats:
         least, most = RANGES[self.label].T + self.part
@@ -317,6 +326,7 @@ class Seen:
         chance, items = table[:2]
         forecast, spread = table[2:4] / items
         labels = table[4:]
+        unanimous = not self._graded and not labels.any(axis=1).all()
         # The prior has the forecast's mean and spread: a label is no, yes, or else the forecast itself.
         prior = 2 * _PRIOR_LABELS if self._graded else _PRIOR_LABELS
         labels[[0, -1]] += prior * spread * [1 - forecast, forecast]
@@ -326,4 +336,4 @@ class Seen:
         labels /= labels.sum(axis=0)
         held = labels.max(axis=1) > 1e-9
         grades = Grades(spread, self._grades[held], labels[held]) if self._graded else None
-        return Usual(items / items.sum(), forecast, chance, self._grades @ labels, grades)
+        return Usual(items / items.sum(), forecast, chance, self._grades @ labels, grades, unanimous)

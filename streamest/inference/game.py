@@ -87,6 +87,9 @@ class Kelly(NamedTuple):
     lead: float
     # No bet is larger than this, for the lower side and the upper.
     boldest: tuple[float, float]
+    # Where a bet was chosen with the chances of a check, this is it, and the highest share that it is made against.
+    chosen: float = 0.0
+    up_to: float = 0.0
 
 
 class Bounds(NamedTuple):
@@ -181,6 +184,8 @@ class Game:
             side[:] = payoffs.tempered(shares, side / deviations, upper)
             if kelly:
                 np.minimum(side, kelly.boldest[1 if upper else 0], out=side)
+                if not upper:
+                    side[0, shares <= kelly.up_to * (1 + _ROUNDING)] = kelly.chosen
         return Bets(game, sizes)
 
     def cut(self, wealth: Floats, won: NDArray[np.bool_]) -> "Game":

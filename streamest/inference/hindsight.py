@@ -5,6 +5,7 @@ not depend on the order of the items within a phase, and hold by themselves with
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,19 +17,24 @@ from streamest.rules.bernstein import Floats
 _MULTIPLES, _PARTS = np.array([[0.5], [1.0], [2.0], [4.0]]), np.log([[0.1], [0.7], [0.1], [0.1]])
 
 
-def hindsight(phases: Sequence[tuple[Payoffs, Floats]], confidence: float) -> Bounds:
-    """Returns the bounds that come of each phase's payoffs and its items by outcome."""
-    winning = log_winning_wealth(confidence)
+# Each phase has its payoffs, and its items by outcome.
+Phases = Sequence[tuple[Payoffs, Floats]]
 
-    def rejects(shares: Floats, upper: bool) -> NDArray[np.bool_]:
-        precisions = [1 / payoffs.variance(shares, upper) for payoffs, _ in phases]
-        in_all = sum(precision * counts.sum() for precision, (_, counts) in zip(precisions, phases, strict=True))
-        wealth = _PARTS + np.zeros(len(shares))
-        for precision, (payoffs, counts) in zip(precisions, phases, strict=True):
+
+def rejects(phases: Phases, confidence: float, upper: bool, shares: Floats) -> NDArray[np.bool_]:
+    """Returns whether one side's bets win against each of these shares."""
+    winning = log_winning_wealth(confidence)
+    precisions = [1 / payoffs.variance(shares, upper) for payoffs, _ in phases]
+    in_all = sum(precision * counts.sum() for precision, (_, counts) in zip(precisions, phases, strict=True))
+    wealth = _PARTS + np.zeros(len(shares))
+    for precision, (payoffs, counts) in zip(precisions, phases, strict=True):
+        if len(counts):
             bets = _MULTIPLES * precision * np.sqrt(2 * winning / np.maximum(in_all, 1e-9))
             wealth += payoffs.gains(shares, payoffs.tempered(shares, bets, upper), upper) @ counts
-        return np.asarray(np.logaddexp.reduce(wealth) >= winning)
+    return np.asarray(np.logaddexp.reduce(wealth) >= winning)
 
-    low = bisected(lambda shares: rejects(shares, False))
-    high = 1 - bisected(lambda shares: rejects(shares, True))
+
+def hindsight(phases: Phases, confidence: float) -> Bounds:
+    low = bisected(partial(rejects, phases, confidence, False))
+    high = 1 - bisected(partial(rejects, phases, confidence, True))
     return Bounds(min(low, high), max(low, high))

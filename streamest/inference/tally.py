@@ -43,6 +43,8 @@ class Cell(NamedTuple):
     question: int = 0
     spread: int = 0
     part: int = 0
+    # Where the labels are spread, this is the level of the chance with which the draw was kept.
+    kept: int = 0
 
     def anywhere(self) -> "Cell":
         return tuple.__new__(Cell, (*self[:_STRETCH], 0, *self[_STRETCH + 1 :]))
@@ -66,7 +68,9 @@ class Mean(NamedTuple):
     value: float
 
 
-def split(tally: Tally, by: Literal["phase", "segment", "group", "band", "stretch"]) -> dict[int, dict[Cell, float]]:
+def split(
+    tally: Tally, by: Literal["phase", "segment", "group", "band", "stretch", "kept"]
+) -> dict[int, dict[Cell, float]]:
     parts: dict[int, dict[Cell, float]] = defaultdict(dict)
     for cell, count in tally.items():
         parts[getattr(cell, by)][cell] = count

@@ -70,6 +70,12 @@ def _kept(settings: Settings, crowd: Crowd) -> tuple[Kept, float | None]:
     return found, float(dropped[0]) if len(dropped) else None
 
 
+def _outcome(target: Target, cell: Cell) -> Outcome | None:
+    """Returns a cell's outcome in a form that sorts as the whole's game has them."""
+    outcome = target.outcome(cell)
+    return None if outcome is None else (cell.kept, *outcome)
+
+
 class _Following:
     """The bets of one count on its true share, item by item."""
 
@@ -91,15 +97,20 @@ class Followed(Counts):
     def __init__(self, target: Target, *truths: float) -> None:
         super().__init__(target)
         self._own, *self._others = map(_Following, self.by_question, truths)
-        self._passed_as = cache(lambda phase, letter: target.outcome(target.passed(phase, *kind_of(letter), 0)))
+        self._passed_as = cache(lambda phase, letter: _outcome(target, target.passed(phase, *kind_of(letter), 0)))
 
     def take(self, walk: Walk) -> Cell:
         cell = super().take(walk)
-        self._own.outcomes += (*(self._passed_as(walk.phase, each) for each in walk.passed), self.target.outcome(cell))
+        self._own.outcomes += (
+            *(self._passed_as(walk.phase, each) for each in walk.passed),
+            _outcome(self.target, cell),
+        )
         for other in self._others:
             target = other.count.target
             settled = target.census.settles(walk.item, cell.stretch)
-            other.outcomes.append(target.outcome(target.cell(walk, cell.stretch)._replace(settled=settled)))
+            other.outcomes.append(
+                _outcome(target, target.cell(walk, cell.stretch)._replace(settled=settled, kept=cell.kept))
+            )
         return cell
 
     def each_held(self) -> list[bool]:

@@ -29,7 +29,6 @@ from streamest.study.reporting.beside import sides_of
 from streamest.study.sample import Sample
 from streamest.study.setup.choices import choices_of
 from streamest.study.setup.settings import Settings
-from streamest.study.state.ledger import Ending
 from streamest.study.targets.census import WHOLE
 
 
@@ -184,7 +183,7 @@ def of_studies(a: Sample, b: Sample, confidence: float, threshold: str | float |
     figures = [side.count.figures() for side in (a, b)]
     if figures[0].estimate is None or figures[1].estimate is None:
         raise InvalidInput("one of the studies has no estimate.")
-    stopped = [side.ledger.ending is Ending.DECIDED for side in (a, b)]
+    stopped = [side.settings.leans(side.ledger.ending) for side in (a, b)]
     evidence = [
         evidence_of(s.count, {WHOLE: own}, leans)[WHOLE].own[1]
         for s, own, leans in zip((a, b), figures, stopped, strict=True)

@@ -17,6 +17,7 @@ from streamest.inference.gaffke import mean_bounds
 from streamest.offline.forecasts import Signs
 from streamest.offline.panel import exact_interval, finite_interval
 from streamest.offline.selection import seems_chosen
+from streamest.offline.tuning import narrowest
 from streamest.rules.bernstein import Floats
 from streamest.study.counting.figures import Doubt, Figures
 
@@ -39,24 +40,33 @@ def expert_figures(recorded: Votes, labels: Floats, confidence: float, finite: b
     if known == items:
         return alone
     signs, unlabeled = Signs(recorded), 1 - known / items
-    forecasts = signs.forecasts(labeled, labels)
-    share = positive / known + unlabeled * float(forecasts[~labeled].mean() - forecasts[labeled].mean())
-    share = share if 0 < positive < known else positive / known
+    fitted = signs.forecasts(labeled, labels)
     # Whichever items were chosen, these hold for all of them together.
     worst = exact(positive, items)[0], exact(items - known + positive, items)[1]
+
+    def share_by(forecasts: Floats) -> float:
+        moved = unlabeled * float(forecasts[~labeled].mean() - forecasts[labeled].mean())
+        return positive / known + (moved if 0 < positive < known else 0.0)
+
+    def with_forecasts(part: float) -> Figures:
+        if not part:
+            return alone
+        share = share_by(forecasts := part * fitted)
+        if finite:
+            errors = labels - forecasts[labeled]
+            down, up = (sqrt(unlabeled) * _reach(errors, -forecasts.max(), 1 - forecasts.min(), confidence)).tolist()
+            share = min(max(share, worst[0]), worst[1])
+            return Figures.around(share, max(share - down, worst[0]), min(share + up, worst[1]))
+        least, most = (forecasts := forecasts * unlabeled).min(), forecasts.max()
+        down, up = np.hypot(
+            _reach(labels - forecasts[labeled], -most, 1 - least, confidence),
+            _reach(forecasts[~labeled], least, most, confidence),
+        ).tolist()
+        return Figures.around(share, max(share - down, 0.0), min(share + up, 1.0))
+
     if seems_chosen(recorded, labeled, signs):
-        return Figures.around(share, *worst, Doubt.HOPELESS)
+        return Figures.around(share_by(fitted), *worst, Doubt.HOPELESS)
     if positive in (0, known) or np.ptp(signs.expected) == 0:
         # Nothing shows what the votes or scores mean.
         return alone
-    if finite:
-        errors = labels - forecasts[labeled]
-        down, up = (sqrt(unlabeled) * _reach(errors, -forecasts.max(), 1 - forecasts.min(), confidence)).tolist()
-        share = min(max(share, worst[0]), worst[1])
-        return Figures.around(share, max(share - down, worst[0]), min(share + up, worst[1]))
-    least, most = (forecasts := forecasts * unlabeled).min(), forecasts.max()
-    down, up = np.hypot(
-        _reach(labels - forecasts[labeled], -most, 1 - least, confidence),
-        _reach(forecasts[~labeled], least, most, confidence),
-    ).tolist()
-    return Figures.around(share, max(share - down, 0.0), min(share + up, 1.0))
+    return narrowest(with_forecasts, fitted)

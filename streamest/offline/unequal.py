@@ -15,6 +15,7 @@ from streamest.files.votes.recorded import Votes
 from streamest.inference.gaffke import by_cluster, cluster_bounds, mean_bounds, ratio_bounds, size_biased
 from streamest.offline.forecasts import Signs
 from streamest.offline.selection import seems_chosen
+from streamest.offline.tuning import narrowest
 from streamest.rules.bernstein import Floats
 from streamest.study.counting.figures import Doubt, Figures
 
@@ -121,6 +122,11 @@ def _difference_estimator(own: Sampled, labels: Floats, forecast: Forecast, conf
         # An error adds to the variance by the square of what its label stands for.
         squares = own.stands_for[known] ** 2
         forecasts = forecast(known, labels[known], squares * squares.sum() / (squares @ squares))
+    return narrowest(lambda part: _with_forecasts(own, labels, part * forecasts, confidence, finite), forecasts)
+
+
+def _with_forecasts(own: Sampled, labels: Floats, forecasts: Floats, confidence: float, finite: bool) -> Figures:
+    every, known = np.ones(len(labels), bool), own.labeled
     if own.cluster is not None and not finite:
         return own.by_clusters(own.cluster, labels, forecasts, confidence)
     mean, least, most = float(forecasts.mean()), float(forecasts.min()), float(forecasts.max())

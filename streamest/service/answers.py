@@ -72,7 +72,7 @@ class Answers:
         counts = self._study.ledger.sample
         if counts is None or not counts.counted:
             return set()
-        rank = min(counts.counted + counts.passed, counts.pool.size) - 1
+        rank = min(counts.counted + counts.passed + counts.thinned, counts.pool.size) - 1
         highest = max((await self._inbox.ranked(counts.pool.number, rank, rank)).values(), default=-1.0)
         keys = await self._inbox.keys_of(counts.pool.number, items)
         return {item for item, key in zip(items, keys, strict=True) if key is not None and key <= highest}

@@ -9,10 +9,12 @@ import numpy as np
 from msgspec import Struct
 
 from streamest.errors import StoredDataError
+from streamest.inference.focus import Focus
 from streamest.inference.game import Bets, Game
 from streamest.inference.pace import Aim
 from streamest.inference.tally import Cell
 from streamest.inference.thinned import BandPlan
+from streamest.inference.tilt import Tilt
 from streamest.rules.bernstein import Floats
 from streamest.rules.population import Population
 from streamest.rules.table import Rule
@@ -52,6 +54,8 @@ class _StoredPhase(_StoredRule, omit_defaults=True):
     # Format 1 has none, and its previous window is kept as it is.
     aim: Aim = Aim(0.0)
     exact: bool = False
+    focus: Focus | None = None
+    tilt: Tilt | None = None
     # A band is (size, rule, chance, forecast). Its rule is a place among the phase's own and these.
     rules: list[_StoredRule] = []
     bands: list[tuple[float, int, int, float]] = []

@@ -65,6 +65,7 @@ async def outcomes(stored: StoredStudy, *, previous: bool = False) -> AsyncItera
             state = "in_flight"
         else:
             state = "unresolved" if cell.unresolved else "finished"
+        phase = phases[walk.phase]
         valued = state == "finished" and target.outcome(cell) is not None
         return Outcome(
             order=walk.index - first + 1,
@@ -83,7 +84,7 @@ async def outcomes(stored: StoredStudy, *, previous: bool = False) -> AsyncItera
             verdict=check.answers,
             expert=check.voter,
             band=walk.band or None,
-            chance=chance_at(phases[walk.phase].bands[walk.band].chance) if walk.band else 1.0,
+            chance=chance_at(phase.kept_with(walk.segment) + (phase.bands[walk.band].chance if walk.band else 0)),
             passed_over=len(walk.passed),
             drawn_before=walk.again,
             by_weight=target.settings.weighted,
@@ -106,9 +107,10 @@ async def voters_of(stored: StoredStudy) -> Roster:
     loaded = await stored.load()
     settings, sample = loaded.study.settings, loaded.study.sample
     found = Roster(settings.confidence)
-
+    if sample is None:
+        return found
     async for walk in stored.outcomes(loaded.outcome_chunks):
-        found.add(*walk.for_the_roster(settings.choices))
-    for walk in sample.line.walks if sample else ():
-        found.add(*walk.for_the_roster(settings.choices))
+        found.add(*walk.for_the_roster(settings.choices, sample.phases[walk.phase].kept_with(walk.segment)))
+    for walk in sample.line.walks:
+        found.add(*walk.for_the_roster(settings.choices, sample.phases[walk.phase].kept_with(walk.segment)))
     return found

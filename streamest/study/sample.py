@@ -149,6 +149,11 @@ class Sample:
             holdings=ledger.holdings,
             repeats=self.feed.repeats,
             cap=self._study_ledger.cap,
+            deciding=self.count.games.deciding,
+            forecaster=ledger.checks.learning if ledger.checks else None,
+            mix=self.feed.mix,
+            decided=ledger.decided,
+            at_once=self._ahead.labels(ledger.checks.verdicts if ledger.checks else 0),
         )
 
     def _band_states(self, counted: dict[Cell, int]) -> steering.BandStates:

@@ -5,7 +5,7 @@ from math import inf
 
 from streamest.inference.decision import decision_of
 from streamest.study.counting.count import Count
-from streamest.study.counting.deciding import growth_to_decide
+from streamest.study.counting.deciding import growth_to_decide, rings
 from streamest.study.counting.figures import Figures
 from streamest.study.setup.settings import Settings
 from streamest.study.state.ledger import Ending, Ledger, SampleLedger
@@ -65,11 +65,34 @@ class _Decided(_Criterion):
         return Ending.DECIDED if self._ledger.cut is Ending.DECIDED else None
 
 
+class _SegmentsDecided(_Decided):
+    """Stops once every segment is decided. One that is above counts only once it rings the alarm."""
+
+    # A look plays every segment's game.
+    look_factor = 1.04
+
+    def look(self, count: Count, found: Figures) -> bool:
+        ledger, threshold, tilt = self._ledger, self._study_ledger.threshold_of(self._settings), count.phases[-1].tilt
+        if not (tilt and threshold):
+            return super().look(count, found)
+        segments, decided = sum(size > 0 for size in tilt.sizes), []
+        for segment, (own, _) in sorted(count.with_segments()[1].items()):
+            side = decision_of(own.low, own.high, threshold, self._settings.paired)
+            if side == "below" or (side == "above" and rings(count, segment, segments, threshold)):
+                decided.append(segment)
+        if len(decided) == segments:
+            ledger.cut = Ending.DECIDED
+        elif tuple(decided) != ledger.decided:
+            ledger.decided, ledger.replan = tuple(decided), True
+        return len(decided) == segments
+
+
 class Stopping:
     def __init__(self, settings: Settings, study_ledger: Ledger, ledger: SampleLedger) -> None:
         self._ledger = ledger
         # Where two criteria are met, the first names the ending.
-        wanted = {_Decided: settings.until_decided, _Narrow: settings.half_width is not None}
+        decided = _SegmentsDecided if settings.spread else _Decided
+        wanted = {decided: settings.until_decided, _Narrow: settings.half_width is not None}
         self._criteria = [
             criterion(settings, study_ledger, ledger) for criterion, is_wanted in wanted.items() if is_wanted
         ]

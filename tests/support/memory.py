@@ -115,8 +115,8 @@ class Bench:
             self.windows += self.history.record(changes, self.sample, report("test", self.study))
         return needed
 
-    def vote(self, item, answer, request="", voter=""):
-        refusal = self.sample.vote((item, answer, request, voter), self.now)
+    def vote(self, item, answer, request="", voter="", score=None):
+        refusal = self.sample.vote((item, answer, request, voter), self.now, score)
         self._settle()
         return refusal
 

@@ -41,6 +41,9 @@ def checks_in(table: Table, choices: Choices) -> tuple[dict[str, int | None], di
                 table.fail_at(line, f"the verdict {verdict[:40]!r} is not {choices.words.listed}; {cure}.")
             try:
                 chance = numbers.read(row[column])
+                if exported and chance and row.get("chance"):
+                    # A study that spreads its labels has drawn some items with less chance than others.
+                    chance *= numbers.read(row["chance"]) or 0.0
             except ValueError:
                 chance = 0.0
             if not 0 < (1 if chance is None else chance) <= 1:

@@ -181,11 +181,17 @@ class ExpertDesk(Desk):
 
     def _round_is_open(self, walk: Walk) -> bool:
         checks = self._checks
-        if checks.requested < checks.round_ends or checks.round_ends > _LAST_ROUND * self._study_ledger.check_budget:
+        phase = self._phases[walk.phase]
+        if phase.checks_all:
             return True
-        if self._phases[walk.phase].checks_all:
+        if phase.items:
+            # The phases toward a decision are short and keep few checks open, so each is a round that need not wait.
+            if walk.phase == checks.phase:
+                return True
+            checks.phase, checks.cost = walk.phase, phase.cost
+        elif checks.requested < checks.round_ends or checks.round_ends > _LAST_ROUND * self._study_ledger.check_budget:
             return True
-        if self._ledger.counted < checks.seen:
+        elif self._ledger.counted < checks.seen:
             return False
         checks.begin_round()
         checks.round_ends = ceil(_ROUND_GROWTH * checks.requested)
@@ -227,6 +233,8 @@ class ExpertDesk(Desk):
         known = walk.item in self._asked
         memory = _MEMORY * phase.sparseness
         about = self._ballot(walk), walk.band, self._voted(walk).score
+        if phase.focus:
+            return 0 if known else phase.focus.chance(forecast_level(checks.of_the_round.forecast(*about)[1]))
         own = 0.0 if known else self._doubt(checks.of_the_round.forecast(*about))
         if not checks.doubt:
             checks.cost, checks.doubt, checks.next_doubt = phase.cost, own, own

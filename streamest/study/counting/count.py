@@ -14,7 +14,8 @@ import numpy as np
 from streamest.inference.course import Course, Sums
 from streamest.inference.game import Bounds
 from streamest.inference.pace import stretch_length, until_narrow
-from streamest.inference.tally import Cell, Mean, Tally, mean, split, walked
+from streamest.inference.tally import Cell, Mean, Tally, Worth, mean, split, walked
+from streamest.inference.tilt import Tilted
 from streamest.study.counting.figures import HOPELESS, NOTHING, Doubt, Figures, reconciled
 from streamest.study.counting.games import Games, Placed, Stretch
 from streamest.study.drawing.deck import kind_of
@@ -94,12 +95,13 @@ class Count:
             unlabeled = self.target.certain(WHOLE, len(self.stretches)).unlabeled
             # An item tells of the unlabeled part only, and so the more of the whole the smaller that is.
             precision = self.target.precision([each.cells for each in self.stretches]) / unlabeled
+            precision /= self.phases[last.phase].design_effect
             last.precision, last.weight = precision, 0.0
             for cell, count in sorted(cells.items()):
                 if self.target.outcome(cell) is not None:
-                    key = cell.anywhere()
-                    found[key] = found.get(key, 0.0) + precision * count
-                    last.weight += precision * count / unlabeled
+                    key, weight = cell.anywhere(), precision * self.target.weight(cell) * count
+                    found[key] = found.get(key, 0.0) + weight
+                    last.weight += weight / unlabeled
         return found
 
     @property
@@ -115,7 +117,8 @@ class Count:
         found: dict[Cell, float] = defaultdict(float)
         for cell, items in sorted(self.tally.items()):
             # The later a draw, the likelier is its label known, and so the more does it tell.
-            found[cell.anywhere()] += items / (1 + self.target.census.certain(WHOLE, cell.stretch).unlabeled)
+            unlabeled = self.target.census.certain(WHOLE, cell.stretch).unlabeled
+            found[cell.anywhere()] += items * self.target.weight(cell) / (1 + unlabeled)
         return found
 
     def by_precision(self) -> list[tuple[float, Tally]]:
@@ -156,6 +159,8 @@ class Count:
             walk.stretch = stretch
             walk.settled = self.target.credits_labels and self.target.census.settles(walk.item, stretch)
         cell = self.target.cell(walk, stretch)
+        if tilt := self.phases[walk.phase].tilt:
+            cell = cell._replace(kept=tilt.chances[walk.segment])
         if walk.share:
             self.target.note(walk, cell)
         cells = self.stretches[-1].cells
@@ -201,6 +206,7 @@ class Count:
             return to_come
         earlier = [stretch.cells for stretch in self.stretches]
         payoffs = self.target.payoffs(phase, [], earlier, True)
+        payoffs = Tilted(phase.tilt, payoffs) if phase.tilt else payoffs
         sparseness = self.target.sparseness(phase, earlier)
         return min(to_come, until_narrow(payoffs, sparseness, share, counted, reach, self.settings.confidence))
 
@@ -274,6 +280,13 @@ class Count:
         low, high = max(min(own.low, own.estimate - down), 0.0), min(max(own.high, own.estimate + up), 1.0)
         return own._replace(low=low, high=high, doubt=own.doubt or Doubt.MOVED)
 
+    def _mean_within(self, cells: Tally, worth: Worth) -> Mean:
+        """Returns a segment's weighed items and its mean. A tilt's weights serve the whole, and would only blur it."""
+        plain = {
+            cell: n * self.phases[cell.phase].design_effect / self.target.weight(cell) for cell, n in cells.items()
+        }
+        return Mean(sum(cells.values()), mean(plain, worth).value)
+
     def with_segments(self, *, segments: bool = True) -> tuple[Figures, dict[int, tuple[Figures, int]]]:
         """Returns the whole's figures, and each segment's figures and items if any item has a segment.
 
@@ -293,7 +306,7 @@ class Count:
         if not segments or set(parts) == {0}:
             return self._across(moved, whole, whole), {}
         found = dict.fromkeys(parts, NOTHING)
-        means = {segment: mean(cells, worth) for segment, cells in split(weighed, "segment").items()}
+        means = {segment: self._mean_within(cells, worth) for segment, cells in split(weighed, "segment").items()}
         sizes = target.census.sizes
         means = {n: Mean(sizes.get(n, items), self.overall(n, own) or 0.0) for n, (items, own) in means.items()}
         shares = {} if whole.raw is None else reconciled(means, whole.raw)

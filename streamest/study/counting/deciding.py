@@ -1,4 +1,4 @@
-"""How far a sample is from a decision."""
+"""How far a sample is from a decision, and whether a segment's is sure enough for an alarm."""
 
 from math import inf
 
@@ -6,6 +6,16 @@ import numpy as np
 
 from streamest.inference.decision import divergence
 from streamest.study.counting.count import Count
+from streamest.study.setup.parsing import DAY
+
+# This is the chance that any segment of a study, or of a day's windows, rings the alarm though none is above.
+_FALSE_ALARM = 1 / 40
+
+
+def rings(count: Count, segment: int, segments: int, threshold: float) -> bool:
+    """Tests a segment that is above again, with Bonferroni's correction for so many segments, and for the windows."""
+    level = _FALSE_ALARM * min((count.settings.window or DAY) / DAY, 1.0) / segments
+    return count.games.is_above(segment, threshold, level)
 
 
 def growth_to_decide(count: Count, estimate: float, threshold: float) -> float:

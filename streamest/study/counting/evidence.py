@@ -27,7 +27,7 @@ def _cumulants(count: Count, game: int, cells: Tally, worth: Worth) -> tuple[flo
     second = third = 0.0
     for precision, own in count.by_precision():
         for cell, items in own.items():
-            error = precision * errors.get(cell.anywhere(), 0.0)
+            error = precision * count.target.weight(cell) * errors.get(cell.anywhere(), 0.0)
             second += items * error**2
             third += items * error**3
     return second, third

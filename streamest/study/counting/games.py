@@ -15,9 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamest.inference.game import BESIDE_A_DECISION, DECIDING, OPEN_ENDED, Bets, Bounds, Game, Kelly, Payoffs
-from streamest.inference.hindsight import hindsight
+from streamest.inference.hindsight import hindsight, rejects
 from streamest.inference.remaining import Remaining
-from streamest.inference.tally import Cell, Tally
+from streamest.inference.tally import Cell, Tally, split
+from streamest.inference.tilt import Tilted
 from streamest.rules.bernstein import Floats
 from streamest.study.targets.census import WHOLE
 from streamest.study.targets.target import Target
@@ -117,12 +118,19 @@ class Games:
         """Returns the payoffs as known `after` so many stretches, and the game's items in `cells` by outcome."""
         target = self._target
         earlier = [stretch.cells for stretch in self._stretches[:after]]
-        counts = target.by_outcome(self._own(game, cells))
-        payoffs = target.payoffs(target.phases[phase], [*counts], earlier, game == WHOLE)
+        payoffs_of = partial(target.payoffs, target.phases[phase], earlier=earlier, whole=game == WHOLE)
+        payoffs: Payoffs
+        if game == WHOLE and (tilt := target.phases[phase].tilt):
+            parts = {kept: target.by_outcome(own) for kept, own in sorted(split(cells, "kept").items())}
+            payoffs = Tilted(tilt, payoffs_of([]), [(kept, payoffs_of([*own])) for kept, own in parts.items()])
+            counts = [items for own in parts.values() for items in own.values()]
+        else:
+            outcomes = target.by_outcome(self._own(game, cells))
+            payoffs, counts = payoffs_of([*outcomes]), [*outcomes.values()]
         certain = target.certain(game, after + 1)
         if certain.asked:
             payoffs = Remaining(payoffs, certain)
-        return payoffs, np.array([*counts.values()], float)
+        return payoffs, np.array(counts, float)
 
     def _items(self, game: int, stretch: int) -> tuple[Payoffs, Floats]:
         own = self._stretches[stretch - 1]
@@ -134,8 +142,9 @@ class Games:
         weight = 1 / self._items_per_label(placed.stretch, payoffs, threshold)
         for cell, items in sorted(self._own(game, self._stretches[placed.stretch - 1].cells).items()):
             if target.outcome(cell) is not None:
-                labels += weight * items
-                yes += weight * items * target.value(cell)
+                own = weight * items * (target.weight(cell) if game == WHOLE else 1.0)
+                labels += own
+                yes += own * target.value(cell)
         return labels, yes
 
     def _kelly(self, game: int, stretch: int, payoffs: Payoffs, seen: tuple[float, float], threshold: float) -> Kelly:
@@ -145,12 +154,17 @@ class Games:
         phase = self._target.phases[self._stretches[stretch - 1].phase]
         labels, yes = seen
         prior = _PRIOR_RARE / min(threshold, 1 - threshold) + _PRIOR_LABELS
-        return Kelly(
+        rest = float(certain.rest(np.array([threshold]))[0])
+        kelly = Kelly(
             share=certain.yes + certain.unlabeled * yes / max(labels, 1e-9),
             slope=labels / (labels + prior) / certain.unlabeled,
             lead=_PRIOR_LEAD * sqrt(prior / self._items_per_label(stretch, payoffs, threshold)) / (labels + prior),
-            boldest=self._target.boldest(phase, earlier, float(certain.rest(np.array([threshold]))[0])),
+            boldest=self._target.boldest(phase, earlier, rest),
         )
+        if phase.focus and game == WHOLE:
+            # Where labels are reused, the bet is on the rest of the queue, and must stake no more for that.
+            return kelly._replace(chosen=phase.focus.bet * min(threshold / rest, 1.0), up_to=threshold)
+        return kelly
 
     def _place(
         self, game: int, stretch: int, before: Game, items: float, staked: float, seen: tuple[float, float]
@@ -160,11 +174,15 @@ class Games:
         payoffs, _ = self._payoffs(game, {}, own.phase, stretch - 1)
         # A segment is expected to keep the share of the items that it has had.
         to_come = max(own.to_come * (items + 1) / (own.counted + 1), 1.0)
+        size = target.census.sizes.get(game, 1.0)
+        if phase.tilt and game != WHOLE:
+            size = phase.tilt.share(game)
+            to_come = max(own.to_come * size, 1.0)
         total = to_come + items * (1 - own.before_leg / max(own.counted, 1))
         anew = 0 < own.before_leg == own.counted
         if target.credits_labels and target.census.sizes and phase.aim.unlabeled < 1:
             worth = target.certain(WHOLE, stretch).worth_of_a_draw(phase.aim.unlabeled)
-            to_come = max(own.to_come * target.census.sizes.get(game, 1.0) * worth, 1.0)
+            to_come = max(own.to_come * size * worth, 1.0)
         stakes = OPEN_ENDED if target.phases[0].aim.open_ended else target.stakes_in(phase)
         kelly = None
         if self.deciding:
@@ -209,7 +227,7 @@ class Games:
     def bounds(self, game: int = WHOLE) -> Bounds:
         return self.now(game)[0].bounds
 
-    def in_hindsight(self, game: int, confidence: float | None = None) -> Bounds:
+    def _all_at_once(self, game: int) -> list[tuple[Payoffs, Floats]]:
         runs: dict[Hashable, list[int]] = {}
         for number, stretch in enumerate(self._stretches, 1):
             runs.setdefault((stretch.phase, self._target.certain(game, number)), []).append(number)
@@ -217,7 +235,14 @@ class Games:
         for run in runs.values():
             cells = {cell: items for number in run for cell, items in self._stretches[number - 1].cells.items()}
             parts.append(self._payoffs(game, cells, self._stretches[run[0] - 1].phase, run[-1] - 1))
-        return hindsight(parts, confidence or self._target.settings.confidence)
+        return parts
+
+    def in_hindsight(self, game: int) -> Bounds:
+        return hindsight(self._all_at_once(game), self._target.settings.confidence)
+
+    def is_above(self, game: int, share: float, level: float) -> bool:
+        """Returns whether all items at once rule out this share from below, in a test at this level."""
+        return bool(rejects(self._all_at_once(game), 1 - 2 * level, False, np.array([share]))[0])
 
     def beaten(self, share: float, order: NDArray[np.int64]) -> bool:
         """Returns whether a bet won against this share in the last stretch.

@@ -119,7 +119,7 @@ class Rating:
             fair = cell.rated and cell.label != Label.IDLE and self._target.phases[cell.phase].rule.depth
             if fair and (own := self._view(cell)):
                 marks = own.forecast, own.chance, own.label, 0, False, own.first_yes
-                found[Cell(own.phase, 0, 0, 1, 0, own.unresolved, 0, *marks)] += items
+                found[Cell(own.phase, 0, 0, 1, 0, own.unresolved, 0, *marks, kept=own.kept)] += items
         return found
 
     def _follow(self) -> None:

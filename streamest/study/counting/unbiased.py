@@ -35,7 +35,7 @@ class Unbiased:
         for number, stretch in enumerate(count.stretches, 1):
             cells = [(cell, items) for cell, items in sorted(stretch.cells.items()) if target.outcome(cell) is not None]
             weight = self._left / self._to_come(number)
-            self._rows += ((cell, items, weight) for cell, items in cells if weight)
+            self._rows += ((cell, items, weight * target.weight(cell)) for cell, items in cells if weight)
             self._left = max(self._left - weight * sum(items for _, items in cells), 0.0)
 
     def _to_come(self, number: int) -> float:

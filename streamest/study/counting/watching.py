@@ -31,7 +31,7 @@ def _of_the_weights(target: Target, ledger: SampleLedger) -> Watcher:
         if walk.weight and not cell.unresolved and any(target.said(cell)):
             own = ledger.heaviness.get(cell.segment, Heaviness())
             ledger.heaviness[cell.segment] = own.added(
-                target.value(cell) > 0.5, walk.weight, 1 / chance_at(cell.chance)
+                target.value(cell) > 0.5, walk.weight, target.weight(cell) / chance_at(cell.chance)
             )
 
     return watch

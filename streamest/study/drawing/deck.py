@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from streamest.inference.bands import BANDS, NO_SCORE, bands_of
 from streamest.inference.repeats import Repeats
+from streamest.inference.tilt import Mix
 from streamest.rules.bernstein import Floats
 from streamest.study.state.ledger import BandSize
 
@@ -73,7 +74,7 @@ def salt_of(kept: Kept) -> str:
 
 
 def coins(luck: str, count: int) -> Floats:
-    """Returns a coin for each draw. A draw is passed over unless its coin is below its band's chance."""
+    """Returns a coin for each draw that is kept. A draw is passed over unless its coin is below its band's chance."""
     return uniforms(f"pass:{luck}", count)
 
 
@@ -121,5 +122,9 @@ class Deck:
         self.segment_sizes = {n: size for n, size in enumerate(np.bincount(segments, self.shares).tolist()) if size}
         self.length = len(self.ranks)
         self.bands, self.segments = bands[self.ranks], segments[self.ranks]
-        kinds = _FIRST_KIND + self.segments.astype("<u2") * BANDS + self.bands
-        self.kinds = kinds.astype("<u2").tobytes().decode("utf-16-le")
+        self.mix = Mix(segments, bands, mass, kept.weights, length)
+
+    def kinds(self, places: NDArray[np.int32]) -> str:
+        """Returns the letters of the draws at these places."""
+        kinds = _FIRST_KIND + self.segments[places].astype("<u2") * BANDS + self.bands[places]
+        return str(kinds.astype("<u2").tobytes(), "utf-16-le")

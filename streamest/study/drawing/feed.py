@@ -8,7 +8,8 @@ import numpy as np
 
 from streamest.inference.checked import chance_at
 from streamest.inference.repeats import Repeats
-from streamest.study.drawing.deck import Deck, Kept, coins, salt_of
+from streamest.inference.tilt import Mix
+from streamest.study.drawing.deck import Deck, Kept, coins, salt_of, uniforms
 from streamest.study.drawing.order import order_of
 from streamest.study.setup.settings import Settings
 from streamest.study.state.ledger import SampleLedger
@@ -54,6 +55,11 @@ class Feed:
     def repeats(self) -> Repeats | None:
         return None
 
+    @property
+    def mix(self) -> Mix | None:
+        """Returns what the pool is made of, if the labels are to be spread over its segments."""
+        return None
+
     def short_of(self, items: int) -> int | None:
         """Returns the rank to fetch from, if fewer than this many items are at hand and the pool has more."""
         fetched = self._ledger.admitted + len(self._queue)
@@ -79,21 +85,26 @@ class Feed:
 
 
 class _FromDeck(Feed):
-    """Passes over each draw with its band's chance. Those passed over go with the walk that follows them."""
+    """Passes over each draw with its band's chance. Those passed over go with the walk that follows them.
+
+    Before that, a tilt keeps each draw with its segment's chance. The others are only counted.
+    """
 
     def __init__(self, settings: Settings, ledger: SampleLedger) -> None:
         super().__init__(settings, ledger)
         self._length = order_of(settings).draws
         self._deck: Deck | None = None
-        # The places of the draws that this phase takes; and for the next few, the rest of what a walk needs.
-        self._phase, self._taken = -1, np.empty(0, np.int32)
-        self._ready: deque[tuple[int, int, int, int, bool, float, float]] = deque()
+        # These are the places and the letters of the draws that this phase keeps, and how many were drawn before them.
+        self._phase, self._kept, self._kinds, self._before = -1, np.empty(0, np.int32), "", 0
+        # This says which of those it takes; and for the next few, the rest of what a walk needs.
+        self._taken = np.empty(0, np.int32)
+        self._ready: deque[tuple[int, int, int, int, int, bool, float, float]] = deque()
 
     @property
     def left(self) -> int:
         ledger = self._ledger
         length = self._length(ledger.pool)
-        return 0 if length == ledger.passed_to_end else length - ledger.admitted - ledger.passed
+        return 0 if length == ledger.passed_to_end else length - ledger.dealt
 
     @property
     def dealt(self) -> bool:
@@ -102,6 +113,10 @@ class _FromDeck(Feed):
     @property
     def repeats(self) -> Repeats | None:
         return self._deck.repeats if self._deck and self._settings.reuses_answers else None
+
+    @property
+    def mix(self) -> Mix | None:
+        return self._deck.mix if self._deck and self._settings.spread else None
 
     def short_of(self, items: int) -> int | None:
         return None
@@ -120,32 +135,41 @@ class _FromDeck(Feed):
         if self._settings.reuses_answers and pool.cutoff is None and not ledger.drawn:
             ledger.sizes |= deck.segment_sizes
 
+    def _choose(self, deck: Deck, phase: Phase) -> None:
+        ledger, luck = self._ledger, self._ledger.luck(self._settings.seed)
+        kept = np.arange(ledger.dealt, deck.length, dtype=np.int32)
+        if phase.tilt:
+            chances = np.array([*map(chance_at, phase.tilt.chances)])
+            kept = kept[uniforms(f"keep:{luck}", deck.length)[kept] < chances[deck.segments[kept]]]
+        chances = np.array([chance_at(band.chance) for band in phase.bands] or [1.0])
+        taken = coins(luck, ledger.drawn + len(kept))[ledger.drawn :] < chances[deck.bands[kept]]
+        self._kept, self._kinds, self._before = kept, deck.kinds(kept), ledger.drawn
+        self._taken = np.flatnonzero(taken).astype(np.int32)
+        self._ready.clear()
+
     def next(self, phase: Phase, number: int) -> Walk | Need | None:
         ledger, deck = self._ledger, self._deck
-        start = ledger.admitted + ledger.passed
         if deck is None or (not self._ready and not self.dealt):
             return Need.POOL
         if number != self._phase:
-            chances = np.array([chance_at(band.chance) for band in phase.bands] or [1.0])
-            taken = coins(ledger.luck(self._settings.seed), deck.length) < chances[deck.bands]
             self._phase = number
-            self._taken = (start + np.flatnonzero(taken[start:])).astype(np.int32)
-            self._ready.clear()
+            self._choose(deck, phase)
         if not self._ready:
-            places, self._taken = self._taken[:_AT_ONCE], self._taken[_AT_ONCE:]
-            if not len(places):
+            turns, self._taken = self._taken[:_AT_ONCE], self._taken[_AT_ONCE:]
+            if not len(places := self._kept[turns]):
                 ledger.passed_to_end = deck.length
                 return None
-            columns = places, *(column[places] for column in (deck.ranks, deck.segments, deck.bands, deck.again))
+            columns = turns, places, *(column[places] for column in (deck.ranks, deck.segments, deck.bands, deck.again))
             shares = deck.shares[deck.ranks[places]] if ledger.sizes else np.zeros(len(places))
             weights = np.zeros(len(places))
             if deck.weights is not None and self._settings.weighted and self._settings.window:
                 weights = deck.weights[deck.ranks[places]]
             self._ready.extend(zip(*(column.tolist() for column in (*columns, shares, weights)), strict=True))
             return Need.BREAK
-        place, rank, segment, band, again, share, weight = self._ready.popleft()
-        ledger.passed += place - start
-        index, passed = ledger.first + ledger.admitted, deck.kinds[start:place]
+        turn, place, rank, segment, band, again, share, weight = self._ready.popleft()
+        index, passed = ledger.first + ledger.admitted, self._kinds[ledger.drawn - self._before : turn]
+        ledger.passed += len(passed)
+        ledger.thinned = place - ledger.drawn
         return Walk(
             index,
             _HELD,
@@ -162,6 +186,6 @@ class _FromDeck(Feed):
 
 
 def feed_of(settings: Settings, ledger: SampleLedger) -> Feed:
-    if settings.scored or settings.weighted or settings.finite:
+    if settings.scored or settings.weighted or settings.finite or settings.spread:
         return _FromDeck(settings, ledger)
     return Feed(settings, ledger)

@@ -58,7 +58,7 @@ class Ordering:
 
         Where many draws are free, that leaves room to double the budgets.
         """
-        if not (self._settings.scored or self._settings.reuses_answers):
+        if not (self._settings.scored or self._settings.reuses_answers or self._settings.spread):
             return budget + checks
         return max(budget + checks, min(2 * (DRAWS_PER_VOTE * budget + DRAWS_PER_CHECK * checks), _LONGEST_DECK))
 

@@ -1,5 +1,6 @@
 """The methods. Each is a `Method` in a file of its own, and one line here."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Literal
 
 from streamest.study.methods import (
@@ -12,6 +13,7 @@ from streamest.study.methods import (
     optimal,
     panel,
     scored,
+    spreading,
     tuned,
     walk,
 )
@@ -76,4 +78,5 @@ def next_phase(settings: Settings, progress: Progress) -> Phase | None:
 
     This may run a solver, so call it off the event loop.
     """
-    return method_of(settings).next_phase(settings.capped(progress.cap), progress)
+    plan = partial(method_of(settings).next_phase, settings.capped(progress.cap))
+    return plan(progress) if progress.mix is None else spreading.spread(plan, progress, progress.mix)

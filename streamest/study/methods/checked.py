@@ -1,7 +1,7 @@
 """How a study with checks spends its votes: deep enough for a good forecast, on many more items than checks.
 
-It plans by the votes alone, so the crowd never waits for the expert. Only a study that stops once decided first puts
-its votes on trial, and checks every item meanwhile.
+It plans by the votes alone, so the crowd never waits for the expert. Only a study that stops once decided goes by
+the verdicts too, as `deciding` tells.
 """
 
 from dataclasses import replace
@@ -11,14 +11,13 @@ from math import inf
 import numpy as np
 
 from streamest.inference.allocation import Judged, allocate
-from streamest.inference.bands import RANKS
-from streamest.inference.checked import Label, value_of
 from streamest.inference.pace import Aim
 from streamest.inference.tally import Cell
 from streamest.rules.analysis import moments
 from streamest.rules.majority import NO_VOTES, lead_rule, majority_rule
 from streamest.rules.population import Population
 from streamest.rules.table import Rule
+from streamest.study.methods.deciding import toward_a_decision
 from streamest.study.methods.method import (
     Method,
     aim_at_the_end,
@@ -34,8 +33,6 @@ _LEADS = (1, 2, 3, 4, 5)
 # How often the expert is expected to overrule what the crowd settles on.
 _OVERRULED = 0.02
 PILOT_PREVALENCE = 0.2
-# A trial is judged after this many items, and passed with this many of each verdict and this much variance explained.
-_TRIAL_ITEMS, _TRIAL_RARE, _EXPLAINED = 15, 3, 0.25
 # Once every item of a finite pool has its votes, draws are free, but more than these would gain next to nothing.
 _DRAWS_PER_CHECK, _DRAWS_PER_ITEM = 20, 4
 
@@ -78,25 +75,6 @@ class WithChecks(Method):
         """Returns the items for each check, if every item that needs a check gets one."""
         return 1.0
 
-    def _on_trial(self, progress: Progress) -> bool:
-        """Returns whether the votes and scores have yet to show that they foretell the expert.
-
-        Checking only some items costs a little even where forecasts are useless, and a decision may take few checks.
-        """
-        if progress.phases and not progress.phases[-1].checks_all:
-            return False
-        rows = [
-            (items, value_of(cell.label, cell.part), self.foretold(cell), -np.log(RANKS[cell.band]))
-            for cell, items in sorted(progress.tally.items())
-            if Label.NO <= cell.label <= Label.YES and not cell.reused
-        ]
-        items, *columns = np.array(rows, float).reshape(-1, 4).T
-        commonest = max((items @ (columns[0] == label) for label in set(columns[0])), default=0.0)
-        if items.sum() - commonest < _TRIAL_RARE:
-            return True
-        covariance = np.cov(columns, aweights=items)
-        return not (covariance[0, 1:] ** 2 > _EXPLAINED * covariance[0, 0] * covariance.diagonal()[1:] + 1e-12).any()
-
     def next_phase(self, settings: Settings, progress: Progress) -> Phase:
         expected, per_check = self.expected(settings, progress), self.items_per_check(settings)
         pool = inf if progress.items_left is None else progress.admitted + progress.items_left
@@ -107,18 +85,22 @@ class WithChecks(Method):
         alone = with_unlabeled(
             Aim(aim.votes, items, least_items=items, checks=aim.checks), progress, per_check=per_check
         )
-        if settings.spares_labels and (rule.depth or settings.scored) and self._on_trial(progress):
-            most = max(_TRIAL_ITEMS, progress.admitted // 3)
-            return Phase(rule, replace(alone, checks_all=True), expected, role, items=most, spend_limit=progress.budget)
-        if not rule.depth:
-            return Phase(rule, alone, expected, role)
-        aim = past_repeats(aim, progress, moments(rule, expected).votes)
+        if rule.depth:
+            aim = self._with_votes(settings, progress, aim, moments(rule, expected).votes)
+            phase = Phase(rule, aim, expected, role, next_checkpoint(progress, progress.budget))
+        else:
+            phase = Phase(rule, alone, expected, role)
+        if settings.spares_labels and (rule.depth or settings.scored):
+            return toward_a_decision(settings, progress, phase, alone, self.foretold)
+        return phase
+
+    def _with_votes(self, settings: Settings, progress: Progress, aim: Aim, cost: float) -> Aim:
+        aim = past_repeats(aim, progress, cost)
         if settings.finite and progress.repeats:
             most = max(_DRAWS_PER_CHECK * progress.check_budget, _DRAWS_PER_ITEM * progress.repeats.items[-1])
             aim = replace(aim, items=min(aim.items or inf, float(most)))
         # Checks that outnumber the items with votes go to items without.
-        aim = replace(aim, least_items=max(aim.least_items, progress.check_budget))
-        return Phase(rule, aim, expected, role, next_checkpoint(progress, progress.budget))
+        return replace(aim, least_items=max(aim.least_items, progress.check_budget))
 
 
 class WithGivenVotes(WithChecks):

@@ -95,6 +95,9 @@ class LiveOptions(PlanOptions):
         How many finished windows are taken together. Default: 7.
     segments
         Segments that keep their names however small they are, as de,fr. The largest others do too, up to 50 in all.
+    spread
+        Give small segments enough labels: half go evenly, and half by size. With --until-decided, go on until every
+        segment is decided. For --checks or --panel.
     price
         What one request for a vote costs, in any currency. The status then shows what has been spent.
     check_price
@@ -117,6 +120,7 @@ class LiveOptions(PlanOptions):
     settle: str | float | None = None
     trend_windows: int | None = None
     segments: tuple[str, ...] = ()
+    spread: bool = False
     price: float | None = None
     check_price: float | None = None
     account: str | None = None

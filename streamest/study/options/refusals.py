@@ -62,11 +62,17 @@ def check_combination(options: Options) -> None:
         raise InvalidInput("--trend-windows counts windows; add --window, or drop it.")
     if options.window is not None and options.order == "arrival":
         raise InvalidInput("a window is always sampled at random; drop --order arrival or --window.")
-    if (options.scored or options.weighted) and (other := _as_they_come(options)):
-        flag = "--scored" if options.scored else "--weighted"
+    for name in ("scored", "weighted", "spread"):
+        if getattr(options, name) and (other := _as_they_come(options)):
+            raise InvalidInput(
+                f"--{name} must choose among all items, and {other} takes them as they come; drop one of them."
+            )
+    if options.spread and options.observe and not options.checks:
         raise InvalidInput(
-            f"{flag} must choose among all items, and {other} takes them as they come; drop one of them."
+            "--spread chooses what is asked, and this observer asks nothing; add --checks N, or drop it."
         )
+    if options.spread and not (options.checks or options.panel):
+        raise InvalidInput("--spread is for an expert or a panel; add --checks N or --panel N, or drop it.")
     if options.scored and (options.method != "tuned" or options.groups != 1):
         raise InvalidInput("--scored chooses how votes are spent and valued; drop --method and --groups.")
     if options.budget is None and not options.observe and not options.checks:

@@ -173,6 +173,7 @@ def settings_from(options: Options, paired: bool = False) -> Settings:
         check_price=None if options.check_price is None else options.check_price * calls,
         account=options.account,
         segments=_segments(options.segments),
+        spread=options.spread,
     )
     check_windows(settings)
     settings = msgspec.structs.replace(settings, threshold=units_of(settings).threshold(options.threshold))

@@ -1,23 +1,21 @@
 """What a status says of its threshold, and of a pool that is largely labeled."""
 
+from collections import Counter
 from math import inf
 
 from streamest.answer.subject import units_of
 from streamest.answer.words import plural, roughly
 from streamest.inference.decision import without_replacement
-from streamest.study.counting.deciding import growth_to_decide
+from streamest.study.counting.deciding import growth_to_decide, rings
 from streamest.study.counting.figures import Doubt, Figures
 from streamest.study.reporting.status import Status
 from streamest.study.sample import Sample
-from streamest.study.setup.parsing import DAY
 from streamest.study.state.ledger import segment_names
 
 # Past this many times the labels so far, the estimate is too near the threshold to tell how many more it takes.
 FARTHEST = 100
 # With this share of the pool labeled, --finite would narrow the interval by a tenth.
 MUCH = 0.2
-# This is the chance that any segment of a study, or of a day's windows, rings the alarm though none is above.
-_FALSE_ALARM = 1 / 40
 
 
 def _labels_to_decide(status: Status, sample: Sample, found: Figures, threshold: float) -> int | None:
@@ -45,11 +43,15 @@ def _saved(status: Status) -> str:
 
 
 def _add_segment_alarms(status: Status, sample: Sample, threshold: float) -> None:
-    """Tests each segment that is above again, with Bonferroni's correction."""
-    level = _FALSE_ALARM * min((status.window_seconds or DAY) / DAY, 1.0) / max(len(status.segments), 1)
     names = segment_names(sample.ledger.segments)
     for part in (part for part in status.segments if part.decision == "above"):
-        part.alarm = sample.count.games.in_hindsight(names.index(part.segment), 1 - 2 * level).low > threshold
+        part.alarm = rings(sample.count, names.index(part.segment), len(status.segments), threshold)
+
+
+def _of_the_segments(status: Status) -> str:
+    counts = Counter(part.decision for part in status.segments)
+    sides = [f"{counts[side]:,} {side}" for side in ("above", "below", "undecided") if counts[side]]
+    return f" Segments: {', '.join(sides)}."
 
 
 def add_decision(status: Status, sample: Sample | None = None, found: Figures | None = None) -> None:
@@ -68,8 +70,11 @@ def add_decision(status: Status, sample: Sample | None = None, found: Figures | 
         status.labels_to_decide = _labels_to_decide(status, sample, found, threshold)
     label = ("check" if status.check_budget else "vote") if not status.paired else "pair"
     status.decision_text = units.decision_text(status.low, status.high, threshold, status.labels_to_decide, label)
+    by_segment = sample.settings.spread and status.segments
+    if by_segment:
+        status.decision_text += _of_the_segments(status)
     if status.stop_reason == "decided":
-        if status.decision == "undecided":
+        if "undecided" in ([part.decision for part in status.segments] if by_segment else [status.decision]):
             status.decision_text += " But the study stopped at its decision on an earlier threshold, and cannot go on."
         elif not status.paired:
             status.decision_text += _saved(status)

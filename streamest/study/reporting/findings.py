@@ -53,6 +53,8 @@ def _how_drawn(found: Status | Window, settings: Settings) -> str:
     drawn += ", each in proportion to its weight." if settings.weighted else "."
     if settings.scored or (settings.checks and settings.budget):
         drawn += " Items in doubt were likelier to be asked about, with known chances that the figures allow for."
+    if settings.spread:
+        drawn += " Items of small segments were likelier to be drawn, and count for so much less in the whole."
     return drawn
 
 

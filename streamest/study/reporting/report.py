@@ -66,10 +66,11 @@ def _projected(sample: Sample, study: Ledger, tally: Tally, found: Figures) -> f
     else:
         scale = study.check_budget / max(sample.count.target.labeled(tally), 1)
     if ledger.pool.closed:
-        scale = min(scale, (ledger.drawn + sample.feed.left) / drawn)
+        scale = min(scale, (ledger.dealt + sample.feed.left) / (drawn + ledger.thinned))
     if ledger.ending or found.doubt:
         return found.half_width
-    return min(sample.count.target.expected_half_width(tally, drawn * max(scale, 1)), found.half_width)
+    items = drawn * max(scale, 1) / sample.phases[-1].design_effect
+    return min(sample.count.target.expected_half_width(tally, items), found.half_width)
 
 
 def _quality(sample: Sample) -> Quality | None:
@@ -153,7 +154,7 @@ def report(name: str, study: Machine) -> Status:
         expired=counts.expired,
         items_enrolled=counts.pool.enrolled,
         items_waiting=sample.feed.left,
-        items_passed=counts.passed,
+        items_passed=counts.passed + counts.thinned,
         bands=_bands(sample, tally, found.estimate is not None),
         items_admitted=counts.admitted,
         items_in_flight=sample.in_flight,

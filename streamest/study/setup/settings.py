@@ -72,6 +72,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     check_price: float | None = None
     account: str | None = None
     segments: tuple[str, ...] = ()
+    spread: bool = False
 
     @property
     def gathers(self) -> bool:
@@ -137,6 +138,10 @@ class Settings(Struct, frozen=True, kw_only=True):
     def spares_labels(self) -> bool:
         """Returns whether the study asks for no more than a decision needs. An observer's votes come anyway."""
         return self.until_decided and not self.observe
+
+    def leans(self, stop_reason: str | None) -> bool:
+        """Returns whether the labels of a sample that ended so have stopped at a decision, if only a segment's."""
+        return stop_reason == "decided" or (self.spread and self.until_decided)
 
     @property
     def in_random_order(self) -> bool:

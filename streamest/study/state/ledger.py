@@ -190,6 +190,10 @@ class SampleLedger(Struct):
     most_segments: int = 20
     # These had their names in the window before, until this one's have been chosen.
     earlier_segments: list[str] = []
+    # Where the labels are spread, these are the draws that were not kept, which no count sees, and the segments that
+    # the last look found decided.
+    thinned: int = 0
+    decided: tuple[int, ...] = ()
 
     def luck(self, seed: int) -> str:
         return f"{seed}:{self.pool.number}{self.salt}"
@@ -197,6 +201,10 @@ class SampleLedger(Struct):
     @property
     def drawn(self) -> int:
         return self.admitted + self.passed
+
+    @property
+    def dealt(self) -> int:
+        return self.drawn + self.thinned
 
     @property
     def tallied(self) -> int:

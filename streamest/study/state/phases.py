@@ -5,12 +5,15 @@ from enum import StrEnum
 from functools import cached_property
 
 from streamest.inference.checked import chance_at
+from streamest.inference.focus import Focus
+from streamest.inference.forecaster import Forecaster
 from streamest.inference.mixture import States
 from streamest.inference.pace import Aim
 from streamest.inference.repeats import Repeats
 from streamest.inference.steering import BandStates, Holdings
 from streamest.inference.tally import Mean, Tally
 from streamest.inference.thinned import BandPlan, votes_per_item
+from streamest.inference.tilt import Mix, Tilt
 from streamest.rules.analysis import moments
 from streamest.rules.population import Population
 from streamest.rules.table import Rule
@@ -42,6 +45,18 @@ class Phase:
     # are exact.
     bands: tuple[BandPlan, ...] = ()
     exact: bool = False
+    # This is set where the checks are aimed at a decision.
+    focus: Focus | None = None
+    # This is set where the labels are spread over the segments. The aim and the bands are then of the kept draws.
+    tilt: Tilt | None = None
+
+    def kept_with(self, segment: int) -> int:
+        """Returns the level of the chance that a draw of this segment is kept."""
+        return self.tilt.chances[segment] if self.tilt else 0
+
+    @property
+    def design_effect(self) -> float:
+        return self.tilt.design_effect if self.tilt else 1.0
 
     def rule_for(self, band: int) -> Rule:
         return self.bands[band].rule if band else self.rule
@@ -96,6 +111,14 @@ class Progress:
     # This is given where an item that is drawn again costs nothing.
     repeats: Repeats | None = None
     cap: int | None = None
+    # For a decision by checks, these are the threshold that the bets are aimed at, what has been learned of the votes,
+    # and how many checks may be open at once.
+    deciding: float | None = None
+    forecaster: Forecaster | None = None
+    at_once: float = 0.0
+    # Where the labels are spread, these are what the deck is made of, and the segments that need no more of them.
+    mix: Mix | None = None
+    decided: tuple[int, ...] = ()
 
     def draws_for(self, new: float) -> float:
         """Returns the draws in all by the time that this many more new items have been drawn."""

@@ -143,10 +143,15 @@ class Walk(Struct, array_like=True, omit_defaults=True, gc=False):
         verdict = choices.is_yes(self.judged) if self.judged else None
         return [(voter, choices.is_yes(letter)) for voter, letter in self.cast], verdict
 
-    def for_the_roster(self, choices: Choices) -> tuple[list[tuple[str, bool]], bool | None, float | None, bool]:
-        """Returns those two, its chance of a check if it had one, and whether that check went unanswered."""
+    def for_the_roster(
+        self, choices: Choices, kept: int = 0
+    ) -> tuple[list[tuple[str, bool]], bool | None, float | None, bool]:
+        """Returns those two, its chance of a check if it had one, and whether that check went unanswered.
+
+        `kept` is the level of the chance with which its draw was kept.
+        """
         check = self.check or Check(None)
-        chance = None if check.chance is None else chance_at(check.chance)
+        chance = None if check.chance is None else chance_at(check.chance + kept)
         return *self.as_yes_or_no(choices), chance, bool(check.answers) and not self.judged and not self.withdrawn
 
     @property

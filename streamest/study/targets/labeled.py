@@ -15,8 +15,8 @@ from streamest.study.state.phases import Phase
 from streamest.study.state.walks import Walk
 from streamest.study.targets.target import Outcome, Target
 
-# What a new phase leaves of the memory that sizes the bets.
-_FADING = 0.3
+# What a new phase leaves of the memory that sizes the bets, and what a short one does.
+_FADING, _FADING_IF_SHORT = 0.3, 0.85
 # A budget of checks that changes by this factor leaves nothing of it.
 _RAISED = 1.25
 
@@ -27,7 +27,7 @@ def alike(one: Phase, other: Phase) -> bool:
     Items without votes are nothing like those with, and nor are those with a very different chance of a check.
     """
     fewer, more = sorted((one.aim.checks, other.aim.checks))
-    same_kind = (bool(one.rule.depth), one.checks_all) == (bool(other.rule.depth), other.checks_all)
+    same_kind = len({(bool(phase.rule.depth), phase.checks_all, not phase.focus) for phase in (one, other)}) == 1
     return same_kind and (one.checks_all or not 0 < _RAISED * fewer < more)
 
 
@@ -64,7 +64,8 @@ class Labeled(Target):
         for cells in earlier[len(self._usual) - 1 :]:
             phase = next(iter(cells)).phase
             if phase != self._phase:
-                self._seen.fade(_FADING if alike(self.phases[phase], self.phases[self._phase]) else 0.0)
+                new, old = self.phases[phase], self.phases[self._phase]
+                self._seen.fade((_FADING_IF_SHORT if new.items else _FADING) if alike(new, old) else 0.0)
                 self._phase = phase
             self._seen.add(self.by_outcome(cells).items())
             self._usual.append(self._seen.usual())

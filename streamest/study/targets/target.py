@@ -97,7 +97,13 @@ class Target(ABC):
 
     def passed(self, phase: int, segment: int, band: int, stretch: int) -> Cell:
         """Returns the cell of draws that were passed over."""
-        return Cell(phase, segment, 0, 0, 0, False, stretch, band=band, passed=True)
+        kept = self.phases[phase].kept_with(segment)
+        return Cell(phase, segment, 0, 0, 0, False, stretch, band=band, passed=True, kept=kept)
+
+    def weight(self, cell: Cell) -> float:
+        """Returns what each of a cell's draws counts for in a figure of the whole."""
+        tilt = self.phases[cell.phase].tilt
+        return tilt.weight(cell.kept) if tilt else 1.0
 
     def by_outcome(self, cells: Tally) -> dict[Outcome, float]:
         """Counts the items by outcome. They are sorted, so that sums round alike after a reload."""

@@ -72,7 +72,7 @@ class History:
         whole, parts = sample.count.with_segments()
         figures = {WHOLE: whole} | {segment: own for segment, (own, _) in parts.items()}
         names = {WHOLE: ALL, **dict(enumerate(segment_names(sample.ledger.segments)))}
-        found = evidence_of(sample.count, figures, leans := window.stop_reason == Ending.DECIDED)
+        found = evidence_of(sample.count, figures, leans := self._settings.leans(window.stop_reason))
         window.evidence = {names[game]: left.own for game, left in found.items()}
         window.for_sums = {names[game]: left.for_sums for game, left in found.items()}
         if heaviness := sample.ledger.heaviness:

@@ -15,7 +15,6 @@ from streamest.inference.tally import Mean
 from streamest.study.counting.figures import Figures, raked, reconciled
 from streamest.study.reporting.status import ClassTrend, SegmentTrend, Trend
 from streamest.study.setup.settings import Settings
-from streamest.study.state.ledger import Ending
 from streamest.study.windows.recorded import (
     ALL,
     Part,
@@ -119,10 +118,11 @@ def _warnings(windows: Sequence[Recorded], parts: Sequence[Part], trend: Trend, 
                 f"An earlier release recorded {older} of these windows with estimates that lean a little, most "
                 "of all with few checks or --half-width. Over so many windows that adds up, and the interval may miss."
             )
-        if stopped := sum(part.window.stop_reason == Ending.DECIDED for part in parts):
+        if stopped := sum(settings.leans(part.window.stop_reason) for part in parts):
             notices["stopped"] = (
-                f"{plural(stopped, 'window')} stopped once decided. Such estimates lean, so they do not narrow each "
-                "other's intervals, and a change is seldom found. For that, leave out --until-decided."
+                f"{plural(stopped, 'window')} stopped once decided{', if only in a segment' * settings.spread}. Such "
+                "estimates lean, so they do not narrow each other's intervals, and a change is seldom found. For that, "
+                "leave out --until-decided."
             )
     return [Notice(code, message) for code, message in notices.items()]
 
