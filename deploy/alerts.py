@@ -1,10 +1,12 @@
 """Prometheus's alert rules. Each has a runbook in docs/alerts.md."""
 
-from deploy.queries import figure, of_an_account
+from deploy.queries import DEPLOYMENT, PLACES, STUDY, figure, of_an_account, series
 
-# The segments that the alarm names. A study's name holds nothing that a query would have to escape.
+_OWN = (*PLACES, "study")
+_MOVING = series("segment_change_alarm", ",".join(f"{label}=%q" for label in _OWN))
+# The segments that the alarm names.
 _MOVED = (
-    '{{ range printf "max by (segment) (streamest_segment_change_alarm{study=%q}) == 1" $labels.study | query'
+    f'{{{{ range printf "max by (segment) ({_MOVING}) == 1" {" ".join(f"$labels.{label}" for label in _OWN)} | query'
     ' | sortByLabel "segment" }} Moved: {{ .Labels.segment }}.{{ end }}'
 )
 
@@ -23,7 +25,7 @@ def alert_rules() -> dict[str, object]:
     def warning(code: str) -> str:
         return figure("warning", where=f'code="{code}"') + " == 1"
 
-    rejections = f"sum by (study) ({figure('rejected_total', 'reason', over='15m')})"
+    rejections = f"sum by ({STUDY}) ({figure('rejected_total', 'reason', over='15m')})"
     answers = " + ".join(figure(name, over="15m") for name in ("votes_total", "verdicts_total"))
     in_flight = figure("items", where='stage=~"filter|refine"')
     counted = figure("items", where='stage="counted"')
@@ -32,13 +34,18 @@ def alert_rules() -> dict[str, object]:
     )
     lag, silence = (figure(f"source_{name}_seconds", "stream") for name in ("lag", "silent"))
     # A backlog that is being worked off is no stall.
-    not_falling = f"{lag} > 600 and {lag} >= {figure('source_lag_seconds', 'stream', at=' offset 10m')}"
-    silent = f"{silence} > 86400 and {silence} > on (study) group_left 2 * {figure('window_seconds')}"
+    not_falling = (
+        f"{lag} > 600 and {lag} >= {figure('source_lag_seconds', 'stream', at=lambda own: f'{own} offset 10m')}"
+    )
+    silent = f"{silence} > 86400 and {silence} > on ({STUDY}) group_left 2 * {figure('window_seconds')}"
     at_rest = figure("state", where='state=~"paused|done"')
     account = {name: of_an_account(name) for name in ("spent", "limit")}
     start, end = (of_an_account(f"period_{name}_timestamp_seconds") for name in ("start", "end"))
     # An account is meant to be used up by the end of its period.
     period_nearly_over = f"{end} - time() < 0.2 * ({end} - {start})"
+    # A deployment is expected for a day after its last scrape, and for as long as it is a target of a job of our name.
+    up, targets = series("server_up"), 'up{job=~"(.*/)?streamest"}'
+    expected = f"max by ({DEPLOYMENT}) (last_over_time({up}[1d]) or {targets})"
     alerts = {
         "ShareHigh": (
             f"({' or '.join(above)}) unless {state('done')} == 1",
@@ -47,7 +54,7 @@ def alert_rules() -> dict[str, object]:
             "the positive share is above its threshold",
         ),
         "SegmentHigh": (
-            f"{figure('segment_alarm', 'segment')} == 1 unless on (study) {state('done')} == 1",
+            f"{figure('segment_alarm', 'segment')} == 1 unless on ({STUDY}) {state('done')} == 1",
             "1m",
             "warning",
             "the segment {{ $labels.segment }} is above the threshold",
@@ -84,13 +91,13 @@ def alert_rules() -> dict[str, object]:
             "checks are open and no verdicts come",
         ),
         "SourceStalled": (
-            f"(({not_falling}) or ({silent})) unless on (study) {at_rest} == 1",
+            f"(({not_falling}) or ({silent})) unless on ({STUDY}) {at_rest} == 1",
             "5m",
             "critical",
             "nothing new is read from the source {{ $labels.stream }}",
         ),
         "SourceUnreadable": (
-            f"{figure('source_unreadable_ratio', 'stream')} > 0.5 unless on (study) {at_rest} == 1",
+            f"{figure('source_unreadable_ratio', 'stream')} > 0.5 unless on ({STUDY}) {at_rest} == 1",
             "5m",
             "critical",
             "most entries of the source {{ $labels.stream }} cannot be read",
@@ -107,7 +114,12 @@ def alert_rules() -> dict[str, object]:
         ),
         "NoOwner": (f"{figure('owned')} == 0 and {state('done')} == 0", "2m", "critical", "no worker holds it"),
         "Halted": (f"{warning('halted')} or {figure('study_readable')} == 0", "2m", "critical", "it cannot go on"),
-        "Down": ("absent(streamest_server_up == 1)", "2m", "critical", "No worker reaches Redis."),
+        "Down": (
+            f"({expected} unless on ({DEPLOYMENT}) {up} == 1) or absent({expected})",
+            "2m",
+            "critical",
+            "No worker reaches Redis.",
+        ),
     }
     rules = [
         {

@@ -22,9 +22,9 @@ def number(title: str, unit: str, span: int, queries: Queries, empty: str = "-")
     return _panel(panel, title, unit, span, queries, empty, instant=True)
 
 
-def names(title: str, span: int, queries: Queries, empty: str = "-") -> stat.Panel:
+def names(title: str, span: int, queries: Queries) -> stat.Panel:
     """Shows which series there are."""
-    return number(title, "none", span, queries, empty).text_mode(styles.BigValueTextMode.NAME)
+    return number(title, "none", span, queries).text_mode(styles.BigValueTextMode.NAME)
 
 
 def words(title: str, span: int, query: str, meanings: dict[int, tuple[str, str]], empty: str) -> stat.Panel:
@@ -57,7 +57,8 @@ DASHES = styled(lineStyle={"fill": "dash", "dash": [6, 6]})
 def band(title: str, span: int, queries: Queries, empty: str) -> timeseries.Panel:
     """For an estimate with its lower and upper bound. Any further query is a line to hold them against."""
     panel = graph(title, "percentunit", span, queries, empty).color_scheme(_fixed("blue")).line_width(2)
-    panel.line_interpolation(styles.LineInterpolation.STEP_AFTER).show_points(styles.VisibilityMode.NEVER)
+    # A point that stands alone is drawn only as a point.
+    panel.line_interpolation(styles.LineInterpolation.STEP_AFTER).show_points(styles.VisibilityMode.AUTO)
     panel.override_by_name("upper", styled(fillBelowTo="lower", fillOpacity=20, lineWidth=0))
     panel.override_by_name("lower", styled(lineWidth=0))
     for legend in [*queries][3:]:

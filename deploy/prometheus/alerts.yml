@@ -3,9 +3,10 @@ groups:
 - name: streamest
   rules:
   - alert: StreamestShareHigh
-    expr: (max by (study) (streamest_estimate_lower_ratio) > max by (study) (streamest_threshold_ratio) or max by
-      (study) (streamest_last_window_estimate_lower_ratio) > max by (study) (streamest_threshold_ratio)) unless
-      max by (study) (streamest_state{state="done"}) == 1
+    expr: (max by (cluster, namespace, job, study) (streamest_estimate_lower_ratio) > max by (cluster, namespace,
+      job, study) (streamest_threshold_ratio) or max by (cluster, namespace, job, study) (streamest_last_window_estimate_lower_ratio)
+      > max by (cluster, namespace, job, study) (streamest_threshold_ratio)) unless max by (cluster, namespace,
+      job, study) (streamest_state{state="done"}) == 1
     for: 1m
     labels:
       severity: critical
@@ -13,8 +14,8 @@ groups:
       summary: 'Study {{ $labels.study }}: the positive share is above its threshold.'
       runbook: docs/alerts.md#streamestsharehigh
   - alert: StreamestSegmentHigh
-    expr: max by (study, segment) (streamest_segment_alarm) == 1 unless on (study) max by (study) (streamest_state{state="done"})
-      == 1
+    expr: max by (cluster, namespace, job, study, segment) (streamest_segment_alarm) == 1 unless on (cluster, namespace,
+      job, study) max by (cluster, namespace, job, study) (streamest_state{state="done"}) == 1
     for: 1m
     labels:
       severity: warning
@@ -22,16 +23,17 @@ groups:
       summary: 'Study {{ $labels.study }}: the segment {{ $labels.segment }} is above the threshold.'
       runbook: docs/alerts.md#streamestsegmenthigh
   - alert: StreamestShareChanged
-    expr: max by (study) (streamest_change_alarm) == 1
+    expr: max by (cluster, namespace, job, study) (streamest_change_alarm) == 1
     for: 1m
     labels:
       severity: warning
     annotations:
-      summary: 'Study {{ $labels.study }}: the positive share has changed.{{ range printf "max by (segment) (streamest_segment_change_alarm{study=%q})
-        == 1" $labels.study | query | sortByLabel "segment" }} Moved: {{ .Labels.segment }}.{{ end }}'
+      summary: 'Study {{ $labels.study }}: the positive share has changed.{{ range printf "max by (segment) (streamest_segment_change_alarm{cluster=%q,namespace=%q,job=%q,study=%q})
+        == 1" $labels.cluster $labels.namespace $labels.job $labels.study | query | sortByLabel "segment" }} Moved:
+        {{ .Labels.segment }}.{{ end }}'
       runbook: docs/alerts.md#streamestsharechanged
   - alert: StreamestBudgetShort
-    expr: max by (study) (streamest_warning{code="precision"}) == 1
+    expr: max by (cluster, namespace, job, study) (streamest_warning{code="precision"}) == 1
     for: 15m
     labels:
       severity: warning
@@ -39,8 +41,9 @@ groups:
       summary: 'Study {{ $labels.study }}: the budget will end before the wanted precision.'
       runbook: docs/alerts.md#streamestbudgetshort
   - alert: StreamestVotesStalled
-    expr: max by (study) (rate(streamest_votes_total[10m])) == 0 and max by (study) (streamest_items{stage=~"filter|refine"})
-      > 0 and max by (study) (streamest_state{state="running"}) == 1
+    expr: max by (cluster, namespace, job, study) (rate(streamest_votes_total[10m])) == 0 and max by (cluster, namespace,
+      job, study) (streamest_items{stage=~"filter|refine"}) > 0 and max by (cluster, namespace, job, study) (streamest_state{state="running"})
+      == 1
     for: 20m
     labels:
       severity: warning
@@ -48,9 +51,11 @@ groups:
       summary: 'Study {{ $labels.study }}: requests are open and no votes come.'
       runbook: docs/alerts.md#streamestvotesstalled
   - alert: StreamestManyRejections
-    expr: sum by (study) (max by (study, reason) (rate(streamest_rejected_total[15m]))) > 0.1 * (max by (study)
-      (rate(streamest_votes_total[15m])) + max by (study) (rate(streamest_verdicts_total[15m]))) and sum by (study)
-      (max by (study, reason) (rate(streamest_rejected_total[15m]))) * 900 > 10 unless max by (study) (streamest_windows_settling)
+    expr: sum by (cluster, namespace, job, study) (max by (cluster, namespace, job, study, reason) (rate(streamest_rejected_total[15m])))
+      > 0.1 * (max by (cluster, namespace, job, study) (rate(streamest_votes_total[15m])) + max by (cluster, namespace,
+      job, study) (rate(streamest_verdicts_total[15m]))) and sum by (cluster, namespace, job, study) (max by (cluster,
+      namespace, job, study, reason) (rate(streamest_rejected_total[15m]))) * 900 > 10 unless max by (cluster, namespace,
+      job, study) (streamest_windows_settling)
     for: 5m
     labels:
       severity: warning
@@ -58,7 +63,8 @@ groups:
       summary: 'Study {{ $labels.study }}: many entries are rejected.'
       runbook: docs/alerts.md#streamestmanyrejections
   - alert: StreamestUnresolvedItems
-    expr: max by (study) (streamest_items_unresolved) > 0.01 * max by (study) (streamest_items{stage="counted"})
+    expr: max by (cluster, namespace, job, study) (streamest_items_unresolved) > 0.01 * max by (cluster, namespace,
+      job, study) (streamest_items{stage="counted"})
     for: 15m
     labels:
       severity: warning
@@ -66,7 +72,7 @@ groups:
       summary: 'Study {{ $labels.study }}: many items are unresolved.'
       runbook: docs/alerts.md#streamestunresolveditems
   - alert: StreamestAmbiguousItems
-    expr: max by (study) (streamest_warning{code="ambiguous"}) == 1
+    expr: max by (cluster, namespace, job, study) (streamest_warning{code="ambiguous"}) == 1
     for: 15m
     labels:
       severity: info
@@ -74,7 +80,7 @@ groups:
       summary: 'Study {{ $labels.study }}: the crowd is split on many items.'
       runbook: docs/alerts.md#streamestambiguousitems
   - alert: StreamestShareMoved
-    expr: max by (study) (streamest_warning{code="moved"}) == 1
+    expr: max by (cluster, namespace, job, study) (streamest_warning{code="moved"}) == 1
     for: 5m
     labels:
       severity: warning
@@ -82,7 +88,7 @@ groups:
       summary: 'Study {{ $labels.study }}: the share has moved since the study began.'
       runbook: docs/alerts.md#streamestsharemoved
   - alert: StreamestAssumptions
-    expr: max by (study) (streamest_warning{code="assumptions"}) == 1
+    expr: max by (cluster, namespace, job, study) (streamest_warning{code="assumptions"}) == 1
     for: 5m
     labels:
       severity: warning
@@ -90,7 +96,7 @@ groups:
       summary: 'Study {{ $labels.study }}: the votes break the interval''s assumptions.'
       runbook: docs/alerts.md#streamestassumptions
   - alert: StreamestSuspectVoter
-    expr: max by (study) (streamest_warning{code="voter"}) == 1
+    expr: max by (cluster, namespace, job, study) (streamest_warning{code="voter"}) == 1
     for: 15m
     labels:
       severity: warning
@@ -98,7 +104,7 @@ groups:
       summary: 'Study {{ $labels.study }}: a voter always gives one answer, or guesses.'
       runbook: docs/alerts.md#streamestsuspectvoter
   - alert: StreamestStarved
-    expr: max by (study) (streamest_warning{code="starved"}) == 1
+    expr: max by (cluster, namespace, job, study) (streamest_warning{code="starved"}) == 1
     for: 5m
     labels:
       severity: warning
@@ -106,8 +112,9 @@ groups:
       summary: 'Study {{ $labels.study }}: requests wait for a voter who is not there.'
       runbook: docs/alerts.md#streameststarved
   - alert: StreamestExpertStalled
-    expr: max by (study) (rate(streamest_verdicts_total[10m])) == 0 and max by (study) (streamest_open_checks) >
-      0 and max by (study) (streamest_state{state="running"}) == 1
+    expr: max by (cluster, namespace, job, study) (rate(streamest_verdicts_total[10m])) == 0 and max by (cluster,
+      namespace, job, study) (streamest_open_checks) > 0 and max by (cluster, namespace, job, study) (streamest_state{state="running"})
+      == 1
     for: 20m
     labels:
       severity: warning
@@ -115,10 +122,13 @@ groups:
       summary: 'Study {{ $labels.study }}: checks are open and no verdicts come.'
       runbook: docs/alerts.md#streamestexpertstalled
   - alert: StreamestSourceStalled
-    expr: ((max by (study, stream) (streamest_source_lag_seconds) > 600 and max by (study, stream) (streamest_source_lag_seconds)
-      >= max by (study, stream) (streamest_source_lag_seconds offset 10m)) or (max by (study, stream) (streamest_source_silent_seconds)
-      > 86400 and max by (study, stream) (streamest_source_silent_seconds) > on (study) group_left 2 * max by (study)
-      (streamest_window_seconds))) unless on (study) max by (study) (streamest_state{state=~"paused|done"}) == 1
+    expr: ((max by (cluster, namespace, job, study, stream) (streamest_source_lag_seconds) > 600 and max by (cluster,
+      namespace, job, study, stream) (streamest_source_lag_seconds) >= max by (cluster, namespace, job, study, stream)
+      (streamest_source_lag_seconds offset 10m)) or (max by (cluster, namespace, job, study, stream) (streamest_source_silent_seconds)
+      > 86400 and max by (cluster, namespace, job, study, stream) (streamest_source_silent_seconds) > on (cluster,
+      namespace, job, study) group_left 2 * max by (cluster, namespace, job, study) (streamest_window_seconds)))
+      unless on (cluster, namespace, job, study) max by (cluster, namespace, job, study) (streamest_state{state=~"paused|done"})
+      == 1
     for: 5m
     labels:
       severity: critical
@@ -126,8 +136,9 @@ groups:
       summary: 'Study {{ $labels.study }}: nothing new is read from the source {{ $labels.stream }}.'
       runbook: docs/alerts.md#streamestsourcestalled
   - alert: StreamestSourceUnreadable
-    expr: max by (study, stream) (streamest_source_unreadable_ratio) > 0.5 unless on (study) max by (study) (streamest_state{state=~"paused|done"})
-      == 1
+    expr: max by (cluster, namespace, job, study, stream) (streamest_source_unreadable_ratio) > 0.5 unless on (cluster,
+      namespace, job, study) max by (cluster, namespace, job, study) (streamest_state{state=~"paused|done"}) ==
+      1
     for: 5m
     labels:
       severity: critical
@@ -135,7 +146,7 @@ groups:
       summary: 'Study {{ $labels.study }}: most entries of the source {{ $labels.stream }} cannot be read.'
       runbook: docs/alerts.md#streamestsourceunreadable
   - alert: StreamestSourceGap
-    expr: max by (study) (streamest_warning{code="gap"}) == 1
+    expr: max by (cluster, namespace, job, study) (streamest_warning{code="gap"}) == 1
     for: 1m
     labels:
       severity: warning
@@ -143,7 +154,7 @@ groups:
       summary: 'Study {{ $labels.study }}: a source lost entries before they were read.'
       runbook: docs/alerts.md#streamestsourcegap
   - alert: StreamestNotAsDeclared
-    expr: max by (study) (streamest_warning{code="declared"}) == 1
+    expr: max by (cluster, namespace, job, study) (streamest_warning{code="declared"}) == 1
     for: 5m
     labels:
       severity: warning
@@ -151,7 +162,7 @@ groups:
       summary: 'Study {{ $labels.study }}: it does not follow its studies file.'
       runbook: docs/alerts.md#streamestnotasdeclared
   - alert: StreamestJudge
-    expr: max by (study) (streamest_warning{code="judge"}) == 1
+    expr: max by (cluster, namespace, job, study) (streamest_warning{code="judge"}) == 1
     for: 5m
     labels:
       severity: critical
@@ -159,7 +170,7 @@ groups:
       summary: 'Study {{ $labels.study }}: its judge has stopped, fails, or is often unclear.'
       runbook: docs/alerts.md#streamestjudge
   - alert: StreamestUnfunded
-    expr: max by (study) (streamest_warning{code="unfunded"}) == 1
+    expr: max by (cluster, namespace, job, study) (streamest_warning{code="unfunded"}) == 1
     for: 5m
     labels:
       severity: warning
@@ -167,9 +178,10 @@ groups:
       summary: 'Study {{ $labels.study }}: its account cannot pay for it.'
       runbook: docs/alerts.md#streamestunfunded
   - alert: StreamestAccountLow
-    expr: max by (account) (streamest_account_spent) > 0.9 * max by (account) (streamest_account_limit) unless max
-      by (account) (streamest_account_period_end_timestamp_seconds) - time() < 0.2 * (max by (account) (streamest_account_period_end_timestamp_seconds)
-      - max by (account) (streamest_account_period_start_timestamp_seconds))
+    expr: max by (cluster, namespace, job, account) (streamest_account_spent) > 0.9 * max by (cluster, namespace,
+      job, account) (streamest_account_limit) unless max by (cluster, namespace, job, account) (streamest_account_period_end_timestamp_seconds)
+      - time() < 0.2 * (max by (cluster, namespace, job, account) (streamest_account_period_end_timestamp_seconds)
+      - max by (cluster, namespace, job, account) (streamest_account_period_start_timestamp_seconds))
     for: 5m
     labels:
       severity: warning
@@ -177,7 +189,8 @@ groups:
       summary: 'Account {{ $labels.account }}: over nine tenths of its limit are spent.'
       runbook: docs/alerts.md#streamestaccountlow
   - alert: StreamestNoOwner
-    expr: max by (study) (streamest_owned) == 0 and max by (study) (streamest_state{state="done"}) == 0
+    expr: max by (cluster, namespace, job, study) (streamest_owned) == 0 and max by (cluster, namespace, job, study)
+      (streamest_state{state="done"}) == 0
     for: 2m
     labels:
       severity: critical
@@ -185,8 +198,8 @@ groups:
       summary: 'Study {{ $labels.study }}: no worker holds it.'
       runbook: docs/alerts.md#streamestnoowner
   - alert: StreamestHalted
-    expr: max by (study) (streamest_warning{code="halted"}) == 1 or max by (study) (streamest_study_readable) ==
-      0
+    expr: max by (cluster, namespace, job, study) (streamest_warning{code="halted"}) == 1 or max by (cluster, namespace,
+      job, study) (streamest_study_readable) == 0
     for: 2m
     labels:
       severity: critical
@@ -194,7 +207,9 @@ groups:
       summary: 'Study {{ $labels.study }}: it cannot go on.'
       runbook: docs/alerts.md#streamesthalted
   - alert: StreamestDown
-    expr: absent(streamest_server_up == 1)
+    expr: (max by (cluster, namespace, job) (last_over_time(streamest_server_up[1d]) or up{job=~"(.*/)?streamest"})
+      unless on (cluster, namespace, job) streamest_server_up == 1) or absent(max by (cluster, namespace, job) (last_over_time(streamest_server_up[1d])
+      or up{job=~"(.*/)?streamest"}))
     for: 2m
     labels:
       severity: critical

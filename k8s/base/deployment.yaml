@@ -49,6 +49,11 @@ spec:
           ports:
             - name: streamest
               containerPort: 9464
+          # A pod leaves the Service's endpoints a moment after it is told to end, and must answer until then.
+          lifecycle:
+            preStop:
+              exec:
+                command: [sleep, "5"]
           startupProbe:
             httpGet:
               path: /healthz

@@ -4,7 +4,6 @@ resources:
   - deployment.yaml
   - service.yaml
   - disruption-budget.yaml
-  - pod-monitor.yaml
 # The map's name follows its content, so a change restarts the workers, which then apply it.
 configMapGenerator:
   - name: streamest-studies

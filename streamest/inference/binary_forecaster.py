@@ -52,6 +52,10 @@ def _dot(left: Sequence[float], right: Sequence[float]) -> float:
     return float(sum(map(mul, left, right)))
 
 
+def _lead(ballot: Ballot) -> int:
+    return 2 * sum(yes for _, yes in ballot) - len(ballot)
+
+
 class _Bands(Struct):
     items: list[float] = field(default_factory=lambda: [0.0] * BANDS)
     positives: list[float] = field(default_factory=lambda: [0.0] * BANDS)
@@ -108,20 +112,20 @@ class BinaryForecaster(Struct):
             ratio += log(if_yes / if_no if yes else (1 - if_yes) / (1 - if_no))
         return ratio
 
-    def _note_score(self, score: float) -> None:
+    def _note_score(self, score: float, ballot: Ballot) -> None:
         if self.ranks is None:
             self.ranks, self.weights = Ranks(), (*self.weights, _WEIGHTS[-1])
             self.covariance = [*([*row, 0.0] for row in self.covariance), [0.0] * _WITHOUT_A_SCORE + [_VARIANCES[-1]]]
-        self.ranks.add(score)
+        self.ranks.add(score, _lead(ballot) > 0)
 
     def _regress(
         self, ballot: Ballot, evidence: float, band: int, score: float | None
     ) -> tuple[float, list[float], float]:
         """Returns the forecast, the covariance times the features, and the variance of the log odds."""
-        lead = 2 * sum(yes for _, yes in ballot) - len(ballot)
+        lead = _lead(ballot)
         features = [1.0, _STRONGEST * tanh(evidence / _STRONGEST), lead / (len(ballot) + 1)]
         if self.ranks:
-            features.append(0.0 if score is None else self.ranks.normal(score))
+            features.append(0.0 if score is None else self.ranks.beyond(score, lead > 0))
         direction = [_dot(row, features) for row in self.covariance]
         variance = _dot(direction, features)
         # MacKay's approximation of the mean over the weights' uncertainty.
@@ -134,7 +138,7 @@ class BinaryForecaster(Struct):
 
     def learn(self, ballot: Ballot, verdict: int | None, band: int = 0, score: float | None = None) -> Forecast:
         if score is not None:
-            self._note_score(score)
+            self._note_score(score, ballot)
         evidence = self._evidence(ballot) if ballot else 0.0
         if ballot:
             forecast, direction, variance = self._regress(ballot, evidence, band, score)

@@ -19,13 +19,14 @@ from streamest.rules.bernstein import Floats
 _GROWTHS = np.geomspace(0.005, 1.3, 9)[:, None]
 # A likely negative keeps this part of its chance for the width, so that a judge's blind spot is still found.
 _FLOOR = 0.15
-# A focus must promise this many times the growth of plain checks, as it rests on forecasts from few labels.
+# A focus must promise this many times the growth without one, as it rests on forecasts from few labels.
 _WORTHWHILE = 1.5
 # For the same reason, it bets this part of Kelly's bet.
 _CAUTION = 0.8
 # This is about the growth of log wealth that a decision takes, and a focus must promise it within so many checks.
 _TO_DECIDE, _MOST_CHECKS = 3.0, 300
 _FORECASTS = np.array([*map(forecast_at, FORECAST_LEVELS)])
+_DOUBTS = np.array([*map(doubt, _FORECASTS)])
 
 
 def _interests() -> Floats:
@@ -37,7 +38,7 @@ def _interests() -> Floats:
         too_low = f * np.log(f / b) + (1 - f) * np.log((1 - f) / (1 - b)) > _GROWTHS
         low, high = np.where(too_low, b, low), np.where(too_low, high, b)
     aimed = np.sqrt(2 * _GROWTHS) * b * (1 - b) / (f - b)
-    return np.asarray(np.maximum(aimed, np.array([*map(doubt, f)]) * np.where(f > 0.5, 1, _FLOOR)))
+    return np.asarray(np.maximum(aimed, _DOUBTS * np.where(f > 0.5, 1, _FLOOR)))
 
 
 _INTERESTS = _interests()
@@ -68,12 +69,13 @@ def focus_on(threshold: float, kinds: list[Kind], rate: float, checks: float) ->
     places, mean = levels - FORECAST_LEVELS[0], float(share @ yes)
     if mean <= threshold or checks <= 0:
         return None
-    best, needed = None, max(_WORTHWHILE * divergence(mean, threshold), _TO_DECIDE / min(checks, _MOST_CHECKS))
-    for interests in _INTERESTS:
+
+    def tried(interests: Floats) -> tuple[float, Focus]:
         chances = tuple(map(chance_level, (rate * interests / (share @ interests[places])).tolist()))
         usual = Usual(share, _FORECASTS[places], np.array([chance_at(chances[place]) for place in places]), yes)
-        bet, own_rate = _CAUTION * usual.kelly(threshold), float(share @ usual.chance)
-        growth = float(usual.logs(np.array([bet]), np.array([threshold]))[0] @ usual.outcomes) / own_rate
-        if growth > needed:
-            best, needed = Focus(chances, bet, own_rate), growth
-    return best
+        focus = Focus(chances, _CAUTION * usual.kelly(threshold), float(share @ usual.chance))
+        return float(usual.logs(np.array([focus.bet]), np.array([threshold]))[0] @ usual.outcomes) / focus.rate, focus
+
+    growth, best = max(map(tried, _INTERESTS))
+    otherwise = max(tried(_DOUBTS)[0], divergence(mean, threshold))
+    return best if growth > max(_WORTHWHILE * otherwise, _TO_DECIDE / min(checks, _MOST_CHECKS)) else None

@@ -105,14 +105,32 @@ CASES = [
     ("Halted", {'warning{code="halted"}': "1x60"}),
     ("Halted", {"study_readable{}": "0x60"}),
     ("Down", {"server_up{}": "0x60"}),
+    ("Down", {"server_up{}": "1x20"}),
 ]
+
+
+OURS = {"cluster": "eu", "namespace": "production", "job": "streamest"}
+# Were this merged with ours, it would silence most alerts, and add a segment to one.
+QUIETING = {
+    'state{state="done"}': "1x60",
+    "threshold_ratio{}": "0.99x60",
+    'segment_change_alarm{segment="de"}': "1x60",
+    'account_limit{account="a"}': "999x60",
+}
+
+
+def scraped(changes):
+    """Gives the labels and the series of our two replicas, and of a deployment that differs in each label."""
+    ours = [(OURS | {"instance": replica}, SOUND | changes) for replica in "ab"]
+    for labels, own in (*ours, *((OURS | {label: "other"}, SOUND | QUIETING) for label in OURS)):
+        yield "".join(f'{name}="{value}",' for name, value in labels.items()), own
 
 
 def test_the_committed_files_are_what_the_generator_writes():
     assert {path: path.read_text() for path in generate.files()} == generate.files()
 
 
-def test_each_alert_fires_and_stays_quiet_with_two_replicas(tmp_path):
+def test_each_alert_fires_and_stays_quiet_with_two_replicas_and_beside_other_deployments(tmp_path):
     def expected(name):
         labels = RULES[name]["labels"] | ({} if name == "StreamestDown" else {"study": "s"})
         notes = {key: text.replace("{{ $labels.study }}", "s") for key, text in RULES[name]["annotations"].items()}
@@ -125,16 +143,16 @@ def test_each_alert_fires_and_stays_quiet_with_two_replicas(tmp_path):
             if (blank := f"{{{{ $labels.{label} }}}}") in notes["summary"]:
                 labels[label], notes["summary"] = value, notes["summary"].replace(blank, value)
         notes["summary"] = re.sub("{{ range .* end }}", " Moved: fr.", notes["summary"])
-        return [{"exp_labels": labels, "exp_annotations": notes}]
+        return [{"exp_labels": labels | OURS, "exp_annotations": notes}]
 
     tests = [
         {
             "name": f"{firing} with {changes}",
             "interval": "1m",
             "input_series": [
-                {"series": "streamest_" + series.replace("{", f'{{study="s",instance="{replica}",'), "values": values}
-                for series, values in (SOUND | changes).items()
-                for replica in "ab"
+                {"series": "streamest_" + series.replace("{", f'{{study="s",{labels}'), "values": values}
+                for labels, own in scraped(changes)
+                for series, values in own.items()
             ],
             "alert_rule_test": [
                 {

@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 import subprocess
 import time
 from contextlib import closing
@@ -120,6 +121,8 @@ def check_the_answers(show, draw, status, windows):
     segments = draw("Segments")
     assert [segments[f"{part.segment}: upper"][-1][1] for part in top.segments] == [p.high for p in top.segments]
     assert len(segments) == 6
+    assert show("Segments over the limit") == (", ".join(p.segment for p in top.segments if p.alarm) or "None")
+    assert show("Connection") == "The figures are live"
     if not windows:
         for title in ("Change", "Change alarm", "Share together", "Windows", "Decision together"):
             assert show(title) == PANELS[title]["fieldConfig"]["defaults"]["noValue"]
@@ -193,6 +196,37 @@ def test_every_panel_shows_what_each_kind_of_study_has_to_show(processes):
     assert runs["decided"].after[1].stop_reason == "decided"
 
 
+def test_history_outlasts_an_outage_and_a_zoom_and_deployments_stay_apart(processes):
+    scrapes, bench = Scrapes(), Bench(checks=40, window="1d", threshold=0.2).start()
+    for day in range(4):
+        bench.now = FIRST + day * DAY
+        bench.enroll(queue(100, 0.6)).tick(DAY + HOUR)
+        status = bench.finish(None)
+        status.study = "s"
+        scrapes.add(status, range(round(bench.now), end := round(bench.now) + DAY, IDLE_SECONDS))
+    scrapes.add(None, range(end, end + 5 * HOUR, IDLE_SECONDS))
+    # Staging has a study of the same name, which is five minutes old.
+    young = Bench(checks=40, threshold=0.9).enroll(queue(100, 0)).start().finish(None)
+    young.study, now = "s", end + 4 * HOUR + 1190
+    scrapes.add(young, [now - 300], namespace="staging")
+    with closing(scrapes.serve(processes)) as prometheus:
+        for until, seconds, windows in ((now, None, bench.windows), (FIRST + DAY + 9 * HOUR, HOUR, bench.windows[1:2])):
+            chart = prometheus.panel("Finished windows", "s", until, seconds)
+            assert {(at // DAY * DAY, high) for at, high in chart["upper"]} == {(w.start, w.high) for w in windows}
+            assert {value for _, value in chart["threshold"]} == {0.2}
+        assert prometheus.shown("Connection", "s", now).startswith("No worker reaches Redis")
+        assert prometheus.shown("Connection", "s", now + DAY).startswith("No worker is scraped")
+        assert prometheus.shown("Warnings", "s", now) == "Unknown"
+        assert prometheus.shown("Decision", "s", end - 60) == "Above"
+        prometheus.chosen["$namespace"] = "staging"
+        assert prometheus.shown("Decision", "s", now) == "Below"
+        assert ends_at(prometheus.panel("Finished windows", "s", now), young)
+        for variable in BOARD["templating"]["list"][1:]:
+            among, label = re.fullmatch(r"label_values\((.*), (\w+)\)", variable["query"]).groups()
+            found = prometheus.ask(re.sub(r"\$\w+", lambda name: prometheus.chosen[name[0]], among), time=now)
+            assert (prometheus.chosen | {"$study": "s"})[f"${label}"] in {own["metric"].get(label, "") for own in found}
+
+
 def test_the_panels_of_money_and_of_the_judge(processes):
     scrapes, status = Scrapes(), Bench(budget=100, price=1).status
     status.study, status.account = "s", "ours"
@@ -234,6 +268,8 @@ def test_every_option_is_one_of_grafanas_own():
             assert override["matcher"]["id"] == "byRegexp" or override["matcher"]["options"] in legends
             own = {each["id"][7:]: each["value"] for each in override["properties"] if each["id"] != "color"}
             assert json.loads(JSONEncoder().encode(timeseries.FieldConfig.from_json(own))) == own
+            # Grafana would leave it out of the tooltip too.
+            assert not own.get("hideFrom", {}).get("viz")
             assert own.get("fillBelowTo", legends[0]) in legends
 
 

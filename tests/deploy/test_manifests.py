@@ -44,6 +44,24 @@ def test_the_manifests_are_valid_and_restricted(folder):
             assert container["resources"]["limits"]["memory"]
 
 
+def test_only_the_monitoring_component_needs_the_operator_and_the_stack_finds_its_parts():
+    plain, monitored = (
+        {d["kind"] + d["metadata"]["name"]: d for d in pods(f)[1]} for f in ("base", "overlays/monitoring")
+    )
+    assert not any("coreos" in each["apiVersion"] for each in plain.values())
+    added = {each["kind"]: each for name, each in monitored.items() if name not in plain}
+    for kind in ("PodMonitor", "PrometheusRule"):
+        assert added[kind]["metadata"]["labels"] == {"release": "kube-prometheus-stack"}
+    assert all(monitored[name] == each for name, each in plain.items())
+    labels = plain["Deploymentstreamest"]["spec"]["template"]["metadata"]["labels"]
+    assert added["PodMonitor"]["spec"]["selector"]["matchLabels"] == labels
+    assert added["PrometheusRule"]["spec"] == yaml.safe_load((ROOT / "deploy/prometheus/alerts.yml").read_text())
+    assert added["ConfigMap"]["metadata"]["labels"]["grafana_dashboard"] == "1"
+    assert json.loads(added["ConfigMap"]["data"]["streamest.json"])["uid"] == "streamest"
+    # kubectl apply keeps a copy of each object in an annotation, which has this limit.
+    assert len(json.dumps(added["ConfigMap"])) < 256 * 1024
+
+
 def test_the_dockerfile_passes_hadolint():
     assert output(tool("hadolint"), ROOT / "deploy/Dockerfile") == ""
 
@@ -104,10 +122,13 @@ def test_two_replicas_run_on_the_manifests_own_command_environment_and_probes(fo
         (tmp_path / name).write_text(text)
     arguments = [part.replace(worker["volumeMounts"][0]["mountPath"], str(tmp_path)) for part in worker["args"]]
     study = min(tomllib.loads(text)["studies"])
+    assert worker["lifecycle"]["preStop"]["exec"]["command"][0] == "sleep"
     [declared] = worker["ports"]
     assert variables["STREAMEST_LISTEN"] == f"0.0.0.0:{declared['containerPort']}"
     assert 'ENTRYPOINT ["streamest"]' in (ROOT / "deploy/Dockerfile").read_text()
-    scrape = next(d for d in documents if d["kind"] == "PodMonitor")["spec"]["podMetricsEndpoints"][0]
+    [scrape] = yaml.safe_load((ROOT / "k8s/components/monitoring/pod-monitor.yaml").read_text())["spec"][
+        "podMetricsEndpoints"
+    ]
     probes = [scrape, *(probe["httpGet"] for name, probe in worker.items() if name.endswith("Probe"))]
 
     # Only the address differs, so that the test stays on loopback. A Service may add the second variable.

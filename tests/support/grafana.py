@@ -23,25 +23,30 @@ def _seconds(text):
 
 class Scrapes:
     def __init__(self):
-        self._samples = defaultdict(list)
+        self._samples = defaultdict(dict)
 
-    def add(self, status, times, balances=()):
-        lines = metrics.render([status], [], True, 1, balances).decode().splitlines()
-        for name, _, value in (line.rpartition(" ") for line in lines if 'study="' in line or 'account="' in line):
-            self._samples[name] += (f"{name} {value} {at}\n" for at in times)
+    def add(self, status, times, balances=(), namespace="production"):
+        """Without a status, Redis is down."""
+        lines = metrics.render([status] if status else [], [], bool(status), 1, balances).decode().splitlines()
+        for name, _, value in (line.rpartition(" ") for line in lines if line.startswith("streamest_")):
+            metric, _, labels = name.removesuffix("}").partition("{")
+            name = f'{metric}{{{labels}{labels and ","}job="streamest",namespace="{namespace}"}}'
+            self._samples[name] |= {at: f"{name} {value} {at}\n" for at in times}
 
     def serve(self, processes):
         folder = processes.folder
-        (folder / "samples").write_text("".join(line for own in self._samples.values() for line in own) + "# EOF\n")
+        lines = (own[at] for own in self._samples.values() for at in sorted(own))
+        (folder / "samples").write_text("".join(lines) + "# EOF\n")
         fill = "tsdb", "create-blocks-from", "--max-block-duration=1000h", "openmetrics"
         subprocess.run([tool("promtool"), *fill, folder / "samples", folder / "tsdb"], check=True, capture_output=True)
         (folder / "empty.yml").write_text("{}")
         flags = "--storage.tsdb.retention.time=100y", f"--query.lookback-delta={IDLE_SECONDS + 1}s"
-        return Prometheus(processes, folder / "empty.yml", *flags)
+        return Prometheus(processes, folder / "empty.yml", *flags, namespace="production")
 
 
 class Prometheus:
-    def __init__(self, processes, config, *flags):
+    def __init__(self, processes, config, *flags, namespace=""):
+        self.chosen = {"$cluster": "", "$namespace": namespace, "$job": "streamest"}
         address = f"127.0.0.1:{free_port()}"
         places = f"--config.file={config}", f"--storage.tsdb.path={processes.folder}/tsdb"
         processes.start(tool("prometheus"), *places, f"--web.listen-address={address}", *flags)
@@ -70,9 +75,10 @@ class Prometheus:
         step = max(seconds // _POINTS, 1)
         span = {"start": (now - seconds) // step * step, "end": now // step * step, "step": step}
         span = span if aligned else span | {"start": now - seconds // step * step, "end": now}
+        variables = self.chosen | {"$study": study, "$__rate_interval": f"{max(step + scrape, 4 * scrape)}s"}
+        variables |= {"${__to:date:seconds}": str(now), "$__interval_ms": str(1000 * step)}
         for target in panel["targets"]:
-            query = target["expr"].replace("$study", study)
-            query = query.replace("$__rate_interval", f"{max(step + scrape, 4 * scrape)}s")
+            query = re.sub(r"\$([a-z_]+|{.*?})", lambda name: variables[name[0]], target["expr"])
             for series in self.ask(query, **({"time": now} if target.get("instant") else span)):
                 legend = re.sub("{{(.*?)}}", lambda name, own=series: own["metric"][name[1]], target["legendFormat"])
                 assert legend not in found, f"{title} has {legend} twice"
@@ -84,7 +90,7 @@ class Prometheus:
         panel, found = PANELS[title], {name: rows[-1][1] for name, rows in self.panel(title, study, now).items()}
         defaults = panel["fieldConfig"]["defaults"]
         if not found:
-            return defaults["noValue"]
+            return "" if panel["options"]["textMode"] == "name" else defaults["noValue"]
         if mappings := defaults.get("mappings"):
             return ", ".join(mappings[0]["options"][f"{value:g}"]["text"] for value in found.values())
         return ", ".join(sorted(found)) if panel["options"]["textMode"] == "name" else found

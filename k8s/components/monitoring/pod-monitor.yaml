@@ -1,4 +1,3 @@
-# Needs the Prometheus Operator. Without it, drop this file from kustomization.yaml.
 apiVersion: monitoring.coreos.com/v1
 kind: PodMonitor
 metadata:

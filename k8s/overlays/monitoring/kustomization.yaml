@@ -1,0 +1,7 @@
+# The workers, scraped by kube-prometheus-stack.
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+resources:
+  - ../../base
+components:
+  - ../../components/monitoring
