@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test test-more test-long lowest lint faults sweep label-studio llama image monitoring keywords bench-accuracy bench-service bench-files bench-measure
+.PHONY: demo test test-more test-long lowest lint faults firefox sweep label-studio llama image monitoring keywords bench-accuracy bench-service bench-files bench-measure
 
 demo: .venv/base
 	$(BIN)/streamest demo
@@ -33,6 +33,10 @@ lowest:
 # The fault tests at full length, with 100 kills.
 faults: .venv/dev
 	$(BIN)/pytest -n 2 -rP --show-capture=stdout --long tests/faults
+
+# The pages' tests, in Debian's firefox-esr.
+firefox: .venv/dev
+	$(BIN)/pytest --long --firefox tests/service/test_label_page.py tests/service/test_status_page.py
 
 label-studio: .venv/dev .venv-label-studio/bin/label-studio
 	LABEL_STUDIO=$(CURDIR)/.venv-label-studio/bin/label-studio $(BIN)/pytest -s tests/connectors

@@ -12,6 +12,8 @@ from hypothesis import HealthCheck, settings
 
 from streamest.service import worker
 from streamest.store.server import open_server
+from tests.support.browser import browser
+from tests.support.firefox import firefox
 from tests.support.processes import Processes, RedisProcess
 
 settings.register_profile(
@@ -23,6 +25,7 @@ settings.load_profile("seeded")
 def pytest_addoption(parser):
     parser.addoption("--more", action="store_true", help="run only the cases that a plain run leaves out")
     parser.addoption("--long", action="store_true", help="run every case, and each at its full length")
+    parser.addoption("--firefox", action="store_true", help="open the pages in Firefox, and not in Chromium")
 
 
 def pytest_collection_modifyitems(config, items):
@@ -79,6 +82,12 @@ def own_environment(tmp_path, monkeypatch):
 def processes(tmp_path):
     with Processes(tmp_path) as started:
         yield started
+
+
+@pytest.fixture
+def tab(request, tmp_path):
+    with (firefox if request.config.getoption("--firefox") else browser)(tmp_path) as opened:
+        yield opened
 
 
 @pytest.fixture

@@ -202,6 +202,9 @@ def study_case(seed, number):
         # `compare` offers no windows and no observing, and the world's pairs are of yes and no.
         if paired and {"window", "observe", "labels", "scale"} & {*case.options}:
             continue
+        # An observer with windows has a sweep of its own.
+        if {"window", "observe"} <= {*case.options}:
+            continue
         if case.raised == 1 or "window" not in case.options:
             return case
     raise AssertionError("no case is valid")

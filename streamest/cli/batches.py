@@ -16,7 +16,7 @@ from streamest.cli.common import EMBEDDED, FLAT, Json, Name, Where, printable, s
 from streamest.cli.display import laid_out
 from streamest.errors import InvalidInput
 from streamest.files.readers.filled_in import Filled, SheetOptions, SheetRow, read_sheet, signed, ticket
-from streamest.files.workbook import Form
+from streamest.files.workbook import Form, fitted
 from streamest.files.writing import format_of, write
 from streamest.service.owner import catch_up
 from streamest.store.claims import Claims, Request, side_of, usual_name
@@ -155,11 +155,15 @@ async def hand_out(
             waiting = await _open_tickets(stored)
         hands, said = await _deal(claims, [*paths], count, seconds, len(waiting)), list[str]()
 
+        cut: list[str] = []
+
         async def rows(name: str) -> AsyncIterator[SheetRow]:
             for asked in hands[name]:
                 own = signed(ticket(study, asked.request, asked.item), name)
+                text = asked.payload or ""
                 # A workbook is for people, and the other formats may be for programs.
-                text = readable(asked.payload or "") if kind == "xlsx" else asked.payload or ""
+                if kind == "xlsx" and (text := fitted(whole := readable(text))) != whole:
+                    cut.append(asked.item)
                 yield SheetRow("", text, asked.item, name, own)
 
         try:
@@ -171,6 +175,11 @@ async def hand_out(
                 await claims.hold([asked.request for hand in hands.values() for asked in hand], 0)
             raise
         status = await stored.status()
+    if cut:
+        said.append(
+            f"The text of {plural(len(cut), 'item')}, such as {cut[0]!r}, is too long for a cell, and was cut. CSV and "
+            "the labeling page show it whole."
+        )
     files = [{"file": str(paths[name]), "voter": name, "rows": len(hand)} for name, hand in hands.items() if hand]
     listed = settings.choices.words.listed if settings.choices.multiclass else "yes, no"
     back = f"Write {listed} or skip under 'vote'. Then run: streamest hand-in {study} "

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Annotated
 
 import anyio
-import msgspec
 from cyclopts import Group, Parameter
 from rich.console import Console, RenderableType
 from rich.progress import Progress
 
+from streamest.files.writing import json_line
 from streamest.store.server import Server, open_server
 from streamest.store.studies import StoredStudy
 from streamest.study.setup.parsing import check_name, duration
@@ -92,7 +92,7 @@ def printable(text: str) -> str:
 
 def show(json: bool, value: object, *for_people: RenderableType) -> None:
     if json:
-        print(msgspec.json.encode(value).decode())
+        sys.stdout.write(json_line(value, sys.stdout))
         return
     for part in for_people:
         console().print(part, soft_wrap=isinstance(part, str))

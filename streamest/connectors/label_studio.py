@@ -73,6 +73,10 @@ class Question:
         for tag in (tag for tag in config.iter("Rating") if tag.get("name") == field):
             most = {name.lower(): value for name, value in tag.items()}.get("maxrating", "5")
             offered = [str(stars + 1) for stars in range(min(int(most), 100) if most.isdecimal() else 0)]
+        # Where several may be ticked, those that mean yes are enough, as an item without any of them is a no.
+        several = any(tag.get("name") == field and tag.get("choice") == "multiple" for tag in config.iter("Choices"))
+        self._none_is_no = several and bool(positive)
+        self.may_lose_answers = several and not positive
         self._check(offered)
         # Inputs are read as Label Studio reads them: $meta.text is nested, and $rows[{{idx}}].text needs only `rows`.
         self._inputs: dict[tuple[str, ...], bool] = {}
@@ -86,7 +90,7 @@ class Question:
         labels, choices = self._labels, self._choices
         answers = {labels.number(choice) for choice in offered if labels.meaning(choice) <= Meaning.YES}
         unknown = labels.positive - set(map(spelling, offered)) or Meaning.UNKNOWN in map(labels.meaning, offered)
-        if unknown or len(answers) < len(choices.labels):
+        if unknown or len(answers) < len(choices.labels) - self._none_is_no:
             cure = "give --positive CHOICE for each one that means yes"
             cure = f"make them the study's, which are {list(choices.labels)}" if choices.multiclass else cure
             raise InvalidInput(f"the choices are {offered}; {cure}.")
@@ -114,7 +118,14 @@ class Question:
         numbers = {labels.number(choice) if labels.meaning(choice) <= Meaning.YES else -1 for choice in chosen}
         if labels.positive and 1 in numbers:
             return "yes"
-        return self._choices.labels[numbers.pop()] if len(numbers) == 1 and -1 not in numbers else "skip"
+        if self._none_is_no and not (chosen or annotation["was_cancelled"]):
+            return "no"
+        if len(numbers) == 1 and -1 not in numbers:
+            return self._choices.labels[numbers.pop()]
+        if not annotation["was_cancelled"]:
+            cause = "an annotation is no single answer of the study's, so it counts as a skip"
+            logs.warning(cause, annotation=annotation.get("id"), chosen=[choice[:80] for choice in chosen[:10]])
+        return "skip"
 
 
 def _voter(annotation: dict[str, Any]) -> str:
@@ -271,6 +282,9 @@ async def bridge(
         if not settings.checks and members < (cap := longest_walk(settings.capped(cap))):
             cure = f"add annotators, or run: streamest cap {stored.name} {members}"
             logs.warning("too few annotators for the vote cap", annotators=members, vote_cap=cap, cure=cure)
+        if question.may_lose_answers:
+            cure = 'set choice="single", or for a study of yes and no give --positive'
+            logs.warning("the project lets annotators tick several choices or none, which counts as a skip", cure=cure)
         tasks.start_soon(running.keep_holding)
         logs.info("bridging", study=stored.name, url=studio.address, project=project)
         watch = Watch(lambda cause: logs.warning("the study does not move", cause=cause))

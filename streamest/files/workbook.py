@@ -31,6 +31,22 @@ class Form(NamedTuple):
     answers: tuple[str, ...]
 
 
+def _length(text: str) -> int:
+    """A workbook counts in UTF-16, and holds some letters as escapes of seven."""
+    return len(text.encode("utf-16-le", "replace")) // 2 + 6 * len(_ESCAPED.findall(text))
+
+
+def fitted(text: str) -> str:
+    """Returns as much of the text as a cell holds. A cut is told at both ends, as few will read that far."""
+    kept = text
+    while _length(kept) > _CELL_LENGTH - (0 if kept is text else 200):
+        kept = kept[: min(len(kept) * 99 // 100, _CELL_LENGTH)]
+    if kept is text:
+        return text
+    note = f"[Cut to {len(kept):,} of {len(text):,} characters, as a cell holds no more.]"
+    return f"{note}\n{kept}\n{note}"
+
+
 def _cell(sheet: Any, value: object) -> Any:
     from openpyxl.cell import WriteOnlyCell
 
@@ -108,10 +124,15 @@ async def write_workbook(names: Sequence[str], rows: AsyncIterable[list[object]]
 
     # The question goes beside the names, and not above them, where programs look for those.
     asked = [f"{form.question}\nUnder vote, write one of: {', '.join(form.answers)}".strip()] if form else []
-    append([*names, *asked], 1)
-    async for values in rows:
-        if (written := written + 1) == _SHEET_ROWS:
-            raise InvalidInput(f"a workbook holds at most {_SHEET_ROWS - 1:,} items; write CSV.")
-        append(values, written + 1)
-    book.save(path)
+    try:
+        append([*names, *asked], 1)
+        async for values in rows:
+            if (written := written + 1) == _SHEET_ROWS:
+                raise InvalidInput(f"a workbook holds at most {_SHEET_ROWS - 1:,} items; write CSV.")
+            append(values, written + 1)
+        book.save(path)
+    finally:
+        # A sheet that is left open fails with a traceback when the program ends.
+        if not sheet.closed:
+            sheet.close()
     return written

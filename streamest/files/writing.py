@@ -1,6 +1,7 @@
 """Writes records as CSV, JSON Lines or a workbook."""
 
 import csv
+import json
 import sys
 from collections.abc import AsyncIterable
 from contextlib import nullcontext
@@ -28,12 +29,25 @@ def _safe(value: object) -> object:
     return "'" + value if isinstance(value, str) and FORMULA.match(value) else value
 
 
+def _escaped(text: str) -> str:
+    """Writes what is not printable as JSON does. Those in users' text could steer a terminal."""
+    return "".join(letter if letter.isprintable() else json.dumps(letter)[1:-1] for letter in text)
+
+
+def json_line(value: object, output: IO[str]) -> str:
+    """JSON escapes only the first 32 control characters by itself."""
+    line = msgspec.json.encode(value).decode()
+    return (_escaped(line) if output.isatty() else line) + "\n"
+
+
 async def _write_csv(kind: type[Struct], records: AsyncIterable[Struct], output: IO[str]) -> int:
     # Quoted text stays one cell even where a spreadsheet splits on semicolons.
     writer, rows = csv.writer(output, quoting=csv.QUOTE_NONNUMERIC), 0
+    to_a_terminal = output.isatty()
     csv.writer(output).writerow(kind.__struct_fields__)
     async for record in records:
-        writer.writerow(map(_safe, msgspec.structs.astuple(record)))
+        cells = map(_safe, msgspec.structs.astuple(record))
+        writer.writerow(_escaped(cell) if to_a_terminal and isinstance(cell, str) else cell for cell in cells)
         rows += 1
     return rows
 
@@ -41,7 +55,7 @@ async def _write_csv(kind: type[Struct], records: AsyncIterable[Struct], output:
 async def _write_json_lines(kind: type[Struct], records: AsyncIterable[Struct], output: IO[str]) -> int:
     rows = 0
     async for record in records:
-        output.write(msgspec.json.encode(record).decode() + "\n")
+        output.write(json_line(record, output))
         rows += 1
     return rows
 

@@ -112,8 +112,9 @@ class Affected(Struct):
     requests: int
 
 
-class Written(Struct):
+class Written(Struct, omit_defaults=True):
     written: int
+    late: Annotated[int, Meta(description="For the labeling page: how many of them will not count.")] = 0
 
 
 class Studies(Struct):
@@ -157,8 +158,12 @@ def _claims(stored: StoredStudy, settings: Settings, expert: bool) -> claims.Cla
     return claims.Claims(stored, settings.repeat_voters, claims.side_of(stored.name, settings, expert))
 
 
+def _is_the_page(request: Request) -> bool:
+    return "streamest-page" in request.headers
+
+
 async def _voter(request: Request, stored: StoredStudy, given: str) -> str:
-    return await claims.usual_name(stored, given) if "streamest-page" in request.headers else given
+    return await claims.usual_name(stored, given) if _is_the_page(request) else given
 
 
 class Api:
@@ -225,8 +230,10 @@ class Api:
         details = _checked(given, lambda new: details_of(new.as_item(), settings, settings.gathers and not expert))
         for fields, new in zip(details, given, strict=True):
             fields += [] if new.vote_score is None else ["vote_score", repr(new.vote_score)]
-        await _claims(stored, settings, expert).answer([(*vote[:3], names[vote[3]]) for vote in votes], details)
-        return Written(len(votes))
+        named = [(*vote[:3], names[vote[3]]) for vote in votes]
+        in_time = await _claims(stored, settings, expert).answer(named, details)
+        # Only the page is sure to have claimed what it answers.
+        return Written(len(votes), len(votes) - in_time if _is_the_page(request) else 0)
 
     async def claim(self, request: Request) -> Claimed:
         asked, stored = await read_one(request, Claim), self._stored(request)

@@ -6,6 +6,7 @@ import anyio
 import anyio.lowlevel
 from anyio.abc import TaskGroup
 
+from streamest.service.aside import step
 from streamest.service.publisher import Publisher
 from streamest.store.commit import Commit
 from streamest.store.lease import Lease
@@ -31,7 +32,7 @@ class Committer:
     async def prepare(self, *, publish: bool, flooded: bool = False) -> Commit:
         commit, self.commit = self.commit, Commit(self._lease)
         changes = self._study.take_changes()
-        commit.record(self._study, changes)
+        await step(self._study, commit.record, self._study, changes)
         await self._publisher.add_to(commit, self._study, changes, force=publish, flooded=flooded)
         self._batch += 1
         return commit.seal(self._batch)

@@ -15,6 +15,7 @@ from streamest.errors import sole_error
 from streamest.service import logs
 from streamest.service.answers import Answers
 from streamest.service.arrivals import Arrivals
+from streamest.service.aside import step
 from streamest.service.committer import Committer
 from streamest.service.intake import add_items
 from streamest.service.merging import Lanes
@@ -222,9 +223,10 @@ class Driver:
         return changed or urgent or self._publisher.seconds_until_due() <= 0, urgent
 
     async def _tick(self, until: float) -> None:
-        self._study.tick(until, self._lease.now())
+        study = self._study
+        await step(study, study.tick, until, self._lease.now())
         while await self._needs.meet(may_commit=True):
-            self._study.tick(until, self._lease.now())
+            await step(study, study.tick, until, self._lease.now())
 
     async def _take_commands_and_items(self, read: _Read, now: float) -> bool:
         """Returns whether there were any items."""
@@ -251,7 +253,9 @@ class Driver:
         await self._declared.read()
         for place, entry in enumerate(entries, 1):
             command = parse_command(entry[1])
-            refusal = command if isinstance(command, Refusal) else self._study.command(command, now)
+            refusal = (
+                command if isinstance(command, Refusal) else await step(self._study, self._study.command, command, now)
+            )
             if refusal is not None:
                 self._out.reject("control", entry, refusal)
             else:

@@ -8,6 +8,7 @@ import anyio.lowlevel
 import anyio.to_thread
 
 from streamest.service import logs
+from streamest.service.aside import step
 from streamest.service.committer import Committer
 from streamest.store.inbox import BATCH, Inbox
 from streamest.store.lease import Lease
@@ -44,7 +45,7 @@ class Needs:
             elif sample.need is Need.VOTES:
                 sample.asking.supply(await inbox.cast(pool.number))
             await anyio.lowlevel.checkpoint()
-            sample.admit(self._lease.now())
+            await step(self._study, sample.admit, self._lease.now())
             # One script for a huge admission would block the server. Not while votes are half applied.
             if may_commit and len(sample.changes.walks) + len(sample.changes.counted) > 2 * BATCH:
                 await self._out.send()
@@ -54,17 +55,18 @@ class Needs:
         """Fetches the items that the next batch may admit now, as that read would wait behind the commit."""
         sample = self._study.sample
         if sample and not sample.ledger.archived and (first := sample.feed.short_of(BATCH)) is not None:
-            sample.supply(await self._inbox.upcoming(sample.ledger.pool.number, first), self._lease.now())
+            items = await self._inbox.upcoming(sample.ledger.pool.number, first)
+            await step(self._study, sample.supply, items, self._lease.now())
 
     async def off_the_loop(self, work: Callable[..., _T], *arguments: object) -> _T:
         """Runs the work in a thread, as seconds of it must not keep leases from being renewed."""
         return await anyio.to_thread.run_sync(work, *arguments, abandon_on_cancel=True, limiter=self._designers)
 
     async def _open_phase(self, sample: Sample) -> None:
-        phase = await self.off_the_loop(next_phase, sample.settings, sample.progress())
+        phase = await self.off_the_loop(lambda: next_phase(sample.settings, sample.progress()))
         # An observer's windows all get the same rule, which is no news.
         if phase is not None and (phase.failure or not sample.settings.gathers):
             say = logs.warning if phase.failure else logs.info
             facts = {"role": phase.role, "prevalence": round(phase.expected.prevalence, 5)}
             say("new phase", study=self._lease.stored.name, failure=phase.failure, **facts)
-        sample.open_phase(phase, self._lease.now())
+        await step(self._study, sample.open_phase, phase, self._lease.now())

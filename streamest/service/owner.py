@@ -3,6 +3,7 @@
 import os
 import secrets
 import socket
+from collections import deque
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 
@@ -13,12 +14,14 @@ from streamest.service import logs
 from streamest.service.driver import Driver, Followed
 from streamest.store.commit import Reload
 from streamest.store.lease import Lease, LeaseLost
+from streamest.store.server import NoAnswer
 from streamest.store.studies import StoredStudy
 from streamest.study.events import position
 from streamest.study.windows.history import needed_windows
 
 LEASE_SECONDS = 10.0
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 5.0
+_SILENCES, _SILENCES_WITHIN = 3, 120.0
 
 
 def unique_name() -> str:
@@ -34,12 +37,25 @@ async def keep_renewing(owned: Mapping[Lease, anyio.CancelScope], seconds: float
                 scope.cancel()
 
 
+class _Silences:
+    """Tells a call of one study's that the server never answers from an outage, which is over once it can be told."""
+
+    def __init__(self) -> None:
+        self._times: deque[float] = deque(maxlen=_SILENCES)
+
+    def are_the_studys(self) -> bool:
+        """Call it for each call without an answer, if the server had answered just before."""
+        self._times.append(now := anyio.current_time())
+        return len(self._times) == _SILENCES and now - self._times[0] < _SILENCES_WITHIN
+
+
 async def _drive(lease: Lease, designers: anyio.CapacityLimiter, neighbours: Callable[[], int], once: bool) -> None:
-    pause, name = _FIRST_PAUSE, lease.stored.name
+    pause, name, silences = _FIRST_PAUSE, lease.stored.name, _Silences()
     while True:
+        renewed = False
         try:
             # Reading without the lease would take entries from under the new owner.
-            if not await lease.renew():
+            if not (renewed := await lease.renew()):
                 return
             loaded = await lease.stored.load()
             windows = await lease.stored.recorded(needed_windows(loaded.study.settings))
@@ -63,8 +79,10 @@ async def _drive(lease: Lease, designers: anyio.CapacityLimiter, neighbours: Cal
             elif problem != lease.problem:
                 say = logs.warning if isinstance(error, StreamestError) else logs.unexpected
                 say("study halted; will retry", study=name, cause=problem)
+            if isinstance(error, NoAnswer) and not (renewed and silences.are_the_studys()):
+                problem = " "
         # A driver clears the problem when it gets somewhere.
-        pause = min(2 * pause, _LONGEST_PAUSE, lease.seconds / 2) if lease.problem else _FIRST_PAUSE
+        pause = min(2 * pause, _LONGEST_PAUSE, lease.seconds / 2) if lease.problem or not renewed else _FIRST_PAUSE
         lease.problem = problem.strip() or lease.problem
         await anyio.sleep(pause)
 

@@ -4,9 +4,8 @@ import time
 from collections.abc import Callable
 from math import inf
 
-import anyio.to_thread
-
 from streamest.service import logs
+from streamest.service.aside import in_a_thread, is_heavy
 from streamest.store.commit import Commit
 from streamest.store.studies import Point
 from streamest.study.machine import Machine
@@ -66,17 +65,10 @@ class Publisher:
         leap = leap and time.monotonic() - self._published_at >= (self._cost - _CHEAP) / _LEAP_SHARE
         if not (force or leap or changes.archived or changes.skipped or self.seconds_until_due() <= 0):
             return
-        # The games of many segments or labels take seconds, and a thread would only delay the usual few milliseconds.
-        if self._is_heavy(study, changes):
-            await anyio.to_thread.run_sync(self._publish, commit, study, changes, votes, leap, abandon_on_cancel=True)
+        if is_heavy(study) or changes.archived or self._cost > _HEAVY:
+            await in_a_thread(self._publish, commit, study, changes, votes, leap)
         else:
             self._publish(commit, study, changes, votes, leap)
-
-    def _is_heavy(self, study: Machine, changes: Changes) -> bool:
-        sample = study.sample
-        return bool(
-            sample and (changes.archived or self._cost > _HEAVY or sample.ledger.segments or sample.count.others)
-        )
 
     def _publish(self, commit: Commit, study: Machine, changes: Changes, votes: int, leap: bool) -> None:
         started = time.thread_time()

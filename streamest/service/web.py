@@ -26,6 +26,7 @@ from streamest.service.worker import Worker
 from streamest.store.accounts import all_balances
 from streamest.store.studies import StoredStudy, all_statuses
 from streamest.study.money.balance import Balance
+from streamest.study.reporting.overview import overview
 from streamest.study.reporting.status import Status
 from streamest.study.reporting.view import Wording
 
@@ -41,7 +42,8 @@ _HEADERS = {
 _LABEL_HEADERS = _HEADERS | {
     "Content-Security-Policy": _HEADERS["Content-Security-Policy"].replace("data:", "data: http: https:"),
 }
-_PAGE = {"/": "index.html", "/page.js": "page.js", "/page.css": "page.css"}
+_PAGE = {"/": "index.html", "/page.js": "page.js", "/page.css": "page.css", "/common.js": "common.js"}
+_PAGE |= {"/patch.js": "patch.js", "/keys.js": "keys.js", "/payload.js": "payload.js"}
 _PAGE |= {"/label": "label.html", "/label.js": "label.js", "/label.css": "label.css"}
 _METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _PROBE_SECONDS = 3.0
@@ -104,6 +106,9 @@ def _app(worker: Worker, api: Api, guard: Guard) -> Starlette:
     async def account_views(_: Request) -> Response:
         return _json([balance.fact() for balance in await all_balances(worker.server)])
 
+    async def study_lines(_: Request) -> Response:
+        return _json(overview(*await all_statuses(worker.server)))
+
     async def ready(_: Request) -> Response:
         return PlainTextResponse(f"{worker.problem or 'ready'}\n", 503 if worker.problem else 200)
 
@@ -120,6 +125,7 @@ def _app(worker: Worker, api: Api, guard: Guard) -> Starlette:
         Route("/healthz", _fixed(PlainTextResponse("ok\n"))),
         Route("/readyz", ready),
         Route("/views/_accounts", account_views),
+        Route("/views/_studies", study_lines),
         Route("/views/{study}", view),
         Route("/openapi.json", _fixed(_json(description()))),
         Route("/{path:path}/", _without_slash, methods=["GET", "POST", "PUT"]),

@@ -13,6 +13,7 @@ from streamest.errors import InvalidInput, StoredDataError, StreamestError, Unre
 from streamest.service import logs
 from streamest.service.owner import LEASE_SECONDS, keep_renewing, own, unique_name
 from streamest.service.watching import FileWatch
+from streamest.store.codec import FORMAT
 from streamest.store.keys import ROSTER
 from streamest.store.lease import Lease
 from streamest.store.server import Server
@@ -83,7 +84,7 @@ class Worker:
             if self._only is None:
                 gc.set_threshold(*usual)
                 with anyio.move_on_after(1, shield=True), suppress(StreamestError):
-                    await self.server.script("roster", ROSTER, self.name, 0, 0, 0)
+                    await self.server.script("roster", ROSTER, self.name, 0, 0, 0, 0)
                     if self._file:
                         await self._file.leave(self.server, self.name)
 
@@ -116,13 +117,14 @@ class Worker:
         """Returns the studies, this worker's share of them, and whether live workers hold them all."""
         if self._only is not None:
             return {self._only}, 1, False
-        own = self.name, round(self._lease_seconds * 1000), len(self._owned), self._max_studies
+        own = self.name, round(self._lease_seconds * 1000), len(self._owned), self._max_studies, FORMAT
         workers, held, listed, known = await self.server.script("roster", ROSTER, *own)
-        most = [*map(int, known), *[limits.STUDIES_PER_WORKER] * (workers - len(known))]
-        if len(listed) > sum(most):
+        # A worker of an older format could not read what we have written, so no study is left to it.
+        most, alike = [*map(int, known)], workers == len(known)
+        if len(listed) > sum(most) and alike:
             self._say_once("too many studies; add workers", studies=len(listed), room=sum(most))
         names = {name.decode(errors="replace") for name in listed}
-        return names, min(fair_share(len(listed), most), self._max_studies), held == len(names)
+        return names, min(fair_share(len(listed), most), self._max_studies), held == len(names) and alike
 
     async def _balance(self, tasks: TaskGroup, names: set[str], share: int, all_held: bool) -> None:
         for name in self._owned.keys() - names:

@@ -75,19 +75,20 @@ class Claims:
             keys = self._stored.keys.many(self._side.holds, "holders", "signs")
             await self._stored.server.script("hold", keys, round(seconds * 1000), *requests)
 
-    async def answer(self, votes: Sequence[Vote], details: Sequence[Sequence[str]] = ()) -> None:
-        """`details` has further fields for each vote."""
-        side = self._side
+    async def answer(self, votes: Sequence[Vote], details: Sequence[Sequence[str]] = ()) -> int:
+        """Returns how many answer a claim that is still open. `details` has further fields for each vote."""
+        side, in_time = self._side, 0
         entries = [(*vote, *more) for vote, more in zip(votes, details, strict=True)] if any(details) else votes
         keys = self._stored.keys.many(
-            "state", side.answers, side.requests, side.claims, side.holds, "holders", "signs", side.sent
+            "state", side.answers, side.requests, side.claims, side.holds, "holders", "signs", side.sent, "walks"
         )
         # A longer script would block the server. What one HTTP call brings is still written at once.
         for first in range(0, len(votes), limits.HTTP_BATCH):
             part = msgspec.msgpack.encode(entries[first : first + limits.HTTP_BATCH])
-            self._stored.found(
+            in_time += self._stored.found(
                 await self._stored.server.script("answer", keys, LABELERS, int(self._repeat_voters), part)
             )
+        return in_time
 
 
 async def usual_name(stored: StoredStudy, typed: str) -> str:

@@ -7,7 +7,7 @@ from streamest.study.setup.settings import Settings
 
 # No study can be named "_".
 STUDIES = "streamest:{_}:studies"
-ROSTER = ["streamest:{_}:workers", "streamest:{_}:loads", STUDIES, "streamest:{_}:limits"]
+ROSTER = [f"streamest:{{_}}:{name}" for name in ("workers", "loads", "studies", "limits", "formats")]
 # Each account is a field of this. No study can be named "_accounts" either.
 ACCOUNTS = "streamest:{_accounts}:accounts"
 FILES = "streamest:{_}:files"

@@ -4,9 +4,15 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
+from streamest.store.codec import FORMAT
 from streamest.store.keys import GROUP, INPUTS
 from streamest.store.server import Argument
 from streamest.store.studies import StoredStudy
+
+_STALLED = (
+    "its workers have lost its lease several times before they could store anything. They now get more time; if that "
+    "does not help, give them more processor time or memory."
+)
 
 
 class LeaseLost(Exception):
@@ -21,7 +27,7 @@ class Lease:
         self.problem = ""
         # Whether entries had been read and not applied, at the last renewal.
         self.has_pending = False
-        self._offset = 0.0
+        self._offset, self._has_stalled = 0.0, False
 
     def now(self) -> float:
         """Returns the server's time, which is the clock of stream ids and the one that all workers share."""
@@ -32,13 +38,15 @@ class Lease:
             action,
             who,
             round(self.seconds * 1000),
-            self.problem,
+            self.problem or (_STALLED if self._has_stalled else ""),
             GROUP,
+            FORMAT,
         ]
 
     def _held(self, reply: Any) -> bool:
         if reply:
             self.token, self.has_pending = reply[0].decode(), bool(reply[3])
+            self._has_stalled = bool(reply[4])
             self._offset = int(reply[1]) + int(reply[2]) / 1e6 - time.time()
         return bool(reply)
 

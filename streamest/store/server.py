@@ -25,11 +25,16 @@ Argument = str | bytes | int | float
 _RAW = ("XREADGROUP", "XREAD", "XRANGE", "XREVRANGE", "HGETALL", "ZRANGE", "ZMSCORE", "SMEMBERS", "SET", "XINFO STREAM")
 # The shortest `timeout` that a server can have. It goes by the wall clock, which counts a laptop's sleep.
 _IDLE_SECONDS = 1.0
-_FAILURES = (exceptions.RedisError, exceptions.RedisClusterException, OSError)
+# redis-py lets the last three out where a connection is closed under a call, as all are after a timeout.
+_FAILURES = (exceptions.RedisError, exceptions.RedisClusterException, OSError, AttributeError, TypeError, RuntimeError)
 
 
 class Denied(Unreachable):
     """The user may not run a command, or not on that key."""
+
+
+class NoAnswer(Unreachable):
+    """The connection failed, or the server did not answer in time."""
 
 
 class NoSuchKey(Unreachable):
@@ -95,7 +100,7 @@ class Server:
             return Unreachable(
                 f"{self.address} refused a command ({text}); it must be Redis 7 or Valkey, and writable."
             )
-        return Unreachable(f"cannot reach {self.address} ({text}); start the server or correct {self._given_as}.")
+        return NoAnswer(f"cannot reach {self.address} ({text}); start the server or correct {self._given_as}.")
 
     async def _start_afresh(self, old: Redis | RedisCluster) -> None:
         """Makes a new client, as behind one address only a new connection finds the new primary.
@@ -183,7 +188,7 @@ class Server:
 
     async def check(self) -> None:
         """Fails unless the server answers and runs our scripts, which need Redis 7."""
-        await self.script("roster", ROSTER, "", 0, 0, 0)
+        await self.script("roster", ROSTER, "", 0, 0, 0, 0)
 
     async def check_writable(self) -> None:
         await self.script("writable", [STUDIES])

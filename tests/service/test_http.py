@@ -213,7 +213,7 @@ async def test_the_page_shows_each_study_and_keeps_users_text_as_text(http, serv
 
     page = await anyio.to_thread.run_sync(lambda: chromium(tmp_path, "--dump-dom", str(http.base_url)))
     for text in (
-        "<h2>reviews</h2>",
+        ">reviews</a></h2>",
         'class="band"',
         "6 of 100",
         "from the filter to refinement",

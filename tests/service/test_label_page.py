@@ -1,21 +1,16 @@
 """The labeling page in a real browser."""
 
 import json
+import signal
+import socket
 
 import httpx
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.support.browser import browser
 from tests.support.processes import WorkerProcess, example, free_port, run, tool, wait_for
 
 HOSTILE = '<img src=x onerror="document.title=1"><script>document.title=1</script>\n' + "W" * 3000
-
-
-@pytest.fixture
-def tab(tmp_path):
-    with browser(tmp_path) as opened:
-        yield opened
 
 
 def started(url, token=None, **options):
@@ -32,6 +27,16 @@ def next_item(tab):
     return tab.value("document.querySelector('#text').textContent")
 
 
+def type_quickly(tab, *keys):
+    tab.value(f"{json.dumps(keys)}.map((key) => document.dispatchEvent(new KeyboardEvent('keydown', {{key}})))")
+
+
+def begin(tab, url):
+    tab.open(f"{url}/label?study=s&voter=ann")
+    tab.tap("form button")
+    return next_item(tab)
+
+
 def answers(redis, stream):
     return [(each["item"], each["vote"], each["voter"]) for _, each in redis.client.xrange(f"streamest:{{s}}:{stream}")]
 
@@ -45,8 +50,8 @@ def test_a_voter_answers_by_key_and_sees_only_text(redis, processes, tab):
     for key, vote in (("y", "yes"), ("N", "no"), ("s", "skip")):
         item, _, rest = next_item(tab).partition(" ")
         assert rest == HOSTILE
-        tab.press("n", autoRepeat=True)
-        tab.press("y", modifiers=2)
+        tab.value("document.dispatchEvent(new KeyboardEvent('keydown', {key: 'n', repeat: true}))")
+        tab.press("y", control=True)
         tab.press(key)
         given.append((item, vote, "Zoë"))
     tab.shows("Nothing for you just now")
@@ -67,7 +72,8 @@ def test_the_expert_needs_the_token_and_answers_on_a_phone(redis, processes, tab
     url = WorkerProcess(processes, redis.url, "--token", "secret").url
     started(url, "secret", checks=3)
     tab.resize(360, 640, phone=True)
-    tab.open(f"{url}/label?study=s&expert&voter=dr")
+    # A study of checks alone has no other work, so nobody need tick the box.
+    tab.open(f"{url}/label?study=s&voter=dr&question={'Is%20it%20so%3F%20' * 150}")
     for token, complaint in (("", "needs its token"), ("guess", "token is wrong")):
         tab.fill("#token", token)
         tab.tap("form button")
@@ -76,7 +82,13 @@ def test_the_expert_needs_the_token_and_answers_on_a_phone(redis, processes, tab
     tab.tap("form button")
     for _ in range(3):
         next_item(tab)
-        assert tab.value("[document.documentElement.scrollWidth, document.documentElement.scrollHeight]") == [360, 640]
+        width, height = tab.value("[innerWidth, innerHeight]")
+        assert tab.value("[document.documentElement.scrollWidth, document.documentElement.scrollHeight]") == [
+            width,
+            height,
+        ]
+        assert width <= 500
+        assert tab.value("document.querySelector('#text').clientHeight") > height / 3
         tab.tap("#no")
     tab.shows("The study is done")
     assert sorted(answers(redis, "verdicts")) == [(str(n), "no", "dr") for n in range(3)]
@@ -85,12 +97,12 @@ def test_the_expert_needs_the_token_and_answers_on_a_phone(redis, processes, tab
 def test_a_page_of_another_origin_cannot_post(redis, processes, tab):
     url, other = (WorkerProcess(processes, redis.url).url for _ in range(2))
     started(url, budget=30, panel=3)
-    tab.call("Page.setBypassCSP", enabled=True)
     script = """fetch("%s/v1/studies/s/votes", {
         method: "POST", mode: "%s", body: '{"item": "0", "vote": "y", "voter": "x"}',
         headers: {"Content-Type": "application/json", "Streamest-Page": "label"},
     }).then(() => "sent", () => "blocked")"""
-    tab.open(f"{other}/label")
+    # This page has no policy of its own that would stop the call.
+    tab.open(f"{other}/healthz")
     assert [tab.value(script % (url, mode)) for mode in ("cors", "no-cors")] == ["blocked", "sent"]
     assert answers(redis, "votes") == []
     tab.open(f"{url}/label")
@@ -168,7 +180,7 @@ def test_the_page_works_behind_the_manuals_proxy(redis, processes, tab):
         claim = {"url": "/v1/studies/s/claims", "json": {"hold": 0.01}}
         assert http.post(**claim, headers=page).status_code == 403
         assert http.post(**claim, headers=page | {"Streamest-Token": "secret"}).json()["requests"]
-    tab.call("Page.navigate", url=f"http://ann:pw@{address}/streamest/label?study=s&voter=ann")
+    tab.go(f"http://ann:pw@{address}/streamest/label?study=s&voter=ann")
     wait_for(lambda: tab.value("document.querySelector('#voter')?.value") == "ann")
     tab.tap("form button")
     tab.shows("needs its token")
@@ -185,9 +197,7 @@ def test_an_answer_can_be_taken_back_a_second_key_does_nothing_and_a_name_has_on
     tab.open(f"{url}/label?study=s&voter=Zo%C3%AB")
     tab.tap("form button")
     item = next_item(tab).partition(" ")[0]
-    tab.value(
-        "for (const key of ['y', 'Backspace', 'n', 'y']) document.dispatchEvent(new KeyboardEvent('keydown', {key}))"
-    )
+    type_quickly(tab, "y", "Backspace", "n", "y")
     tab.shows("1 answered")
     assert answers(redis, "votes") == [(item, "no", "Zoë")]
     wait_for(lambda: http.get("s").json()["votes"] == 1)
@@ -220,3 +230,79 @@ def test_several_columns_show_as_fields_and_only_the_named_one_as_an_image(redis
     assert tab.value("[...document.querySelectorAll('dt')].map((each) => each.textContent)") == columns[1::2]
     wait_for(lambda: tab.value("document.querySelector('img').naturalWidth") == 40)
     assert tab.value("[document.title == '1', document.querySelectorAll('img, b').length]") == [False, 1]
+
+
+def test_a_digit_never_stands_for_another_number(redis, processes, tab):
+    url = WorkerProcess(processes, redis.url).url
+    started(url, checks=3, scale="-2:10")
+    begin(tab, url)
+    # Neither 12 nor -7 is a grade, so those store nothing.
+    for keys in (["1", "2", "Backspace", "7", "7"], ["-", "7", "Backspace", "-", "2"], ["1", "0"]):
+        next_item(tab)
+        type_quickly(tab, *keys[:-3])
+        assert not tab.value("document.querySelector('.chosen')?.value")
+        type_quickly(tab, *keys[-3:])
+    tab.shows("The study is done")
+    assert [vote for _, vote, _ in answers(redis, "verdicts")] == ["7", "-2", "10"]
+    keys = "import('./keys.js').then(({keysFor}) => [...keysFor(['5 stars', '2', 'none']).values()])"
+    assert tab.value(keys.replace("./", f"{url}/")) == ["a", "2", "b", "s"]
+
+
+@pytest.mark.long
+def test_an_answer_outlasts_a_hung_worker_and_a_reload_and_a_late_one_is_not_counted(redis, processes, tab):
+    worker = WorkerProcess(processes, redis.url, "--lease", 1, port=(port := free_port()))
+    http, item = started(url := worker.url, budget=30, panel=1), begin(tab, url).partition(" ")[0]
+    worker.process.send_signal(signal.SIGSTOP)
+    tab.press("y")
+    tab.shows("Waiting for the worker")
+    tab.shows("Trying again, as the worker does not answer")
+    tab.open("about:blank")
+    worker.process.kill()
+    worker.process.wait()
+    assert WorkerProcess(processes, redis.url, "--lease", 1, port=port).name
+    assert begin(tab, url).partition(" ")[0] != item
+    assert answers(redis, "votes") == [(item, "yes", "ann")]
+    tab.shows("1 answered")
+
+    http.post("s/give-up", json={"older_than": 0}).raise_for_status()
+    wait_for(lambda: http.get("s").json()["state"] == "done")
+    tab.press("n")
+    tab.shows("came too late to count")
+    tab.shows("1 answered")
+
+
+@pytest.mark.long
+def test_the_page_says_decided_and_goes_on_after_a_raise(redis, processes, tab):
+    url = WorkerProcess(processes, redis.url).url
+    http = started(url, checks=1, threshold=0.0001, until_decided=True, pool_size=9)
+    begin(tab, url)
+    tab.press("n")
+    tab.shows("The study is done")
+    http.post("s/budget", json={"checks": 3}).raise_for_status()
+    next_item(tab)
+    tab.press("y")
+    tab.shows("The study is decided")
+
+
+@pytest.mark.long
+def test_a_cell_of_images_cannot_be_answered_unseen_and_a_tall_one_can_be_enlarged(redis, processes, tab, tmp_path):
+    url = WorkerProcess(processes, redis.url).url
+    (tmp_path / "www").mkdir()
+    (tmp_path / "www/a.svg").write_text('<svg xmlns="http://www.w3.org/2000/svg" width="300" height="3000"/>')
+    host = nginx(processes, "server { listen 8080; root www; default_type image/svg+xml; }", url)
+    with socket.create_server(("127.0.0.1", 0)) as silent, httpx.Client(base_url=url, trust_env=False) as http:
+        cell = f"['http://{host}/a.svg?w=1,2', 'http://127.0.0.1:{silent.getsockname()[1]}/b.png']"
+        http.put("v1/studies/s", json={"checks": 1, "image_field": ["payload"]})
+        http.post("v1/studies/s/items", json={"item": "a", "payload": cell})
+        http.post("v1/studies/s/start").raise_for_status()
+        begin(tab, url)
+        wait_for(lambda: tab.value("[...document.images].map((each) => each.naturalHeight)") == [3000, 0])
+        tab.press("y")
+        tab.shows("An image is loading")
+        assert tab.value("[document.querySelector('#yes').disabled, document.querySelector('.chosen')]") == [True, None]
+    tab.shows("This image did not load")
+    assert tab.value("document.images[0].height") < tab.value("innerHeight")
+    tab.tap("img")
+    assert tab.value("document.images[0].height") >= 3000
+    tab.press("n")
+    assert wait_for(lambda: answers(redis, "verdicts")) == [("a", "no", "ann")]

@@ -50,26 +50,30 @@ class Tab:
             .get("value")
         )
 
-    def open(self, url):
+    def go(self, url):
         self.call("Page.navigate", url=url)
+
+    def open(self, url):
+        self.go(url)
         wait_for(lambda: self.value("document.readyState == 'complete' && location.href") == url)
 
     def shows(self, text):
         return wait_for(lambda: text in (self.value("document.body.innerText") or ""))
 
-    def press(self, key, **more):
+    def press(self, key, control=False):
         for kind in ("keyDown", "keyUp"):
-            self.call("Input.dispatchKeyEvent", type=kind, key=key, **more)
+            self.call("Input.dispatchKeyEvent", type=kind, key=key, modifiers=2 * control)
+
+    def _click(self, x, y):
+        for kind in ("mousePressed", "mouseReleased"):
+            self.call("Input.dispatchMouseEvent", type=kind, x=x, y=y, button="left", clickCount=1)
 
     def tap(self, selector):
         box = self.value(f"document.querySelector({selector!r}).getBoundingClientRect().toJSON()")
-        place = {"x": box["x"] + box["width"] / 2, "y": box["y"] + box["height"] / 2, "button": "left", "clickCount": 1}
-        for kind in ("mousePressed", "mouseReleased"):
-            self.call("Input.dispatchMouseEvent", type=kind, **place)
+        self._click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
 
     def fill(self, selector, text):
-        self.value(f"document.querySelector({selector!r}).select()")
-        self.call("Input.insertText", text=text)
+        self.value(f"document.querySelector({selector!r}).value = {json.dumps(text)}")
 
     def resize(self, width, height, phone=False):
         self.call("Emulation.setDeviceMetricsOverride", width=width, height=height, deviceScaleFactor=1, mobile=phone)

@@ -142,9 +142,9 @@ class RedisProcess:
 
 
 class WorkerProcess:
-    def __init__(self, processes, url, *options, **popen):
+    def __init__(self, processes, url, *options, port=0, **popen):
         self.process = processes.start(
-            *STREAMEST, "worker", "--redis", url, "--listen", "127.0.0.1:0", *options, **popen
+            *STREAMEST, "worker", "--redis", url, "--listen", f"127.0.0.1:{port}", *options, **popen
         )
 
     def events(self, name=None):

@@ -1,47 +1,49 @@
-// One request at a time. Users' text only ever enters the page as text, and no estimate or other vote is shown.
+// One request at a time. No estimate or other vote is shown.
+
+import { call, element, made, query, sleep } from "./common.js";
+import { keysFor, typing } from "./keys.js";
+import { contents } from "./payload.js";
 
 const HOLD_SECONDS = 60;
 const RENEW_MS = 15_000;
 // A tab that was left open lets go of its request after this long.
 const AWAY_MS = 300_000;
-// An answer shows for this long before it is sent. A second key meanwhile does nothing, and Backspace takes it back.
+// An answer shows for this long before it is sent. Meanwhile Backspace takes it back, and only a number's next digit
+// changes it.
 const UNDO_MS = 700;
-// For labels, in their order. S is for skip.
-const KEYS = "1234567890abcdefghijklmnopqrtu";
+// What is typed, and is no answer yet, is forgotten after this long.
+const TYPING_MS = 2000;
+// An answer that could not be sent for this long is about a request that is long gone.
+const UNSENT_MS = 7 * 86_400_000;
+// A study that is done may be given more budget.
+const DONE_MS = 3000;
 const WAITING = {
   enrolling: "The study has not begun.",
   running: "Nothing for you just now. More may come as others answer.",
   paused: "The study is paused.",
   done: "The study is done. Thank you.",
+  decided: "The study is decided, and needs no more answers. Thank you.",
+  asking: "Waiting for the worker…",
 };
 
-const element = (id) => document.getElementById(id);
-const query = new URLSearchParams(location.search);
-const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 // `session` is null while the form shows, and `current` while there is nothing to answer.
 let [session, current, activeAt] = [null, null, Date.now()];
-// The answer that each key gives.
-let keys = new Map();
-// The answer that is about to be sent, and the payload's fields that are images.
-let [chosen, imageFields] = [null, []];
+// These are what is typed for each answer, and the payload's fields that are images.
+let [keys, imageFields] = [new Map(), []];
+// What has been typed, with the answer that is about to be sent if that is one.
+let chosen = null;
 
-class Refused extends Error {}
+// What the browser keeps for a study through a reload. One address may have several workers behind it, by its path.
+const keyOf = ({ study }, kind) => `${kind} ${location.pathname} ${study} `;
 
-async function post({ study, token }, route, body) {
+function send({ study, token }, route, body) {
+  const path = `v1/studies/${encodeURIComponent(study)}`;
+  if (!route) return call(path);
   const headers = { "Content-Type": "application/json", "Streamest-Page": "label" };
   // Not Authorization, which a proxy's own login may need.
   if (token) headers["Streamest-Token"] = token;
   const options = { method: "POST", headers, body: JSON.stringify(body), keepalive: route !== "claims" };
-  const address = new URL(`v1/studies/${encodeURIComponent(study)}/${route}`, location.origin + location.pathname);
-  const response = await fetch(address, options);
-  const reply = await response.json().catch(() => null);
-  if (response.ok && reply) return reply;
-  if (response.headers.get("WWW-Authenticate") === "Bearer") {
-    element("token-row").hidden = false;
-    throw new Refused(token ? "That token is wrong." : "This worker needs its token.");
-  }
-  const why = reply?.error ?? `a proxy answered ${response.status} in the worker's place. Load the page again.`;
-  throw response.status < 500 && response.status !== 429 ? new Refused(why) : new Error(why);
+  return call(`${path}/${route}`, options, 1000 * (body.wait ?? 0));
 }
 
 function complain(text) {
@@ -49,88 +51,91 @@ function complain(text) {
   element("problem").hidden = !text;
 }
 
-// Until the worker answers. A vote names its request, so sending it twice is harmless.
+// Until the worker answers, or refuses. A vote names its request, so sending it twice is harmless.
 async function insist(own, route, body) {
-  while (session === own) {
+  for (let again = false; session === own; again = true) {
     try {
-      return await post(own, route, body);
-    } catch (error) {
-      if (error instanceof Refused) return leave(error.message);
-      complain(`Trying again, as ${error instanceof TypeError ? "the worker does not answer." : error.message}`);
+      return { ...(await send(own, route, body)), again };
+    } catch ({ message, response }) {
+      if (session !== own) return;
+      if (response?.headers.get("WWW-Authenticate") === "Bearer") {
+        element("token-row").hidden = false;
+        return leave(own.token ? "That token is wrong." : "This worker needs its token.");
+      }
+      if (response && response.status < 500 && response.status !== 429) return leave(message);
+      complain(`Trying again, as ${message}`);
       await sleep(1000);
     }
   }
 }
 
-const made = (tag, properties) => Object.assign(document.createElement(tag), properties);
-
-// An image that fails shows its address instead.
-function shown(field, value) {
-  const addresses = imageFields.includes(field) ? [value].flat() : [];
-  if (!addresses.length || !addresses.every((each) => typeof each === "string" && /^https?:\/\/\S+$/i.test(each.trim()))) {
-    return [typeof value === "string" ? value : JSON.stringify(value, null, 2)];
-  }
-  return addresses.map((address) => {
-    const image = made("img", { referrerPolicy: "no-referrer", alt: address, src: address.trim() });
-    image.addEventListener("error", () => image.replaceWith(`This image did not load: ${address}`));
-    return image;
-  });
-}
-
-function contents(payload) {
-  try {
-    // Numbers keep their digits, as a long id would lose some.
-    const exact = (_, value, context) => (typeof value === "number" && context ? JSON.rawJSON(context.source) : value);
-    const fields = /^\s*\{/.test(payload) ? Object.entries(JSON.parse(payload, exact)) : [];
-    const list = made("dl");
-    for (const [name, value] of fields) {
-      list.append(made("dt", { textContent: name, dir: "auto" }), made("dd", { dir: "auto" }));
-      list.lastChild.append(...shown(name, value));
-    }
-    if (fields.length) return [list];
-  } catch {
-    // It only began like JSON.
-  }
-  return shown("payload", payload);
-}
+// An item cannot be judged while one of its images is on its way, but it can be skipped.
+const isLoading = () => Boolean(element("text").querySelector("img.loading"));
+const allows = (vote) => Boolean(current) && (vote === "skip" || !isLoading());
 
 function enable() {
   for (const button of element("answers").children) {
-    button.disabled = !current || Boolean(chosen);
+    button.disabled = !allows(button.value) || Boolean(chosen?.vote);
     button.classList.toggle("chosen", button.value === chosen?.vote);
   }
   element("undo").disabled = !chosen;
+  element("aside").textContent = isLoading() ? "An image is loading…" : chosen && !chosen.vote ? `${chosen.typed}…` : "";
 }
 
 function present(request, note) {
+  undo();
   current = request;
-  element("text").replaceChildren(...(request ? contents(request.payload ?? request.item) : [note]));
+  element("text").replaceChildren(...(request ? contents(request.payload ?? request.item, imageFields, enable) : [note]));
   element("text").className = request ? "" : "quiet";
-  element("text").scrollTop = 0;
+  element("text").scrollTo(0, 0);
   enable();
 }
 
 function offer({ labels, question, image_fields }) {
   imageFields = image_fields ?? [];
   element("question").textContent = query.get("question") ?? question ?? (labels ? "Which is this item?" : "Is this item positive?");
-  const digits = labels?.every((label) => /^\d$/.test(label));
-  const answers = labels?.map((label, place) => [digits ? label : KEYS[place], label]) ?? [["y", "yes"], ["n", "no"]];
-  const wanted = new Map([...answers, ["s", "skip"]]);
+  const wanted = keysFor(labels);
   if (JSON.stringify([...wanted]) === JSON.stringify([...keys])) return;
   keys = wanted;
-  element("answers").replaceChildren(...[...keys].map(([key, vote]) => {
-    const [button, own] = [document.createElement("button"), !labels || key === "s"];
-    Object.assign(button, { type: "button", value: vote, className: key === "s" ? "" : "main", textContent: own ? vote[0].toUpperCase() + vote.slice(1) : vote });
+  element("answers").replaceChildren(...[...keys].map(([vote, key]) => {
+    const own = !labels || vote === "skip";
+    const button = made("button", { type: "button", value: vote, className: vote === "skip" ? "" : "main" }, own ? vote[0].toUpperCase() + vote.slice(1) : vote);
     if (own) button.id = vote;
-    if (key !== vote) button.append(" ", made("kbd", { textContent: key.toUpperCase() }));
+    if (key && key !== vote) button.append(" ", made("kbd", {}, key.toUpperCase()));
     // The second half of a double click would answer an item unseen.
-    button.addEventListener("click", (event) => event.detail < 2 && answer(vote));
+    button.addEventListener("click", (event) => event.detail < 2 && !chosen?.vote && choose({ typed: "clicked", vote }));
     return button;
   }));
 }
 
-function hold(own, request, seconds) {
-  if (request) post(own, "holds", { requests: [request.request], hold: seconds, expert: own.expert }).catch(() => {});
+// A request that could not be handed back is noted, or it would be held against this very person after a reload.
+async function hold(own, request, seconds) {
+  if (!request) return;
+  const body = { requests: [request.request], hold: seconds, expert: own.expert };
+  if (!seconds) sessionStorage.setItem(keyOf(own, "held"), JSON.stringify({ body, until: Date.now() + 1000 * HOLD_SECONDS }));
+  await send(own, "holds", body).then(() => seconds || sessionStorage.removeItem(keyOf(own, "held")), () => {});
+}
+
+// Sends the answers that this browser has kept, and gives whether the session goes on.
+async function deliver(own, afterReload = false) {
+  for (const key of Object.keys(localStorage).filter((each) => each.startsWith(keyOf(own, "unsent")))) {
+    const { route, body, at } = JSON.parse(localStorage.getItem(key)) ?? {};
+    const reply = Date.now() - at < UNSENT_MS ? await insist(own, route, body) : null;
+    if (reply === undefined) return false;
+    localStorage.removeItem(key);
+    if (session !== own) return false;
+    if (!reply || body.voter !== own.voter) continue;
+    // If an earlier try got through unseen, this one is late though the answer counts.
+    const unsure = reply.again || afterReload;
+    if (reply.late) own.notice = unsure ? "Your last answer had been sent before, or came too late." : "Your last answer came too late to count.";
+    element("who").textContent = `${own.role}, ${(own.answered += !reply.late)} answered`;
+  }
+  return true;
+}
+
+async function whyNothing(own, { done, idle }) {
+  if (!done) return WAITING[idle ?? "running"];
+  return WAITING[(await insist(own, ""))?.stop_reason === "decided" ? "decided" : "done"];
 }
 
 async function next(own) {
@@ -141,17 +146,20 @@ async function next(own) {
       continue;
     }
     const reply = await insist(own, "claims", { voter: own.voter, expert: own.expert, hold: HOLD_SECONDS, wait });
+    const note = reply && (await whyNothing(own, reply));
     if (session !== own) return hold(own, reply?.requests[0], 0);
-    complain((reply.warnings ?? []).map((warning) => warning.message).join(" "));
+    complain([own.notice ?? "", ...(reply.warnings ?? []).map((warning) => warning.message)].join(" ").trim());
     offer(reply);
-    present(reply.requests[0], WAITING[reply.done ? "done" : (reply.idle ?? "running")]);
-    if (current || reply.done) return;
+    present(reply.requests[0], note);
+    if (current) return;
+    if (reply.done) await sleep(DONE_MS);
   }
 }
 
-function answer(vote) {
-  if (!current || chosen) return;
-  chosen = { vote, timer: setTimeout(send, UNDO_MS) };
+function choose({ typed, vote }) {
+  if (!allows(vote)) return;
+  clearTimeout(chosen?.timer);
+  chosen = { typed, vote, timer: vote ? setTimeout(answer, UNDO_MS) : setTimeout(undo, TYPING_MS) };
   enable();
 }
 
@@ -161,18 +169,34 @@ function undo() {
   enable();
 }
 
-async function send() {
+// The answer is kept in the browser until the worker has it.
+async function answer() {
   const [own, { item, request }, { vote }] = [session, current, chosen];
-  undo();
+  const unsent = { route: own.expert ? "verdicts" : "votes", body: { item, request, vote, voter: own.voter }, at: Date.now() };
+  localStorage.setItem(keyOf(own, "unsent") + request, JSON.stringify(unsent));
+  own.notice = "";
   present(null, "");
-  if (!(await insist(own, own.expert ? "verdicts" : "votes", { item, request, vote, voter: own.voter }))) return;
+  const slow = setTimeout(() => session === own && !current && !element("text").textContent && present(null, WAITING.asking), 1000);
+  if (await deliver(own)) await next(own);
+  clearTimeout(slow);
+}
+
+async function begin(own) {
+  const status = await insist(own, "");
   if (session !== own) return;
-  element("who").textContent = `${own.role}, ${++own.answered} answered`;
-  await next(own);
+  if (!status.budget || status.observe) {
+    if (!status.check_budget) return leave("This study only observes, and asks nobody.");
+    own.expert = element("expert").checked = true;
+  }
+  element("who").textContent = own.role = own.expert ? `${own.voter}, as the expert` : own.voter;
+  const held = JSON.parse(sessionStorage.getItem(keyOf(own, "held")));
+  if (held?.until > Date.now() && !(await insist(own, "holds", held.body))) return;
+  sessionStorage.removeItem(keyOf(own, "held"));
+  if (await deliver(own, true)) await next(own);
 }
 
 function leave(why = "") {
-  if (chosen) send();
+  if (chosen?.vote) answer();
   if (session) hold(session, current, 0);
   [session, current] = [null, null];
   [element("entry").hidden, element("work").hidden, element("leave").hidden] = [false, true, true];
@@ -185,21 +209,21 @@ element("entry").addEventListener("submit", (event) => {
   const [study, voter, token] = ["study", "voter", "token"].map((id) => element(id).value.trim());
   if (!voter) return complain("Give your name, so that you get no item twice.");
   if (!/^[ -~]*$/.test(token)) return complain("That token is wrong.");
-  const expert = element("expert").checked;
-  session = { study, voter, token, expert, role: expert ? `${voter}, as the expert` : voter, answered: 0 };
+  session = { study, voter, token, expert: element("expert").checked, answered: 0 };
   localStorage.setItem("voter", voter);
   sessionStorage.setItem("token", token);
   [element("entry").hidden, element("work").hidden, element("leave").hidden] = [true, false, false];
-  [element("title").textContent, element("who").textContent] = [study, session.role];
-  present(null, "");
+  element("title").textContent = study;
+  present(null, WAITING.asking);
   element("text").focus();
-  next(session);
+  begin(session);
 });
 
 document.addEventListener("keydown", (event) => {
   if (["Backspace", "Escape"].includes(event.key)) return undo();
-  const vote = keys.get(event.key?.toLowerCase());
-  if (vote && !(event.repeat || event.ctrlKey || event.metaKey || event.altKey)) answer(vote);
+  if (event.key?.length !== 1 || event.repeat || event.ctrlKey || event.metaKey || event.altKey) return;
+  const found = typing(keys, chosen, event.key);
+  if (found) choose(found);
 });
 for (const kind of ["keydown", "pointerdown", "pointermove", "scroll"]) addEventListener(kind, () => (activeAt = Date.now()), true);
 element("undo").addEventListener("click", undo);

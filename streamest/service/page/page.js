@@ -1,25 +1,26 @@
-// Lays out each study's view, which the worker words. Users' text only ever enters the page as text nodes.
+// Lays out the list of the studies, or one study's view. Both are what the worker words.
 
-const SHOWN_STUDIES = 12;
+import { call, element, made, query, sleep } from "./common.js";
+import { patch } from "./patch.js";
+
 // Narrower charts are drawn anew, not scaled down with their labels.
 const CHART_WIDTH = 620;
 const CHART_HEIGHT = 250;
 const MARGIN = { left: 50, right: 30, top: 10, bottom: 24 };
-// The folded tables that the reader has opened.
-const unfolded = new Set();
 
-function html(tag, className, ...children) {
-  const element = document.createElement(tag);
-  if (className) element.className = className;
-  element.append(...children.filter((child) => child));
-  return element;
+const html = (tag, className, ...children) => made(tag, className ? { className } : {}, ...children);
+
+// A key tells a redraw which part is which.
+function keyed(key, part) {
+  part.dataset.key = key;
+  return part;
 }
 
 function svg(tag, attributes, ...children) {
-  const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
-  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
-  element.append(...children);
-  return element;
+  const own = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) own.setAttribute(name, value);
+  own.append(...children);
+  return own;
 }
 
 const within = (at) => Math.min(Math.max(at, 0), 1);
@@ -62,7 +63,7 @@ function arrows(marks, x, y) {
 }
 
 function chart(own) {
-  const width = Math.min(CHART_WIDTH, document.getElementById("studies").clientWidth - 42);
+  const width = Math.min(CHART_WIDTH, element("studies").clientWidth - 42);
   const x = (at) => MARGIN.left + at * (width - MARGIN.left - MARGIN.right);
   const y = (at) => CHART_HEIGHT - MARGIN.bottom - within(at) * (CHART_HEIGHT - MARGIN.top - MARGIN.bottom);
   const across = (kind, at) => svg("line", { class: kind, x1: x(0), x2: x(1), y1: y(at), y2: y(at) });
@@ -86,23 +87,18 @@ function detail({ name, text, filled }) {
   return html("div", "", html("div", "row", html("span", "quiet", capitalized(name)), html("span", "", text)), filled !== null && html("div", "bar", fill));
 }
 
-function table({ title, header, rows, detail }, study) {
+function table({ title, header, rows, detail }) {
   const row = (tag, cells) => html("tr", "", ...cells.map((cell) => html(tag, "", cell)));
   const body = html("div", "scrolls", html("table", "", row("th", header.map(capitalized)), ...rows.map((cells) => row("td", cells))));
   if (!detail) return html("div", "", html("h3", "", title), body);
-  const folded = html("details", "", html("summary", "", title), body);
-  const key = `${study} ${title}`;
-  folded.open = unfolded.has(key);
-  // Not on toggle, which comes too late for a redraw that is under way.
-  folded.firstChild.onclick = () => (folded.open ? unfolded.delete(key) : unfolded.add(key));
-  return folded;
+  return keyed(title, html("details", "", html("summary", "", title), body));
 }
 
 function headline({ estimate, about, interval, basis }) {
   return html("p", "", html("span", "estimate", estimate), `is ${about}: ${interval}${basis && `, from ${basis}`}.`);
 }
 
-function parts(view, study) {
+function parts(view) {
   const charts = view.charts.filter(({ kind }) => kind in DRAWN);
   return [
     view.opening && html("p", "", view.opening),
@@ -112,73 +108,70 @@ function parts(view, study) {
     ...view.warnings.map(({ message }) => html("p", "warning", message)),
     ...view.hints.map((hint) => html("p", "quiet", hint)),
     html("div", "columns", charts.length && html("div", "", ...charts.map(chart)), html("div", "details", ...view.facts.filter((fact) => fact.detail).map(detail))),
-    ...view.tables.map((own) => table(own, study)),
-    view.under_way && html("div", "later", html("h2", "", view.under_way.title), ...parts(view.under_way, study)),
+    ...view.tables.map(table),
+    view.under_way && html("div", "later", html("h2", "", view.under_way.title), ...parts(view.under_way)),
   ];
 }
 
 function labelLinks(status) {
-  const link = (text, more) => Object.assign(html("a", "", text), { href: `label?study=${status.study}${more}` });
+  const link = (text, more) => made("a", { href: `label?study=${status.study}${more}` }, text);
   return html("nav", "", status.budget && !status.observe && link("Vote", ""), status.check_budget && link("Check", "&expert"));
 }
 
+const linkTo = (study) => made("a", { href: `?study=${encodeURIComponent(study)}` }, study);
+
 function card(status, view) {
-  const title = html("div", "title", html("h2", "", view.name), html("span", "quiet", view.state), status.state !== "done" && labelLinks(status));
-  return html("section", "", title, view.question && html("p", "quiet", view.question), ...parts(view, view.name));
+  const title = html("div", "title", html("h2", "", linkTo(view.name)), html("span", "quiet", view.state), status.state !== "done" && labelLinks(status));
+  return html("section", "", title, view.question && html("p", "quiet", view.question), ...parts(view));
 }
 
-async function get(path) {
-  const response = await fetch(path);
-  const body = await response.json();
-  if (!response.ok) throw new Error(body.error);
-  return body;
+function listed({ study, state, estimate, interval, decision, decision_text, alarms, warnings }) {
+  const notes = [
+    decision_text && html("span", decision === "above" ? "alarm" : "", decision_text),
+    ...alarms.map((text) => html("span", "alarm", text)),
+    warnings.length && html("span", "quiet", `warnings: ${warnings.join(", ")}`),
+  ];
+  const figure = estimate ? [html("span", "", estimate), html("span", "quiet", interval)] : [html("span", "quiet", "no estimate")];
+  return keyed(study, html("div", "study", html("div", "", linkTo(study), html("span", "quiet", state)), html("div", "", ...figure), html("div", "", ...notes)));
 }
 
-let drawn = "";
+async function pageOf(study) {
+  const name = encodeURIComponent(study);
+  return card(...(await Promise.all([call(`v1/studies/${name}`), call(`views/${name}`)])));
+}
 
-async function refresh() {
-  const { studies, unreadable } = await get("v1/studies");
-  const filter = document.getElementById("filter");
-  filter.hidden = studies.length <= 3 && !filter.value;
-  const matching = studies.filter((status) => status.study.toLowerCase().includes(filter.value.toLowerCase()));
-  const shown = matching.slice(0, SHOWN_STUDIES);
-  // One study that cannot be read, or has just been deleted, must not hide the others.
-  const cards = await Promise.all(
-    shown.map((status) =>
-      get(`views/${status.study}`).then((view) => card(status, view), (error) => html("p", "warning", `${status.study}: ${error.message}`)),
-    ),
-  );
-  const accounts = await get("views/_accounts").then(
+async function allStudies() {
+  const lines = await call("views/_studies");
+  const accounts = await call("views/_accounts").then(
     (facts) => facts.length && html("section", "details", ...facts.map(detail)),
     (error) => html("p", "warning", error.message),
   );
-  const next = html(
-    "main",
-    "",
-    ...Object.values(unreadable).map((reason) => html("p", "warning", reason)),
-    accounts,
-    ...cards,
-  );
-  // Redrawing an unchanged page would clear the reader's selection.
-  if (next.innerHTML !== drawn) {
-    drawn = next.innerHTML;
-    document.getElementById("studies").replaceChildren(...next.childNodes);
-  }
-  document.getElementById("note").textContent = !studies.length
+  const filter = element("filter");
+  filter.hidden = lines.length <= 3 && !filter.value;
+  const matching = lines.filter(({ study }) => study.toLowerCase().includes(filter.value.toLowerCase()));
+  element("note").textContent = !lines.length
     ? "No studies yet. Make one with: streamest create NAME --budget N"
-    : shown.length < studies.length ? `Showing ${shown.length} of ${studies.length} studies.` : "";
+    : matching.length < lines.length ? `Showing ${matching.length} of ${lines.length} studies.` : "";
+  // A list of one would only cost a click.
+  if (lines.length === 1 && lines[0].state) return [accounts, await pageOf(lines[0].study)];
+  return [matching.length && html("section", "list", ...matching.map(listed)), accounts];
 }
 
 async function keepRefreshing() {
-  const problem = document.getElementById("problem");
-  try {
-    await refresh();
-    problem.hidden = true;
-  } catch (error) {
-    problem.textContent = `These figures may be out of date: ${error instanceof TypeError ? "the worker does not answer." : error.message}`;
-    problem.hidden = false;
+  const [study, problem] = [query.get("study"), element("problem")];
+  document.title = study ? `${study} · streamest` : "streamest";
+  for (let shownAt = null; ; await sleep(1000)) {
+    try {
+      patch(element("studies"), html("main", "", ...(study ? [await pageOf(study)] : await allStudies())));
+      [shownAt, problem.hidden] = [new Date(), true];
+    } catch ({ message }) {
+      const text = shownAt ? `These figures are out of date, from ${shownAt.toLocaleString()}: ${message}` : capitalized(message);
+      // A screen reader would say it again each second.
+      if (problem.textContent !== text) problem.textContent = text;
+      problem.hidden = false;
+    }
+    element("studies").classList.toggle("stale", !problem.hidden);
   }
-  setTimeout(keepRefreshing, 1000);
 }
 
 keepRefreshing();

@@ -1,11 +1,11 @@
 #!lua
 -- Writes votes and settles the claims that they answer, so that a crash cannot do just one of the two.
--- KEYS: state, votes, requests, claims, holds, holders, signs, sent (see claim.lua).
+-- KEYS: state, votes, requests, claims, holds, holders, signs, sent, walks (see claim.lua).
 -- ARGV: group, '1' if a voter may repeat, and a MessagePack list of {item, vote, request, voter, further fields...}.
--- Returns 1, or nothing if there is no such study.
+-- Returns how many of them answer a request that was claimed and is still open, or nothing if there is no such study.
 -- include shared
 
-local state, votes, requests, claims, holds, holders, signs, sent = unpack(KEYS)
+local state, votes, requests, claims, holds, holders, signs, sent, walks = unpack(KEYS)
 if redis.call('EXISTS', state) == 0 then
   return false
 end
@@ -17,7 +17,7 @@ local function answers(id, item, voter)
   return not fields or (fields[4] == item and (ARGV[2] == '1' or not has_voted(fields, voter)))
 end
 
-local now = milliseconds()
+local now, in_time = milliseconds(), 0
 for _, vote in ipairs(cmsgpack.unpack(ARGV[3])) do
   local item, request, voter = vote[1], vote[3], vote[4]
   local fields = {'item', item, 'vote', vote[2]}
@@ -36,6 +36,7 @@ for _, vote in ipairs(cmsgpack.unpack(ARGV[3])) do
   local id = redis.call('HGET', claims, request)
   show_life(holders, signs, request, now)
   if id and answers(id, item, voter) then
+    in_time = in_time + (is_open(walks, request) and 1 or 0)
     redis.call('XACK', requests, ARGV[1], id)
     redis.call('HDEL', claims, request)
     redis.call('HDEL', holders, request)
@@ -45,4 +46,4 @@ for _, vote in ipairs(cmsgpack.unpack(ARGV[3])) do
     redis.call('ZADD', holds, 0, request)
   end
 end
-return 1
+return in_time
