@@ -19,10 +19,11 @@ from streamest.rules.bernstein import Floats
 _GROWTHS = np.geomspace(0.005, 1.3, 9)[:, None]
 # A likely negative keeps this part of its chance for the width, so that a judge's blind spot is still found.
 _FLOOR = 0.15
-# A focus must promise this many times the growth without one, as it rests on forecasts from few labels.
-_WORTHWHILE = 1.5
+# A focus rests on forecasts from few labels, and loses where a judge is only fair. So it must promise this many times
+# the growth of checks that serve the width, and this many times that of plain checks.
+_OVER_THE_WIDTH, _OVER_PLAIN = 1.5, 4.0
 # For the same reason, it bets this part of Kelly's bet.
-_CAUTION = 0.8
+_CAUTION = 0.6
 # This is about the growth of log wealth that a decision takes, and a focus must promise it within so many checks.
 _TO_DECIDE, _MOST_CHECKS = 3.0, 300
 _FORECASTS = np.array([*map(forecast_at, FORECAST_LEVELS)])
@@ -77,5 +78,5 @@ def focus_on(threshold: float, kinds: list[Kind], rate: float, checks: float) ->
         return float(usual.logs(np.array([focus.bet]), np.array([threshold]))[0] @ usual.outcomes) / focus.rate, focus
 
     growth, best = max(map(tried, _INTERESTS))
-    otherwise = max(tried(_DOUBTS)[0], divergence(mean, threshold))
-    return best if growth > max(_WORTHWHILE * otherwise, _TO_DECIDE / min(checks, _MOST_CHECKS)) else None
+    otherwise = _OVER_THE_WIDTH * tried(_DOUBTS)[0], _OVER_PLAIN * divergence(mean, threshold)
+    return best if growth > max(*otherwise, _TO_DECIDE / min(checks, _MOST_CHECKS)) else None
