@@ -1,6 +1,6 @@
 """The worker's speed and memory, each beside a bare loop or a smaller run on the same server.
 
-python -m benchmarks.service [drain growth latency idle memory enroll sharing windows scored pool takeover
+python -m benchmarks.service [drain growth latency idle memory enroll sharing windows scored pool takeover holding
                               source source_growth idle_sources judge]
 """
 
@@ -9,6 +9,7 @@ import sys
 import time
 from collections import Counter, deque
 from contextlib import AsyncExitStack, ExitStack
+from functools import partial
 
 import anyio
 import httpx
@@ -197,6 +198,41 @@ async def takeover():
     new, old = np.median(found, axis=0)
     print(f"takeover with checks and 20 segments: {new:.2f} s, against {old:.2f} s for format 2: {old / new:.1f} times")
     print(f"  its games take {sum(map(len, games.values())) / 1e6:.1f} MB")
+
+
+async def holding():
+    """The longest that a worker leaves /healthz unanswered, while it labels and takes over a study of many games."""
+    labels, waits = tuple(f"class-{number}" for number in range(30)), []
+    items = [Item(str(number), segment=f"s{number % 20}") for number in range(20_000)]
+
+    class Crowd:
+        def answer(self, request):
+            return labels[int(request.item) % 7 * int(request.item) % 30], ""
+
+        def verdict(self, request):
+            return self.answer(request)[0]
+
+    async def probe(url):
+        async with httpx.AsyncClient(trust_env=False, timeout=60) as http:
+            while True:
+                started = time.perf_counter()
+                await http.get(f"{url}/healthz")
+                waits.append(time.perf_counter() - started)
+                await anyio.sleep(0.02)
+
+    with fresh_server() as (redis, processes):
+        async with open_server(redis.url) as server:
+            stored = await prepared(server, redis, "s", items, budget=6000, checks=600, panel=1, labels=labels)
+            for _ in range(2):
+                worker = WorkerProcess(processes, redis.url)
+                async with background(partial(probe, worker.url)):
+                    await answer_until_done(stored, Crowd(), lambda status: None)
+                    await status_when(stored, lambda status, name=worker.name: status.owner == name)
+                    await settle(stored, "control", await stored.ask_for_report())
+                worker.process.terminate()
+                lost = len(worker.events("lost the lease"))
+                print(f"30 labels, 20 segments: /healthz waited {max(waits):.2f} s at most; {lost} leases were lost")
+                waits.clear()
 
 
 async def pool():
@@ -399,7 +435,7 @@ async def windows():
 
 
 if __name__ == "__main__":
-    jobs = drain, growth, latency, idle, memory, enroll, sharing, windows, scored, pool, takeover
+    jobs = drain, growth, latency, idle, memory, enroll, sharing, windows, scored, pool, takeover, holding
     jobs += source, source_growth, idle_sources, judge
     every = {job.__name__: job for job in jobs}
     for name in sys.argv[1:] or every:

@@ -19,6 +19,7 @@ root above. The payoffs stay positive, as both ends keep them so.
 
 from collections.abc import Iterable, Sequence
 from enum import IntEnum
+from functools import cache
 from math import exp, log, log2
 from typing import NamedTuple, Protocol
 
@@ -99,6 +100,7 @@ def forecast_level(forecast: float, spread: int = 0) -> int:
     return round(min(max(log(forecast / (1 - forecast)), -surest), surest) / _STEPS[spread])
 
 
+@cache
 def forecast_at(level: int, spread: int = 0) -> float:
     return 1 / (1 + exp(-_STEPS[spread] * level))
 
@@ -107,6 +109,7 @@ def chance_level(chance: float) -> int:
     return min(max(round(-_CHANCE_STEPS * log2(max(chance, 1e-12))), 0), _RAREST)
 
 
+@cache
 def chance_at(level: int) -> float:
     return float(2 ** (-level / _CHANCE_STEPS))
 

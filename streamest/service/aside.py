@@ -12,8 +12,8 @@ from streamest.study.machine import Machine
 _T = TypeVar("_T")
 # Each busy thread makes the loop wait its turn at the interpreter once more, so they are few.
 _THREADS = 4
-# One answer may let all the walks in line be counted. This many, each with one question, take a tenth of a second.
-_LONG_LINE = 10_000
+# One answer may let all the walks in line be counted. This many, each with one question, take a quarter of a second.
+_LONG_LINE = 50_000
 _threads: RunVar[anyio.CapacityLimiter] = RunVar("threads")
 
 

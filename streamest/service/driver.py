@@ -84,9 +84,6 @@ class Driver:
         study = self._study
         if await self._inbox.restore_groups(study.settings):
             logs.warning("restored a deleted consumer group", study=self._lease.stored.name)
-        if study.sample and study.sample.count.tally:
-            # The first look may have many stretches to play, if no status was stored for a while.
-            await self._needs.off_the_loop(study.sample.count.with_segments)
         if gatherer := study.pools.gatherer:
             gatherer.restore(*await self._inbox.gathered(study.ledger.pools, study.settings))
         # A worker of an earlier release may have passed over the command that announced a table.

@@ -41,7 +41,7 @@ class Needs:
             if sample.need is Need.ITEMS:
                 sample.feed.supply(await inbox.upcoming(pool.number, sample.ledger.admitted))
             elif sample.need is Need.POOL:
-                await self.off_the_loop(sample.feed.deal, await inbox.kept(pool, sample.settings))
+                await self._design(sample.feed.deal, await inbox.kept(pool, sample.settings))
             elif sample.need is Need.VOTES:
                 sample.asking.supply(await inbox.cast(pool.number))
             await anyio.lowlevel.checkpoint()
@@ -58,12 +58,12 @@ class Needs:
             items = await self._inbox.upcoming(sample.ledger.pool.number, first)
             await step(self._study, sample.supply, items, self._lease.now())
 
-    async def off_the_loop(self, work: Callable[..., _T], *arguments: object) -> _T:
+    async def _design(self, work: Callable[..., _T], *arguments: object) -> _T:
         """Runs the work in a thread, as seconds of it must not keep leases from being renewed."""
         return await anyio.to_thread.run_sync(work, *arguments, abandon_on_cancel=True, limiter=self._designers)
 
     async def _open_phase(self, sample: Sample) -> None:
-        phase = await self.off_the_loop(lambda: next_phase(sample.settings, sample.progress()))
+        phase = await self._design(lambda: next_phase(sample.settings, sample.progress()))
         # An observer's windows all get the same rule, which is no news.
         if phase is not None and (phase.failure or not sample.settings.gathers):
             say = logs.warning if phase.failure else logs.info

@@ -34,7 +34,8 @@ class Publisher:
         self._commits, self._commit_seconds = last.commits, last.commit_seconds
         self._point_votes = last.votes + last.verdicts
         self._published_at = self._changed_at = -inf
-        self._cost = 0.0
+        # The first status may have many stretches to play, if none was stored for a while.
+        self._cost = 2 * _HEAVY if last.items_admitted else 0.0
         # The last owner may have died between a commit and its status.
         self._stale = True
 

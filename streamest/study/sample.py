@@ -426,7 +426,9 @@ class Sample:
         self.refining -= walk.votes >= table.filter_votes
         self._reserved -= table.longest[walk.votes][walk.yes]
         self.ledger.unresolved += step is _UNRESOLVED
-        self._count(now)
+        # Without checks, only the first in line can let the count move.
+        if self.ledger.checks or walk is self.line.walks[0]:
+            self._count(now)
 
     def _count(self, now: float) -> None:
         ledger, changes, line, desk = self.ledger, self.changes, self.line.walks, self.desk

@@ -64,7 +64,8 @@ class Ahead:
     @property
     def in_flight(self) -> int:
         """Returns the most items that may wait for a vote."""
-        return self._delivery.in_flight
+        # This is asked for every vote, so it saves the call of `_delivery`.
+        return (self._in_files if self._study_ledger.batched else self._one_by_one).in_flight
 
     @property
     def spare(self) -> float:

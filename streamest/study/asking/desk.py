@@ -91,7 +91,7 @@ class Desk:
     @property
     def has_asked_all(self) -> bool:
         """Returns whether every item's label has been asked for, and will serve all its draws."""
-        return len(self._first or ()) == self._ledger.pool.size and bool(self._ledger.sizes)
+        return bool(self._ledger.sizes) and len(self._first or ()) == self._ledger.pool.size
 
     @property
     def exhausted(self) -> bool:

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from math import fsum
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,7 @@ _STRETCHES = 10
 # Sums of shares are this exact.
 _ROUNDING = 1e-9
 _OPPOSITE: dict[int, int] = {Label.NO: Label.YES, Label.YES: Label.NO}
+_marks = attrgetter("rated", "phase", "unresolved", "forecast", "chance", "label", "first_yes", "kept")
 # Gives what a rating makes of a cell that has a first vote.
 View = Callable[[Cell], Cell | None]
 
@@ -113,13 +115,18 @@ class Rating:
         self.games = Games(target, self._stretches, games, question)
 
     def _seen(self, tallies: Sequence[Tally]) -> dict[Cell, int]:
+        # Cells differ mostly in what a rating has no use for, so they are merged before the slower work.
+        merged: dict[tuple[Any, ...], Any] = defaultdict(int)
+        for tally in tallies:
+            for cell, items in tally.items():
+                merged[_marks(cell)] += items
         found: dict[Cell, Any] = defaultdict(int)
-        for cell, items in (entry for tally in tallies for entry in tally.items()):
+        for (rated, phase, unresolved, forecast, chance, label, first_yes, kept), items in merged.items():
             # Once the votes are spent, only items that were drawn before have one, and those are no fair sample.
-            fair = cell.rated and cell.label != Label.IDLE and self._target.phases[cell.phase].rule.depth
-            if fair and (own := self._view(cell)):
-                marks = own.forecast, own.chance, own.label, 0, False, own.first_yes
-                found[Cell(own.phase, 0, 0, 1, 0, own.unresolved, 0, *marks, kept=own.kept)] += items
+            if rated and label != Label.IDLE and self._target.phases[phase].rule.depth:
+                cell = Cell(phase, 0, 0, 1, 0, unresolved, 0, forecast, chance, label, first_yes=first_yes, kept=kept)
+                if own := self._view(cell):
+                    found[own] += items
         return found
 
     def _follow(self) -> None:

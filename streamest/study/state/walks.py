@@ -161,7 +161,9 @@ class Walk(Struct, array_like=True, omit_defaults=True, gc=False):
 
     def note_voter(self, voter: str) -> None:
         """Names who gives the next answer."""
-        self.voters += ("",) * (len(self.answers) - len(self.voters)) + (voter,)
+        if unnamed := len(self.answers) - len(self.voters):
+            self.voters += ("",) * unnamed
+        self.voters += (voter,)
 
     def has_voted(self, voter: str) -> bool:
         pairs = zip(self.voters, self.answers, strict=False)
