@@ -14,7 +14,7 @@ class Subject(NamedTuple):
     weighted: bool = False
     finite: bool = False
     labels: tuple[str, ...] = ()
-    scale: tuple[int, int] | None = None
+    scale: tuple[float, float] | None = None
     positive: tuple[str, ...] = ()
     paired: bool = False
     # Whether all votes come from one function, which is no crowd to its caller.
@@ -80,7 +80,8 @@ class Subject(NamedTuple):
                 else f"{self._votes if self.panel != 1 else 'the votes'} give"
             )
             over = ", by weight" if self.weighted else " to these items" if self.finite else ""
-            own = f"the mean grade from {self.scale[0]} to {self.scale[1]} that {given}{over}"
+            noun = "score" if isinstance(self.scale[0], float) else "grade"
+            own = f"the mean {noun} from {self.scale[0]:g} to {self.scale[1]:g} that {given}{over}"
         return f"B less A in {own}" if self.paired else own
 
     @property

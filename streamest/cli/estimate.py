@@ -52,7 +52,8 @@ def read_with_progress(
 
 def notes_on(recorded: Votes) -> list[str]:
     """Says how a file was read, for the commands that give no view of it."""
-    return reading_notes(recorded.notes, recorded.left_out) + [f"Warning: {doubt}" for doubt in recorded.warnings]
+    doubts = recorded.label_warnings + recorded.warnings
+    return reading_notes(recorded.notes, recorded.left_out) + [f"Warning: {doubt}" for doubt in doubts]
 
 
 def estimate(

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, fields
 from typing import ClassVar
 
+from streamest.errors import InvalidInput
+from streamest.files.scale import continuous
 from streamest.study.setup.choices import Choices, as_texts, choices_of, labels_of, scale_of, values_of
 from streamest.study.setup.vocabulary import name_of, spelled
 
@@ -75,7 +77,8 @@ class VoteFileOptions(FileOptions):
     labels
         The classes that a vote can be, as spam,scam,fine, for the share of each. --positive then picks the headline.
     scale
-        The lowest and the highest grade that a vote can be, as 1:5, for the mean and the share of each.
+        The lowest and the highest grade that a vote can be, as 1:5, for the mean and the share of each. With a decimal
+        point, as 0.0:1.0, estimate and compare take any score between the two, for the mean alone.
     negative
         A label that means no, though it looks like a missing value, such as None. Can be repeated.
     skip
@@ -117,6 +120,13 @@ class VoteFileOptions(FileOptions):
 
     @property
     def choices(self) -> Choices:
+        if self.scale and "." in self.scale:
+            if self.labels or self.positive:
+                raise InvalidInput(
+                    "a --scale with a decimal point gives the mean, and has no labels; for a share, drop it and give "
+                    "--positive a limit such as '>=0.5'."
+                )
+            return continuous(self.scale)
         named = self.labels or self.scale
         return choices_of(labels_of(self.labels), scale_of(self.scale), self.positive) if named else choices_of()
 

@@ -24,14 +24,22 @@ def _panels(counts: Pattern, size: int) -> Iterator[tuple[Pattern, int]]:
         yield from (((own, *rest), comb(counts[0], own) * ways) for rest, ways in _panels(counts[1:], size - own))
 
 
+def _mean_scores(recorded: Votes, size: int) -> Floats:
+    """A score that a panel lacks could be at either end."""
+    means, filled = recorded.mean_per_item(recorded.values()), np.minimum(recorded.per_item()[0] / size, 1)
+    return np.array([[means * filled], [means], [means * filled + (1 - filled)]])
+
+
 def panel_labels(recorded: Votes, size: int) -> Floats:
     """Gives [least, likely or most; question; item]. An item with spare votes counts as its mean over all panels."""
     choices, labels = recorded.choices, len(recorded.choices.labels)
+    if 2 * np.sum(2 * recorded.per_item()[0] <= size) > len(recorded.items):
+        raise InvalidInput(f"most items have too few votes to decide a panel of {size}; lower --panel.")
+    if not labels:
+        return _mean_scores(recorded, size)
     values, graded = (np.array(part) for part in zip(*choices.questions, strict=True))
     counts = np.bincount(recorded.item * labels + recorded.given, minlength=len(recorded.items) * labels)
     patterns, kinds = np.unique(counts.reshape(-1, labels), axis=0, return_inverse=True)
-    if 2 * np.sum(2 * patterns.sum(axis=1)[kinds] <= size) > len(recorded.items):
-        raise InvalidInput(f"most items have too few votes to decide a panel of {size}; lower --panel.")
 
     @cache
     def of_panel(pattern: Pattern) -> Floats:

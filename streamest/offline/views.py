@@ -111,7 +111,7 @@ def classes_view(found: "Classes", asked: Asked) -> View:
     labels: dict[str, list[str]] = {}
     messages: dict[str, str] = {}
     for each in found.classes:
-        for notice in each.warnings:
+        for notice in (notice for notice in each.warnings if notice not in found.warnings):
             messages.setdefault(notice.code, notice.message)
             labels.setdefault(notice.code, []).append(repr(each.label))
     whose = "the votes name"
@@ -132,7 +132,8 @@ def classes_view(found: "Classes", asked: Asked) -> View:
         notes=reading_notes(found.notes, found.left_out),
         question=asked.question,
         no_headline=about,
-        warnings=[Notice(code, f"For {', '.join(labels[code])}: {message}") for code, message in messages.items()],
+        warnings=found.warnings
+        + [Notice(code, f"For {', '.join(labels[code])}: {message}") for code, message in messages.items()],
         hints=["For one class or a group of them, add --positive LABEL."],
         charts=[
             interval_chart("The intervals", [(each.label, each) for each in found.classes], SHARE, found.threshold)

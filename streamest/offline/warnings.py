@@ -4,7 +4,6 @@ from math import sqrt
 
 from streamest.answer.figures import Notice
 from streamest.answer.words import plural
-from streamest.files.cells.labels import sounds_like_a_failure
 from streamest.files.votes.recorded import Votes
 from streamest.files.votes.reducers import MEAN
 from streamest.inference.outlook import standard_errors
@@ -111,22 +110,7 @@ def about_unused_reducer(recorded: Votes) -> list[Notice]:
 
 
 def about_reading(recorded: Votes) -> list[Notice]:
-    return _failures(recorded) + [Notice("reading", doubt) for doubt in recorded.warnings]
-
-
-def _failures(recorded: Votes) -> list[Notice]:
-    """Beside --positive, every other label is a no. Only the user knows whether "error" is a class."""
-    noes, yeses = recorded.labels.get("no", {}), recorded.labels.get("yes", {})
-    found = {label: count for label, count in noes.items() if sounds_like_a_failure(label, yeses)}
-    if recorded.errors:
-        cure = "To leave them out, add --where errored=false."
-        return [
-            Notice("failures", f"The noes include {plural(recorded.errors, 'error')}, as in the tool's figure. {cure}")
-        ]
-    if not found or recorded.classes or recorded.choices.multiclass:
-        return []
-    message = (
-        f"{plural(sum(found.values()), 'answer')} such as {max(found, key=found.__getitem__)[:40]!r} counted as no. "
-        "If such labels mean that no answer came, name them with --skip."
-    )
-    return [Notice("failures", message)]
+    cure = "To leave them out, add --where errored=false."
+    errors = [f"The noes include {plural(recorded.errors, 'error')}, as in the tool's figure. {cure}"]
+    failures = [Notice("failures", doubt) for doubt in errors * bool(recorded.errors) + recorded.label_warnings]
+    return failures + [Notice("reading", doubt) for doubt in recorded.warnings]

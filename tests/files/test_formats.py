@@ -3,6 +3,7 @@
 import csv
 import gzip
 import json
+import random
 import subprocess
 import sys
 import tracemalloc
@@ -22,6 +23,7 @@ from streamest.errors import InvalidInput
 from streamest.files.readers.item_file import ItemFileOptions, open_items
 from streamest.files.readers.vote_file import read_votes
 from streamest.files.tables import json_stream
+from streamest.files.tables.source import Source
 from streamest.files.writing import write
 from streamest.store.outcomes import Outcome
 from tests.support.processes import run, run_json
@@ -156,7 +158,9 @@ print(streamest.estimate({RECORDS}).votes)"""
     ids=lambda value: value[:16],
 )
 @pytest.mark.sampled(5)
-def test_an_endless_row_is_refused_early(tmp_path, start, piece, message):
+def test_an_endless_row_is_refused_early(tmp_path, monkeypatch, start, piece, message):
+    # It stands for a plain file of that size.
+    monkeypatch.setattr(Source, "_check_gzip", lambda self: None)
     block = gzip.compress((piece * (2**20 // len(piece))).encode())
     (path := tmp_path / "bomb.gz").write_bytes(gzip.compress(start.encode()) + block * 1024)
     tracemalloc.start()
@@ -196,7 +200,12 @@ def test_a_workbook_prints_no_warnings_and_a_huge_cell_in_one_is_refused(tmp_pat
     with warnings.catch_warnings(record=True, action="always") as shown:
         assert read_votes(path).items == ["a", "b"]
     assert not [warning for warning in shown if "openpyxl" in warning.filename]
-    workbook_with(path, lambda sheet: sheet.replace(b"<v>1</v>", b"<v>" + b"1" * 2**23 + b"</v>"))
+    workbook_with(
+        path,
+        lambda sheet: sheet.replace(
+            b"<v>1</v>", b"<v>" + random.Random(0).randbytes(2**21 + 2**17).hex().encode() + b"</v>"
+        ),
+    )
     with pytest.raises(InvalidInput, match="a row takes over"):
         read_votes(path)
 

@@ -317,7 +317,7 @@ def test_positive_counts_choices_of_several_labels_and_of_none(tmp_path):
     found = read_votes(path, VoteFileOptions(positive="Spam", skip="unsure"))
     assert (found.items, found.yes.tolist()) == ([*"0123457"], [True] * 3 + [False] * 4)
     assert found.labels["neither"] == {"none": 1, "unsure": 1, "unsure;skip": 1}
-    assert "--negative none" in found.notes[2]
+    assert "left out as missing: 'none' 1×" in found.label_warnings[0]
     assert "6" in read_votes(path, VoteFileOptions(positive="spam", negative="none")).items
     path.write_text(table("item,label", [(0, "spam"), *((n, f"I doubt number {n}") for n in range(1, 9))]))
     with pytest.raises(InvalidInput, match="free text"):

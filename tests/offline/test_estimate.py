@@ -142,7 +142,7 @@ def test_errors_that_count_as_no_are_pointed_out_until_they_are_skipped():
     rows = [{"item": number, "label": label} for number, label in enumerate(labels)]
     found = streamest.estimate(rows, positive="spam", panel=1)
     assert (found.estimate, codes(found)) == (0.3, ["failures"])
-    assert "20 answers such as 'api_error'" in found.warnings[0].message
+    assert "20 answers counted as no: 'api_error' 19×, 'timeout' 1×" in found.warnings[0].message
     found = streamest.estimate(rows, positive="spam", skip=["api_error", "timeout"], panel=1)
     assert (found.estimate, codes(found)) == (0.375, ["unanswered"])
     assert "30.00% to 50.00%" in found.warnings[0].message

@@ -181,5 +181,6 @@ def test_a_true_label_that_sounds_like_a_failure_draws_a_warning():
     votes = [{"item": n, "vote": "good" if n % 5 else "bad"} for n in range(100)]
     truth = [{"item": row["item"], "truth": "error" if row["item"] == 1 else row["vote"]} for row in votes[:40]]
     assert (
-        "'error' of 1 item counted as no" in streamest.estimate(votes, truth=truth, positive="bad").warnings[0].message
+        "1 true label counted as no: 'error'"
+        in streamest.estimate(votes, truth=truth, positive="bad").warnings[0].message
     )

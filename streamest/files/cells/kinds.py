@@ -2,13 +2,19 @@
 
 import operator
 import re
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable
+from functools import cached_property
 
+from streamest.files.cells.doubtful import SENTINEL
 from streamest.files.cells.labels import Labels, Meaning, spelling
 from streamest.files.cells.members import as_in_cells
+from streamest.files.cells.replies import answer_in
 from streamest.files.cells.verdicts import OPPOSITES, verdict_in
 from streamest.files.options import VoteFileOptions
+from streamest.files.scale import STEPS, Continuous
 from streamest.study.setup.choices import Choices
+from streamest.study.setup.vocabulary import NO, YES
 
 UNCLEAR = "(unclear) "
 _WORDS = dict.fromkeys(OPPOSITES, "yes") | dict.fromkeys(OPPOSITES.values(), "no")
@@ -18,46 +24,63 @@ _TESTS = {">=": operator.ge, ">": operator.gt, "<=": operator.le, "<": operator.
 _MOST_UNCLEAR, _LONGEST_NAME = 50, 100
 
 
+def _by_answer(
+    cells: Collection[str], answer: Callable[[str], str | None], is_bare: Callable[[str], bool]
+) -> Callable[[str], str] | None:
+    """For a column of replies, most of which have an answer: gives each reply's, or marks it as unclear."""
+    distinct = Counter(cells)
+    answers = {cell: answer(cell) for cell in distinct}
+    worded = any(answers[cell] and not is_bare(cell) for cell in distinct)
+    if not worded or 2 * sum(count for cell, count in distinct.items() if answers[cell]) <= len(cells):
+        return None
+    unclear: set[str] = set()
+
+    def short(cell: str) -> str:
+        if is_bare(cell):
+            return cell
+        if word := answer(cell):
+            return word
+        start = " ".join(cell.split())[:60]
+        unclear.update([start] if len(unclear) < _MOST_UNCLEAR else [])
+        return UNCLEAR + (start if start in unclear else "other replies")
+
+    return short
+
+
 class Verdicts(Labels):
     """Yes and no as judges write them. Among such replies, one that does not say is neither."""
+
+    def verdict(self, cell: str) -> str | None:
+        if "{" not in cell:
+            return verdict_in(cell)
+        if (letter := answer_in(cell)) not in (YES, NO):
+            return None
+        # JSON tells only the side, so it takes the user's own word for that.
+        side = "yes" if letter == YES else "no"
+        return min((word for word in self.positive if _WORDS[word] == side), default=side)
 
     def _of_cell(self, label: str) -> Meaning:
         if label.startswith(UNCLEAR):
             return Meaning.SKIPPED
-        word = None if spelling(label) in self._given else verdict_in(label)
+        word = None if spelling(label) in self._given else self.verdict(label)
         if word is None:
             return super()._of_cell(label)
         return self._of_word(word if self.positive else _WORDS[word])
 
-    def _is_worded(self, cell: str) -> bool:
-        return spelling(cell) not in _WORDS and verdict_in(cell) is not None
+    def _is_bare(self, cell: str) -> bool:
+        word = spelling(cell)
+        plain = self._plain.meaning(cell) is not Meaning.UNKNOWN and "{" not in cell
+        return word in self._given or word in _WORDS or (plain and not verdict_in(cell))
+
+    @cached_property
+    def _plain(self) -> Labels:
+        return Labels(aliases=self._aliases)
 
     def look_like_votes(self, cells: Collection[str]) -> bool:
-        if super().look_like_votes(cells):
-            return True
-        some = [*cells][:100]
-        return not self.positive and any(map(self._is_worded, some)) and self._mostly_clear(some)
-
-    def _mostly_clear(self, cells: Collection[str]) -> bool:
-        return 2 * sum(verdict_in(cell) is not None for cell in cells) > len(cells)
+        return super().look_like_votes(cells) or (not self.positive and self.shortener([*cells][:100]) is not None)
 
     def shortener(self, cells: Collection[str]) -> Callable[[str], str] | None:
-        if not (any(map(self._is_worded, set(cells))) and self._mostly_clear(cells)):
-            return None
-        unclear, plain = set[str](), Labels(aliases=self._aliases)
-
-        def short(cell: str) -> str:
-            if spelling(cell) in self._given:
-                return cell
-            if word := verdict_in(cell):
-                return word
-            if plain.meaning(cell) is not Meaning.UNKNOWN:
-                return cell
-            start = " ".join(cell.split())[:60]
-            unclear.update([start] if len(unclear) < _MOST_UNCLEAR else [])
-            return UNCLEAR + (start if start in unclear else "other replies")
-
-        return short
+        return _by_answer(cells, self.verdict, self._is_bare)
 
 
 def _value(digits: str, percent: str) -> float:
@@ -85,7 +108,14 @@ class Scores(Labels):
 
     def shortener(self, cells: Collection[str]) -> Callable[[str], str] | None:
         words = {Meaning.YES: self._yes, Meaning.NO: f"not {self._yes}"}
-        return (lambda cell: words.get(self.meaning(cell), cell)) if len(set(cells)) > 12 else None
+        # A number that may stand for a missing one is kept, so that a warning can name it.
+        signed = any(re.match(r"-\d", cell) and not SENTINEL.fullmatch(spelling(cell)) for cell in cells)
+
+        def short(cell: str) -> str:
+            doubtful = not signed and cell.lstrip().startswith("-") and SENTINEL.fullmatch(spelling(cell))
+            return cell if doubtful else words.get(self.meaning(cell), cell)
+
+        return short if len(set(cells)) > 12 else None
 
 
 class NamedLabels(Labels):
@@ -102,9 +132,48 @@ class NamedLabels(Labels):
     def number(self, label: str) -> int:
         return self._choices.letters.find(self._letter(label) or "?")
 
+    def _answer(self, reply: str) -> str | None:
+        letter = self._letter(reply) or answer_in(reply, self._choices.words)
+        return self._choices.words.words[letter] if letter and letter in self._choices.letters else None
+
+    def shortener(self, cells: Collection[str]) -> Callable[[str], str] | None:
+        # A single word that is no label is a slip, and is refused with its line.
+        return _by_answer(cells, self._answer, lambda cell: bool(self._letter(cell)) or self._is_no_reply(cell))
+
+    def _is_no_reply(self, cell: str) -> bool:
+        return self.meaning(cell) is not Meaning.UNKNOWN or (len(cell.split()) < 2 and not self._answer(cell))
+
     def _of_cell(self, label: str) -> Meaning:
+        if label.startswith(UNCLEAR):
+            return Meaning.SKIPPED
         if spelling(label) not in self._given and (letter := self._letter(label)):
             return Meaning(self._choices.is_yes(letter))
+        other = self._of_word(spelling(label))
+        return other if other > Meaning.YES else Meaning.UNKNOWN
+
+
+class AnyScore(Labels):
+    """Numbers between the ends of a scale. Yes stands for the upper half."""
+
+    most_labels = 10_000_000
+
+    def __init__(self, scale: Continuous, skip: Collection[str]) -> None:
+        super().__init__(skip=skip)
+        self._scale, self.wanted = scale, "a number from {:g} to {:g}".format(*scale.ends)
+
+    def _step(self, label: str) -> int | None:
+        word = spelling(label)
+        # Tools write a pass or a fail among their scores.
+        if number := re.fullmatch(_NUMBER, {"true": "1", "false": "0"}.get(word, word)):
+            return self._scale.step_of(_value(*number.groups()))
+        return None
+
+    def number(self, label: str) -> int:
+        return self._step(label) or 0
+
+    def _of_cell(self, label: str) -> Meaning:
+        if spelling(label) not in self._given and (step := self._step(label)) is not None:
+            return Meaning(2 * step > STEPS)
         other = self._of_word(spelling(label))
         return other if other > Meaning.YES else Meaning.UNKNOWN
 
@@ -114,6 +183,8 @@ def labels_for(options: VoteFileOptions, aliases: dict[str, str] | None = None, 
     short = {cell for cell in cells if len(cell) < _LONGEST_NAME}
     yes, no, skip = (as_in_cells(labels, short) for labels in (options.positive, options.negative, options.skip))
     positive = {spelling(label) for label in yes}
+    if isinstance(options.choices, Continuous):
+        return AnyScore(options.choices, skip)
     if options.choices.multiclass:
         return NamedLabels(options.choices, skip)
     if positive and all(map(_LIMIT.fullmatch, positive)) and not any(spelling(c) in positive for c in short):

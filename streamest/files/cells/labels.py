@@ -14,10 +14,13 @@ UNSURE = re.compile(
     r".*(unsure|not sure|unclear|uncertain|unknown|hard to|can'?t|cannot|don'?t know|abstain|maybe|undecided).*"
     r"|idk|dunno"
 )
+_EXPONENT = re.compile(r"[-+]?\d(\.\d{1,20})?e\+0\d", re.ASCII)
 _SEPARATORS = re.compile(r"[\n|;,]")
 # Python's own parser is slow, and needs much memory for a long text.
 _LONGEST_LITERAL = 100_000
-_FAILURE = re.compile(r"\b(\w*error|\w*exception|timeout|timed out|unparse?able|rate limit\w*)\b")
+_FAILURE = re.compile(
+    r"\b(\w*error|\w*exception|timeout|timed out|(un|not )parse?(able|d)|pars(e|ing) fail\w*|rate limit\w*)\b"
+)
 # Among the labels to skip, this stands for all that name a failure, such as "timeout".
 FAILURES = "(failures)"
 
@@ -30,18 +33,15 @@ class Meaning(IntEnum):
     UNKNOWN = 4
 
 
-def _names_a_failure(word: str) -> bool:
+def names_a_failure(word: str) -> bool:
     return bool(_FAILURE.search(word.replace("_", " ")))
 
 
-def sounds_like_a_failure(word: str, others: Collection[str]) -> bool:
-    """Beside "passed" among the other labels, "failed" is an answer."""
-    return _names_a_failure(word) or ("failed" in word.replace("_", " ").split() and "passed" not in others)
-
-
 def spelling(label: str) -> str:
-    """Letter case, spaces, a closing full stop and a spreadsheet's 1.0 or 1,00 make no difference."""
+    """Letter case, spaces, a closing full stop and a spreadsheet's 1.0, 1,00 or 1E+00 make no difference."""
     word = " ".join(label.casefold().split())
+    if _EXPONENT.fullmatch(word) and float(word).is_integer():
+        return str(int(float(word)))
     return re.sub(r"^(-?\d+)[.,]0+$", r"\1", word.rstrip(".!。"))
 
 
@@ -89,6 +89,8 @@ class Labels:
 
     # What an answer should have been.
     wanted = "yes or no"
+    # A column with more different cells is no column of votes.
+    most_labels = 1000
 
     def __init__(
         self,
@@ -104,6 +106,8 @@ class Labels:
         # Beside a plus, a dash is no gap.
         self._given = ({"-": Meaning.NO} if "+" in self.positive else {}) | self._given
         self.named = self._given.keys()
+        # Whether a label counts though nobody has said what it means.
+        self.takes_any_label = bool(positive)
         self._known: dict[str, Meaning] = {}
 
     def number(self, label: str) -> int:
@@ -120,7 +124,7 @@ class Labels:
         word = self._aliases.get(word, word)
         if _MISSING.fullmatch(word):
             return Meaning.EMPTY
-        if word in ("skip", "skipped") or (FAILURES in self._given and _names_a_failure(word)):
+        if word in ("skip", "skipped") or (FAILURES in self._given and names_a_failure(word)):
             return Meaning.SKIPPED
         if self.positive:
             return Meaning.NO

@@ -12,23 +12,27 @@ from streamest.files.tables.table import Table, plain
 NEVER_VOTES = (
     r"|unnamed:?\d*|index(level\d)?|idx|row|id|epoch|turn|round|count|n|total|(n|num|number)(of)?(votes|yes|no|raters)"
     r"|.*(count|tokens)|(is)?(golden|tainted|finished|completed?|done|counted|deleted|skipped|test|control|honeypot)"
-    r"|isgold|wascancelled|groundtruth|progress|statuscode|consent|attention(check)?(passed)?|passed.*|version"
+    r"|isgold|wascancelled|groundtruth|progress|statuscode|consent|attention(check)?(passed)?|passed.+|version"
     r"|.*fingerprint|(finish|stop)reason|servicetier|errored"
 )
 # Names that a question could have too.
 _DOUBTFUL = (
     r"(is|was)?(flagged|checked|approved|accepted|rejected|reviewed|valid|verified|active|correct|gold|truth|status"
-    r"|submitted|paid|qualified)|(gold|true|majority).*"
+    r"|submitted|passed|paid|qualified)|(gold|true|majority).*"
 )
 _QUESTION = r"(answer\.)?(q|question|t|task)"
 _ID_LIKE = r".*(ids?|key|no|number|url|hash|file|filename|path|text|sentence|content)"
 
 
-def is_bookkeeping(table: Table, place: int) -> bool:
-    return bool(re.fullmatch(NEVER_VOTES, last_part(table.header[place]))) or _is_id(table.header[place])
+def is_bookkeeping(name: str) -> bool:
+    return bool(re.fullmatch(NEVER_VOTES, last_part(name))) or is_id(name)
 
 
-def _is_id(name: str) -> bool:
+def may_be_bookkeeping(name: str) -> bool:
+    return bool(re.fullmatch(_DOUBTFUL, last_part(name)))
+
+
+def is_id(name: str) -> bool:
     return bool(re.search(r"(^|[\s_.-])(id|ID|Id)s?$|[a-z]I[dD]$", name))
 
 
@@ -59,14 +63,9 @@ def is_free_text(counts: Counter[str]) -> bool:
     return len(own) > 2 and len(own) >= 0.3 * counts.total()
 
 
-def is_categorical(table: Table, place: int) -> bool:
-    cells = table.values(place)
+def is_categorical(name: str, cells: Collection[str]) -> bool:
     few = 1 < len(set(map(spelling, cells))) <= min(max(len(cells) * 0.6, 2), 60)
-    return (
-        few
-        and not is_bookkeeping(table, place)
-        and not re.fullmatch(r".*(time|date|edat|seconds)", last_part(table.header[place]))
-    )
+    return few and not is_bookkeeping(name) and not re.fullmatch(r".*(time|date|edat|seconds)", last_part(name))
 
 
 def varies(table: Table, place: int, item: int | None) -> bool | None:
@@ -78,31 +77,13 @@ def varies(table: Table, place: int, item: int | None) -> bool | None:
     return any(len(set(cells)) > 1 for cells in repeated) if len(repeated) > 1 else None
 
 
-def by_likelihood(table: Table, places: Collection[int], item: int | None, voter: int | None) -> list[int]:
-    """As votes: first those in which voters differ, that are filled in, and that are no trait of the voter."""
-
-    def doubts(place: int) -> tuple[int, ...]:
-        cells = table.values(place)
-        return (
-            varies(table, place, item) is False,
-            is_bookkeeping(table, place),
-            2 * len(cells) < len(table.sample),
-            len(set(cells)) < 2,
-            varies(table, place, voter) is False,
-            bool(re.fullmatch(_DOUBTFUL, last_part(table.header[place]))),
-            not Labels().look_like_votes(cells) and len(set(cells)),
-        )
-
-    return sorted(places, key=doubts)
-
-
 def doubt_about(table: Table, place: int, item: int | None, rivals: Collection[int], named: bool) -> str | None:
     """Why a column that looks like votes may be something else. `rivals` are other columns with few labels."""
     if varies(table, place, item) is False and any(varies(table, other, item) for other in rivals):
         return "is the same for all rows of an item, as a task's own data is"
     if 5 * len(table.values(place)) < len(table.sample) and (rivals or not named):
         return "is nearly empty"
-    if rivals and re.fullmatch(_DOUBTFUL, last_part(table.header[place])):
+    if rivals and may_be_bookkeeping(table.header[place]):
         return "may be bookkeeping"
     if rivals and not named and len(set(table.values(place))) == 1 and len(table.sample) > 3:
         return "has only one value"
@@ -113,7 +94,7 @@ def label_columns(table: Table, places: Collection[int], labels: Labels) -> list
     """Those of a wide table that draw on one set of labels, as its voters do and its texts and ids do not."""
     summary = r"(gold|truth|true|majority|consensus|mean|average|sum|final)(label|vote|answer)?"
     places = [p for p in places if not re.fullmatch(summary, last_part(table.header[p]))]
-    places = [p for p in places if table.headerless or not is_bookkeeping(table, p)]
+    places = [p for p in places if table.headerless or not is_bookkeeping(table.header[p])]
     words = {
         p: [
             w

@@ -105,7 +105,7 @@ def column_blank(
         pattern: f"{len(own):,} columns: {commonest(cell for place in own[:20] for cell in table.values(place))}"
         for pattern, own in islice((patterns or {}).items(), 4)
     }
-    choices |= {called(table, place): commonest(table.values(place)) for place in islice(places, 20)}
+    choices |= {called(table, place): commonest(table.values(place)) for place in islice(places, 100)}
     return Blank(f"{role}_column", "COLUMN", choices)
 
 
@@ -119,15 +119,13 @@ def given_columns(table: Table, role: str, given: str) -> list[int]:
     near = sorted(likeness, key=lambda place: -likeness[place])
     flag = "--where" if role == "where" else f"--{role}-column"
     problem = f"there is no column {given!r}; give {flag} one of {listed(table, near)}."
-    raise Unclear(table, problem, *([column_blank(table, role, near)] if role != "where" else []))
+    raise Unclear(table, problem, *([column_blank(table, role, near[:8])] if role != "where" else []))
 
 
-def which_column(
-    table: Table, role: str, places: list[int], more: str = "", patterns: Mapping[str, list[int]] | None = None
-) -> Unclear:
+def which_column(table: Table, role: str, places: list[int], more: str = "", blank: Blank | None = None) -> Unclear:
     same = len({table.header[place] for place in places}) == 1
     cure = "rename one, or give its number" if same else f"add --{role}-column NAME{more}"
-    blanks = [column_blank(table, role, places, patterns)] if role != "where" else []
+    blanks = [blank or column_blank(table, role, places)] if role != "where" else []
     return Unclear(table, f"any of {listed(table, places, 6)} could be the {role}; {cure}.", *blanks)
 
 
@@ -140,15 +138,11 @@ def choose(table: Table, role: str, given: str | None, *patterns: str) -> int | 
 
 
 def no_column(
-    table: Table,
-    role: str,
-    likely: Collection[int] = (),
-    more: str = "",
-    patterns: Mapping[str, list[int]] | None = None,
+    table: Table, role: str, likely: Collection[int] = (), more: str = "", blank: Blank | None = None
 ) -> Unclear:
     every = listed(table, dict.fromkeys([*likely, *range(len(table.header))]))
     problem = f"none of {every} is clearly the {role}; add --{role}-column NAME{more}."
-    return Unclear(table, problem, column_blank(table, role, likely, patterns))
+    return Unclear(table, problem, blank or column_blank(table, role, likely))
 
 
 def spellings_of(name: str) -> set[str]:

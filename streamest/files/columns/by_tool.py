@@ -71,9 +71,10 @@ TOOLS = (
         ("id", "annotationid", "annotator"),
         "id",
         ("annotator",),
-        r"(?!data\.|(id|annotationid|annotator|createdat|updatedat|leadtime|wascancelled|groundtruth)$).*",
-        {"wascancelled": _true("skipped")},
+        r"(?!data\.|predictions|(id|annotationid|annotator|createdat|updatedat|leadtime|wascancelled|groundtruth)$).*",
+        {"wascancelled": _true("skipped"), "furtherannotation": _true("a further annotation of its task")},
         submits_none=True,
+        others="predictions",
     ),
     # In its choice interface, `answer` only says whether the choice was submitted.
     Tool(

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from streamest.errors import InvalidInput
 from streamest.files.tables.table import Table
 
-_ROWS, _COLUMNS, _WIDTH, _CHOICES, _COMMONEST = 3, 12, 24, 8, 4
+_ROWS, _COLUMNS, _WIDTH, _CHOICES, _COMMONEST = 3, 12, 24, 40, 4
 
 
 class Blank(NamedTuple):
@@ -20,7 +20,7 @@ class Blank(NamedTuple):
 
     @property
     def shown(self) -> dict[str, str]:
-        return dict([*self.choices.items()][: _CHOICES if self.word == "COLUMN" else 4 * _CHOICES])
+        return dict([*self.choices.items()][:_CHOICES])
 
 
 def _cut(cell: str) -> str:

@@ -11,7 +11,7 @@ from streamest.errors import InvalidInput
 from streamest.files.cells.members import member_texts
 from streamest.files.columns.by_name import columns_named
 from streamest.files.columns.by_tool import TOOLS
-from streamest.files.options import FileOptions
+from streamest.files.options import FileOptions, VoteFileOptions
 from streamest.files.shapes.exports import adapted
 from streamest.files.tables.delimited import DelimitedTable
 from streamest.files.tables.frames import frame_table, is_dataset, parquet_table
@@ -70,7 +70,7 @@ def open_table(
         table = _in_file(source, known, spaces, True) if source else _in_memory(data, known, options)
         if source and not (table.tool or named):
             refuse_summary(source)
-        made = adapted(table)
+        made = adapted(table, options.vote_column if isinstance(options, VoteFileOptions) else None)
         if not made.tool or all(columns_named(made, name) for name in named if "." in name):
             return made
         if not (source and table.tool):

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from streamest.answer.words import plural
 from streamest.errors import InvalidInput
+from streamest.files.cells.doubtful import about_labels
 from streamest.files.cells.kinds import Verdicts, labels_for
-from streamest.files.cells.labels import Meaning, sounds_like_a_failure, spelling
+from streamest.files.cells.labels import Meaning
 from streamest.files.cells.numbers import Numbers
 from streamest.files.columns.by_name import choose, no_column
 from streamest.files.options import VoteFileOptions
@@ -87,15 +87,7 @@ def _labels_in(table: Table, item: int, column: int, options: VoteFileOptions) -
         raise InvalidInput(f"{table.source.name}: {table.header[column]!r} holds no true labels; check --truth-column.")
     skipped = (name for text, items in texts.items() if labels.meaning(text) is Meaning.SKIPPED for name in items)
     known = {**dict.fromkeys(skipped), **found}
-    words = set(map(spelling, texts))
-    noes = (text for text in texts if labels.meaning(text) is Meaning.NO)
-    failures = [text for text in noes if sounds_like_a_failure(spelling(text), words)]
-    doubts = [
-        f"The true label {text[:40]!r} of {plural(len(texts[text]), 'item')} counted as no. If it means that no answer "
-        "came, name it with --skip."
-        for text in failures[:1]
-        if not multiclass
-    ]
+    doubts = about_labels({text: len(items) for text, items in texts.items()}, labels, "true label")
     return Truth(known, {}, [], blank=[name for name in listed if name not in known], warnings=doubts)
 
 

@@ -1,5 +1,6 @@
 """Exports that pack their answers, as tables with a row for each voter and a column for each question."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import closing
@@ -9,11 +10,13 @@ from streamest.files.cells.labels import parsed
 from streamest.files.columns.by_name import matching
 from streamest.files.columns.by_tool import tool_of
 from streamest.files.tables.json_objects import cell
-from streamest.files.tables.table import MOST_COLUMNS, Row, Table
+from streamest.files.tables.label_studio import AS_ABOVE, PREDICTIONS, labels_in
+from streamest.files.tables.table import MOST_COLUMNS, Row, Table, plain
 
 # The answers in a row: for each voter, by column.
 Unpack = Callable[[Row], list[dict[str, Any]]]
-_OPTION = ":::"
+_OPTION, _STUDIO = ":::", "Label Studio"
+_REGION = re.compile(r'\A\[\s*\{.*labels":', re.DOTALL)
 
 
 def _unpacked(table: Table, tool: str, places: list[int], unpack: Unpack) -> Table:
@@ -83,33 +86,93 @@ def _argilla(table: Table) -> Table | None:
             by_user[user] |= {"responses.user": user, "responses.status": status, name: value}
         return [*by_user.values()]
 
-    return _unpacked(table, "Argilla", [places[name] for name in flat or ["responses"]], unpack)
+    made = _unpacked(table, "Argilla", [places[name] for name in flat or ["responses"]], unpack)
+    if not any(map(made.values, matching(made, r"responses\.status"))):
+        made.doubts.append(
+            "This export of Argilla does not say which answers are drafts or discarded, so any such are counted. Its "
+            "to_datasets() and to_list(flatten=True) do say."
+        )
+    return made
 
 
 def _potato(table: Table) -> Table | None:
     """It writes only the options that were ticked: each in a column, or in JSON together."""
-    columns = [place for place, name in enumerate(table.header) if _OPTION in name]
-    nested = matching(table, "labelannotations")
+    # Its exporter writes question.option, and its older versions question:::option.
+    exported = table.header[:2] == ["instance_id", "user_id"]
+    dotted = exported and len(table.header) > 2 and not any(_OPTION in name for name in table.header)
+    dotted = dotted and 2 * sum("." in name for name in table.header[2:]) > len(table.header) - 2
+    mark = "." if dotted else _OPTION
+    columns = [place for place, name in enumerate(table.header) if mark in name and not name.endswith("._spans")]
+    nested = matching(table, "labels" if exported and "spans" in table.header else "labelannotations")
     if not ((columns or nested) and matching(table, "displayedtext|instanceid") and matching(table, "user|userid")):
         return None
-    ticks = [table.header[place] for place in columns if {text.lower() for text in table.values(place)} <= {"true"}]
+
+    def is_tick(option: str, value: object) -> bool:
+        return str(value).lower() in ("true", "on", option.lower())
+
+    options = {place: table.header[place].partition(mark)[::2] for place in columns}
+    ticks = [place for place in columns if all(is_tick(options[place][1], text) for text in table.values(place))]
 
     def unpack(row: Row) -> list[dict[str, Any]]:
         given: dict[str, dict[str, Any]] = defaultdict(dict, parsed(row[nested[0]] or "{}") if nested else {})
         for place in (place for place in columns if row[place].strip()):
-            question, _, option = table.header[place].partition(_OPTION)
-            given[question][option] = row[place]
+            given[options[place][0]][options[place][1]] = row[place]
         answers: dict[str, Any] = {
-            f"answers.{question}": [name if str(value).lower() == "true" else value for name, value in options.items()]
-            for question, options in given.items()
+            f"answers.{question}": [name if is_tick(name, value) else value for name, value in own.items()]
+            for question, own in given.items()
         }
-        for name in ticks:
-            question, _, option = name.partition(_OPTION)
-            answers[name] = option in given[question] if question in given else None
+        for place in ticks:
+            question, option = options[place]
+            answers[table.header[place]] = option in given[question] if question in given else None
         return [answers]
 
     return _unpacked(table, "Potato", nested or columns, unpack)
 
 
-def adapted(table: Table) -> Table:
-    return _zooniverse(table) or _argilla(table) or _potato(table) or table
+def _regions(table: Table) -> Table:
+    """Label Studio's CSV has a list of regions in a cell, with their places and texts beside their labels."""
+
+    def labels(text: str) -> list[Any] | None:
+        regions = parsed(text)
+        if not (isinstance(regions, list) and regions and all(isinstance(region, dict) for region in regions)):
+            return None
+        return [*dict.fromkeys(map(str, (label for region in regions for label in labels_in(region) or ())))] or None
+
+    def unpack(row: Row) -> list[dict[str, Any]]:
+        return [{table.header[place]: labels(row[place]) or row[place] for place in places}]
+
+    places = [place for place in range(len(table.header)) if any(map(_REGION.search, table.values(place)))]
+    return _unpacked(table, _STUDIO, places, unpack) if places else table
+
+
+def _predictions(table: Table) -> Table:
+    """Gives a row for each prediction, whose voter is its model. The annotations stay beside it, as true labels."""
+    [place] = matching(table, PREDICTIONS)
+
+    def unpack(row: Row) -> list[dict[str, Any]]:
+        if row[place] == AS_ABOVE:
+            return [{"further_annotation": True}]
+        return [
+            {"annotator": own["model"], "was_cancelled": False, f"{PREDICTIONS}.score": own["score"]}
+            | {f"{PREDICTIONS}.{name}": answer for name, answer in own["answers"].items()}
+            for own in parsed(row[place] or "[]")
+        ]
+
+    made = _unpacked(table, _STUDIO, [place], unpack)
+    answers = [p for p in matching(made, rf"{PREDICTIONS}\..*") if made.header[p] != f"{PREDICTIONS}.score"]
+    made.header[place] = ""
+    if len(answers) == 1:
+        # Either name will do for the only answer.
+        made = made.extended([PREDICTIONS], lambda line, row: [[row[answers[0]]]])
+    return made
+
+
+def _label_studio(table: Table, vote_column: str | None) -> Table | None:
+    if (tool := tool_of(table)) is None or tool.name != _STUDIO:
+        return None
+    by_models = plain(vote_column or "").startswith(PREDICTIONS) and table.header.count(PREDICTIONS) == 1
+    return _predictions(table) if by_models else _regions(table)
+
+
+def adapted(table: Table, vote_column: str | None) -> Table:
+    return _zooniverse(table) or _argilla(table) or _potato(table) or _label_studio(table, vote_column) or table

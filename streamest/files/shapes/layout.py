@@ -26,11 +26,12 @@ from streamest.files.columns.by_name import (
     which_column,
 )
 from streamest.files.columns.by_tool import Drop, Tool, tool_of
+from streamest.files.columns.candidates import Candidates
 from streamest.files.columns.doubts import Blank, Unclear
 from streamest.files.options import VoteFileOptions
 from streamest.files.shapes import reshaping
 from streamest.files.shapes.item_ids import given_cluster, same_groups, with_item
-from streamest.files.tables.table import Table
+from streamest.files.tables.table import Table, plain
 
 
 @dataclass
@@ -47,8 +48,12 @@ class Layout:
     submits_none: bool = False
     notes: list[str] = field(default_factory=list)
     tool: Tool | None = None
-    # Doubts that the user's flags have overruled.
+    # Doubts that are too small to refuse for, or that the user's flags have overruled.
     warnings: list[str] = field(default_factory=list)
+
+    def other_votes(self) -> Candidates:
+        others = [p for p in range(len(self.table.header)) if p not in (self.item, self.voter, *self.votes)]
+        return Candidates(self.table, self.labels, others, self.item, self.voter)
 
     def doubt(self, overruled: object, problem: str, *blanks: Blank) -> None:
         if not overruled:
@@ -79,6 +84,7 @@ class _Finder:
         self.voter = self._find_voter()
         self._others = [place for place in self._others if place != self.voter]
         self.notes: list[str] = []
+        self.warnings = [*table.doubts]
 
     def _fits(self, place: int) -> bool:
         cells = self.table.values(place)
@@ -112,18 +118,21 @@ class _Finder:
         return None if lone else found[0]
 
     def _no_votes(self, possible: list[int]) -> Unclear:
-        table, item, voter = self.table, self.item, self.voter
+        table = self.table
         if self._tool and self._tool.tries and not possible:
             return Unclear(table, f"this log of {self._tool.name} holds no scores; score it first.")
-        fit = [place for place in self._others if self._fits(place) and not by_content.is_bookkeeping(table, place)]
-        few = [place for place in (possible or self._others) if by_content.is_categorical(table, place)]
-        likely = by_content.by_likelihood(table, dict.fromkeys([*fit, *few]), item, voter)
+        candidates = self._candidates()
+        likely = [place for place in candidates.places if place in (possible or self._others) or self._fits(place)]
         if picked := by_content.picked_items(table, possible or self._others):
             problem = f"{table.header[picked[1]]!r} seems to list which of a row's items were picked; name both."
             items = column_blank(table, "item", (), picked[0])._replace(word="PATTERN")
-            return Unclear(table, problem, items, column_blank(table, "vote", [picked[1], *likely]))
-        scores = [p for p in possible if self._tool and self._tool.tries and p not in likely]
-        return no_column(table, "vote", likely + scores, self._wide_words() * (len(likely) > 2), self._families(likely))
+            return Unclear(table, problem, items, candidates.blank([picked[1]]))
+        likely += (p for p in possible if self._tool and self._tool.tries and p not in likely)
+        blank = candidates.blank(likely if self._tool else (), self._families(likely))
+        return no_column(table, "vote", likely, self._wide_words() * (len(likely) > 2), blank)
+
+    def _candidates(self) -> Candidates:
+        return Candidates(self.table, self._labels, self._others, self.item, self.voter)
 
     def _named(self, others: list[int]) -> list[int]:
         """The columns whose names say that they hold the vote."""
@@ -145,8 +154,8 @@ class _Finder:
     def _without_echoes(self, fit: list[int]) -> list[int]:
         """Drops a column that holds the replies from which another column's votes were taken."""
         meanings = {place: [*map(self._labels.meaning, self.table.column(place))] for place in fit}
-        plain = [place for place in fit if not self._labels.shortener(self.table.values(place))]
-        return [place for place in fit if place in plain or all(meanings[place] != meanings[own] for own in plain)]
+        bare = [place for place in fit if not self._labels.shortener(self.table.values(place))]
+        return [place for place in fit if place in bare or all(meanings[place] != meanings[own] for own in bare)]
 
     def _families(self, places: list[int]) -> dict[str, list[int]]:
         """Without those that pool a log's metrics, or the options of one choice."""
@@ -168,7 +177,8 @@ class _Finder:
         if maybe_wide and item is not None and (voters := by_content.voter_columns(table, others, item, self._labels)):
             return voters
         possible = named or ([] if tool else others)
-        fit = [place for place in possible if self._fits(place) and not by_content.is_bookkeeping(table, place)]
+        fit = [place for place in possible if self._fits(place) and not by_content.is_bookkeeping(table.header[place])]
+        fit = [place for place in fit if named or not table.holds_objects(place)]
         # Nested records are full of flags and counts that never change.
         fit = [
             place for place in fit if "." not in table.header[place] or tool or len(set(table.values(place))) > 1
@@ -177,20 +187,31 @@ class _Finder:
         # A column named like a vote is a rival even if its labels are not yes and no.
         found = named if len(named) > 1 and (not tool or tool.tries) else possible if len(possible) == 1 else fit
         if len(found) > 1:
-            likely = by_content.by_likelihood(table, found, item, voter)
-            raise which_column(table, "vote", likely, self._wide_words(), self._families(found))
+            likely = (candidates := self._candidates()).in_order(found)
+            raise which_column(
+                table, "vote", likely, self._wide_words(), candidates.blank(likely, self._families(found))
+            )
         if not found or (tool and not self._fits(found[0]) and by_content.picked_items(table, found)):
             raise self._no_votes(possible)
         if tool and tool.tries:
             return found
-        rivals = [p for p in (possible if tool else others) if p != found[0] and by_content.is_categorical(table, p)]
+        candidates = self._candidates()
+        rivals = [
+            place
+            for place in (possible if tool else others)
+            if place != found[0] and by_content.is_categorical(table.header[place], table.values(place))
+        ]
         if named and not tool:
             rivals = [place for place in rivals if self._fits(place)]
         if doubt := by_content.doubt_about(table, found[0], item, rivals, bool(named) or len(possible) == 1):
-            likely = by_content.by_likelihood(table, [*rivals, *found], item, voter)
+            likely = candidates.in_order([*rivals, *found])
             cure = f"add --vote-column, as one of {listed(table, likely)}"
             problem = f"{table.header[found[0]]!r} looks like votes, but {doubt}; {cure}."
-            raise Unclear(table, problem, column_blank(table, "vote", likely))
+            raise Unclear(table, problem, candidates.blank(likely))
+        if tool:
+            self.warnings += Candidates(table, self._labels, possible, item, voter).about_guess(found[0], possible)
+        elif plain(table.header[found[0]]) != "vote":
+            self.warnings += candidates.about_guess(found[0])
         return found
 
     def votes(self) -> list[int]:
@@ -239,7 +260,9 @@ class _Finder:
         if not self._options.vote_column:
             return []
         own = {spelling(cell) for place in votes for cell in self.table.values(place)}
-        others = (p for p in sorted(set(self._others) - set(votes)) if not by_content.is_bookkeeping(self.table, p))
+        others = (
+            p for p in sorted(set(self._others) - set(votes)) if not by_content.is_bookkeeping(self.table.header[p])
+        )
         return [p for p in others if (cells := set(self.table.values(p))) and set(map(spelling, cells)) <= own]
 
     def layout(self) -> Layout:
@@ -286,7 +309,7 @@ class _Finder:
         if unread:
             self.notes.append(f"Not read, though they have the same labels: {listed(self.table, unread)}.")
         if tool and tool.others and (more := [p for p in matching(self.table, tool.others) if p not in chosen]):
-            self.notes.append(f"For one metric, give --vote-column one of {listed(self.table, more)}.")
+            self.notes.append(f"For other votes in this file, give --vote-column one of {listed(self.table, more)}.")
         drops = {
             place: drop
             for pattern, drop in (tool.drops if tool else {}).items()
@@ -296,7 +319,9 @@ class _Finder:
         choices = map(labels_of, table.values(votes[0]))
         multiple = any(len(labels) > 1 and self._labels.positive & set(labels) for labels in choices)
         submits_none = bool(options.positive) and (multiple or bool(tool and tool.submits_none))
-        made = Layout(table, name, item, voter, votes, self._labels, drops, submits_none, self.notes, tool)
+        made = Layout(
+            table, name, item, voter, votes, self._labels, drops, submits_none, self.notes, tool, self.warnings
+        )
         if forced:
             problem = (
                 f"every row has as many yeses in {listed(self.table, chosen[:4])}, as the options of one choice do, so "

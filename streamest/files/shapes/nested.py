@@ -16,7 +16,8 @@ from streamest.files.cells.labels import parsed
 from streamest.files.columns.by_content import NEVER_VOTES, lists_votes
 from streamest.files.columns.by_name import VOTE, VOTER, distinctly, last_part, matching, usual, wildcard
 from streamest.files.columns.by_tool import tool_of
-from streamest.files.columns.doubts import Blank, Unclear, commonest
+from streamest.files.columns.candidates import Candidates
+from streamest.files.columns.doubts import Unclear
 from streamest.files.options import VoteFileOptions
 from streamest.files.tables.json_objects import cell
 from streamest.files.tables.json_stream import TOO_DEEP
@@ -186,14 +187,14 @@ def unnested(table: Table, options: VoteFileOptions) -> Table:
     shape = _Shape(table, whole or places, {table.header[place] for place in whole})
     paths = _likeliest(shape, options) if whole else _vote_paths(table, shape, options)
     paths = [path for path in paths if path not in table.header]
+    table.nested = {path: shape.values[path] for path in shape.chains if path not in table.header}
     if not paths and not any("." in name for name in options.named):
         return table
     chain = max((shape.chains[path] for path in paths), key=len, default=())
     if (whole and len(paths) > 1) or any(chain[: len(shape.chains[path])] != shape.chains[path] for path in paths):
         problem = f"any of {distinctly(paths)} could be the vote; add --vote-column NAME."
-        raise Unclear(
-            table, problem, Blank("vote_column", "COLUMN", {path: commonest(shape.values[path]) for path in paths})
-        )
+        flat = [place for place in every if place not in places]
+        raise Unclear(table, problem, Candidates(table, labels_for(options), flat, None, None).blank())
     shape.complete()
     names = [path for path, own in shape.chains.items() if chain[: len(own)] == own and path not in table.header]
 
@@ -202,6 +203,7 @@ def unnested(table: Table, options: VoteFileOptions) -> Table:
         return ([flat.get(name, "") for name in names] for flat in shape.rows(fields, chain))
 
     made = table.extended(names, more, f"Read a row for each entry of {chain[-1]!r}." if chain else "")
+    made.nested = {path: cells for path, cells in table.nested.items() if path not in names}
     for place in places:
         made.header[place] = table.header[place] if table.header[place] in shape.chains else ""
     if whole:

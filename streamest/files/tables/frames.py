@@ -10,6 +10,11 @@ from streamest.files.tables.json_stream import TOO_DEEP
 from streamest.files.tables.source import Source
 from streamest.files.tables.table import LONGEST_ROW, Numbered, Table
 
+# Columns that repeat themselves pack far better than rows do.
+_TIMES_ITS_SIZE = 1000
+# A row counts for this many bytes at least, however few cells it has.
+_LEAST_ROW = 100
+
 
 def _table(source: Source, names: Iterable[Any], rows: Callable[[], Iterator[Iterable[Any]]]) -> Table:
     def numbered() -> Numbered:
@@ -113,11 +118,14 @@ def parquet_table(source: Source) -> Table:
 
     try:
         file = pyarrow.parquet.ParquetFile(source.bytes())
-        groups = map(file.metadata.row_group, range(file.num_row_groups))
+        groups = [*map(file.metadata.row_group, range(file.num_row_groups))]
+        unpacked = sum(group.total_byte_size for group in groups)
         row_bytes = max((group.total_byte_size // max(group.num_rows, 1) for group in groups), default=0)
         schema = file.schema_arrow
     except (pyarrow.ArrowException, OSError, ValueError) as error:
         raise unreadable(error) from None
     if row_bytes > LONGEST_ROW:
         raise InvalidInput(f"{source.name} has rows of over 16 MiB; leave out the large columns.")
+    source.check_unpacked(unpacked, _TIMES_ITS_SIZE)
+    source.check_unpacked(file.metadata.num_rows * max(file.metadata.num_columns, _LEAST_ROW), _TIMES_ITS_SIZE)
     return _arrow_table(source, schema, batches)

@@ -9,6 +9,7 @@ from typing import Any
 from streamest.errors import InvalidInput
 from streamest.files.tables.header import HEAD_ROWS, find_header
 from streamest.files.tables.json_stream import TOO_DEEP, Number, Stream, TooLarge
+from streamest.files.tables.label_studio import is_task, rows_of_task
 from streamest.files.tables.source import Source
 from streamest.files.tables.table import DEEPEST, MOST_COLUMNS, Numbered, Table, held, plain
 from streamest.study.setup.vocabulary import spelled
@@ -65,11 +66,30 @@ def _keyed(key: str, value: Any) -> dict[str, Any]:
     return {KEY: key} | value if isinstance(value, dict) else {KEY: key, "value": value}
 
 
+def _is_split(document: Mapping[Any, Any]) -> bool:
+    """Tells whether it is a table as MLflow and pandas' orient="split" write one."""
+    columns, data = document.get("columns"), document.get("data")
+    if not (isinstance(columns, list) and isinstance(data, list) and columns):
+        return False
+    return all(isinstance(row, list | tuple) and len(row) == len(columns) for row in data)
+
+
+def _split_records(document: Mapping[Any, Any]) -> Iterator[Mapping[Any, Any]]:
+    names, index = [*map(str, document["columns"])], document.get("index")
+    if len(set(names)) < len(names):
+        names = [name if names.index(name) == place else f"{name} ({place + 1})" for place, name in enumerate(names)]
+    keyed = isinstance(index, list) and len(index) == len(document["data"])
+    for place, row in enumerate(document["data"]):
+        yield ({KEY: document["index"][place]} if keyed else {}) | dict(zip(names, row, strict=True))
+
+
 def in_document(document: Mapping[Any, Any], known: Collection[str]) -> Iterator[Mapping[Any, Any]]:
     """The records of a lone object. It is one itself, or has a column for each key, or a row for each."""
     parts = [value for value in document.values() if isinstance(value, list | tuple | dict)]
     named = sum(plain(str(key)) in known for key in document)
-    if len(parts) == len(document) > 1 and named and len({(type(part), len(part)) for part in parts}) == 1:
+    if _is_split(document):
+        yield from _split_records(document)
+    elif len(parts) == len(document) > 1 and named and len({(type(part), len(part)) for part in parts}) == 1:
         for place in parts[0] if isinstance(parts[0], dict) else range(len(parts[0])):
             yield {key: part.get(place) if isinstance(part, dict) else part[place] for key, part in document.items()}
     elif len(parts) == len(document) or not (parts or named):
@@ -100,27 +120,6 @@ def json_records(source: Source, known: Collection[str]) -> Records:
     return records
 
 
-def _flat(record: Mapping[Any, Any]) -> Iterator[Mapping[Any, Any]]:
-    """A Label Studio task gives a row per annotation, with the columns of its CSV export."""
-    annotations = record.get("annotations")
-    if not (isinstance(annotations, list) and isinstance(record.get("data"), dict)):
-        yield record
-        return
-    task = {"id": record.get("id"), **{f"data.{key}": value for key, value in record["data"].items()}}
-    for annotation in annotations or [{}]:
-        annotator = annotation.get("completed_by")
-        row = task | {
-            "annotation_id": annotation.get("id"),
-            "annotator": annotator.get("id") if isinstance(annotator, dict) else annotator,
-            "was_cancelled": annotation.get("was_cancelled"),
-        }
-        for result in annotation.get("result") or ():
-            for kind in ("choices", "taxonomy", "rating"):
-                if kind in result.get("value", {}):
-                    row[result["from_name"]] = result["value"][kind]
-        yield row
-
-
 def _of_lists(source: Source, records: Records, known: Collection[str], unit: str) -> Table:
     def rows(above: int = 0) -> Numbered:
         with closing(records()) as every:
@@ -147,7 +146,7 @@ def record_table(source: Source, records: Records, known: Collection[str], unit:
                 if not isinstance(record, Mapping):
                     raise InvalidInput(f'{at}: a record must be an object; write {{"item": ..., "vote": ...}}.')
                 try:
-                    flat = list(_flat(record))
+                    flat = list(rows_of_task(record)) if is_task(record) else [record]
                 except (AttributeError, KeyError, TypeError):
                     raise InvalidInput(f"{at}: these are not Label Studio annotations; export as JSON again.") from None
                 yield from ((line, row) for row in flat)
@@ -158,9 +157,10 @@ def record_table(source: Source, records: Records, known: Collection[str], unit:
         return _of_lists(source, records, known, unit)
     # All of the file is searched, as a voter's column may begin late.
     names: dict[Any, str] = {}
-    apart = False
+    apart, count = False, 0
     with closing(rows()) as every:
         for _, row in every:
+            count += 1
             if not row.keys() <= names.keys():
                 names |= {name: plain(str(name)) for name in row}
                 apart = apart or len({names[name] for name in row}) < len(row)
@@ -168,6 +168,7 @@ def record_table(source: Source, records: Records, known: Collection[str], unit:
                 break
     if not names:
         raise InvalidInput(f"{source.name} is empty; give a file with at least one record.")
+    source.check_cells(count * len(names) * (len(names) <= MOST_COLUMNS))
     # Spellings of one name share a column, unless a record has two of them.
     names = {name: str(name) for name in names} if apart else names
     places = {key: place for place, key in enumerate(dict.fromkeys(names.values()))}

@@ -3,14 +3,20 @@
 import json
 import re
 from collections.abc import Collection, Iterator
+from itertools import islice
 from typing import IO, Any
+
+import numpy as np
 
 from streamest.errors import InvalidInput
 from streamest.files.tables.source import Source
 from streamest.files.tables.table import DEEPEST, LONGEST_ROW, MOST_VALUES
 
 _BETWEEN = re.compile(r"[\s,\ufeff]*")
-_READ, _MOST_KEYS = 2**16, 40
+_READ, _MOST_KEYS, _MOST_FIELDS = 2**16, 40, 10_000
+_CUT_SHORT = "a list or object never ends, so the file is cut short; export it again"
+# What each character adds to the depth.
+_BRACKETS = np.array([(chr(code) in "[{") - (chr(code) in "]}") for code in range(128)], np.int8)
 TOO_DEEP = f"the record is nested too deeply, past {DEEPEST} levels; flatten it"
 
 
@@ -88,9 +94,7 @@ class Stream:
         """Stops by before each entry of the list or object that has just been opened."""
         while not self.takes(mark):
             if not self.peek():
-                raise InvalidInput(
-                    self.problem("a list or object never ends, so the file is cut short; export it again")
-                )
+                raise InvalidInput(self.problem(_CUT_SHORT))
             yield
 
     def _keys(self) -> Iterator[str]:
@@ -100,17 +104,36 @@ class Stream:
                 raise InvalidInput(self.problem("this is not valid JSON; mend it"))
             yield key
 
+    def _skip(self, depth: int) -> None:
+        """Moves past the end of so many lists and objects, by counting the brackets that are in no text."""
+        quotes = 0
+        while True:
+            # A backslash at the buffer's end waits for what it escapes.
+            text = self._buffer[self._at : self._at + 16 * _READ].replace("\\\\", "  ").replace('\\"', "  ")
+            marks = np.frombuffer(text.removesuffix("\\").encode("ascii", "replace"), np.uint8)
+            if not len(marks):
+                if self._more():
+                    continue
+                raise InvalidInput(self.problem(_CUT_SHORT))
+            quoted = (np.cumsum(marks == ord('"'), dtype=np.uint8) + quotes) % 2
+            depths = depth + np.cumsum(_BRACKETS[marks] * (quoted == 0), dtype=np.int32)
+            if not depths.all():
+                return self._move(self._at + int(np.argmin(depths != 0)) + 1)
+            depth, quotes = int(depths[-1]), int(quoted[-1])
+            self._move(self._at + len(marks))
+
     def pruned(self, depth: int = 0) -> Any:
-        """A value, with None for each list in it that is too large."""
+        """A value, with None for each list in it that is too large, and for each such object with very many keys."""
         try:
             return self.value()
         except TooLarge:
             if depth < DEEPEST and self.takes("{"):
-                return {key: self.pruned(depth + 1) for key in self._keys()}
-            if depth >= DEEPEST or not self.takes("["):
+                fields = [(key, self.pruned(depth + 1)) for key in islice(self._keys(), _MOST_FIELDS)]
+                if len(fields) < _MOST_FIELDS:
+                    return dict(fields)
+            elif depth >= DEEPEST or not self.takes("["):
                 raise
-        for _ in self.until("]"):
-            self.pruned(depth + 1)
+        self._skip(1)
         return None
 
     def entries(self, paths: Collection[str], whole: Collection[str] = (), at: str = "") -> Iterator[tuple[str, Any]]:

@@ -23,6 +23,8 @@ from streamest.files.tables.table import Table
 
 # Each record with its line and the path of its list, and each part of the header with its own path.
 Entries = Callable[[], Generator[tuple[int, str, Any], None, None]]
+# Transcripts repeat themselves, and so pack far better than tables do.
+_TIMES_ITS_SIZE = 1000
 _SAMPLE = re.compile(r"samples/.+\.json")
 
 
@@ -194,6 +196,7 @@ def packed_log(source: Source) -> Table | None:
     def samples() -> Generator[tuple[int, str, Any], None, None]:
         try:
             with source.reading(), zipfile.ZipFile(source.bytes()) as archive:
+                source.check_unpacked(sum(part.file_size for part in archive.infolist()), _TIMES_ITS_SIZE)
                 read_header(archive)
                 yield from ((0, path, part) for path, part in header.items() if path in _HEADERS)
                 # A try that was run again is there twice, and its name opens the later one.

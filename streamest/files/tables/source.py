@@ -24,6 +24,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _IN_MEMORY = 32 * 2**20
+# A file may unpack to this many bytes or cells, and so many more for each of its own bytes. Real ones stay far below.
+_ANY_FILE, TIMES_ITS_SIZE = 4 * 2**20, 250
 _code_page_bytes = 0
 
 
@@ -46,11 +48,34 @@ class Source:
         self.name, self._raw = name, raw
         self._size = max(raw.seek(0, io.SEEK_END), 1)
         raw.seek(0)
-        self._packed = raw.read(2) == b"\x1f\x8b"
+        self._packed, self._size_unpacked = raw.read(2) == b"\x1f\x8b", 0
         with self.reading():
             self.head = self.bytes().read(4096)
+            if self._packed:
+                self._check_gzip()
         self.encoding = encoding or self._marked_encoding()
         self._fallbacks_before = _code_page_bytes
+
+    def _check_gzip(self) -> None:
+        """It holds the limit all along, so that a large file is refused as quickly as a small one."""
+        unpacked, size = self.bytes(), 0
+        while block := unpacked.read(2**20):
+            self.check_unpacked(size := size + len(block), packed=self._raw.tell())
+        self._size_unpacked = size
+
+    def check_unpacked(self, size: int, times: int = TIMES_ITS_SIZE, packed: int | None = None) -> None:
+        if size > _ANY_FILE + times * (packed or self._size):
+            raise InvalidInput(
+                f"{self.name} unpacks to over {times:,} times its size; if that is right, give it as plain CSV or JSON."
+            )
+
+    def check_cells(self, cells: int) -> None:
+        """Empty cells take no room in a file, and as much time as any others. Data in memory has no size."""
+        if self.head and cells > _ANY_FILE + TIMES_ITS_SIZE * max(self._size, self._size_unpacked):
+            raise InvalidInput(
+                f"{self.name} has over {TIMES_ITS_SIZE} cells for each of its bytes, as its rows are very wide or "
+                "nearly empty; delete the stray columns, or write a row for each vote."
+            )
 
     def _marked_encoding(self) -> str | None:
         for mark, name in _MARKS:

@@ -51,6 +51,11 @@ def is_total(row: Row) -> bool:
     return len(cells) > 1 and plain(cells[0][:20]).rstrip(":") in ("total", "totals", "sum", "grandtotal")
 
 
+def _abridged(cell: str) -> str:
+    """Only the look of a cell matters in the sample. A judge's verdict may stand at either end."""
+    return (cell if len(cell) <= 2000 else cell[:1000] + cell[-1000:]).strip()
+
+
 def held(rows: Iterable[Row], most: int) -> list[Row]:
     """The next rows, but fewer if they are large."""
     taken, size = [], 0
@@ -72,6 +77,8 @@ class Table:
     cluster = ""
     # What a log says of its run.
     run: Run | None = None
+    # The cells that short rows have lacked, in all passes.
+    _padded = 0
 
     def __init__(self, source: Source, header: Row, numbered: Callable[[], Numbered], unit: str = "line") -> None:
         if len(header) > MOST_COLUMNS:
@@ -82,11 +89,18 @@ class Table:
         # How it was understood, and the rows that it leaves out by reason. A whole pass fills in the second.
         self.notes: list[str] = []
         self.left_out: dict[str, int] = {}
+        # What may be wrong with the way it was read.
+        self.doubts: list[str] = []
+        # Some values of each nested field that is no column, by its path.
+        self.nested: dict[str, list[str]] = {}
         with closing(numbered()) as rows:
             first = held((row for _, row in rows if not is_blank(row)), _SAMPLE_ROWS)
-        # Cut short, as only the look of the cells matters.
-        self.sample = [[cell[:2000].strip() for cell in row] + [""] * (len(header) - len(row)) for row in first]
+        self.sample = [[*map(_abridged, row)] + [""] * (len(header) - len(row)) for row in first]
         self.sample = self.sample[:-1] if len(self.sample) > 1 and is_total(self.sample[-1]) else self.sample
+
+    def holds_objects(self, place: int) -> bool:
+        """Tells whether the column's cells have fields of their own."""
+        return any(path.startswith(f"{self.header[place]}.") for path in self.nested)
 
     def lineage(self) -> list["Table"]:
         return [*self.parent.lineage(), self] if self.parent else [self]
@@ -95,6 +109,7 @@ class Table:
         made = Table(self.source, header, numbered, self._unit)
         made.parent, made.notes = self, [note] if note else []
         made.decimal_mark, made.headerless = self.decimal_mark, self.headerless
+        made.doubts, made.nested = self.doubts, self.nested
         made.tool, made.path, made.cluster, made.run = self.tool, self.path, self.cluster, self.run
         return made
 
@@ -121,6 +136,9 @@ class Table:
         if "".join(row[width:]).strip():
             # A delimiter was not quoted, and the columns have shifted.
             return f"the row has {len(row)} cells and the header {width}; quote cells that hold a delimiter."
+        if len(row) < width:
+            self._padded += width - len(row)
+            self.source.check_cells(self._padded)
         row[width:] = []
         row += [""] * (width - len(row))
         return None

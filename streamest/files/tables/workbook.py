@@ -5,31 +5,47 @@ import warnings
 import zipfile
 from collections.abc import Collection
 from contextlib import closing
+from functools import reduce
 from itertools import islice
-from typing import Any
+from typing import IO, Any
 
 from streamest.errors import InvalidInput
 from streamest.files.tables.header import HEAD_ROWS, find_header
 from streamest.files.tables.source import Source
 from streamest.files.tables.table import LONGEST_ROW, Numbered, Table
 
-# The library streams a sheet by rows, and reads every other part whole.
-_LARGEST_PART = 2**26
+# The library streams a sheet by rows. It reads the texts whole, and makes an object of each style and name.
+_LARGEST_TEXTS, _MOST_TAGS, _MOST_ROWS = 2**26, 300_000, 1_048_576
+_READ_WHOLE = re.compile(r".*(styles|workbook|\[Content_Types\]|core|custom)\.xml|.*\.rels")
 _ROW_END = re.compile(rb"</(\w+:)?row>|<(\w+:)?row [^<>]*/>")
+_FAR_CELL = re.compile(rb"""\sr=["']([A-Za-z]{2,3})(\d+)""")
+
+
+def _column_number(letters: bytes) -> int:
+    return reduce(lambda number, letter: 26 * number + letter - ord("A") + 1, letters.upper(), 0)
+
+
+def _check_sheet(source: Source, sheet: IO[bytes]) -> None:
+    size = cells = 0
+    while block := sheet.read(2**16):
+        if (size := 0 if _ROW_END.search(block) else size + len(block)) > LONGEST_ROW // 4:
+            raise ValueError("a row takes over 4 MiB")
+        # The library fills each row up to its last cell.
+        last = {row: letters for letters, row in _FAR_CELL.findall(block)}
+        source.check_cells(cells := cells + sum(map(_column_number, last.values())))
 
 
 def _check_size(source: Source) -> None:
     with zipfile.ZipFile(source.bytes()) as archive:
+        source.check_unpacked(sum(part.file_size for part in archive.infolist()))
         for part in archive.infolist():
-            if "worksheets/" not in part.filename:
-                if part.file_size > _LARGEST_PART and part.filename.endswith((".xml", ".rels")):
+            with archive.open(part) as opened:
+                if "worksheets/" in part.filename and not part.filename.endswith(".rels"):
+                    _check_sheet(source, opened)
+                elif part.file_size > _LARGEST_TEXTS and part.filename.endswith((".xml", ".rels")):
                     raise ValueError("its texts take over 64 MiB")
-                continue
-            with archive.open(part) as sheet:
-                size = 0
-                while block := sheet.read(2**16):
-                    if (size := 0 if _ROW_END.search(block) else size + len(block)) > LONGEST_ROW // 4:
-                        raise ValueError("a row takes over 4 MiB")
+                elif _READ_WHOLE.fullmatch(part.filename) and opened.read().count(b"<") > _MOST_TAGS:
+                    raise ValueError(f"its styles or names have over {_MOST_TAGS:,} parts")
 
 
 def _text(cell: Any) -> str:
@@ -52,13 +68,18 @@ def workbook_table(source: Source, known: Collection[str]) -> Table:
         # Some writers record a wrong size, which would cut the rows short.
         sheet.reset_dimensions()
         try:
-            rows = islice(enumerate(sheet.iter_rows(), 1), above, None)
+            every = sheet.iter_rows()
+            # It gives an empty row for each number that the sheet leaves out.
+            numbered = enumerate(islice(every, above, _MOST_ROWS), above + 1)
+            rows = ((number, row) for number, row in numbered if row or number <= HEAD_ROWS)
             while True:
                 with warnings.catch_warnings(action="ignore"):
                     batch = [(number, [_text(cell) for cell in row]) for number, row in islice(rows, 20)]
                 if not batch:
-                    return
+                    break
                 yield from batch
+            if next(every, None) is not None:
+                raise ValueError(f"it has a row past {_MOST_ROWS:,}")
         except Exception as error:  # openpyxl passes on whatever its XML and zip readers raise.
             raise unreadable(error) from None
 
@@ -66,6 +87,8 @@ def workbook_table(source: Source, known: Collection[str]) -> Table:
         _check_size(source)
         with warnings.catch_warnings(action="ignore"):
             sheets = openpyxl.load_workbook(source.bytes(), read_only=True, data_only=True).worksheets
+    except InvalidInput:
+        raise
     except Exception as error:
         raise unreadable(error) from None
     found = []

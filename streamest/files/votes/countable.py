@@ -7,24 +7,20 @@ from collections.abc import Callable, Collection
 from streamest.files.cells.labels import UNSURE, Labels, Meaning, labels_of, parsed, spelling
 from streamest.files.cells.verdicts import OPPOSITES, verdict_in
 from streamest.files.columns import by_content
-from streamest.files.columns.by_name import column_blank, distinctly, listed
+from streamest.files.columns.by_name import distinctly, listed
 from streamest.files.columns.doubts import Blank, Unclear, commonest
 from streamest.files.options import VoteFileOptions
 from streamest.files.shapes.layout import Layout
 
-MOST_LABELS, LONGEST_LABEL, MOST_CLASSES = 1000, 10_000, 30
+LONGEST_LABEL, MOST_CLASSES = 10_000, 30
 _GROUPS = {Meaning.YES: "yes", Meaning.NO: "no", Meaning.EMPTY: "neither", Meaning.SKIPPED: "neither"}
 
 
 def free_text(layout: Layout) -> Unclear:
     table = layout.table
-    others = [p for p in range(len(table.header)) if p not in (layout.item, layout.voter, *layout.votes)]
-    likely = by_content.by_likelihood(
-        table, [p for p in others if by_content.is_categorical(table, p)], layout.item, layout.voter
-    )
-    holds = f"free text or over {MOST_LABELS:,} different values"
+    holds = f"free text or over {layout.labels.most_labels:,} different values"
     problem = f"{listed(table, layout.votes)} holds {holds}, and so no votes; add --vote-column NAME."
-    return Unclear(table, problem, column_blank(table, "vote", likely))
+    return Unclear(table, problem, layout.other_votes().blank())
 
 
 def _classes(seen: Counter[str]) -> Counter[str]:
@@ -86,11 +82,14 @@ def check_labels(
     line, place, text = first(unknown)
     problem = f"{text[:60]!r} in {table.header[place]!r} is not {labels.wanted}"
     if labels.wanted != Labels.wanted:
-        table.fail_at(
-            line, f"{problem}; mend the cell, or add --skip LABEL for each that is no vote. Nothing is rounded."
-        )
+        between = options.choices.labels and options.scale and re.fullmatch(r"-?\d*[.,]\d+", spelling(text))
+        cure = " Nothing is rounded. For scores between the grades, write --scale with decimal points." * bool(between)
+        table.fail_at(line, f"{problem}; mend the cell, or add --skip LABEL for each that is no vote.{cure}")
     if any(re.fullmatch(r"-?\d*[.,]\d+", word) for word in strays):
-        cure = "If these are scores, give --positive the limit from which they count as yes, such as '>=0.5'."
+        cure = (
+            "If these are scores, give --positive the limit from which they count as yes, such as '>=0.5'. For their "
+            "mean, give their ends instead, as --scale 0.0:1.0."
+        )
         limits = Blank("positive", "LIMIT", {">=NUMBER": f"for {commonest(cast.elements())}"})
         raise Unclear(table, f"{problem}. The column holds {every}. {cure}", limits, line=line)
     known = {labels.meaning(text) for text in cast} - {Meaning.UNKNOWN}
@@ -115,9 +114,6 @@ def summary(layout: Layout, seen: Counter[str]) -> tuple[dict[str, dict[str, int
     for text, count in seen.items():
         if (name := _GROUPS.get(layout.labels.meaning(text))) and (text.strip() or len(layout.votes) == 1):
             groups[name][spelling(text)] += count
-    counted = {name: dict(labels.most_common()) for name, labels in groups.items()}
+    counted = {name: dict(labels.most_common(Labels.most_labels)) for name, labels in groups.items()}
     words = "; ".join(f"as {name}: {distinctly(labels)}" for name, labels in counted.items() if labels)
-    notes = [f"Counted {words}."]
-    if layout.labels.positive and "none" in groups["neither"]:
-        notes.append("'None' is read as a missing value. If it is a class, add --negative none.")
-    return counted, notes
+    return counted, [f"Counted {words}."]

@@ -50,6 +50,14 @@ def renumbered(codes: NDArray[np.integer]) -> Codes:
     return np.unique(codes, return_inverse=True)[1].astype(np.int32)
 
 
+def pairs(left: Codes, right: Codes) -> NDArray[np.int64]:
+    return left.astype(np.int64) * (int(right.max(initial=0)) + 1) + right
+
+
+def distinct(codes: NDArray[np.integer]) -> int:
+    return len(np.unique(codes))
+
+
 def _squared(table: Table, rows: list[Row], first: int) -> list[Row]:
     for number, row in enumerate(rows, first):
         if len(row) != len(table.header) and is_blank(row):

@@ -58,13 +58,16 @@ def _suspect(table: Table, others: list[int]) -> Unclear | None:
     counts = {place: np.array(found) for place in others[:60] if (found := _counts(table, place))}
     totals = usual(table, [_TOTAL], counts)
     parts = [place for place in counts if place not in totals and table.header[place]]
+    varied = {place for place in parts if np.ptp(counts[place])}
     if totals:
         below = [place for place in parts if (counts[place] <= counts[totals[0]]).all()]
         return doubt(below, "total", totals) if below and counts[totals[0]].max() > 1 else None
     for size in (len(parts), len(parts) - 1) if len(table.sample) > 2 else ():
         for group in combinations(parts, size) if size > 1 else ():
             sums = Counter(np.sum([counts[place] for place in group], axis=0).tolist())
-            if max(sums.values()) >= 0.9 * len(table.sample) and max(counts[place].max() for place in group) > 1:
+            # Columns that never change add up to the same as well.
+            counting = len(varied & {*group}) > 1 and max(counts[place].max() for place in group) > 1
+            if counting and max(sums.values()) >= 0.9 * len(table.sample):
                 return doubt([*group], "no", [*group])
     return None
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamest.errors import InvalidInput
+from streamest.files.cells.doubtful import about_labels
 from streamest.files.cells.kinds import UNCLEAR
 from streamest.files.cells.labels import Meaning, spelling
 from streamest.files.columns.by_name import distinctly
@@ -16,10 +17,11 @@ from streamest.files.options import VoteFileOptions
 from streamest.files.shapes.layout import Layout
 from streamest.files.shapes.reshaping import shortened
 from streamest.files.tables.table import table_notes
-from streamest.files.votes.countable import LONGEST_LABEL, MOST_LABELS, check_labels, free_text, summary
+from streamest.files.votes.countable import LONGEST_LABEL, check_labels, free_text, summary
 from streamest.files.votes.encoded import NO_ID, Codes, Column, read_columns
 from streamest.files.votes.latest import newest_first
-from streamest.files.votes.one_question import check_pooling, free_columns
+from streamest.files.votes.mixing import about_mixing
+from streamest.files.votes.one_question import check_pooling, free_columns, is_occasion
 from streamest.files.votes.plausible import check_gaps, check_items
 from streamest.files.votes.recorded import Votes
 from streamest.files.votes.tries import as_tries
@@ -170,7 +172,7 @@ def votes_in(
     def look(columns: dict[int, Column]) -> None:
         progress(table.source.share_read)
         labels = (columns[place].numbers for place in layout.votes)
-        if any(len(own) > MOST_LABELS or max(map(len, own), default=0) > LONGEST_LABEL for own in labels):
+        if any(len(own) > layout.labels.most_labels or max(map(len, own), default=0) > LONGEST_LABEL for own in labels):
             raise free_text(layout)
 
     places = {layout.item, *layout.votes, *layout.drops} | ({layout.voter} if layout.voter is not None else set())
@@ -202,10 +204,12 @@ def votes_in(
     submitted = blank if layout.voter is None else blank & ~_missing(*columns[layout.voter].ids())
     check_gaps(layout, options, free, seen, int(submitted.sum()))
     listed = np.bincount(item[live], minlength=len(names)) > 0
+    rows_with_items = int(np.sum(~_missing(names, item)))
     item, cell = item[rows], cells[cast]
     voters, voter = _voters(layout, columns, rows, across)
     repeated = _repeated(layout, options, rows, item, voters, voter, repeat_voters)
     check_pooling(layout, options, free, rows, item, voter, int(repeated.sum()))
+    layout.warnings += about_mixing(layout, free, rows, item, voter, int(repeated.sum()))
     if repeated.any():
         left_out["a voter's repeat"] += int(repeated.sum())
         seen.subtract(dict(zip(texts, np.bincount(cell[repeated]).tolist(), strict=False)))
@@ -232,7 +236,9 @@ def votes_in(
     ]
     made = Votes(names, item, of_text[cell] == Meaning.YES, voters, voter, dropped | +left_out, notes, labels=counted)
     made = replace(made, unanswered=unanswered, lacking=lacking, choices=choices, warnings=layout.warnings)
-    check_items(layout, options, free, made, len(live) + dropped.get("not chosen by --where", 0))
+    one_system = len(voters) < 2 or (layout.voter is not None and is_occasion(table.header[layout.voter]))
+    made = replace(made, label_warnings=about_labels(+seen, layout.labels), may_be_tries=one_system)
+    check_items(layout, options, free, made, rows_with_items + dropped.get("not chosen by --where", 0))
     made = as_tries(made, layout, options, whole, rows)
     if choices.multiclass:
         return replace(made, chosen=np.array([*map(layout.labels.number, texts)], np.int32)[cell])

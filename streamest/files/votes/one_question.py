@@ -12,7 +12,7 @@ from streamest.files.columns.by_name import called, columns_named, distinctly, l
 from streamest.files.columns.doubts import Blank
 from streamest.files.options import VoteFileOptions
 from streamest.files.shapes.layout import Layout
-from streamest.files.votes.encoded import Codes, Column, read_columns, renumbered
+from streamest.files.votes.encoded import Codes, Column, distinct, pairs, read_columns, renumbered
 
 _PROJECT = r"workflow(id|name)?"
 _QUESTION = r"question(id|name|type|text)?|criteri(on|a)|dimension|attribute|aspect|metric"
@@ -30,14 +30,6 @@ class _Split(NamedTuple):
     used: dict[str, str]
 
 
-def _pairs(left: Codes, right: Codes) -> NDArray[np.int64]:
-    return left.astype(np.int64) * (int(right.max(initial=0)) + 1) + right
-
-
-def _distinct(codes: NDArray[np.integer]) -> int:
-    return len(np.unique(codes))
-
-
 def free_columns(layout: Layout, options: VoteFileOptions, taken: Collection[int | None]) -> list[int]:
     """The columns that nothing has been said about."""
     table = layout.table
@@ -48,6 +40,10 @@ def free_columns(layout: Layout, options: VoteFileOptions, taken: Collection[int
     names_used = Counter(table.header)
     free = [place for place, name in enumerate(table.header) if name and place not in used and names_used[name] == 1]
     return [place for place in free if not (workflow and re.fullmatch(_PROJECT, last_part(table.header[place])))]
+
+
+def is_occasion(name: str) -> bool:
+    return bool(re.fullmatch(_OCCASION, last_part(name)))
 
 
 def _is_named(layout: Layout, place: int, pattern: str) -> bool:
@@ -63,7 +59,7 @@ def _splits(layout: Layout, free: list[int], rows: NDArray[np.intp], any_name: b
     if not (tool and tool.tries):
         suspects += (place for place in free if _is_named(layout, place, f"{_PROJECT}|{_QUESTION}"))
     if any_name:
-        suspects += (p for p in free[:200] if len(set(table.column(p))) <= _FEW and not _is_named(layout, p, _OCCASION))
+        suspects += (p for p in free[:200] if len(set(table.column(p))) <= _FEW and not is_occasion(table.header[p]))
     suspects = [*dict.fromkeys(suspects)][:20]
     columns: dict[int, Column] = read_columns(table, suspects) if suspects else {}
     for place in suspects:
@@ -88,10 +84,10 @@ def check_pooling(
     unnamed = layout.voter is None and len(layout.votes) == 1 and len(item) > 1.8 * items and not is_log
     for place, codes, used in _splits(layout, free, rows, repeating or unnamed):
         # Each vote's item and value as one code.
-        parted = renumbered(_pairs(item, codes))
+        parted = renumbered(pairs(item, codes))
         cells, name = int(parted.max()) + 1, called(layout.table, place)
         if repeating:
-            other_questions = len(item) - _distinct(_pairs(parted, voter)) < repeats / 4
+            other_questions = len(item) - distinct(pairs(parted, voter)) < repeats / 4
         else:
             other_questions = cells > 1.2 * items and _is_named(layout, place, _QUESTION)
         holds = f"{name!r} holds {distinctly(used)}"

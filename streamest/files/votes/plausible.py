@@ -56,10 +56,8 @@ def check_gaps(layout: Layout, options: VoteFileOptions, free: list[int], seen: 
         problem = f"{names} holds only ticks and blanks, so its share is 100%; if a blank means no, add --negative ''."
         layout.doubt(options.vote_column or options.wide, problem)
     elif blank > max(votes, _LARGE) and free and (layout.tool or not usual(table, VOTE[:1], layout.votes)):
-        others = by_content.by_likelihood(
-            table, [p for p in free[:200] if by_content.is_categorical(table, p)], None, None
-        )
         problem = f"{names} is empty in {blank:,} rows and filled in only {votes:,}; check --vote-column."
         # Where nothing else looks like votes, no command is offered.
-        rivals = [place for place in others if layout.labels.look_like_votes(table.values(place))]
-        layout.doubt(options.vote_column or options.wide, problem, column_blank(table, "vote", rivals))
+        others = layout.other_votes()
+        blanks = [others.blank()] if any(other.fits for other in others.all) else []
+        layout.doubt(options.vote_column or options.wide, problem, *blanks)

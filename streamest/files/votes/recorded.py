@@ -58,8 +58,11 @@ class Votes:
     # With several labels, each vote's place among them.
     choices: Choices = field(default_factory=choices_of)
     chosen: Codes | None = None
-    # Doubts about the reading that the user's flags overruled.
+    # Doubts about the reading: of the columns and rows, and of single labels.
     warnings: list[str] = field(default_factory=list)
+    label_warnings: list[str] = field(default_factory=list)
+    # Whether nothing shows that an item's votes come from different voters.
+    may_be_tries: bool = True
     # For an evaluation log: each vote's value if some have part credit, and the noes that ended in an error.
     tries: bool = False
     credit: Floats | None = None

@@ -39,7 +39,7 @@ class Choices:
     labels: tuple[str, ...] = ("no", "yes")
     letters = NO + YES
     words = YES_OR_NO
-    scale: Scale | None = None
+    scale: tuple[float, float] | None = None
     # The labels that were named for the headline.
     positive: tuple[str, ...] = ()
     questions: tuple[Question, ...] = (Question((0.0, 1.0)),)
@@ -166,7 +166,8 @@ def _label_texts(labels: tuple[object, ...]) -> tuple[str, ...]:
 def with_members_spelled(options: Mapping[str, Any]) -> dict[str, Any]:
     """Returns options from Python in which no label is an enum's member. Each means what it would as an answer."""
     labels, positive = values_of(options.get("labels")), values_of(options.get("positive"))
-    if not labels and options.get("scale") is None:
+    # A scale with a decimal point has no labels either.
+    if not labels and (options.get("scale") is None or "." in str(options["scale"])):
         return {**options, "positive": positive} if positive else dict(options)
     texts = _label_texts(labels)
     words = choices_of(labels_of(texts), scale_of(options.get("scale"))).words
@@ -195,7 +196,8 @@ def scale_of(given: object) -> Scale | None:
     found = _SCALE.fullmatch(text)
     if not found or not 0 < int(found[2]) - int(found[1]) < limits.LABELS:
         raise InvalidInput(
-            f"--scale is {text[:40]!r}; give the lowest and the highest grade, as 1:5, for 2 to {limits.LABELS} grades."
+            f"--scale is {text[:40]!r}; give the lowest and the highest grade, as 1:5, for 2 to {limits.LABELS} "
+            "grades. Only estimate and compare take any score between two ends, as 0.0:1.0."
         )
     return int(found[1]), int(found[2])
 

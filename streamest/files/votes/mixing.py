@@ -1,0 +1,138 @@
+"""Names the columns which suggest that a file's rows mix several questions, items or systems.
+
+These signs are too weak to refuse a file for. The strong ones are in `one_question`.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamest.answer.words import plural
+from streamest.files.cells.labels import spelling
+from streamest.files.columns.by_name import called, distinctly, last_part
+from streamest.files.shapes.layout import Layout
+from streamest.files.shapes.reshaping import shortened
+from streamest.files.tables.table import Table, plain
+from streamest.files.votes.encoded import Codes, distinct, pairs, read_columns, renumbered
+from streamest.files.votes.one_question import is_occasion
+
+_METRIC = re.compile(
+    r"(metric|score|scorer|eval|evaluator|evaluation|check|grader|feedback|annotation|assertion|rubric)?(name|key)"
+    r"|metric|scorer|evaluator|grader|rubric|criteri(on|a)|dimension|aspect"
+)
+# These belong to one answer, so they differ between repeats of the same item too.
+_OF_AN_ANSWER = re.compile(
+    r".*(comment|reason|reasoning|explanation|rationale|note|feedback|confidence|seconds|duration|latency|tokens|cost"
+    r"|label|score|answer|response|output|reply)s?"
+)
+_SIDE = re.compile(r"(.*?)(a|b|1|2|left|right|first|second)((?:name|id)?)")
+_FEW, _MOST_COLUMNS, _FEWEST_ROWS, _LONGEST = 30, 20, 8, 100
+
+
+def _is_worded(table: Table, place: int) -> bool:
+    return any(re.search(r"[^\W\d]", cell) for cell in table.values(place))
+
+
+def _is_long(table: Table, place: int) -> bool:
+    return any(len(cell) > _LONGEST for cell in table.values(place))
+
+
+def _digest(text: str) -> str:
+    """Keeps long texts apart, and out of memory."""
+    return str(hash(text.strip()))
+
+
+def _sides(layout: Layout, free: list[int]) -> Iterator[str]:
+    """Finds two columns such as model_a and model_b, in which the same systems stand now left and now right."""
+    table, stems = layout.table, defaultdict[str, list[int]](list)
+    for place in free:
+        if found := _SIDE.fullmatch(plain(table.header[place][:100])):
+            stems[found[1] + found[3]].append(place)
+    votes = {spelling(cell) for place in layout.votes[:_MOST_COLUMNS] for cell in table.values(place)}
+    for left, right in (pair for places in stems.values() for pair in combinations(places[:4], 2)):
+        a, b = ([*map(spelling, table.column(place))] for place in (left, right))
+        shared, never_equal = ({*a} & {*b}) - {""}, sum(x == y for x, y in zip(a, b, strict=True)) <= len(a) / 20
+        if shared and never_equal and len({*a, *b}) <= len(a) / 2 and not shared & votes:
+            yield (
+                f"{table.header[left]!r} and {table.header[right]!r} hold the same names, so the systems change "
+                "sides. The figures are about a side, and not about a system. For one seating, add --where "
+                f"{called(table, left)}=NAME --where {called(table, right)}=NAME."
+            )
+
+
+class _Columns:
+    """The cells of some columns, for the rows that are votes."""
+
+    def __init__(self, table: Table, places: list[int], rows: NDArray[np.intp]) -> None:
+        self.codes: dict[int, Codes] = {}
+        self._texts: dict[int, list[str]] = {}
+        if long := {place for place in places if _is_long(table, place)}:
+            table = shortened(table, long, _digest)
+        for place, column in read_columns(table, places).items() if places else ():
+            self._texts[place], codes = column.ids()
+            self.codes[place] = codes[rows]
+
+    def values(self, place: int) -> list[str]:
+        return [self._texts[place][code] for code in np.unique(self.codes[place]).tolist()]
+
+
+def _questions(layout: Layout, free: list[int], rows: NDArray[np.intp], item: Codes, voter: Codes) -> Iterator[str]:
+    """Finds a column with a few names that is called like a metric, or that gives some id a row for each."""
+    table = layout.table
+    few = [p for p in free if len(set(table.column(p))) <= _FEW and _is_worded(table, p)]
+    few = [place for place in few if not _is_long(table, place)][:_MOST_COLUMNS]
+    ids = [p for p in free if re.fullmatch(r".*(id|input|prompt|question|query)", last_part(table.header[p]))][:5]
+    columns = _Columns(table, [*dict.fromkeys(few + ids)] if few else [], rows)
+    groups = {layout.item: item} | {p: columns.codes[p] for p in ids if few and distinct(columns.codes[p]) > 2}
+    # A voter's rows on one id. Where that is one row anyway, nothing is left to part.
+    keys = {place: renumbered(pairs(codes, voter)) for place, codes in groups.items()}
+    keys = {place: codes for place, codes in keys.items() if distinct(codes) <= 0.7 * len(rows)}
+    for place in few:
+        if not 1 < len(values := columns.values(place)) <= min(_FEW, len(rows) / 3):
+            continue
+        name = called(table, place)
+        parted = [by for by, codes in keys.items() if distinct(pairs(codes, columns.codes[place])) >= 0.98 * len(rows)]
+        if (parted and place not in ids) or _METRIC.fullmatch(last_part(table.header[place])):
+            each = f", with a row for each {table.header[parted[0]]!r}" if parted else ""
+            yield (
+                f"{name!r} holds {distinctly(values)}{each}. If those are different questions or systems, the figures "
+                f"pool them; choose one with --where {name}=VALUE."
+            )
+
+
+def _unlike_repeats(
+    layout: Layout, free: list[int], rows: NDArray[np.intp], item: Codes, voter: Codes, repeats: int
+) -> Iterator[str]:
+    """Finds the columns that tell apart most of what was left out as a voter's repeats."""
+    table, key = layout.table, renumbered(pairs(item, voter))
+    columns, found = _Columns(table, free[: 2 * _MOST_COLUMNS], rows), {}
+    for place, codes in columns.codes.items():
+        # A row's own number tells any two rows apart. What describes an item is shared by its voters, or is a text.
+        is_text = 2 * sum(" " in cell for cell in table.values(place)) > len(table.sample)
+        left = len(rows) - distinct(pairs(key, codes))
+        if left <= repeats / 2 and (is_text or distinct(pairs(item, codes)) <= 0.75 * len(rows)):
+            found[called(table, place)] = left
+    if found:
+        yield (
+            f"{plural(repeats, 'vote')} were left out as a voter's repeats, though most differ in "
+            f"{distinctly(sorted(found, key=found.__getitem__), 6)}. If that is part of the item, repeat --item-column."
+        )
+
+
+def about_mixing(
+    layout: Layout, free: list[int], rows: NDArray[np.intp], item: Codes, voter: Codes, repeats: int
+) -> list[str]:
+    """`rows` are those of the votes. A log's tool says itself what parts its rows."""
+    table = layout.table
+    if len(rows) < _FEWEST_ROWS or (layout.tool and layout.tool.tries):
+        return []
+    names = {place: table.header[place] for place in free[:200]}
+    # A column that was named in another warning needs no second one.
+    own = [p for p, name in names.items() if not any(repr(name) in warning for warning in layout.warnings)]
+    own = [p for p in own if not (is_occasion(names[p]) or _OF_AN_ANSWER.fullmatch(last_part(names[p])))]
+    unlike = [*_unlike_repeats(layout, own, rows, item, voter, repeats)] if repeats > 2 else []
+    return [*_sides(layout, [*names]), *(unlike or [*_questions(layout, own, rows, item, voter)][:2])]

@@ -1,0 +1,178 @@
+"""A choice among columns is said aloud, a refusal lists every candidate, and no label changes its meaning unsaid."""
+
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+import streamest
+from streamest.files.columns.doubts import Unclear
+from tests.support.processes import run
+
+REPORTS = Path(__file__).parents[3] / "shared" / "reports"
+
+
+def said(rows, **options):
+    found = streamest.estimate(rows, **{"panel": 1} | options)
+    return " ".join(notice.message for notice in found.warnings if notice.code in ("reading", "failures"))
+
+
+def labeled(*labels, times=10):
+    return [{"id": n, "label": label} for n, label in enumerate(labels * times)]
+
+
+def offered(rows, **options):
+    with pytest.raises(Unclear) as refusal:
+        streamest.estimate(rows, **options)
+    return [*refusal.value.blanks[-1].shown]
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        lambda n: {"is_rude": n % 3 == 0},
+        lambda n: {"gpt_prediction": ["helped", "declined"][n % 2]},
+        lambda n: {"judge_score": n / 40},
+        lambda n: {"judge": {"passed": n % 3 == 0, "why": f"reason {n}"}},
+    ],
+)
+def test_a_guess_names_what_else_could_be_the_vote(other):
+    rows = [{"id": n, "label": n % 2} | other(n) for n in range(40)]
+    assert re.search(f"'label' was taken for the vote, but '{next(iter(other(0)))}", said(rows))
+    assert not said(rows, vote_column="label")
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        lambda n, voter: {"language": ["en", "de"][n % 2], "text": f"Post number {n}", "seconds": n + voter},
+        lambda n, voter: {"is_reply": n % 2 == 0},
+        lambda n, voter: {"same": ["no", "yes"][(n + voter) % 3 == 0]},
+        lambda n, voter: {"completed": n % 7 > 0, "round": voter},
+    ],
+)
+def test_an_ordinary_file_draws_no_warning(other):
+    rows = [
+        {"id": n, "rater": f"r{v}", "label": int((n + v) % 3 == 0)} | other(n, v) for n in range(40) for v in range(3)
+    ]
+    assert not said(rows)
+
+
+@pytest.mark.parametrize(("column", "trace"), [("name", lambda n: n), ("what", lambda n: n // 2)])
+def test_a_column_that_parts_the_rows_into_questions_is_named(column, trace):
+    rows = [{"id": n, "trace_id": trace(n), column: ["kind", "toxic"][n % 2], "value": n % 3 == 0} for n in range(60)]
+    assert f"{column!r} holds 'kind', 'toxic'" in said(rows)
+    assert not said(rows, where=f"{column}=kind")
+
+
+def test_sides_that_change_places_are_named():
+    def battles(seats):
+        return [
+            {"id": n, "left": a, "right": b, "winner": ["left", "right"][n % 3 == 0]} for n, (a, b) in enumerate(seats)
+        ]
+
+    fixed, options = [("old", "new")] * 20, {"vote_column": "winner", "positive": "left"}
+    assert not said(battles(fixed), **options)
+    assert "'left' and 'right' hold the same names" in said(battles(fixed + [("new", "old")] * 20), **options)
+
+
+@pytest.mark.parametrize("message", ["Message {} here", "m{}", "A long one {}" + " and on" * 50])
+def test_repeats_that_differ_in_a_column_name_it(message):
+    turns = [(chat, turn) for chat in range(60) for turn in range(1 + (chat % 3 == 0))]
+    rows = [
+        {"chat": chat, "rater": rater, "message": message.format(f"{chat}/{turn}"), "rude": turn}
+        for chat, turn in turns
+        for rater in "abc"
+    ]
+    assert "60 votes were left out as a voter's repeats, though most differ in 'message'" in said(
+        rows, item_column="chat"
+    )
+    assert not said(rows, item_column=["chat", "message"], vote_column="rude")
+
+
+def test_a_refusal_lists_nested_candidates_too_and_the_likeliest_first():
+    def row(n):
+        return {
+            "id": n,
+            "kind": "abc"[n % 3],
+            "x": n % 2,
+            "y": n % 3 == 0,
+            "more": {"final_verdict": n % 5 == 0, "n": n},
+        }
+
+    listed = offered([*map(row, range(30))])
+    assert (set(listed[:3]), listed[3:]) == ({"x", "y", "more.final_verdict"}, ["kind"])
+    tries = [{"item": n // 4, "trial": n % 4, "passed": int(n % 3 > 0)} for n in range(80)]
+    assert offered(tries) == ["passed", "trial"]
+    many = [
+        {"id": n} | {f"is_{name}": (n + ord(name)) % 3 == 0 for name in "abcdefghijklmnopqrstuvw"} for n in range(30)
+    ]
+    assert {*offered(many)} >= many[0].keys() - {"id"}
+
+
+@pytest.mark.parametrize(
+    ("labels", "positive", "named"),
+    [
+        (("factual", "hallucinated", "NOT_PARSABLE"), "hallucinated", "not_parsable"),
+        (("spam", "ham", "Not sure"), "spam", "not sure"),
+        (("spam", "ham", "invalid"), "spam", "invalid"),
+        (("spam", "ham", "spam (likely)"), "spam", "spam (likely)"),
+        (("spam", "ham", "spma"), "spam", "spma"),
+        (("hate speech", "fine", "hate_speech"), "hate speech", "hate_speech"),
+        (("1", "0", "-1"), "1", "-1"),
+        (("9", "3", "-1"), ">=8", "-1"),
+        (("9", "3", "-1"), "<=3", "-1"),
+        ((*(str(n / 20) for n in range(20)), "-1"), ">=0.5", "-1"),
+        (("works_at", "born_in", "NONE"), "works_at", "none"),
+    ],
+)
+def test_a_doubtful_label_is_named_until_an_option_names_it(labels, positive, named):
+    assert f"{named!r} 10×" in said(labeled(*labels), positive=positive)
+    assert not said(labeled(*labels), positive=positive, skip=named)
+    assert not said(labeled(*labels), positive=positive, negative=named)
+
+
+@pytest.mark.parametrize(
+    ("labels", "positive"),
+    [
+        (("spam", "not spam", "scam"), "spam"),
+        (("safe", "unsafe", "other"), "safe"),
+        (("relevant", "irrelevant", "other"), "relevant"),
+        (("1", "-1"), "1"),
+        (("-2", "-1", "0", "1"), "1"),
+        (("class_1", "class_2", "class_3"), "class_1"),
+        (("yes", "no", "None"), ()),
+    ],
+)
+def test_plain_classes_draw_no_warning(labels, positive):
+    assert not said(labeled(*labels), positive=positive)
+
+
+def test_a_class_named_none_can_be_had_back():
+    rows = labeled("a", "b", "NONE", "NONE")
+    assert "--negative" in streamest.estimate(rows, panel=1, classes=True).warnings[0].message
+    found = streamest.estimate(rows, panel=1, classes=True, negative="none")
+    assert {own.label: own.estimate for own in found.classes} == {"none": 0.5, "a": 0.25, "b": 0.25}
+
+
+def test_votes_without_voters_may_be_tries():
+    rows = [{"item": n // 4, "vote": n % 4 > 0} for n in range(80)]
+    assert "their pass rate, 75.00%, and not this figure: add --panel 1" in streamest.estimate(rows).hints[0]
+    assert streamest.estimate(rows, panel=1).estimate == 0.75
+    assert not streamest.estimate([row | {"voter": n % 4} for n, row in enumerate(rows)]).hints
+
+
+@pytest.mark.long
+@pytest.mark.skipif(not REPORTS.exists(), reason="the shared files are absent")
+def test_the_reported_files(monkeypatch):
+    monkeypatch.chdir(REPORTS)
+    for name, case in json.loads(Path("expected.json").read_text()).items():
+        done = run(*case["args"], "--json")
+        found = json.loads(done.stdout or "{}")
+        words = " ".join([*(own["message"] for own in found.get("warnings", ())), *found.get("hints", ()), done.stderr])
+        gives = "gives" in case and all(
+            found.get(key) == pytest.approx(own, abs=0.002) for key, own in case["gives"].items()
+        )
+        says = "or_says" in case and re.search(case["or_says"], words, re.IGNORECASE)
+        assert gives or says or done.returncode == case.get("exit"), name
