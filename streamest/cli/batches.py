@@ -99,10 +99,12 @@ def _rounds(settings: Settings, status: Status, expert: bool) -> str:
     return f"The votes take about {2 * cap - 1} rounds in all.{hint}"
 
 
-def _why_nothing(status: Status) -> list[str]:
+def _why_nothing(status: Status, expert: bool) -> list[str]:
     if status.state != "running":
         return [f"Nothing to hand out, as the study is {status.state}."]
     warnings = [notice.message for notice in status.warnings if notice.code in set(FOR_LABELERS) - {"no_owner"}]
+    if status.checks_open and not (expert or status.items_in_flight):
+        return [f"No votes to hand out. {status.checks_open:,} checks are open: add --expert.", *warnings]
     return [
         f"Nothing to hand out. {status.items_in_flight:,} requests and {status.checks_open:,} checks (--expert) are "
         f"open, but held or for other voters. If a file is lost, see: streamest release {status.study} --all",
@@ -184,7 +186,7 @@ async def hand_out(
     listed = settings.choices.words.listed if settings.choices.multiclass else "yes, no"
     back = f"Write {listed} or skip under 'vote'. Then run: streamest hand-in {study} "
     said += [_rounds(settings, status, expert), back + shlex.join(str(each["file"]) for each in files)] if files else []
-    said = said or _why_nothing(status)
+    said = said or _why_nothing(status, expert)
     show(json, {"study": study, "files": files, "state": status.state, "notes": said}, *map(printable, said))
 
 

@@ -47,7 +47,7 @@ class Comparison(Result, kw_only=True):
     paired: bool
     target: str
     about: str
-    scale: tuple[int, int] | None
+    scale: tuple[float, float] | None
     items_counted: int = 0
     checks: int = 0
     cluster_column: str | None = None
@@ -119,7 +119,7 @@ def _segments(a: Votes, b: Votes) -> dict[str, str]:
 
 
 def _of_a_segment(
-    a: Votes, b: Votes, asked: Asked, whole: FilePairs, clustering: Clustering, names: set[str]
+    a: Votes, b: Votes, asked: Asked, whole: FilePairs, of_all: Figures, clustering: Clustering, names: set[str]
 ) -> Figures:
     if not whole.both.truth and asked.unanswered in ("no", "yes"):
         # One side may have no answer in this segment at all.
@@ -129,7 +129,7 @@ def _of_a_segment(
         return NOTHING
     pairs = FilePairs(a, b, asked)
     cluster = next((own.codes for own in pairs.both.groupings if own.column == clustering.column), None)
-    return unless_a_guess(pairs.figures(cluster)[0])
+    return unless_a_guess(pairs.figures(cluster)[0], of_all)
 
 
 def of_files(a: Votes, b: Votes, threshold: str | float | None, asked: Asked) -> Comparison:
@@ -154,7 +154,9 @@ def of_files(a: Votes, b: Votes, threshold: str | float | None, asked: Asked) ->
     if segments:
         # A segment is too small to show by itself that the labels are no random sample.
         chosen = figures[0].doubt is Doubt.HOPELESS
-        of_a_segment = (lambda _: NOTHING) if chosen else partial(_of_a_segment, a, b, asked, pairs, clustering)
+        of_a_segment = (
+            (lambda _: NOTHING) if chosen else partial(_of_a_segment, a, b, asked, pairs, figures[0], clustering)
+        )
         units, every = subject.units, [*{*a.items, *a.unanswered, *b.items, *b.unanswered}]
         placed = by_segment(segments, every, of_a_segment, units, units.place(found.threshold))
         found.segments = [replace(own, **asdict(units.figure(own.estimate, own.low, own.high))) for own in placed]

@@ -13,7 +13,7 @@ from streamest.answer.result import Result
 from streamest.answer.subject import Subject
 from streamest.answer.units import Units
 from streamest.answer.view import View
-from streamest.answer.words import roughly
+from streamest.answer.words import percent, roughly
 from streamest.errors import InvalidInput
 from streamest.files.votes.encoded import Codes
 from streamest.files.votes.recorded import Votes
@@ -80,7 +80,7 @@ class Estimate(Result, kw_only=True):
     quality: Quality | None = None
     about: str = ""
     question: str = ""
-    scale: tuple[int, int] | None = None
+    scale: tuple[float, float] | None = None
     positive: list[str] = []
     classes: list[ClassFigure] = []
     mean: Figure | None = None
@@ -131,6 +131,8 @@ class Classes(Result):
     left_out: dict[str, int]
     notes: list[str]
     threshold: float | None = None
+    # Those about the reading, which each class has too.
+    warnings: list[Notice] = []
 
     @property
     def figure(self) -> Figure:
@@ -197,7 +199,7 @@ def _of_a_segment(recorded: Votes, asked: Asked, whole: Found, names: set[str]) 
         return NOTHING
     found = figures_of(own, asked)
     if recorded.truth:
-        return unless_a_guess(found.figures)
+        return unless_a_guess(found.figures, whole.figures)
     # Votes that do not behave like a crowd's give a figure of something else.
     return found.figures if found.target == whole.target else NOTHING
 
@@ -281,10 +283,17 @@ def estimate(recorded: Votes, asked: Asked) -> Estimate:
         result.tries, result.about = True, f"the share of items with a yes{how}"
         if recorded.credit is not None:
             result.part_credit = Figure(*beside_the_headline(with_part_credit, recorded, asked)[:3])
-    if recorded.truth and len(recorded.yes) and not found.doubt:
+    # A score is next to never exactly right.
+    if recorded.truth and len(recorded.yes) and choices.labels and not found.doubt:
         result.quality = quality_of(recorded, confidence, policy != "ignore", finite or recorded.weights is not None)
     if not finite and recorded.weights is None and not recorded.chances:
         result.hints = finite_hint(len(recorded.truth), len(recorded.items))
+    if not (recorded.truth or panel or result.single_votes) and recorded.may_be_tries:
+        rate = percent(float(recorded.mean_per_item(recorded.yes.astype(float)).mean()))
+        result.hints.append(
+            "Nothing shows that an item's votes come from different voters. If they are one system's tries, you want "
+            f"their pass rate, {rate}, and not this figure: add --panel 1."
+        )
     return result
 
 
@@ -305,7 +314,7 @@ def by_class(recorded: Votes, asked: Asked) -> Classes:
     result = Classes(
         shares, confidence, len(recorded.yes), len(recorded.items), recorded.left_out, recorded.notes, asked.threshold
     )
-    vars(result)["asked"] = asked
+    result.warnings, vars(result)["asked"] = about_reading(recorded), asked
     return result
 
 

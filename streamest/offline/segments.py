@@ -13,7 +13,7 @@ from streamest.answer.units import Units
 from streamest.answer.view import Table
 from streamest.errors import InvalidInput
 from streamest.files.votes.recorded import Votes
-from streamest.study.counting.figures import NOTHING, Figures
+from streamest.study.counting.figures import NOTHING, Doubt, Figures
 from streamest.study.state.ledger import NO_SEGMENT, OTHER_SEGMENTS
 
 # Labels are uneven over the segments if a random sample would be so this rarely.
@@ -54,8 +54,11 @@ def stratified(recorded: Votes, segments: Mapping[str, str]) -> tuple[Votes, lis
     return replace(recorded, chances=chances), [Notice("reading", message)]
 
 
-def unless_a_guess(found: Figures) -> Figures:
+def unless_a_guess(found: Figures, whole: Figures) -> Figures:
     """If a segment's true labels are no random sample, only the bounds of the worst case are of use."""
+    # In a small segment, a few items with a low chance seem out of reach though they are not.
+    if found.doubt is Doubt.MISFIT and not whole.doubt:
+        return found
     return found._replace(estimate=None) if found.doubt else found
 
 

@@ -119,3 +119,13 @@ def test_it_is_refused_where_it_could_do_nothing(options):
 def test_the_whole_holds_where_the_small_segments_are_the_bad_ones(options):
     runs = [run([0.05, 0.4, 0.9], seed, SIZES, 3000, checks=120, spread=True, **options) for seed in range(100)]
     assert sum(not bench.status.low <= whole <= bench.status.high for bench, whole, _ in runs) <= allowed_misses(100)
+
+
+def test_a_segments_estimate_is_that_of_its_own_labels():
+    sizes, options = np.array([0.94, 0.0595, 0.0005]), {"checks": 300, "threshold": 0.15, "until_decided": True}
+    for seed in range(4):
+        part = {
+            own.segment: own for own in run([0, 0.05, 0], seed, sizes, 3200, spread=True, **options)[0].status.segments
+        }
+        own = max(part.values(), key=lambda own: own.estimate or 0)
+        assert own.estimate * own.items_counted == pytest.approx(round(own.estimate * own.items_counted), abs=1e-6)

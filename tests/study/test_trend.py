@@ -182,3 +182,14 @@ def test_the_next_window_aims_at_the_new_threshold():
     ours, theirs = (label(bench, queue(400, 0)) for bench in (changed, plain))
     assert (ours.checks, ours.high) == (theirs.checks, 0.05)
     changed.reload()
+
+
+@pytest.mark.parametrize("size", [1, 2])
+def test_a_segment_of_an_item_or_two_a_window_is_no_surer_than_its_labels(size):
+    bench = Bench(window="1d", checks=40, threshold=0.7)
+    for day in range(5):
+        items = [f"{day}-{n} tiny" for n in range(size)] + [f"{day}-{n} large" for n in range(20)]
+        label(bench, items, lambda item: item.split()[1], lambda item: "y" if "tiny" in item else "n")
+    part = {part.segment: part for part in trend_of(bench.windows, bench.settings, 0.7).segments}["tiny"]
+    assert (part.estimate, part.decision) == (pytest.approx(1), "undecided")
+    assert part.low == pytest.approx(0.025 ** (1 / (5 * size)) - 0.1, abs=0.12)

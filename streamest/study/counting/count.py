@@ -27,9 +27,6 @@ from streamest.study.targets.target import Target
 # A new phase begins a new leg if the last one had at most this share left, and this many times as much is to come now.
 _NEARLY_OVER, _PUT_OFF = 0.05, 4.0
 
-# A bound is near the estimate within this share of the interval's width.
-_NEAR = 1 / 3
-
 
 class Run(NamedTuple):
     """These are the figures of a run of items by themselves."""
@@ -240,22 +237,12 @@ class Count:
 
         return run(move[0]), run(move[1])
 
-    def _up_to_date(self, game: int, raw: float, bounds: Bounds) -> Bounds:
-        """A bound that early items have set stays put while the share drifts, so one near the estimate is renewed."""
-        near = _NEAR * (bounds.high - bounds.low)
-        stale_low, stale_high = bounds.low > 0 and raw - bounds.low < near, bounds.high < 1 and bounds.high - raw < near
-        if not (stale_low or stale_high):
-            return bounds
-        renewed = self.games.in_hindsight(game)
-        low, high = min(bounds.low, renewed.low), max(bounds.high, renewed.high)
-        return bounds._replace(low=low if stale_low else bounds.low, high=high if stale_high else bounds.high)
-
     def _figures(self, game: int, cells: Tally, raw: float, bounds: Bounds, widening: float) -> Figures:
         unlucky = bounds.crossed and self.settings.in_random_order
         if unlucky:
             bounds = self.games.in_hindsight(game)
         elif not (bounds.crossed or self.settings.in_random_order):
-            bounds = self._up_to_date(game, raw, bounds)
+            bounds = self.games.up_to_date(game, raw, bounds)
         # Without a yes, a lower bound could rest only on forecasts or on items that were passed over.
         yes, no = map(any, zip(*map(self.target.said, cells), strict=True))
         # A gambler can also win by the luck of which items were checked, and so claim more than any labels could show.
@@ -310,6 +297,9 @@ class Count:
         sizes = target.census.sizes
         means = {n: Mean(sizes.get(n, items), self.overall(n, own) or 0.0) for n, (items, own) in means.items()}
         shares = {} if whole.raw is None else reconciled(means, whole.raw)
+        if shares and any(phase.tilt for phase in self.phases):
+            # The whole then has the luck of which draws were kept, and a segment must not be made to pay for that.
+            shares = {segment: own.value for segment, own in means.items()}
         for segment, share in shares.items():
             if moved:
                 own = self.games.in_hindsight(segment)

@@ -27,6 +27,8 @@ from streamest.study.targets.target import Target
 INHERITED = -2
 # The games of all questions are stored together, each question's this far from the last one's.
 _PER_QUESTION = 1000
+# A bound is near the estimate within this share of the interval's width.
+_NEAR = 1 / 3
 # Kelly's bet begins as if it had seen this many labels of the rarer kind at the threshold, and this many more,
 # which were so many standard errors past each slot.
 _PRIOR_RARE, _PRIOR_LABELS, _PRIOR_LEAD = 2.0, 15.0, 1.25
@@ -239,6 +241,17 @@ class Games:
 
     def in_hindsight(self, game: int) -> Bounds:
         return hindsight(self._all_at_once(game), self._target.settings.confidence)
+
+    def up_to_date(self, game: int, estimate: float, bounds: Bounds) -> Bounds:
+        """A bound that early items have set stays put while the share drifts, so one near the estimate is renewed."""
+        near = _NEAR * (bounds.high - bounds.low)
+        stale_low = bounds.low > 0 and estimate - bounds.low < near
+        stale_high = bounds.high < 1 and bounds.high - estimate < near
+        if not (stale_low or stale_high):
+            return bounds
+        renewed = self.in_hindsight(game)
+        low, high = min(bounds.low, renewed.low), max(bounds.high, renewed.high)
+        return bounds._replace(low=low if stale_low else bounds.low, high=high if stale_high else bounds.high)
 
     def is_above(self, game: int, share: float, level: float) -> bool:
         """Returns whether all items at once rule out this share from below, in a test at this level."""

@@ -171,8 +171,8 @@ class Rating:
             return NOTHING
         self._follow()
         bounds = self.games.bounds()
-        if bounds.crossed:
-            bounds = self.games.in_hindsight(WHOLE)
+        # The items may come in random order, but a judge can change.
+        bounds = self.games.in_hindsight(WHOLE) if bounds.crossed else self.games.up_to_date(WHOLE, raw, bounds)
         # As for any share, no bound may claim more than so many labels could show.
         unseen = target.unseen(labels)
         hits = {target.is_hit(cell) for cell in labels}

@@ -16,6 +16,7 @@ from streamest.study.state.ledger import segment_names
 FARTHEST = 100
 # With this share of the pool labeled, --finite would narrow the interval by a tenth.
 MUCH = 0.2
+_FEW = 30
 
 
 def _labels_to_decide(status: Status, sample: Sample, found: Figures, threshold: float) -> int | None:
@@ -39,7 +40,9 @@ def _saved(status: Status) -> str:
     ]
     spent = " and ".join(plural(spent, what) for spent, _, what in parts)
     saved = " and ".join(f"{most - spent:,} of the {plural(most, what)}" for spent, most, what in parts)
-    return f" It took {spent}" + ("." if status.observe else f", which saved {saved}.")
+    text = f" It took {spent}" + ("." if status.observe else f", which saved {saved}.")
+    unanswered = votes - status.votes - status.skips - status.expired
+    return text + f" Of those votes, {unanswered:,} were asked for and not waited for." * (unanswered > 0)
 
 
 def _add_segment_alarms(status: Status, sample: Sample, threshold: float) -> None:
@@ -69,12 +72,19 @@ def add_decision(status: Status, sample: Sample | None = None, found: Figures | 
     if status.decision == "undecided" and (status.check_budget or not status.gathers):
         status.labels_to_decide = _labels_to_decide(status, sample, found, threshold)
     label = ("check" if status.check_budget else "vote") if not status.paired else "pair"
-    status.decision_text = units.decision_text(status.low, status.high, threshold, status.labels_to_decide, label)
     by_segment = sample.settings.spread and status.segments
+    # A few labels cannot tell that more would be in vain, and a study of segments is not after the whole's decision.
+    too_soon = status.state != "done" and not status.items_unresolved and (status.checks or status.votes) < _FEW
+    if (too_soon and status.labels_to_decide is None) or (by_segment and sample.settings.until_decided):
+        status.labels_to_decide, label = None, ""
+    status.decision_text = units.decision_text(status.low, status.high, threshold, status.labels_to_decide, label)
     if by_segment:
         status.decision_text += _of_the_segments(status)
+    is_open = "undecided" in ([part.decision for part in status.segments] if by_segment else [status.decision])
+    if status.stop_reason == "items" and is_open and by_segment:
+        status.decision_text += " The items have run out, so a larger budget would not help."
     if status.stop_reason == "decided":
-        if "undecided" in ([part.decision for part in status.segments] if by_segment else [status.decision]):
+        if is_open:
             status.decision_text += " But the study stopped at its decision on an earlier threshold, and cannot go on."
         elif not status.paired:
             status.decision_text += _saved(status)

@@ -60,7 +60,8 @@ def _segments(windows: Sequence[Recorded], whole: Sequence[Part], settings: Sett
     named = {name: parts for name in segments_of(windows) if (parts := parts_of(windows, name, settings))}
     means = dict(enumerate(Mean(fsum(p.weight for p in own), pooled(own).mean) for own in named.values()))
     shares = {place: own.value for place, own in means.items()}
-    if fsum(own.items for own in means.values()) > (1 - 1e-9) * fsum(part.weight for part in whole):
+    is_whole = fsum(own.items for own in means.values()) > (1 - 1e-9) * fsum(part.weight for part in whole)
+    if is_whole and not settings.spread:
         shares = reconciled(means, pooled(whole).mean)
     return [
         SegmentTrend(
