@@ -67,8 +67,8 @@ class Candidates:
             own.place is not None and 2 * len(own.cells) < len(table.sample),
             len(set(own.cells)) < 2,
             own.place is not None and by_content.varies(table, own.place, self._voter) is False,
+            by_content.may_be_bookkeeping(own.name) - own.fits - own.named,
             by_content.may_be_bookkeeping(own.name),
-            -(own.fits + own.named),
             own.name.count("."),
             0 if own.fits else len(set(own.cells)),
         )
