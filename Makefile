@@ -70,6 +70,7 @@ bench-service: .venv/dev
 
 bench-files: .venv/dev
 	$(BIN)/python -m benchmarks.files
+	$(BIN)/python -m benchmarks.oversized
 
 bench-measure: .venv/dev
 	$(BIN)/python -m benchmarks.measure
