@@ -14,7 +14,10 @@ import zipfile
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
 import openpyxl
+import pyarrow
+import pyarrow.parquet
 
 if sys.version_info >= (3, 14):
     import zipfile as zstd_zipfile
@@ -46,13 +49,11 @@ def log(entry: str, entries: int) -> bytes:
     return made.getvalue()
 
 
-def parquet(rows: int) -> bytes:
-    import numpy as np
-    import pyarrow
-    import pyarrow.parquet
-
-    column = np.zeros(rows, np.int8)
-    pyarrow.parquet.write_table(pyarrow.table({"item": column, "vote": column}), made := io.BytesIO())
+def parquet(rows: int, text: str = "", listed: int = 0) -> bytes:
+    zeros = np.zeros(rows, np.int8)
+    columns = {"item": zeros, "vote": zeros, "text": pyarrow.DictionaryArray.from_arrays(zeros, [text])}
+    columns["list"] = pyarrow.ListArray.from_arrays(listed * np.arange(rows + 1), np.zeros(listed * rows, np.int8))
+    pyarrow.parquet.write_table(pyarrow.table(columns), made := io.BytesIO(), compression="zstd", store_schema=False)
     return made.getvalue()
 
 
@@ -78,6 +79,8 @@ FILES: dict[str, tuple[Callable[[], bytes], str]] = {
         "250 cells for each of its bytes",
     ),
     "like_rows.parquet": (lambda: parquet(3_000_000), "1,000 times its size"),
+    "one_long_text.parquet": (lambda: parquet(3000, "x" * 2**20), "1,000 times its size"),
+    "one_long_list.parquet": (lambda: parquet(1, listed=10_000_000), "1,000 times its size"),
 }
 
 

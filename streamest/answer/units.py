@@ -43,15 +43,20 @@ class Units(NamedTuple):
     def _points(self) -> str:
         return "" if self.graded else " points"
 
+    @property
+    def _is_fine(self) -> bool:
+        """Tells whether these are scores on a short scale, such as 0.0 to 1.0, which need more digits than grades."""
+        return self.graded and isinstance(self.most, float) and self.most - self.least <= 4
+
     def _apart(self, distance: float) -> str:
         number = distance if self.graded else 100 * distance
-        return f"{number:+.{decimals(number, 0)}f}"
+        return f"{number:+.{4 if self._is_fine else decimals(number, 0)}f}"
 
     def shown(self, value: float | None) -> str:
         """Words a value that is in these units already."""
         if value is None or not (self.graded or self.paired):
             return percent(value)
-        return self._apart(value) + self._points if self.paired else f"{value:.2f}"
+        return self._apart(value) + self._points if self.paired else f"{value:.{4 if self._is_fine else 2}f}"
 
     def text(self, place: float | None) -> str:
         return self.shown(None if place is None else self.value(place))

@@ -319,6 +319,7 @@ def by_class(recorded: Votes, asked: Asked) -> Classes:
 
 
 def of_file(recorded: Votes, asked: Asked) -> Estimate | Classes:
-    # A system's tries are no noisy votes about one true answer.
-    asked = asked._replace(panel=1) if recorded.tries and not (asked.panel or recorded.truth) else asked
+    # A system's tries, and scores without grades, are no noisy votes about one true answer.
+    are_plain = recorded.tries or not recorded.choices.labels
+    asked = asked._replace(panel=1) if are_plain and not (asked.panel or recorded.truth) else asked
     return by_class(recorded, asked) if recorded.classes and recorded.weights is None else estimate(recorded, asked)

@@ -58,10 +58,12 @@ def _sizes(found: "Estimate", counted: Counted | None) -> list[Fact]:
         text = f"{found.votes:,} on {plural(found.items_counted, 'item')}"
         if counted:
             text += f" ({' to '.join(dict.fromkeys(map(str, (counted.fewest_votes, counted.most_votes))))} each)"
-        facts.append(Fact("votes", text if found.classes else f"{text}, {found.yes_votes:,} of them yes", True))
+        facts.append(
+            Fact("votes", text if found.classes or found.scale else f"{text}, {found.yes_votes:,} of them yes", True)
+        )
     if found.checks:
         text = f"{found.checks:,} of {plural(found.items_counted, 'item')}"
-        if counted and not found.classes:
+        if counted and not (found.classes or found.scale):
             text += f", {counted.true_yeses:,} of them yes"
         facts.append(Fact("checked", text, True))
     if found.steered_votes is not None:

@@ -121,6 +121,7 @@ def test_a_refusal_lists_nested_candidates_too_and_the_likeliest_first():
         (("spam", "ham", "spma"), "spam", "spma"),
         (("hate speech", "fine", "hate_speech"), "hate speech", "hate_speech"),
         (("1", "0", "-1"), "1", "-1"),
+        (("1", "2", "garbage"), "1", "garbage"),
         (("9", "3", "-1"), ">=8", "-1"),
         (("9", "3", "-1"), "<=3", "-1"),
         ((*(str(n / 20) for n in range(20)), "-1"), ">=0.5", "-1"),
@@ -176,3 +177,19 @@ def test_the_reported_files(monkeypatch):
         )
         says = "or_says" in case and re.search(case["or_says"], words, re.IGNORECASE)
         assert gives or says or done.returncode == case.get("exit"), name
+
+
+def test_a_bare_list_of_labels_loses_none_to_a_header(tmp_path):
+    (path := tmp_path / "labels.txt").write_text("old\nnew\nold\ntie\n" * 10)
+    found = streamest.estimate(path, panel=1, wide=True, positive="old")
+    assert (found.votes, found.estimate) == (40, 0.5)
+
+
+def test_models_that_share_no_item_may_be_different_systems():
+    assert "'model' has 2 values" in said([{"item": n, "model": "ab"[n % 2], "label": n % 3 == 0} for n in range(40)])
+
+
+def test_columns_of_scores_are_candidates_and_no_sides():
+    rows = [{"id": n, "response": f"The reply to {n}", "r1": n % 7 / 8, "r2": (n + 1) % 7 / 8} for n in range(40)]
+    assert offered(rows) == ["r1", "r2"]
+    assert not said([row | {"vote": row["id"] % 2} for row in rows])

@@ -154,3 +154,14 @@ def test_an_export_of_argilla_without_states_says_that_drafts_count(status):
     answers = [{"ok": [{"value": ["yes", "no"][n % 2], "user_id": "u"} | status]} for n in range(20)]
     rows = [{"id": n, "fields": {"t": "x"}, "suggestions": {}, "responses": own} for n, own in enumerate(answers)]
     assert any("drafts" in own.message for own in streamest.estimate(rows, panel=1).warnings) == (not status)
+
+
+def test_a_reply_that_ends_by_taking_its_opening_back_is_neither():
+    replies = ["Yes, it is rude.", "No, it is not."] * 10 + ["Yes, there is a problem, so the final answer is no."]
+    assert counts([{"id": n, "vote": reply} for n, reply in enumerate(replies)]) == (20, 10, 20)
+
+
+def test_a_mean_score_needs_no_panel_and_shows_enough_digits_and_no_yeses():
+    shown = streamest.estimate(scored([0.001, 0.003] * 20), **ANY)
+    assert "0.0020" in str(shown)
+    assert not any("yes" in fact.text for fact in shown.view().facts)

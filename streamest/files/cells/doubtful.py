@@ -35,6 +35,11 @@ def _is_no_answer(label: str, every: Collection[str], positive: Collection[str])
     # Beside "passed", "failed" is an answer.
     if names_a_failure(label) or ("failed" in words.split() and "passed" not in positive):
         return True
+    # A word among numbers is of another kind than the answers.
+    if not _NUMBER.fullmatch(label) and 2 * sum(bool(_NUMBER.fullmatch(other)) for other in every) >= max(
+        len(every), 3
+    ):
+        return True
     return len(every) > 2 and bool(UNSURE.fullmatch(words) or _NO_ANSWER.fullmatch(words))
 
 

@@ -163,8 +163,10 @@ class AnyScore(Labels):
 
     def _step(self, label: str) -> int | None:
         word = spelling(label)
-        # Tools write a pass or a fail among their scores.
-        if number := re.fullmatch(_NUMBER, {"true": "1", "false": "0"}.get(word, word)):
+        # A plain pass or fail, as a true label often is, stands for an end.
+        if word in _WORDS:
+            return STEPS * (_WORDS[word] == "yes")
+        if number := re.fullmatch(_NUMBER, word):
             return self._scale.step_of(_value(*number.groups()))
         return None
 

@@ -12,6 +12,8 @@ LEAD = (
     r"(?:(?:so|thus|therefore),? )?(?:(?:the|my) )?(?:final )?(?:answer|verdict|label|result|grade|decision|judge?ment)"
 )
 _STATED = re.compile(rf"(?:\A|[.!\n])\s?{LEAD}(?: ?:| is:?)\s*({_WORD}) ?(?:[.,;!(\n—–]|- |\Z)")
+# Within a sentence this is no verdict by itself, but it takes back another.
+_CONCLUDED = re.compile(r"\b(?:the|my) (?:final )?(?:answer|verdict) is (yes|no)(?:[.!\n]|\Z)")
 _ALONE = re.compile(rf"(?:(?:but|and|or|so|actually|wait|i mean|make that|maybe) )*({_WORD})")
 HEDGE = re.compile(
     r"\b(not sure|unsure|unclear|uncertain|depends|maybe|perhaps|partly|partial(ly)?|hard to|can ?n[o']t tell)\b"
@@ -49,7 +51,7 @@ def verdict_in(reply: str) -> str | None:
     clauses = [clause for part in _ENDS.split(text) if (clause := part.strip(" '"))]
     alone = [found[1] for clause in clauses if (found := _ALONE.fullmatch(clause))]
     stated = _STATED.findall(text)
-    if len({word in OPPOSITES for word in (*alone, *stated)}) != 1:
+    if len({word in OPPOSITES for word in (*alone, *stated, *_CONCLUDED.findall(text))}) != 1 or not (alone or stated):
         return None
     if stated:
         return str(stated[0])

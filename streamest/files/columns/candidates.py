@@ -17,6 +17,7 @@ _WORDS_OF_A_VOTE = re.compile(
 )
 _ABOUT_A_VOTE = re.compile(r".*(name|type|source|model|version|prompt|kind|time|date|at)")
 _NUMBER = re.compile(r"[-+]?\d*[.,]?\d+(e[-+]?\d+)?%?")
+_SHARE = re.compile(r"0?[.,]\d+|[01]|\d[.,]?\d*e-\d+")
 _MOST_COLUMNS = 500
 
 
@@ -48,7 +49,7 @@ class Candidates:
         fits = self._labels.look_like_votes(cells) or by_content.lists_votes(cells, self._labels)
         named = bool(_WORDS_OF_A_VOTE.fullmatch(last_part(name))) and not _ABOUT_A_VOTE.fullmatch(last_part(name))
         words = set(map(spelling, cells))
-        scores = named and len(words) > 1 and all(map(_NUMBER.fullmatch, words))
+        scores = len(words) > 1 and all(map((_NUMBER if named else _SHARE).fullmatch, words - {"nan"}))
         if by_content.is_bookkeeping(name):
             possible = fits and len(words) > 1 and not by_content.is_id(name)
         else:

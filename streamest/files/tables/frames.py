@@ -14,6 +14,7 @@ from streamest.files.tables.table import LONGEST_ROW, Numbered, Table
 _TIMES_ITS_SIZE = 1000
 # A row counts for this many bytes at least, however few cells it has.
 _LEAST_ROW = 100
+_PROBE = 4
 
 
 def _table(source: Source, names: Iterable[Any], rows: Callable[[], Iterator[Iterable[Any]]]) -> Table:
@@ -110,16 +111,23 @@ def parquet_table(source: Source) -> Table:
 
     def batches() -> Iterator[Any]:
         try:
-            for batch in file.iter_batches(max(1, min(1000, LONGEST_ROW // (row_bytes + 1))), use_threads=False):
+            # A text that many rows share is stored once, so only reading shows how large a row is.
+            first = next(file.iter_batches(_PROBE, use_threads=False), None)
+            largest, size = max(row_bytes, first.nbytes // _PROBE if first else 0), 0
+            for batch in file.iter_batches(max(1, min(1000, LONGEST_ROW // (largest + 1))), use_threads=False):
+                source.check_unpacked(size := size + batch.nbytes, _TIMES_ITS_SIZE)
                 batch.validate(full=True)
                 yield batch
+        except InvalidInput:
+            raise
         except (pyarrow.ArrowException, OSError, ValueError, OverflowError) as error:
             raise unreadable(error) from None
 
     try:
         file = pyarrow.parquet.ParquetFile(source.bytes())
         groups = [*map(file.metadata.row_group, range(file.num_row_groups))]
-        unpacked = sum(group.total_byte_size for group in groups)
+        values = sum(group.column(place).num_values for group in groups for place in range(group.num_columns))
+        unpacked = max(sum(group.total_byte_size for group in groups), 8 * values, _LEAST_ROW * file.metadata.num_rows)
         row_bytes = max((group.total_byte_size // max(group.num_rows, 1) for group in groups), default=0)
         schema = file.schema_arrow
     except (pyarrow.ArrowException, OSError, ValueError) as error:
@@ -127,5 +135,4 @@ def parquet_table(source: Source) -> Table:
     if row_bytes > LONGEST_ROW:
         raise InvalidInput(f"{source.name} has rows of over 16 MiB; leave out the large columns.")
     source.check_unpacked(unpacked, _TIMES_ITS_SIZE)
-    source.check_unpacked(file.metadata.num_rows * max(file.metadata.num_columns, _LEAST_ROW), _TIMES_ITS_SIZE)
     return _arrow_table(source, schema, batches)

@@ -80,8 +80,10 @@ def find_header(rows: list[Row], known: Collection[str]) -> Head:
         width = max(map(len, rows))
         first = next(at for at, row in enumerate(rows) if filled[at] and (2 * len(row) > width or filled[at] == widest))
         place = next((at for at, count in enumerate(filled) if count * 3 > widest * 2), first)
-        for start in (first, place) if width > 1 else ():
-            if _is_data(rows[start], rows[start + 1 :]):
+        # A lone column is taken to have a name, unless that comes again and again.
+        is_a_label = width == 1 and rows.count(rows[first]) > _MOST_EXTRA
+        for start in (first, place) if width > 1 or is_a_label else ():
+            if is_a_label or _is_data(rows[start], rows[start + 1 :]):
                 notes = ["The file has no header, so its columns go by their numbers.", *_title(rows[:start])]
                 return Head(0, widest, [str(n + 1) for n in range(width)], start, notes, missing=True)
     extra_rows = enumerate(rows[place + 1 : place + 1 + _MOST_EXTRA], place + 2)

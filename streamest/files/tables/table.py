@@ -145,10 +145,13 @@ class Table:
 
     def filled(self) -> Numbered:
         """The rows at the header's width, but for empty ones, repeats of the header, and a total at the end."""
-        last = None
+        last, repeats = None, 0
         with closing(self.numbered()) as rows:
             for line, row in rows:
-                if (row == self.header and not self.headerless) or is_blank(row):
+                if is_blank(row):
+                    continue
+                if row == self.header and not self.headerless:
+                    self.left_out["repeated header"] = (repeats := repeats + 1)
                     continue
                 if len(row) != len(self.header) and (problem := self.square(row)):
                     self.fail_at(line, problem)

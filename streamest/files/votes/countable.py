@@ -13,11 +13,17 @@ from streamest.files.options import VoteFileOptions
 from streamest.files.shapes.layout import Layout
 
 LONGEST_LABEL, MOST_CLASSES = 10_000, 30
+_FOR_SCORES = (
+    "If these are scores, give --positive the limit from which they count as yes, such as '>=0.5'. For their mean, "
+    "give their ends instead, as --scale 0.0:1.0."
+)
 _GROUPS = {Meaning.YES: "yes", Meaning.NO: "no", Meaning.EMPTY: "neither", Meaning.SKIPPED: "neither"}
 
 
 def free_text(layout: Layout) -> Unclear:
     table = layout.table
+    if all(re.fullmatch(r"[-+.,\deE%]+|nan", cell) for place in layout.votes for cell in table.values(place)):
+        return Unclear(table, f"{listed(table, layout.votes)} holds many different numbers. {_FOR_SCORES}")
     holds = f"free text or over {layout.labels.most_labels:,} different values"
     problem = f"{listed(table, layout.votes)} holds {holds}, and so no votes; add --vote-column NAME."
     return Unclear(table, problem, layout.other_votes().blank())
@@ -86,12 +92,8 @@ def check_labels(
         cure = " Nothing is rounded. For scores between the grades, write --scale with decimal points." * bool(between)
         table.fail_at(line, f"{problem}; mend the cell, or add --skip LABEL for each that is no vote.{cure}")
     if any(re.fullmatch(r"-?\d*[.,]\d+", word) for word in strays):
-        cure = (
-            "If these are scores, give --positive the limit from which they count as yes, such as '>=0.5'. For their "
-            "mean, give their ends instead, as --scale 0.0:1.0."
-        )
         limits = Blank("positive", "LIMIT", {">=NUMBER": f"for {commonest(cast.elements())}"})
-        raise Unclear(table, f"{problem}. The column holds {every}. {cure}", limits, line=line)
+        raise Unclear(table, f"{problem}. The column holds {every}. {_FOR_SCORES}", limits, line=line)
     known = {labels.meaning(text) for text in cast} - {Meaning.UNKNOWN}
     # Yes and no with a few other labels are no classes.
     both = len(known) == 2 and not all(re.fullmatch(r"-?\d+", word) for word in found)

@@ -34,7 +34,7 @@ _FEW, _MOST_COLUMNS, _FEWEST_ROWS, _LONGEST = 30, 20, 8, 100
 
 
 def _is_worded(table: Table, place: int) -> bool:
-    return any(re.search(r"[^\W\d]", cell) for cell in table.values(place))
+    return any(re.search(r"[^\W\deE]|^[eE]", cell) for cell in table.values(place))
 
 
 def _is_long(table: Table, place: int) -> bool:
@@ -50,7 +50,7 @@ def _sides(layout: Layout, free: list[int]) -> Iterator[str]:
     """Finds two columns such as model_a and model_b, in which the same systems stand now left and now right."""
     table, stems = layout.table, defaultdict[str, list[int]](list)
     for place in free:
-        if found := _SIDE.fullmatch(plain(table.header[place][:100])):
+        if (found := _SIDE.fullmatch(plain(table.header[place][:100]))) and _is_worded(table, place):
             stems[found[1] + found[3]].append(place)
     votes = {spelling(cell) for place in layout.votes[:_MOST_COLUMNS] for cell in table.values(place)}
     for left, right in (pair for places in stems.values() for pair in combinations(places[:4], 2)):
@@ -123,6 +123,16 @@ def _unlike_repeats(
         )
 
 
+def _systems(layout: Layout, item: Codes, voter: Codes) -> Iterator[str]:
+    """Models that never vote on the same item are rather those that were judged."""
+    name = "" if layout.voter is None else layout.table.header[layout.voter]
+    if last_part(name).startswith("model") and 1 < distinct(voter) <= _FEW and distinct(item) == len(item):
+        yield (
+            f"Each item has one row, and {name!r} has {distinct(voter)} values. If those are different systems, the "
+            f"figures pool them; choose one with --where {name}=VALUE."
+        )
+
+
 def about_mixing(
     layout: Layout, free: list[int], rows: NDArray[np.intp], item: Codes, voter: Codes, repeats: int
 ) -> list[str]:
@@ -135,4 +145,8 @@ def about_mixing(
     own = [p for p, name in names.items() if not any(repr(name) in warning for warning in layout.warnings)]
     own = [p for p in own if not (is_occasion(names[p]) or _OF_AN_ANSWER.fullmatch(last_part(names[p])))]
     unlike = [*_unlike_repeats(layout, own, rows, item, voter, repeats)] if repeats > 2 else []
-    return [*_sides(layout, [*names]), *(unlike or [*_questions(layout, own, rows, item, voter)][:2])]
+    return [
+        *_sides(layout, [*names]),
+        *_systems(layout, item, voter),
+        *(unlike or [*_questions(layout, own, rows, item, voter)][:2]),
+    ]
