@@ -3,6 +3,7 @@
 import json
 import signal
 import socket
+import time
 
 import httpx
 import pytest
@@ -236,12 +237,15 @@ def test_a_digit_never_stands_for_another_number(redis, processes, tab):
     url = WorkerProcess(processes, redis.url).url
     started(url, checks=3, scale="-2:10")
     begin(tab, url)
-    # Neither 12 nor -7 is a grade, so those store nothing.
-    for keys in (["1", "2", "Backspace", "7", "7"], ["-", "7", "Backspace", "-", "2"], ["1", "0"]):
+    for wrong, right in (("11", "7"), ("-7", "-2")):
         next_item(tab)
-        type_quickly(tab, *keys[:-3])
-        assert not tab.value("document.querySelector('.chosen')?.value")
-        type_quickly(tab, *keys[-3:])
+        type_quickly(tab, *wrong)
+        assert tab.value("document.getElementById('aside').textContent").startswith(f"{wrong} is no answer")
+        type_quickly(tab, "Backspace", *right)
+    next_item(tab)
+    tab.press("1")
+    time.sleep(1)
+    tab.press("0")
     tab.shows("The study is done")
     assert [vote for _, vote, _ in answers(redis, "verdicts")] == ["7", "-2", "10"]
     keys = "import('./keys.js').then(({keysFor}) => [...keysFor(['5 stars', '2', 'none']).values()])"

@@ -29,8 +29,8 @@ export async function call(path, options = {}, waitMs = 0) {
   try {
     response = await fetch(address, { ...options, signal: AbortSignal.timeout(PATIENCE_MS + waitMs) });
     text = await response.text();
-  } catch {
-    throw new Failure("the worker does not answer.");
+  } catch ({ name }) {
+    throw new Failure(`the worker does not answer${name === "TimeoutError" ? ", or waits for Redis" : ""}.`);
   }
   let reply = null;
   try {

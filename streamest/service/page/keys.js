@@ -11,14 +11,15 @@ export function keysFor(labels) {
   return new Map([...typed, ["skip", "s"]]);
 }
 
-// Says what has been typed once this key follows, and the answer that this gives, if any. It gives null for a key that
-// changes nothing.
+// Says what has been typed once this key follows, the answer that this gives, if any, and whether it may go on to a
+// longer one. It gives null for a key that changes nothing.
 export function typing(keys, before, key) {
   const answerTo = (typed) => [...keys].find(([, own]) => own === typed)?.[0];
   const own = key.toLowerCase().replace("−", "-");
   const typed = (before?.typed ?? "") + own;
-  // A number is read whole, so that neither -2 nor 12 is taken for 2. Only the same digit twice may be a slip.
+  // A number is read whole, so that neither -2 nor 12 is taken for 2.
   const isNumber = [...keys].some(([vote, each]) => vote === each && /\d/.test(vote)) && /^-?[\d.,]*$/.test(typed);
-  if (isNumber && (answerTo(typed) || own !== before?.vote)) return { typed, vote: answerTo(typed) };
-  return !before?.vote && answerTo(own) && !isNumber ? { typed: own, vote: answerTo(own) } : null;
+  const goesOn = [...keys.values()].some((each) => each !== typed && each.startsWith(typed));
+  if (isNumber) return { typed, vote: answerTo(typed), goesOn };
+  return !before?.vote && answerTo(own) ? { typed: own, vote: answerTo(own) } : null;
 }

@@ -11,8 +11,8 @@ const AWAY_MS = 300_000;
 // An answer shows for this long before it is sent. Meanwhile Backspace takes it back, and only a number's next digit
 // changes it.
 const UNDO_MS = 700;
-// What is typed, and is no answer yet, is forgotten after this long.
-const TYPING_MS = 2000;
+// What is no answer yet is forgotten after this long. A 1 that may become 10 waits as long, unless Enter follows.
+const TYPING_MS = 2500;
 // An answer that could not be sent for this long is about a request that is long gone.
 const UNSENT_MS = 7 * 86_400_000;
 // A study that is done may be given more budget.
@@ -79,7 +79,12 @@ function enable() {
     button.classList.toggle("chosen", button.value === chosen?.vote);
   }
   element("undo").disabled = !chosen;
-  element("aside").textContent = isLoading() ? "An image is loading…" : chosen && !chosen.vote ? `${chosen.typed}…` : "";
+  element("aside").textContent = isLoading() ? "An image is loading…" : aboutTyping();
+}
+
+function aboutTyping() {
+  if (chosen?.goesOn) return chosen.vote ? `${chosen.typed}… Enter sends it.` : `${chosen.typed}…`;
+  return chosen && !chosen.vote ? `${chosen.typed} is no answer. Press Backspace.` : "";
 }
 
 function present(request, note) {
@@ -156,10 +161,10 @@ async function next(own) {
   }
 }
 
-function choose({ typed, vote }) {
+function choose({ typed, vote, goesOn }) {
   if (!allows(vote)) return;
   clearTimeout(chosen?.timer);
-  chosen = { typed, vote, timer: vote ? setTimeout(answer, UNDO_MS) : setTimeout(undo, TYPING_MS) };
+  chosen = { typed, vote, goesOn, timer: setTimeout(vote ? answer : undo, vote && !goesOn ? UNDO_MS : TYPING_MS) };
   enable();
 }
 
@@ -221,6 +226,7 @@ element("entry").addEventListener("submit", (event) => {
 
 document.addEventListener("keydown", (event) => {
   if (["Backspace", "Escape"].includes(event.key)) return undo();
+  if (event.key === "Enter" && chosen?.vote && chosen.goesOn) return answer();
   if (event.key?.length !== 1 || event.repeat || event.ctrlKey || event.metaKey || event.altKey) return;
   const found = typing(keys, chosen, event.key);
   if (found) choose(found);

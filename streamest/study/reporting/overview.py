@@ -49,13 +49,14 @@ def _line(status: Status) -> Line:
     return line
 
 
-def _rank(line: Line) -> tuple[object, ...]:
+def _rank(status: Status) -> tuple[object, ...]:
     """A study that is done is old news beside one that still runs."""
+    line, over = _line(status), max(status.headline.low - (status.threshold or 1.0), 0.0)
     is_bad = line.decision == "above" or bool(line.alarms)
-    order = line.decision != "above", -len(line.alarms), not line.warnings, line.decision != "undecided"
+    order = -over, -len(line.alarms), not line.warnings, line.decision != "undecided"
     return not is_bad, line.state == "done", *order, line.study
 
 
 def overview(statuses: Iterable[Status], unreadable: Mapping[str, str]) -> list[Line]:
     broken = [Line(name, alarms=[reason]) for name, reason in sorted(unreadable.items())]
-    return broken + sorted(map(_line, statuses), key=_rank)
+    return broken + [*map(_line, sorted(statuses, key=_rank))]
