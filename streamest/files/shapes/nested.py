@@ -193,8 +193,8 @@ def unnested(table: Table, options: VoteFileOptions) -> Table:
     chain = max((shape.chains[path] for path in paths), key=len, default=())
     if (whole and len(paths) > 1) or any(chain[: len(shape.chains[path])] != shape.chains[path] for path in paths):
         found = Candidates(table, labels_for(options), [place for place in every if place not in places], None, None)
-        names = distinctly([*(own.name for own in found.all if own.fits), *paths], 6, 80)
-        raise Unclear(table, f"any of {names} could be the vote; add --vote-column NAME.", found.blank())
+        some = distinctly([*(own.name for own in found.all if own.fits), *paths], 6, 80)
+        raise Unclear(table, f"any of {some} could be the vote; add --vote-column NAME.", found.blank())
     shape.complete()
     names = [path for path, own in shape.chains.items() if chain[: len(own)] == own and path not in table.header]
 

@@ -59,4 +59,4 @@ def _rank(status: Status) -> tuple[object, ...]:
 
 def overview(statuses: Iterable[Status], unreadable: Mapping[str, str]) -> list[Line]:
     broken = [Line(name, alarms=[reason]) for name, reason in sorted(unreadable.items())]
-    return broken + [*map(_line, sorted(statuses, key=_rank))]
+    return [*broken, *map(_line, sorted(statuses, key=_rank))]
