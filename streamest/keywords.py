@@ -102,6 +102,7 @@ class MeasureKeywords(TypedDict, total=False):
     repeat_voters: bool
     pool_size: int | None
     segments: Texts
+    spread: bool
     price: float | None
     check_price: float | None
     account: str | None

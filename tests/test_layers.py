@@ -11,7 +11,7 @@ PACKAGE = ROOT / "streamest"
 LAYERS = {
     "": "errors limits rules inference answer study files offline store service judging lab connectors"
     " keywords public client calls cli",
-    "files": "options cells tables columns shapes votes readers workbook writing",
+    "files": "scale options cells tables columns shapes votes readers workbook writing",
     # Its docstring lists its parts in their order.
     "study": " ".join(line.split()[0] for line in study.__doc__.splitlines() if line.endswith("?")),
 }

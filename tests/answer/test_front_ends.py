@@ -16,7 +16,7 @@ from streamest.store.studies import StoredStudy
 from streamest.study.reporting.view import Wording
 from tests.support.browser import browser
 from tests.support.live import background, create, status_when
-from tests.support.processes import ROOT, Processes, RedisProcess, WorkerProcess, run
+from tests.support.processes import ROOT, Processes, RedisProcess, WorkerProcess, run, wait_for
 
 DAY = 86_400
 LABELS = ("spam", "<b>scam", "fine")
@@ -118,11 +118,13 @@ def place(tmp_path_factory):
 
         asyncio.run(others())
         with browser(processes.folder) as tab:
-            tab.open(f"{worker.url}/")
-            tab.shows("is being labeled")
-            tab.value("document.querySelectorAll('details').forEach((each) => (each.open = true))")
-            texts = tab.value("[...document.querySelectorAll('section')].map((each) => each.outerHTML)")
-        yield redis.url, results, {re.search("<h2>(.*?)<", text)[1]: text for text in texts}
+            texts = {}
+            for name in (*results, "observer", "standing"):
+                tab.open(f"{worker.url}/?study={name}")
+                wait_for(lambda name=name: tab.value("document.querySelector('section h2')?.textContent") == name, 30)
+                tab.value("document.querySelectorAll('details').forEach((each) => (each.open = true))")
+                texts[name] = tab.value("document.querySelector('section').outerHTML")
+        yield redis.url, results, texts
 
 
 def squeezed(text):

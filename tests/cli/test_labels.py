@@ -120,8 +120,8 @@ def test_two_files_are_paired_by_item_with_or_without_true_labels(cli, as_json, 
     assert (judged["estimate"] < 0, judged["target"], judged["paired"]) == (True, "panel", True)
     assert (judged["a"]["low"], judged["a"]["high"]) == pytest.approx(exact_interval(700, 1000, 0.95), abs=1e-4)
     assert 0 < true["low"] < 0.06 < true["high"]
-    # Apart, the two intervals overlap.
-    assert true["a"]["high"] > true["b"]["low"]
+    # The two intervals apart would say less of the difference.
+    assert true["low"] > true["b"]["low"] - true["a"]["high"] + 0.005
     assert true["b"]["estimate"] - true["a"]["estimate"] == pytest.approx(true["estimate"])
     gates = ("--expect", "above"), ("--expect", "below"), ("--expect", "above", "--threshold", "6%")
     assert [cli("compare", *sides, "--truth-column", "truth", *gate)[0] for gate in gates] == [0, 1, 3]

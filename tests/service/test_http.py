@@ -233,7 +233,7 @@ async def test_on_a_phone_the_chart_keeps_its_labels_size_and_marks_where_the_ba
     def look():
         with browser(tmp_path) as tab:
             tab.resize(360, 740, phone=True)
-            tab.open(f"{http.base_url}/")
+            tab.open(f"{http.base_url}/?study=s")
             tab.shows("Arrows mark where the interval reaches beyond the chart")
             assert tab.value("document.querySelectorAll('svg .cut').length")
             assert tab.value("document.querySelector('svg text').getBoundingClientRect().height") >= 12

@@ -133,7 +133,7 @@ def test_each_label_has_a_key_and_stays_text_in_pages_and_metrics(redis, process
         if family.name == "streamest_class_estimate_ratio"
     }
     assert metrics == pytest.approx(dict.fromkeys(labels, 1 / 3))
-    tab.open(f"{url}/")
+    tab.open(f"{url}/?study=s")
     tab.shows(f"class {labels[0]}")
     assert tab.value("document.querySelectorAll('img, b').length") == 0
 

@@ -75,7 +75,7 @@ async def test_the_three_answers_everywhere(server, redis, processes):
 
     def look():
         with browser(processes.folder) as tab:
-            tab.open(f"{worker.url}/")
+            tab.open(f"{worker.url}/?study=s")
             tab.shows("Finished windows (3)")
             text = tab.value("document.body.innerText")
             order = (

@@ -103,7 +103,7 @@ def test_bounds_that_cross_in_a_random_order_give_way_to_those_of_all_items():
 
 @pytest.mark.parametrize(
     ("options", "world"),
-    [({"scored": True, "weighted": True}, {"score": "good", "weight": "log-normal"}), ({}, {"segments": 20})],
+    [({"scored": True, "weighted": True}, {"score": "good", "weight": "log-normal"}), ({}, {"segment_count": 20})],
     ids=["scored and weighted", "20 segments"],
 )
 @pytest.mark.sampled(1)

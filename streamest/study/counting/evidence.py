@@ -1,6 +1,7 @@
 """What a finished sample leaves for figures across windows: for the whole and each segment, its `Evidence`."""
 
 from collections.abc import Mapping
+from math import log1p
 from typing import NamedTuple
 
 from streamest.inference.pooled import Evidence
@@ -12,6 +13,8 @@ from streamest.study.targets.census import WHOLE
 
 # A sample's interval is about this much wider than one that may look only once.
 _OVER_ONE_LOOK = 1.1
+# One label leaves a bound this far off.
+_FARTHEST = 0.98
 
 
 def _raw(count: Count, game: int, cells: Tally, worth: Worth) -> float:
@@ -36,6 +39,20 @@ def _cumulants(count: Count, game: int, cells: Tally, worth: Worth) -> tuple[flo
 def _bias(count: Count, cells: Tally, share: float) -> float:
     items = {phase: sum(own.values()) for phase, own in split(cells, "phase").items()}
     return sum(n * count.target.bias(count.phases[phase], share) for phase, n in items.items()) / sum(items.values())
+
+
+def _uncut(evidence: Evidence, figures: Figures) -> Evidence:
+    """An interval of a few labels is cut short by 0 and 1, and so understates how far one label moves a sum.
+
+    This undoes the cut as for a run of like labels, whose exact bound is 1 - exp(-reach).
+    """
+
+    def stretch(distance: float) -> float:
+        distance = min(max(distance, (figures.high - figures.low) ** 2, 1e-9), _FARTHEST)
+        return -log1p(-distance) / distance
+
+    estimate, (down, up) = figures.estimate or 0.0, evidence.lumps
+    return evidence._replace(lumps=(down * stretch(estimate - figures.low), up * stretch(figures.high - estimate)))
 
 
 class Left(NamedTuple):
@@ -68,6 +85,6 @@ def evidence_of(count: Count, figures: Mapping[int, Figures], leans: bool) -> di
             low, high = (raw + (bound - raw) / _OVER_ONE_LOOK for bound in (low, high))
             evidence = evidence.with_lumps_of(low, high, count.settings.confidence)
             # A segment whose draws all came after the weight was spent has no part in a sum.
-            for_sums = unbiased.evidence(game, evidence, bias) or (0.0, evidence)
+            for_sums = unbiased.evidence(game, _uncut(evidence, figures[game]), bias) or (0.0, evidence)
         found[game] = Left((size, evidence), for_sums or (size, evidence))
     return found

@@ -1,7 +1,7 @@
 """A finished window as it is stored, and several of them as one estimate."""
 
 from collections.abc import Iterable, Sequence
-from math import fsum, log1p
+from math import fsum
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -16,8 +16,6 @@ from streamest.study.state.ledger import OTHER_SEGMENTS, Heaviness
 
 # The name of the whole among the segments.
 ALL = ""
-# One label leaves a bound this far off.
-_FARTHEST = 0.98
 
 
 class Recorded(Window, kw_only=True):
@@ -62,20 +60,6 @@ def _from_its_interval(window: Recorded, figure: Window | Segment, confidence: f
     return Evidence(estimate, deviation**2, slack=slack).with_lumps_of(figure.low, figure.high, confidence)
 
 
-def _uncut(evidence: Evidence, figure: Window | Segment | ClassFigure) -> Evidence:
-    """An interval of a few labels is cut short by 0 and 1, and so understates how far one label moves a sum.
-
-    This undoes the cut as for a run of like labels, whose exact bound is 1 - exp(-reach).
-    """
-
-    def stretch(distance: float) -> float:
-        distance = min(max(distance, (figure.high - figure.low) ** 2, 1e-9), _FARTHEST)
-        return -log1p(-distance) / distance
-
-    estimate, (down, up) = figure.estimate or 0.0, evidence.lumps
-    return evidence._replace(lumps=(down * stretch(estimate - figure.low), up * stretch(figure.high - estimate)))
-
-
 def in_order(windows: Iterable[Recorded]) -> list[Recorded]:
     """Sorts them by time. Where the past was read again, the later edition takes the place of the earlier."""
     kept: list[Recorded] = []
@@ -109,7 +93,7 @@ def parts_of(windows: Sequence[Recorded], name: str, settings: Settings) -> list
             )
             share, for_sums = window.for_sums.get(name, (share, evidence))
             if weight * share > 0:
-                found.append(Part(window, figure, weight * share, _uncut(for_sums, figure), evidence))
+                found.append(Part(window, figure, weight * share, for_sums, evidence))
     return found
 
 
@@ -123,7 +107,7 @@ def class_parts(whole: Sequence[Part], place: int) -> list[Part]:
                 window,
                 window.classes[place],
                 weight,
-                _uncut(for_sums[place], window.classes[place]),
+                for_sums[place],
                 window.of_classes[place],
             )
         )
