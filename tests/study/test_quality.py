@@ -42,6 +42,7 @@ def test_a_batch_whose_items_all_have_a_label_gets_its_exact_rates():
 
 
 @pytest.mark.long
+@pytest.mark.longest
 @pytest.mark.parametrize("kind", ["weighted", "finite"])
 def test_with_reused_labels_precision_holds_and_does_not_lean_or_sit_on_a_bound(kind, sized):
     random, errors, missed, stuck = np.random.default_rng(0), [], 0, 0
