@@ -72,7 +72,7 @@ def test_the_daily_example_ends_with_its_three_answers(processes):
     processes.start(*STREAMEST, "worker", "--listen", "127.0.0.1:0")
     output_of("bash", "-ec", example(page, "sh").replace("--window 1d", "--window 2s"))
     processes.start(sys.executable, "-c", example(page, "python"))
-    for day, every in enumerate((200, 200, 4)):
+    for day, every in enumerate((200, 200, 3)):
         draw = random.Random(day)
         posts = [(n % 2 and n // 2 % every == 0, round(draw.lognormvariate(4, 0.7))) for n in range(900)]
         rows = [
