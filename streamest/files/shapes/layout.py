@@ -195,7 +195,6 @@ class _Finder:
             raise self._no_votes(possible)
         if tool and tool.tries:
             return found
-        candidates = self._candidates()
         rivals = [
             place
             for place in (possible if tool else others)
@@ -204,14 +203,14 @@ class _Finder:
         if named and not tool:
             rivals = [place for place in rivals if self._fits(place)]
         if doubt := by_content.doubt_about(table, found[0], item, rivals, bool(named) or len(possible) == 1):
-            likely = candidates.in_order([*rivals, *found])
+            likely = (candidates := self._candidates()).in_order([*rivals, *found])
             cure = f"add --vote-column, as one of {listed(table, likely)}"
             problem = f"{table.header[found[0]]!r} looks like votes, but {doubt}; {cure}."
             raise Unclear(table, problem, candidates.blank(likely))
         if tool:
             self.warnings += Candidates(table, self._labels, possible, item, voter).about_guess(found[0], possible)
         elif plain(table.header[found[0]]) != "vote":
-            self.warnings += candidates.about_guess(found[0])
+            self.warnings += self._candidates().about_guess(found[0])
         return found
 
     def votes(self) -> list[int]:

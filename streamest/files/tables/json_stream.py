@@ -104,9 +104,9 @@ class Stream:
                 raise InvalidInput(self.problem("this is not valid JSON; mend it"))
             yield key
 
-    def _skip(self, depth: int) -> None:
-        """Moves past the end of so many lists and objects, by counting the brackets that are in no text."""
-        quotes = 0
+    def _skip(self) -> None:
+        """Moves past the end of the list or object that it is in, by counting the brackets that are in no text."""
+        depth, quotes = 1, 0
         while True:
             # A backslash at the buffer's end waits for what it escapes.
             text = self._buffer[self._at : self._at + 16 * _READ].replace("\\\\", "  ").replace('\\"', "  ")
@@ -133,7 +133,7 @@ class Stream:
                     return dict(fields)
             elif depth >= DEEPEST or not self.takes("["):
                 raise
-        self._skip(1)
+        self._skip()
         return None
 
     def entries(self, paths: Collection[str], whole: Collection[str] = (), at: str = "") -> Iterator[tuple[str, Any]]:

@@ -18,10 +18,10 @@ from streamest.files.shapes.layout import Layout
 from streamest.files.shapes.reshaping import shortened
 from streamest.files.tables.table import table_notes
 from streamest.files.votes.countable import LONGEST_LABEL, check_labels, free_text, summary
-from streamest.files.votes.encoded import NO_ID, Codes, Column, read_columns
+from streamest.files.votes.encoded import NO_ID, Codes, Column, pairs, read_columns
 from streamest.files.votes.latest import newest_first
 from streamest.files.votes.mixing import about_mixing
-from streamest.files.votes.one_question import check_pooling, free_columns, is_occasion
+from streamest.files.votes.one_question import Cast, check_pooling, free_columns, is_occasion
 from streamest.files.votes.plausible import check_gaps, check_items
 from streamest.files.votes.recorded import Votes
 from streamest.files.votes.tries import as_tries
@@ -50,7 +50,7 @@ def _first(mask: NDArray[np.bool_]) -> int:
 
 def _repeats(item: Codes, voter: Codes, named: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """Marks every vote but the first of a named voter on an item."""
-    keys = item.astype(np.int64) * (int(voter.max(initial=0)) + 1) + voter
+    keys = pairs(item, voter)
     ordered = np.sort(keys)
     repeated = np.zeros(len(keys), bool)
     if (ordered[1:] == ordered[:-1]).any():
@@ -208,8 +208,9 @@ def votes_in(
     item, cell = item[rows], cells[cast]
     voters, voter = _voters(layout, columns, rows, across)
     repeated = _repeated(layout, options, rows, item, voters, voter, repeat_voters)
-    check_pooling(layout, options, free, rows, item, voter, int(repeated.sum()))
-    layout.warnings += about_mixing(layout, free, rows, item, voter, int(repeated.sum()))
+    as_cast = Cast(rows, item, voter, int(repeated.sum()))
+    check_pooling(layout, options, free, as_cast)
+    layout.warnings += about_mixing(layout, free, as_cast)
     if repeated.any():
         left_out["a voter's repeat"] += int(repeated.sum())
         seen.subtract(dict(zip(texts, np.bincount(cell[repeated]).tolist(), strict=False)))

@@ -18,7 +18,7 @@ from streamest.files.shapes.layout import Layout
 from streamest.files.shapes.reshaping import shortened
 from streamest.files.tables.table import Table, plain
 from streamest.files.votes.encoded import Codes, distinct, pairs, read_columns, renumbered
-from streamest.files.votes.one_question import is_occasion
+from streamest.files.votes.one_question import Cast, is_occasion
 
 _METRIC = re.compile(
     r"(metric|score|scorer|eval|evaluator|evaluation|check|grader|feedback|annotation|assertion|rubric)?(name|key)"
@@ -80,9 +80,9 @@ class _Columns:
         return [self._texts[place][code] for code in np.unique(self.codes[place]).tolist()]
 
 
-def _questions(layout: Layout, free: list[int], rows: NDArray[np.intp], item: Codes, voter: Codes) -> Iterator[str]:
+def _questions(layout: Layout, free: list[int], cast: Cast) -> Iterator[str]:
     """Finds a column with a few names that is called like a metric, or that gives some id a row for each."""
-    table = layout.table
+    table, (rows, item, voter, _) = layout.table, cast
     few = [p for p in free if len(set(table.column(p))) <= _FEW and _is_worded(table, p)]
     few = [place for place in few if not _is_long(table, place)][:_MOST_COLUMNS]
     ids = [p for p in free if re.fullmatch(r".*(id|input|prompt|question|query)", last_part(table.header[p]))][:5]
@@ -104,11 +104,10 @@ def _questions(layout: Layout, free: list[int], rows: NDArray[np.intp], item: Co
             )
 
 
-def _unlike_repeats(
-    layout: Layout, free: list[int], rows: NDArray[np.intp], item: Codes, voter: Codes, repeats: int
-) -> Iterator[str]:
+def _unlike_repeats(table: Table, free: list[int], cast: Cast) -> Iterator[str]:
     """Finds the columns that tell apart most of what was left out as a voter's repeats."""
-    table, key = layout.table, renumbered(pairs(item, voter))
+    rows, item, voter, repeats = cast
+    key = renumbered(pairs(item, voter))
     columns, found = _Columns(table, free[: 2 * _MOST_COLUMNS], rows), {}
     for place, codes in columns.codes.items():
         # A row's own number tells any two rows apart. What describes an item is shared by its voters, or is a text.
@@ -133,20 +132,18 @@ def _systems(layout: Layout, item: Codes, voter: Codes) -> Iterator[str]:
         )
 
 
-def about_mixing(
-    layout: Layout, free: list[int], rows: NDArray[np.intp], item: Codes, voter: Codes, repeats: int
-) -> list[str]:
-    """`rows` are those of the votes. A log's tool says itself what parts its rows."""
+def about_mixing(layout: Layout, free: list[int], cast: Cast) -> list[str]:
+    """A log's tool says itself what parts its rows."""
     table = layout.table
-    if len(rows) < _FEWEST_ROWS or (layout.tool and layout.tool.tries):
+    if len(cast.rows) < _FEWEST_ROWS or (layout.tool and layout.tool.tries):
         return []
     names = {place: table.header[place] for place in free[:200]}
     # A column that was named in another warning needs no second one.
     own = [p for p, name in names.items() if not any(repr(name) in warning for warning in layout.warnings)]
     own = [p for p in own if not (is_occasion(names[p]) or _OF_AN_ANSWER.fullmatch(last_part(names[p])))]
-    unlike = [*_unlike_repeats(layout, own, rows, item, voter, repeats)] if repeats > 2 else []
+    unlike = [*_unlike_repeats(table, own, cast)] if cast.repeats > 2 else []
     return [
         *_sides(layout, [*names]),
-        *_systems(layout, item, voter),
-        *(unlike or [*_questions(layout, own, rows, item, voter)][:2]),
+        *_systems(layout, cast.item, cast.voter),
+        *(unlike or [*_questions(layout, own, cast)][:2]),
     ]

@@ -23,6 +23,15 @@ _OCCASION += r"|date|day|time|edat|batch|status|session)(id|no)?"
 _FEW = 30
 
 
+class Cast(NamedTuple):
+    """Each vote's row, item and voter, and how many are by a voter who had voted on the item."""
+
+    rows: NDArray[np.intp]
+    item: Codes
+    voter: Codes
+    repeats: int
+
+
 class _Split(NamedTuple):
     place: int
     # The column's value for each vote, and the votes by value in words.
@@ -69,16 +78,8 @@ def _splits(layout: Layout, free: list[int], rows: NDArray[np.intp], any_name: b
             yield _Split(place, codes[rows], used)
 
 
-def check_pooling(
-    layout: Layout,
-    options: VoteFileOptions,
-    free: list[int],
-    rows: NDArray[np.intp],
-    item: Codes,
-    voter: Codes,
-    repeats: int,
-) -> None:
-    """`rows` are those of the votes, and `repeats` counts the votes of a voter who had voted on the item."""
+def check_pooling(layout: Layout, options: VoteFileOptions, free: list[int], cast: Cast) -> None:
+    rows, item, voter, repeats = cast
     is_log, items = bool(layout.tool and layout.tool.tries), int(np.count_nonzero(np.bincount(item)))
     repeating = 5 * repeats > len(item)
     unnamed = layout.voter is None and len(layout.votes) == 1 and len(item) > 1.8 * items and not is_log

@@ -296,10 +296,13 @@ class Count:
         means = {segment: self._mean_within(cells, worth) for segment, cells in split(weighed, "segment").items()}
         sizes = target.census.sizes
         means = {n: Mean(sizes.get(n, items), self.overall(n, own) or 0.0) for n, (items, own) in means.items()}
-        shares = {} if whole.raw is None else reconciled(means, whole.raw)
-        if shares and any(phase.tilt for phase in self.phases):
+        if whole.raw is None:
+            shares = {}
+        elif any(phase.tilt for phase in self.phases):
             # The whole then has the luck of which draws were kept, and a segment must not be made to pay for that.
             shares = {segment: own.value for segment, own in means.items()}
+        else:
+            shares = reconciled(means, whole.raw)
         for segment, share in shares.items():
             if moved:
                 own = self.games.in_hindsight(segment)

@@ -49,9 +49,9 @@ def _line(status: Status) -> Line:
     return line
 
 
-def _rank(status: Status) -> tuple[object, ...]:
+def _rank(status: Status, line: Line) -> tuple[object, ...]:
     """A study that is done is old news beside one that still runs."""
-    line, over = _line(status), max(status.headline.low - (status.threshold or 1.0), 0.0)
+    over = max(status.headline.low - (status.threshold or 1.0), 0.0)
     is_bad = line.decision == "above" or bool(line.alarms)
     order = -over, -len(line.alarms), not line.warnings, line.decision != "undecided"
     return not is_bad, line.state == "done", *order, line.study
@@ -59,4 +59,5 @@ def _rank(status: Status) -> tuple[object, ...]:
 
 def overview(statuses: Iterable[Status], unreadable: Mapping[str, str]) -> list[Line]:
     broken = [Line(name, alarms=[reason]) for name, reason in sorted(unreadable.items())]
-    return [*broken, *map(_line, sorted(statuses, key=_rank))]
+    ranked = sorted(((status, _line(status)) for status in statuses), key=lambda pair: _rank(*pair))
+    return broken + [line for _, line in ranked]
